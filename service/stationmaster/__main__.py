@@ -1,0 +1,3 @@
+from stationmaster.cli.main import main
+
+main()

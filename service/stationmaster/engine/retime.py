@@ -1,0 +1,91 @@
+"""Shift several jobs later together, keeping their order on every resource.
+
+One-at-a-time search can fail for jobs that have started and must interleave. An order that worked once still
+works at later times, so this is what they fall back on.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+from stationmaster.engine.operations import FOREVER, Label, Path, Use
+from stationmaster.engine.reservations import Ignores, Reservations
+
+
+class _Follows(NamedTuple):
+    """An operation may start only `gap` after another job's operation has ended."""
+
+    job: int
+    step: int
+    gap: int
+
+
+class NoRetiming(Exception):
+    def __init__(self, jobs: set[int]) -> None:
+        super().__init__(f"jobs {sorted(jobs)} wait for each other, or for something that never ends")
+        self.jobs = jobs
+
+
+def retime(paths: Sequence[Path[Label]], table: Reservations, ignores: Ignores) -> list[Path[Label]]:
+    """The paths' starts give only the order. Each job is in its first operation already, ahead of all comers."""
+    follows = _order(paths)
+    starts = [[operation.earliest for operation, _ in path.steps] for path in paths]
+    moving: set[int] = set()
+    # Without a circle of waiting, each round settles at least one more operation.
+    for _ in range(sum(map(len, starts)) * 2 + 1):
+        moving = {job for job, path in enumerate(paths) if _push(job, path, starts, follows, table, ignores)}
+        if endless := {job for job in moving if starts[job][-1] >= FOREVER}:
+            raise NoRetiming(endless)
+        if not moving:
+            return [
+                Path(tuple((operation, start) for (operation, _), start in zip(path.steps, times, strict=True)))
+                for path, times in zip(paths, starts, strict=True)
+            ]
+    raise NoRetiming(moving)
+
+
+def _order(paths: Sequence[Path[Label]]) -> dict[tuple[int, int], list[_Follows]]:
+    users: dict[Hashable, list[tuple[tuple[bool, int, int], int, int, Use]]] = defaultdict(list)
+    for job, path in enumerate(paths):
+        for step, (operation, start) in enumerate(path.steps[:-1]):
+            for use in operation.uses:
+                turn = (step > 0, start - use.before, path.steps[step + 1][1] + use.after)
+                users[use.resource].append((turn, job, step, use))
+    follows = defaultdict(list)
+    for queue in users.values():
+        queue.sort(key=lambda user: user[:3])
+        for place, (_, job, step, use) in enumerate(queue):
+            follows[job, step] += _ahead(queue[:place], job, use)
+    return follows
+
+
+def _ahead(users: Sequence[tuple[object, int, int, Use]], job: int, use: Use) -> Iterator[_Follows]:
+    for _, other, step, theirs in users:
+        if other != job:
+            yield _Follows(other, step, theirs.after + theirs.release + use.before)
+
+
+def _push(
+    job: int,
+    path: Path[Label],
+    starts: list[list[int]],
+    follows: dict[tuple[int, int], list[_Follows]],
+    table: Reservations,
+    ignores: Ignores,
+) -> bool:
+    """Move one job's operations as much later as the others now require. Says whether any moved."""
+    times, before = starts[job], list(starts[job])
+    for step in range(1, len(times)):
+        operation, previous = path.steps[step][0], path.steps[step - 1][0]
+        end = times[min(step + 1, len(times) - 1)]
+        start = max(
+            times[step],
+            times[step - 1] + previous.min_duration,
+            end if operation.instant else 0,
+            *(starts[ahead.job][ahead.step + 1] + ahead.gap for ahead in follows.get((job, step), ())),
+        )
+        window = table.window(operation, start, operation.min_duration, ignores)
+        while window and window.closes < min(end, FOREVER):
+            window = table.window(operation, window.next_try, operation.min_duration, ignores)
+        times[step] = window.opens if window else FOREVER
+    return times != before

@@ -1,0 +1,42 @@
+"""A site with its timetable, and files of events."""
+
+from pathlib import Path
+from typing import NamedTuple, get_args
+
+from stationmaster.formats.site_file import read_site
+from stationmaster.formats.text import read_text
+from stationmaster.formats.timetable_file import read_timetable
+from stationmaster.model.errors import BadInput, Problem, quoted
+from stationmaster.model.events import Event, Unreadable, parse_event
+from stationmaster.model.site import Policy
+from stationmaster.model.timetable import Timetable
+
+
+class EventLine(NamedTuple):
+    line: int
+    text: str
+    event: Event
+
+
+def load(site_path: Path, timetable_path: Path | None = None, policy: str | None = None) -> Timetable:
+    """The site is the result's `site`. A folder stands for the `site.yaml` in it."""
+    if policy is not None and policy not in get_args(Policy):
+        raise BadInput(f"The policy {quoted(policy)} is not available. Use {' or '.join(get_args(Policy))}.")
+    site_path = site_path / "site.yaml" if site_path.is_dir() else site_path
+    site = read_site(site_path)
+    site = site.changed(policy=policy or site.policy)
+    return read_timetable(timetable_path or site_path.parent / site.timetable.replace("\\", "/"), site)
+
+
+def read_events(path: Path) -> list[EventLine]:
+    events, problems = [], []
+    for line, raw in enumerate(read_text(path).split("\n"), 1):
+        if text := raw.strip():
+            try:
+                events.append(EventLine(line, text, parse_event(text)))
+            except Unreadable as error:
+                remedy = " Write one event on each line." if str(error).startswith("Not JSON") else ""
+                problems.append(Problem(f"{error}{remedy}", str(path), line))
+    if problems:
+        raise BadInput(*problems)
+    return events

@@ -1,0 +1,61 @@
+"""What every part of a step works on."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from stationmaster.live.state import Alert
+from stationmaster.model.plan import AlertKind
+from stationmaster.model.run import RunKey
+from stationmaster.model.site import Site
+from stationmaster.model.times import Instant, clock_time, instant_of
+from stationmaster.model.timetable import Timetable
+from stationmaster.model.train import Fact, Value
+from stationmaster.planning.board import Board
+from stationmaster.planning.repair import Changes
+from stationmaster.planning.working import chain
+
+
+class Stale(Exception):
+    """An event that newer knowledge has overtaken. Its text goes into the receipt."""
+
+
+@dataclass(slots=True)
+class Desk:
+    """A handler that raises `Rejected` or `Stale` does so before it has changed anything."""
+
+    board: Board
+    timetable: Timetable
+    now: Instant
+    alerts: list[Alert]
+    changes: Changes = field(default_factory=Changes)
+
+    @property
+    def site(self) -> Site:
+        return self.board.site
+
+    def instant(self, moment: datetime) -> Instant:
+        return instant_of(moment, self.site.zone)
+
+    def clock_time(self, instant: Instant) -> str:
+        return clock_time(instant, self.site.zone)
+
+    def alert(self, kind: AlertKind, text: str) -> None:
+        if not any(alert.text == text for alert in self.alerts):
+            self.alerts.append(Alert(kind, self.now, text))
+
+    def refuse_if_overtaken(self, known: Fact[Value] | None, at: Instant, what: str) -> None:
+        if known and known.at > at:
+            raise Stale(f"A later {what} is known, of {self.clock_time(known.at)}.")
+
+    def replan(self, key: RunKey, hindsight: bool = False) -> None:
+        """Have a train planned again. One that is still beyond the window is planned when it enters."""
+        train = self.board.trains[key]
+        if train.phase == "past":
+            self.board.put(replace(train, phase="current"))
+        if train.phase != "ahead":
+            self.changes.touch(key, hindsight)
+
+    def heard_from(self, key: RunKey) -> None:
+        for train in chain(self.board.trains, key):
+            if train.overdue_since is not None:
+                self.board.put(replace(train, overdue_since=None, lost=False))

@@ -1,0 +1,88 @@
+"""`expected`: a new forecast, which may show that the clock's guesses about a train were wrong."""
+
+from dataclasses import replace
+
+from stationmaster.live.desk import Desk, Stale
+from stationmaster.live.identity import step_of
+from stationmaster.model.events import Expected
+from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.times import MINUTE, Instant
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_FACTS, NOT_STARTED, Fact, Train
+from stationmaster.planning.working import Working
+
+
+def expect(desk: Desk, event: Expected, train: Train, index: int, at: Instant) -> str:
+    step, facts = step_of(event, train, index), train.facts[index]
+    what = "departure" if step else "arrival"
+    if (index, step) <= train.last_report:
+        raise Stale(f"Its {what} is a reported fact already.")
+    desk.refuse_if_overtaken(facts.expected_departure if step else facts.expected_arrival, at, "forecast")
+    timetabled = _timetabled(desk, train, index, step)
+    time = desk.instant(event.time) if event.time else timetabled + round((event.delay or 0) * MINUTE)
+
+    fact = Fact(time, at)
+    new = train.with_facts(
+        index, replace(facts, expected_departure=fact) if step else replace(facts, expected_arrival=fact)
+    )
+    if step == ARRIVAL and _is_late_from_outside(train, index):
+        new = replace(new, brought=max(0, time - timetabled))
+    desk.board.put(new)
+    desk.heard_from(train.key)
+    hindsight = not train.cancelled and _withdraw_guesses(desk, train, new, index, step, time)
+    desk.replan(train.key, hindsight)
+    return f"{train.key.train}: {what} at {train.run.calls[index].station} expected at {desk.clock_time(time)}."
+
+
+def _timetabled(desk: Desk, train: Train, index: int, step: int) -> Instant:
+    call = train.run.calls[index]
+    if (time := call.departure if step else call.arrival) is not None:
+        return time
+    stay = Working(desk.site, [Train.of(train.run)]).stays[index]
+    return stay.free_departure if step else stay.free_arrival
+
+
+def _is_late_from_outside(train: Train, index: int) -> bool:
+    """A train yet to come, of which we hear only for a later station, loses the time before the site, not in it."""
+    first = train.run.first_row
+    return (
+        index > first
+        and train.run.calls[first].role != "start"
+        and train.made < (first, ARRIVAL)
+        and all(facts == NO_FACTS for facts in train.facts[:index])
+    )
+
+
+def _withdraw_guesses(desk: Desk, old: Train, new: Train, index: int, step: int, time: Instant) -> bool:
+    """Says whether the train's past is to be planned again."""
+    board, first = desk.board, (old.run.first_row, ARRIVAL)
+    if old.takes_over and (index, step) == (0, ARRIVAL):
+        return False
+    if (index, step) == (0, DEPARTURE) and _could_not_have_stayed(desk, old, time):
+        return board.withdraw(old.key, first)
+    if old.made >= (index, step):
+        handover = old.hands_over and (index, step) == old.last_move
+        train, move = (board.trains[old.forms], (0, DEPARTURE)) if handover and old.forms else (old, (index, step))
+        if train.made < move or train.visits[move[0]].times[step] >= time:
+            return False
+        board.withdraw(train.key, move)
+        return True
+    if step == ARRIVAL and old.made < first and old.last_report == NOT_STARTED and new.expected_due != old.expected_due:
+        return board.withdraw(old.key, first)
+    return False
+
+
+def _could_not_have_stayed(desk: Desk, train: Train, until: Instant) -> bool:
+    """Whether a late starting train, only guessed to be on its track, is better taken to be still in the shed."""
+    visit, call = train.visits[0], train.run.calls[0]
+    if call.role != "start" or train.takes_over or train.last_report != NOT_STARTED or visit.track is None:
+        return False
+    if train.made == NOT_STARTED or visit.departure >= until:
+        return False
+    margin = desk.site.stations[call.station].clearance
+    for claim in desk.board.table.between(Resource("track", call.station, visit.track), visit.arrival, until + margin):
+        if isinstance(claim.owner, Closure):
+            if claim.owner.announced <= visit.arrival < claim.start < until:
+                return True
+        elif claim.owner != train.key and claim.start > visit.arrival and desk.board.is_made(claim):
+            return True
+    return False

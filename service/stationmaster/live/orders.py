@@ -1,0 +1,111 @@
+"""What a controller orders for one train: cancel or reinstate it, hold or release it, pin it to a track."""
+
+from dataclasses import replace
+
+from stationmaster.live import closures, turnarounds
+from stationmaster.live.desk import Desk
+from stationmaster.model.errors import Rejected, quoted, suggest
+from stationmaster.model.events import Cancelled, Held, Pinned
+from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.times import HOUR, NEVER, Instant
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Fact, Train
+from stationmaster.planning import station
+from stationmaster.planning.working import Working, chain
+
+
+def known_track(desk: Desk, code: str, track: str | None) -> str | None:
+    tracks = desk.site.stations[code].track_by_id
+    if track is not None and track not in tracks:
+        raise Rejected(f"{code} has no track {quoted(track)}. {suggest(track, tracks)}")
+    return track
+
+
+def cancel(desk: Desk, event: Cancelled, train: Train, index: int, at: Instant) -> str:
+    cancelled = event.type == "cancelled"
+    desk.refuse_if_overtaken(train.cancellation, at, "cancellation or reinstatement")
+    if cancelled and train.last_report == train.last_move:
+        raise Rejected(f"{train.key.train} is reported to have left already.")
+    set_cancelled(desk, train, Fact(cancelled, at))
+    return f"{train.key.train} of {train.key.date} is {event.type}."
+
+
+def set_cancelled(desk: Desk, train: Train, fact: Fact[bool]) -> None:
+    board, key = desk.board, train.key
+    board.put(replace(train, cancellation=fact))
+    if fact.value == train.cancelled:
+        return
+    desk.heard_from(key)
+    turnarounds.review(desk, key)
+    if fact.value:
+        train = board.trains[key]
+        board.put(replace(train, made=min(train.made, train.last_report), cost=0, no_way=""))
+    mark_where_it_stands(desk, board.trains[key])
+    desk.replan(key)
+
+
+def mark_where_it_stands(desk: Desk, train: Train) -> None:
+    """A cancelled train does not vanish: where it was last reported is closed, until it is known to have gone."""
+    name = f"cancelled {'/'.join(train.key)}"
+    closures.lift(desk, name)
+    index, step = train.last_report
+    if not train.cancelled or train.last_report in (NOT_STARTED, train.last_move):
+        return
+    assert train.cancellation
+    code, visit, report = train.run.calls[index].station, train.visits[index], train.facts[index].departed
+    if step == ARRIVAL and visit.track:
+        place = Resource("track", code, visit.track)
+    elif report and report.at <= train.cancellation.at:
+        place = closures.block_place(desk, code, train.run.calls[index + 1].station, visit.line)
+    else:
+        return
+    end = desk.now + desk.site.stations[code].stay_after if desk.site.tracking == "clock" else NEVER
+    cause = f"is taken by cancelled {train.key.train}"
+    closures.impose(desk, Closure(name, place, desk.now, end, desk.now, desk.now, cause))
+    desk.alert("closure", f"{train.key.train} is cancelled, but still stands on {place.spoken(desk.site.home)}.")
+
+
+def hold(desk: Desk, event: Held, train: Train, index: int, at: Instant) -> str:
+    board, held, code = desk.board, event.type == "held", train.run.calls[index].station
+    desk.refuse_if_overtaken(train.facts[index].held, at, "hold or release")
+    working = _working(desk, train)
+    stay = working.stays[working.stay_of(train.key, index)]
+    if held and (working.stay_of(train.key, index), DEPARTURE) <= working.last_report:
+        raise Rejected(f"{train.key.train} is reported to have left {code} already.")
+    for part in stay.parts:
+        changed = part.train.with_facts(part.number, replace(part.facts, held=Fact(held, at)))
+        board.put(replace(changed, held_until=hold_end(desk, part.train)) if held else changed)
+    if held and not train.cancelled:
+        board.withdraw(stay.leaving.train.key, (stay.leaving.number, DEPARTURE))
+    desk.heard_from(train.key)
+    desk.replan(train.key)
+    return f"{train.key.train} is {event.type} at {code}."
+
+
+def hold_end(desk: Desk, train: Train) -> Instant:
+    """A hold has no end, so it is planned to outlast the window, and renewed as the window moves."""
+    return max(desk.now + desk.site.look_ahead, train.expected_exit) + HOUR
+
+
+def pin(desk: Desk, event: Pinned, train: Train, index: int, at: Instant) -> str:
+    board, code = desk.board, train.run.calls[index].station
+    track = known_track(desk, code, event.track) if event.type == "pinned" else None
+    desk.refuse_if_overtaken(train.facts[index].pinned, at, "choice of track")
+    working = _working(desk, train)
+    stay_index = working.stay_of(train.key, index)
+    stay, moves = working.stays[stay_index], track not in (None, working.visits[stay_index].track)
+    if track and (why := station.physical_misfit(desk.site, stay, desk.site.stations[code].track_by_id[track])):
+        raise Rejected(f"{train.key.train} cannot use track {track}, which {why}.")
+    if moves and (stay_index, ARRIVAL) <= working.last_report:
+        raise Rejected(f"{train.key.train} is reported at {code} already. Report it as 'arrived' on the new track.")
+    if moves and (stay_index, DEPARTURE) <= working.position:
+        raise Rejected(f"{train.key.train} has left {code} already.")
+    for part in stay.parts:
+        board.put(part.train.with_facts(part.number, replace(part.facts, pinned=Fact(track, at))))
+    guessed_there = moves and (stay_index, ARRIVAL) <= working.position
+    desk.replan(train.key, hindsight=guessed_there and board.withdraw(train.key, (index, ARRIVAL)))
+    return f"{train.key.train} is {f'pinned to track {track}' if track else 'unpinned'} at {code}."
+
+
+def _working(desk: Desk, train: Train) -> Working:
+    trains = desk.board.trains
+    return Working(desk.site, chain(trains, train.key, whole=True) if train.key in trains else [train])

@@ -1,0 +1,68 @@
+"""What a site remembers, and what one step did to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from stationmaster.model.plan import AlertKind, Receipt
+from stationmaster.model.resources import Closure
+from stationmaster.model.run import RunKey
+from stationmaster.model.site import Site
+from stationmaster.model.times import DAY, NEVER, Instant
+from stationmaster.model.train import Train
+
+IDS_ARE_KEPT_FOR = 7 * DAY
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    kind: AlertKind
+    at: Instant
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Head:
+    """The small part of the state, which is stored whole with every commit."""
+
+    version: int = 0
+    now: Instant = 0
+    last_event: Instant | None = None
+    started: Instant | None = None
+    closures: tuple[Closure, ...] = ()
+    alerts: tuple[Alert, ...] = ()
+
+    @property
+    def last_news(self) -> Instant:
+        return self.last_event or self.started or self.now
+
+    def silent_from(self, site: Site) -> Instant:
+        """When the feed counts as silent, if nothing more comes."""
+        return self.last_news + site.feed_timeout if site.tracking == "events" else NEVER
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    head: Head = Head()
+    trains: tuple[Train, ...] = ()
+    seen: Mapping[str, Instant] = field(default_factory=dict)  # event ids, oldest first
+
+
+class Snapshot(NamedTuple):
+    """One version of the look-ahead window. Later steps do not alter it."""
+
+    head: Head
+    trains: tuple[Train, ...]
+
+
+class Change(NamedTuple):
+    before: Train | None
+    after: Train | None  # None once it is forgotten
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    head: Head
+    receipts: list[Receipt]  # one for each event, in order
+    changes: dict[RunKey, Change]
+    is_news: bool  # whether there is anything to store and publish

@@ -1,0 +1,98 @@
+"""The rolling window: runs enter it as the clock comes near, and leave it, then memory, once they have gone."""
+
+from dataclasses import replace
+
+from stationmaster.live import orders, turnarounds
+from stationmaster.live.desk import Desk
+from stationmaster.model.run import Run
+from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant
+from stationmaster.model.train import DEPARTURE, NO_VISIT, NOT_STARTED, Train
+from stationmaster.planning.repair import MEMORY
+
+SHOWN_AFTER_LEAVING = 30 * MINUTE
+GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way, or that is overdue and has never been reported
+
+
+class Window:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._admitted_until: Instant = 0
+        self._next_entry: Instant = 0
+
+    def admit(self) -> None:
+        desk, board = self._desk, self._desk.board
+        horizon = desk.now + desk.site.look_ahead
+        if horizon >= self._next_entry:
+            for run in desk.timetable.runs_during(desk.now - turnarounds.LONGEST_TURNAROUND, horizon):
+                if run.entry > self._admitted_until and (run.key in board.trains or self._is_yet_to_leave(run)):
+                    self._enter(board.trains.get(run.key) or Train.of(run))
+            self._admitted_until = horizon
+            self._next_entry = desk.timetable.next_entry_after(horizon)
+        for train in [train for train in board.ahead.values() if _expected_entry(train) <= horizon]:
+            self._enter(board.trains[train.key])
+
+    def next_admission(self) -> Instant:
+        entry = min([self._next_entry, *map(_expected_entry, self._desk.board.ahead.values())])
+        return entry - self._desk.site.look_ahead if entry < NEVER else NEVER
+
+    def _is_yet_to_leave(self, run: Run) -> bool:
+        """After a start in the middle of the day, the trains that are on the site are planned too."""
+        onward = turnarounds.onward_run(self._desk, run) if run.exit < self._desk.now else None
+        return (onward or run).exit >= self._desk.now
+
+    def _enter(self, train: Train) -> None:
+        desk = self._desk
+        if train.phase == "ahead":
+            desk.board.put(replace(train, phase="current", held_until=orders.hold_end(desk, train)))
+            desk.changes.touch(train.key, hindsight=True)
+        if train.phase != "past" and train.made < train.last_move:
+            turnarounds.pair(desk, train.key)
+
+    def sweep(self) -> None:
+        desk, board = self._desk, self._desk.board
+        for key in list(board.trains):
+            train = board.trains[key]
+            if train.phase == "current":
+                self._renew_hold(train)
+                self._retire_if_done(board.trains[key])
+            elif train.phase == "past" and desk.now > _left_at(train) + MEMORY and train.forms not in board.current:
+                board.forget(key)
+        for closure in list(board.closures.values()):
+            if desk.now > closure.end + MEMORY:
+                board.drop_closure(closure.name)
+
+    def _renew_hold(self, train: Train) -> None:
+        desk = self._desk
+        is_held = any(facts.is_held and train.made < (index, DEPARTURE) for index, facts in enumerate(train.facts))
+        if is_held and not train.cancelled and train.held_until < desk.now + desk.site.look_ahead + 10 * MINUTE:
+            desk.board.put(replace(train, held_until=orders.hold_end(desk, train)))
+            desk.changes.touch(train.key)
+
+    def _retire_if_done(self, train: Train) -> None:
+        desk, board = self._desk, self._desk.board
+        if train.cancelled or train.made == train.last_move:
+            if desk.now > _left_at(train) + SHOWN_AFTER_LEAVING:
+                board.put(replace(train, phase="past"))
+            return
+        never_came = train.lost and desk.now > (train.overdue_since or 0) + GIVEN_UP_AFTER
+        is_outside = train.made == NOT_STARTED or (train.made == (0, 0) and train.visits[0].track is None)
+        if never_came or (train.no_way and is_outside and desk.now > train.expected_exit + GIVEN_UP_AFTER):
+            why = train.no_way or "It was never reported."
+            desk.changes.freed += board.table.of(train.key)
+            desk.changes.trains.pop(train.key, None)
+            board.table.replace(train.key, ())
+            blank = (NO_VISIT,) * len(train.visits)
+            board.put(
+                replace(train, phase="past", visits=blank, made=NOT_STARTED, no_way=why, overdue_since=None, lost=False)
+            )
+            turnarounds.review(desk, train.key)
+
+
+def _expected_entry(train: Train) -> Instant:
+    return train.run.entry + min(0, train.expected_due - train.run.due)
+
+
+def _left_at(train: Train) -> Instant:
+    if train.cancellation and train.cancelled:
+        return max(train.expected_exit, train.cancellation.at)
+    return train.visits[-1].departure if train.status == "placed" else train.expected_exit + GIVEN_UP_AFTER

@@ -1,0 +1,109 @@
+"""One working's way through what the others have left, and when it may take what they have not."""
+
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+from stationmaster.engine.reservations import Claim, Ignores
+from stationmaster.model.resources import Resource
+from stationmaster.model.times import NEVER
+from stationmaster.planning.announcements import announcements, honours, remembering, same_tracks
+from stationmaster.planning.board import Board
+from stationmaster.planning.journey import Journey, place_of
+from stationmaster.planning.section import Floor
+from stationmaster.planning.working import Visits, Working
+
+
+class Choice(NamedTuple):
+    visits: Visits
+    out_of_turn: bool = False  # it displaces trains that come before it, which must not then displace it back
+
+
+class Chooser:
+    """`movable` says whether a claim can be displaced at all; `comes_after`, whether its train ranks behind ours."""
+
+    def __init__(
+        self,
+        board: Board,
+        working: Working,
+        previous: Visits,
+        floor: Floor,
+        movable: Callable[[Claim], bool],
+        comes_after: Callable[[Claim], bool],
+        gently: bool,
+    ) -> None:
+        self._board, self._working, self._previous, self._floor = board, working, previous, floor
+        self._movable, self._comes_after, self._gently = movable, comes_after, gently
+        self._sharers = board.sharers(working, floor)
+        self._announced = announcements(working, previous, floor)
+
+    def choose(self, may_insist: bool) -> Choice | None:
+        """`may_insist` lets it go out of turn to keep an announced track, or to get out of the place it is in."""
+        choice = self._keeping_announcements(may_insist) if self._announced else self._in_turn(self._journey())
+        if choice is None and may_insist and self._working.is_under_way:
+            choice = self._way_out()
+        return choice and choice._replace(visits=remembering(self._announced, choice.visits))
+
+    def _keeping_announcements(self, may_insist: bool) -> Choice | None:
+        locked = self._journey(locked=True)
+        kept = self._in_turn(locked)
+        if not may_insist or (kept and honours(self._working, self._announced, kept.visits)):
+            return kept
+        free = self._in_turn(self._journey())
+        if free and same_tracks(self._announced, free.visits):
+            return free
+        insisting = self._search(locked, lambda claim: self._comes_after(claim) or not self._is_announced(claim))
+        if insisting and honours(self._working, self._announced, insisting):
+            # It is still possible. Only trains that want the same track must give way; for the rest, ours can wait.
+            stays = self._working.stays
+            rivals = self._users_of({Resource("track", stays[i].station, a.track) for i, a in self._announced.items()})
+            fairer = self._search(
+                locked,
+                lambda claim: self._comes_after(claim) or (claim.owner in rivals and not self._is_announced(claim)),
+            )
+            return Choice(fairer or insisting, out_of_turn=True)
+        return free
+
+    def _way_out(self) -> Choice | None:
+        """First at the expense of the trains that are coming for its place, then of anybody."""
+        followers = self._users_of({use.resource for use in place_of(self._working)})
+        for journey in [self._journey(locked=True)] * bool(self._announced) + [self._journey()]:
+            visits = self._search(journey, lambda claim: self._comes_after(claim) or claim.owner in followers)
+            visits = visits or self._search(journey, lambda _: True)
+            if visits and (not journey.locks or honours(self._working, self._announced, visits)):
+                return Choice(visits, out_of_turn=True)
+        return None
+
+    def _in_turn(self, journey: Journey) -> Choice | None:
+        visits = self._search(journey, self._comes_after)
+        return Choice(visits) if visits else None
+
+    def _search(self, journey: Journey, displaces: Ignores) -> Visits | None:
+        table, owns, movable = self._board.table, self._working.owns, self._movable
+
+        def is_own(claim: Claim) -> bool:
+            return owns(claim.owner)
+
+        path = journey.search(table, lambda claim: owns(claim.owner) or (movable(claim) and displaces(claim)))
+        if path and self._gently and not table.has_room_for(path, is_own):
+            harmless = journey.search(table, is_own)
+            if harmless and harmless.cost <= path.cost:
+                path = harmless
+        return journey.visits(path) if path else None
+
+    def _journey(self, locked: bool = False) -> Journey:
+        locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
+        return Journey(self._working, self._floor, self._previous, locks, self._sharers)
+
+    def _users_of(self, resources: set[Hashable]) -> set[Hashable]:
+        table = self._board.table
+        return {claim.owner for resource in resources for claim in table.between(resource, self._floor.now, NEVER)}
+
+    def _is_announced(self, claim: Claim) -> bool:
+        """Whether it is another train's stop on a track that was announced for it before this repair."""
+        train = self._board.train_of(claim)
+        was, call = self._board.changed.get(train.key) or train, claim.stage[0]
+        return (
+            claim.resource == Resource("track", train.run.calls[call].station, was.visits[call].track or "")
+            and train.run.calls[call].role != "pass"
+            and max(claim.start, was.visits[call].arrival) <= self._floor.now + self._board.site.announce_before
+        )

@@ -1,0 +1,200 @@
+"""What is left of a working, as one graph for the engine: so a track comes only with its way in and its way out."""
+
+from collections.abc import Hashable, Mapping
+from typing import Literal, NamedTuple
+
+from stationmaster.engine.operations import Operation, Path, Use
+from stationmaster.engine.reservations import Ignores, Reservations
+from stationmaster.engine.search import find_path
+from stationmaster.model.resources import Closure
+from stationmaster.model.times import MINUTE, Instant
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Visit, Way
+from stationmaster.planning import section, station
+from stationmaster.planning.figures import moments
+from stationmaster.planning.section import Floor
+from stationmaster.planning.working import Visits, Working
+
+# The engine counts in whole numbers. With this unit, weights in hundredths shared among up to 16 moments stay exact,
+# so costs that are equal do tie.
+_UNITS_PER_WEIGHTED_MINUTE = MINUTE * 100 * 720_720
+_TRACK_PREFERENCE = 64  # outweighs the preference among routes and lines
+
+
+class Step(NamedTuple):
+    kind: Literal["here", "way in", "track", "way out", "section", "exit"]
+    move: Move
+    track: str | None = None
+    way: Way = Way()
+    line: int = 1
+
+
+Stage = list[Operation[Step]]
+
+
+class Journey:
+    """`previous` breaks ties, `locks` fixes the track of some stays, and `waived` may share the place it is in now."""
+
+    def __init__(
+        self,
+        working: Working,
+        floor: Floor,
+        previous: Visits,
+        locks: Mapping[int, str],
+        waived: frozenset[Hashable] = frozenset(),
+    ) -> None:
+        self.working, self._site, self._floor = working, working.site, floor
+        self._previous, self.locks, self._waived = previous, locks, waived
+        self._moments = {moment.move: moment for moment in moments(working)}
+        # Waiting at the edge of the site blocks nobody, so a train that is still there sets off just in time.
+        self._lazy_before = NOT_STARTED if working.is_under_way else working.first_row
+        self.operations: Stage = []
+        self._build()
+
+    def search(self, table: Reservations, ignores: Ignores) -> Path[Step] | None:
+        return find_path(self.operations, table, ignores)
+
+    def visits(self, path: Path[Step]) -> Visits:
+        old = self.working.visits
+        times = [list(visit.times) for visit in old]
+        tracks, lines = [visit.track for visit in old], [visit.line for visit in old]
+        ways: dict[Move, Way] = {}
+        for operation, start in path.steps[1:]:
+            kind, move, track, way, line = operation.label
+            times[move[0]][move[1]] = start
+            if kind == "track":
+                tracks[move[0]] = track
+            elif kind == "section":
+                lines[move[0]] = line
+            elif kind != "exit":
+                ways[move] = way
+        position = self.working.position
+        return tuple(
+            Visit(
+                tracks[index],
+                times[index][ARRIVAL],
+                times[index][DEPARTURE],
+                visit.way_in if (index, ARRIVAL) <= position else ways.get((index, ARRIVAL), Way()),
+                visit.way_out if (index, DEPARTURE) <= position else ways.get((index, DEPARTURE), Way()),
+                lines[index],
+                tuple(times[index][2:]),
+            )
+            for index, visit in enumerate(old)
+        )
+
+    def _build(self) -> None:
+        working, position = self.working, self.working.position
+        stage = [self._here()]
+        for index in range(max(0, position[0]), len(working.stays)):
+            if position < (index, ARRIVAL):
+                stage = self._arrive(stage, index)
+            if position < (index, DEPARTURE):
+                stage = self._leave(stage, index)
+            if index + 1 < len(working.stays):
+                stage = self._run_on(stage, index)
+        _join(stage, self._add(Step("exit", working.last_move)))
+
+    def _here(self) -> Operation[Step]:
+        working, position = self.working, self.working.position
+        here = Operation(Step("here", position), waived=self._waived)
+        if position != NOT_STARTED:
+            here.label = Step("here", position, working.visits[position[0]].track)
+            here.earliest = here.latest = working.time_of(position)
+            here.min_duration = section.least_time_after(working, position)
+            here.uses = place_of(working)
+        self.operations.append(here)
+        return here
+
+    def _add(self, step: Step, uses: tuple[Use, ...] = (), earliest: Instant = 0) -> Operation[Step]:
+        """The operation that begins with a move, and bears its cost."""
+        operation = Operation(step, uses, earliest or section.earliest(self.working, step.move, self._floor))
+        operation.min_duration = section.least_time_after(self.working, step.move)
+        operation.lazy = step.move < self._lazy_before and bool(uses)
+        if moment := self._moments.get(step.move):
+            operation.due = moment.due
+            operation.rate = round(moment.weight * moment.share * _UNITS_PER_WEIGHTED_MINUTE / MINUTE)
+        self.operations.append(operation)
+        return operation
+
+    def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant, was: Way) -> Operation[Step]:
+        operation = Operation(step, uses, earliest, instant=True, preference=step.way != was)
+        self.operations.append(operation)
+        return operation
+
+    def _arrive(self, approach: Stage, index: int) -> Stage:
+        stay, move, was = self.working.stays[index], (index, ARRIVAL), self._previous[index]
+        layout = self._site.stations[stay.station]
+        if not layout.tracks:
+            return [_join(approach, self._add(Step("track", move)))]
+        options = [o for o in station.options(self._site, stay) if self.locks.get(index, o.track.id) == o.track.id]
+        earliest = section.earliest(self.working, move, self._floor)
+        ways_in = [station.ways(layout, "from", stay.came_from, option.track.id) for option in options]
+        throats = {Way(): approach}
+        for way in dict.fromkeys(way for ways in ways_in for way in ways if way.via):
+            # Running through the throat takes time, unless the train was doing so already.
+            set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
+            soonest = max(earliest, self._floor.under(self.working, move) + (0 if set_off else way.time))
+            step = Step("way in", move, way=way)
+            throats[way] = [
+                _join(approach, self._throat(step, section.throat_in(stay.station, way), soonest, was.way_in))
+            ]
+        tracks = []
+        for place, ((track, price, may_stand), ways) in enumerate(zip(options, ways_in, strict=True), 1):
+            use = section.track_use(self._site, stay.station, track.id)
+            operation = self._add(Step("track", move, track.id), (use,), earliest)
+            operation.price, operation.instant = round(price * _UNITS_PER_WEIGHTED_MINUTE), not may_stand
+            operation.preference = 0 if track.id == was.track else place * _TRACK_PREFERENCE
+            if may_stand or not stay.dwell:
+                for way in dict.fromkeys(ways):
+                    _join(throats[way], operation)
+            tracks.append(operation)
+        return tracks
+
+    def _leave(self, tracks: Stage, index: int) -> Stage:
+        stay, move = self.working.stays[index], (index, DEPARTURE)
+        earliest, was = section.earliest(self.working, move, self._floor), self._previous[index].way_out
+        throats: dict[Way, Operation[Step]] = {}
+        direct = []
+        for track in tracks:
+            for way in station.ways(self._site.stations[stay.station], "to", stay.going_to, track.label.track):
+                if not way.via:
+                    direct.append(track)
+                    continue
+                if way not in throats:
+                    uses = section.throat_out(stay.station, way)
+                    throats[way] = self._throat(Step("way out", move, way=way), uses, earliest, was)
+                track.successors.append(throats[way])
+        return [*direct, *throats.values()]
+
+    def _run_on(self, behind: Stage, index: int) -> Stage:
+        origin, goal = self.working.stays[index].station, self.working.stays[index + 1].station
+        inside = self.working.position >= (index, DEPARTURE)
+        lines = range(1, self._site.links[origin][goal].lines_each_way + 1)
+        ends = []
+        for line in [self.working.visits[index].line] if inside else lines:
+            stage = behind
+            for step, use in enumerate(section.line_uses(self._site, origin, goal, line), DEPARTURE):
+                if (index, step) > self.working.position:
+                    operation = _join(stage, self._add(Step("section", (index, step), line=line), (use,)))
+                    operation.preference = step == DEPARTURE and line != self._previous[index].line
+                    if inside:  # the way out of a block that was closed behind it
+                        operation.waived = frozenset(owner for owner in self._waived if isinstance(owner, Closure))
+                    stage = [operation]
+            ends += stage
+        return ends
+
+
+def place_of(working: Working) -> tuple[Use, ...]:
+    """The track or signal section that it is in now, if any."""
+    if not working.is_under_way:
+        return ()
+    (index, step), site = working.position, working.site
+    stay, visit = working.stays[index], working.visits[index]
+    if step != ARRIVAL:
+        return (section.line_uses(site, stay.station, working.stays[index + 1].station, visit.line)[step - DEPARTURE],)
+    return (section.track_use(site, stay.station, visit.track),) if visit.track else ()
+
+
+def _join(stage: Stage, operation: Operation[Step]) -> Operation[Step]:
+    for before in stage:
+        before.successors.append(operation)
+    return operation

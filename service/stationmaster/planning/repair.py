@@ -1,0 +1,303 @@
+"""Replan the trains that a change has touched, and those that they touch. All others keep their plans.
+
+Workings are taken in the policy's order. One that is waiting for its turn holds only the place it is in. Each may
+displace the moves not yet made of those after it, which then join the queue, as do trains that could use freed room.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from heapq import heappop, heappush
+from typing import cast
+
+from stationmaster.engine.reservations import Claim
+from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.run import RunKey
+from stationmaster.model.times import DAY, NEVER, Instant
+from stationmaster.model.train import NOT_STARTED, Train
+from stationmaster.planning import policies, section
+from stationmaster.planning.board import Board
+from stationmaster.planning.choice import Chooser
+from stationmaster.planning.claims import train_claims
+from stationmaster.planning.figures import cost_of
+from stationmaster.planning.policies import Rank
+from stationmaster.planning.reasons import why_no_way
+from stationmaster.planning.section import Floor
+from stationmaster.planning.untangle import Standing, ways_out
+from stationmaster.planning.working import Visits, Working, chain
+
+MEMORY = DAY  # how long the claims of a train that has gone are kept, and so how far back the past can be replanned
+_MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
+_SMALLEST_GAIN = 1e-6
+
+
+@dataclass(slots=True)
+class Changes:
+    """What has happened since the last repair."""
+
+    trains: dict[RunKey, bool] = field(default_factory=dict)  # true where the news is about the past
+    closed: list[Closure] = field(default_factory=list)
+    freed: list[Claim] = field(default_factory=list)
+    retry: list[RunKey] = field(default_factory=list)  # these keep their plans unless there is a better one
+
+    def touch(self, key: RunKey, hindsight: bool = False) -> None:
+        self.trains[key] = hindsight or self.trains.get(key, False)
+
+    def __bool__(self) -> bool:
+        return bool(self.trains or self.closed or self.freed or self.retry)
+
+
+class Repair:
+    """`gently`: at equal cost, a working takes a way that displaces nobody."""
+
+    def __init__(self, board: Board, now: Instant, gently: bool) -> None:
+        self._board, self._now, self._gently = board, now, gently
+        self.considered: dict[RunKey, None] = {}
+        self._queue: list[tuple[Rank, RunKey]] = []
+        self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
+        self._ranks: dict[RunKey, Rank] = {}
+        self._hindsight: set[RunKey] = set()
+        self._protected: set[RunKey] = set()
+        self._original: dict[RunKey, Train] = {}
+        self._vacated: dict[RunKey, Sequence[Claim]] = {}
+        self._tries: Counter[RunKey] = Counter()
+
+    def run(self, changes: Changes) -> None:
+        board, freed = self._board, list(changes.freed)
+        self._hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
+        for key in changes.trains:
+            if board.trains[key].cancelled:
+                freed += board.table.of(key)
+                board.table.replace(key, ())
+                self.considered[key] = None
+        touched = [key for key in changes.trains if not board.trains[key].cancelled]
+        if freed or any(board.trains[key].made != NOT_STARTED for key in touched):
+            # Stuck trains may need each other out of the way, so they are all tried again together.
+            touched += [key for key, train in board.current.items() if _is_stuck(train)]
+        for key in touched:
+            self._unsettle(board.working(key))
+        for closure in changes.closed:
+            self._clear(closure)
+        self._offer(freed, None)
+        for key in changes.retry:
+            self._enqueue(board.working(key).keys, required=False)
+        self._drain()
+
+    def withhold(self, keys: Iterable[RunKey], why: str) -> None:
+        """Leave these where they are, with no plan, and plan the others round them."""
+        for key in keys:
+            working = self._board.working(key)
+            self._protected.update(working.keys)
+            self._park(working, why)
+        self._drain()
+
+    def _drain(self) -> None:
+        while self._queue:
+            _, key = heappop(self._queue)
+            if key in self._pending:
+                working = self._board.working(key)
+                required = [self._pending.pop(each, False) for each in working.keys]
+                self._plan(working, any(required))
+
+    def _plan(self, working: Working, required: bool) -> None:
+        self.considered.update(dict.fromkeys(working.keys))
+        if working.is_finished:
+            self._place(working, working.visits)
+            return
+        own_rank = self._rank(working.keys[0])
+        chooser = Chooser(
+            self._board,
+            working,
+            self._previous(working),
+            self._floor(working) if required else Floor(self._now),
+            self._is_movable,
+            lambda claim: self._rank(cast(RunKey, claim.owner)) > own_rank,
+            self._gently,
+        )
+        choice = chooser.choose(may_insist=required)
+        if choice is None:
+            if required and working.is_under_way:
+                self._untangle()
+            elif required:
+                self._park(working)
+        elif required or not working.is_placed or self._gain(working, choice.visits) > _SMALLEST_GAIN:
+            if choice.out_of_turn:
+                self._protected.update(working.keys)
+            self._place(working, choice.visits)
+
+    @staticmethod
+    def _gain(working: Working, visits: Visits) -> float:
+        return cost_of(working, working.visits) - cost_of(working, visits)
+
+    def _unsettle(self, working: Working, displaced: bool = False) -> None:
+        """Queue a working. Until its turn it holds its place for as long as it must, or if `displaced`, had planned."""
+        until = next((time for _, time in section.unhindered(working, self._floor(working))), NEVER)
+        if displaced and working.is_placed and not working.is_finished:
+            until = max(until, working.time_of(working.move_after(working.position)))
+        self._enqueue(working.keys, required=True)
+        self._make_room(self._hold(working, until))
+
+    def _hold(self, working: Working, until: Instant) -> list[Claim]:
+        new = []
+        for train in working.split(working.halted(until)):
+            new += self._reserve(train.key, [c for c in train_claims(working.site, train) if c.stage <= train.made])
+        return new
+
+    def _place(self, working: Working, visits: Visits, no_way: str = "") -> None:
+        cost = cost_of(working, visits) if visits[-1].departure < NEVER else 0
+        trains = [replace(train, cost=cost, no_way=no_way) for train in working.split(visits)]
+        new, freed = [], []
+        for train in trains:
+            claims = list(train_claims(working.site, train))
+            new += self._reserve(train.key, claims)
+            freed += [old for old in self._vacated.pop(train.key) if not _is_covered(old, claims)]
+            self._pending.pop(train.key, None)
+        self._board.put(*trains)
+        self.considered.update(dict.fromkeys(working.keys))
+        self._make_room(new)
+        self._offer(freed, working)
+
+    def _park(self, working: Working, why: str = "") -> None:
+        self._place(working, working.halted(NEVER), why or why_no_way(self._board, working, self._now))
+
+    def _reserve(self, key: RunKey, claims: list[Claim]) -> list[Claim]:
+        """Returns the claims that are new."""
+        table = self._board.table
+        old = table.of(key)
+        self._original.setdefault(key, self._board.trains[key])
+        self._vacated.setdefault(key, old)
+        table.replace(key, claims)
+        unchanged = set(old)
+        return [claim for claim in claims if claim not in unchanged]
+
+    def _make_room(self, claims: Iterable[Claim]) -> None:
+        board = self._board
+        for claim in claims:
+            for other in board.table.clashes(claim):
+                if (
+                    other.barrier
+                    or other not in board.table.of(other.owner)
+                    or claim not in board.table.of(claim.owner)
+                ):
+                    continue
+                key = board.train_of(other).key
+                if claim.owner in (train.key for train in chain(board.trains, key, whole=True)):
+                    continue
+                if not board.is_made(other):
+                    self._unsettle(board.working(key), displaced=True)
+                elif self._is_there_now(claim) and self._is_there_now(other):
+                    self._withdraw(other)
+
+    def _is_there_now(self, claim: Claim) -> bool:
+        is_place = cast(Resource, claim.resource).kind != "bottleneck"
+        return is_place and claim.start <= self._now <= claim.end and self._board.is_made(claim)
+
+    def _withdraw(self, claim: Claim) -> None:
+        """A guess gives way to a fact. A report does not."""
+        board = self._board
+        key = board.train_of(claim).key
+        working = board.working(key, whole=True)
+        if (working.stay_of(key, claim.stage[0]), claim.stage[1]) > working.last_report:
+            if board.withdraw(key, claim.stage):
+                self._hindsight.add(key)
+            self._unsettle(board.working(key))
+
+    def _clear(self, closure: Closure) -> None:
+        board = self._board
+        for barrier in board.table.of(closure):
+            for claim in board.table.clashes(barrier):
+                if claim.barrier or claim not in board.table.of(claim.owner):
+                    continue
+                train, (call, step) = board.train_of(claim), claim.stage
+                in_block = cast(Resource, claim.resource).kind == "block"
+                if (train.visits[call].departure if in_block else claim.start) < closure.announced:
+                    continue  # it was there already
+                entering = claim._replace(stage=(call, min(step, 1)))
+                if board.is_made(entering):
+                    self._withdraw(entering)
+                else:
+                    self._unsettle(board.working(train.key), displaced=True)
+
+    def _offer(self, freed: Sequence[Claim], leaver: Working | None) -> None:
+        """Let trains that are waiting, or off their track, try the room that has been freed."""
+        freed = [claim for claim in freed if claim.free_at > self._now]
+        if not freed:
+            return
+        start, end = min(claim.start for claim in freed), max(claim.free_at for claim in freed)
+        for key, train in self._board.current.items():
+            if not (train.cost or train.no_way) or key in self._pending or (leaver and key in leaver.keys):
+                continue
+            if train.cancelled or train.made == train.last_move or self._tries[key] >= _MOST_TRIES_TO_MOVE_UP:
+                continue
+            if train.no_way:
+                could_gain = end >= NEVER and not (key in self._protected and key in self.considered)
+            else:
+                could_gain = self._could_use(train, freed, start, end)
+            if could_gain:
+                self._tries[key] += 1
+                self._enqueue([each.key for each in chain(self._board.trains, key)], required=False)
+
+    def _could_use(self, train: Train, freed: Sequence[Claim], start: Instant, end: Instant) -> bool:
+        margin = self._board.site.longest_margin
+        first = train.run.entry + min(0, train.expected_due - train.run.due) - margin
+        last = train.visits[-1].departure + margin
+        return start <= last and end >= first and any(c.start <= last and c.free_at >= first for c in freed)
+
+    def _untangle(self) -> None:
+        board, floor = self._board, Floor(self._now)
+        # With no more hindsight, each holds its place up to now, which may show that a guess about another was wrong.
+        while late := [w for w in self._under_way() if self._hindsight.intersection(w.keys)]:
+            self._hindsight.difference_update(late[0].keys)
+            self._unsettle(late[0])
+        standing = [Standing(working, self._previous(working)) for working in self._under_way()]
+        self._protected.clear()
+        for working, _ in standing:
+            self._hold(working, NEVER)
+        stuck = {working.keys: working for working, _ in standing}
+        for working, visits in ways_out(board, standing, floor, self._is_movable):
+            del stuck[working.keys]
+            self._protected.update(working.keys)
+            self._place(working, visits)
+        for working in stuck.values():
+            self._protected.update(working.keys)
+            self._park(working)
+        for working, _ in standing:
+            self._make_room([claim for key in working.keys for claim in board.table.of(key)])
+            if working.keys not in stuck:
+                self._enqueue(working.keys, required=False)
+
+    def _under_way(self) -> list[Working]:
+        board = self._board
+        started = (key for key, t in board.current.items() if NOT_STARTED < t.made < t.last_move and not t.cancelled)
+        return [w for w in map(board.working, sorted(started, key=self._rank)) if w.is_under_way]
+
+    def _enqueue(self, keys: Sequence[RunKey], required: bool) -> None:
+        for key in keys:
+            self._pending[key] = required or self._pending.get(key, False)
+        heappush(self._queue, (self._rank(keys[0]), keys[-1]))
+
+    def _rank(self, key: RunKey) -> Rank:
+        if key not in self._ranks:
+            self._ranks[key] = policies.rank(self._board.site, chain(self._board.trains, key))
+        return self._ranks[key]
+
+    def _is_movable(self, claim: Claim) -> bool:
+        return not (self._board.is_firm(claim, self._now) or claim.owner in self._protected)
+
+    def _floor(self, working: Working) -> Floor:
+        return Floor(self._now, MEMORY if self._hindsight.intersection(working.keys) else 0)
+
+    def _previous(self, working: Working) -> Visits:
+        """Its plan from before this repair."""
+        originals = [self._original.get(train.key, train) for train in working.trains]
+        if all(old.visits is new.visits for old, new in zip(originals, working.trains, strict=True)):
+            return working.visits
+        return working.visits_of(originals)
+
+
+def _is_stuck(train: Train) -> bool:
+    return bool(train.no_way) and NOT_STARTED < train.made < train.last_move and not train.cancelled
+
+
+def _is_covered(old: Claim, claims: Sequence[Claim]) -> bool:
+    return any(c.resource == old.resource and c.start <= old.start and c.free_at >= old.free_at for c in claims)

@@ -1,0 +1,78 @@
+"""The section scheduler: what a train needs of the throat and the line, and how soon it can move along them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from stationmaster.engine.operations import Use
+from stationmaster.model.resources import Resource, block_sections
+from stationmaster.model.site import Site
+from stationmaster.model.times import Instant
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Way
+from stationmaster.planning.working import Working
+
+SLIDE = 15  # an overdue move is put off in steps of this many seconds, not once a second
+
+
+@dataclass(frozen=True, slots=True)
+class Floor:
+    """How early a move not yet made may be planned."""
+
+    now: Instant
+    hindsight: int = 0  # after news about the past, moves that the clock would have made go back this far
+
+    def under(self, working: Working, move: Move) -> Instant:
+        if working.needs_report(move):
+            return -(-self.now // SLIDE) * SLIDE
+        return self.now - self.hindsight
+
+
+def throat_in(station: str, way: Way) -> tuple[Use, ...]:
+    return tuple(Use(Resource("bottleneck", station, name), before=way.time) for name in way.via)
+
+
+def throat_out(station: str, way: Way) -> tuple[Use, ...]:
+    return tuple(Use(Resource("bottleneck", station, name), after=way.time) for name in way.via)
+
+
+def track_use(site: Site, station: str, track: str) -> Use:
+    return Use(Resource("track", station, track), site.stations[station].clearance)
+
+
+def line_uses(site: Site, origin: str, goal: str, line: int) -> list[Use]:
+    """One for each signal section, in running order."""
+    working_time = site.links[origin][goal].working_time
+    return [Use(section, working_time) for section in block_sections(site, origin, goal, line)]
+
+
+def least_time_after(working: Working, move: Move) -> int:
+    """The least time from this move to the next."""
+    index, step = move
+    if step == ARRIVAL:
+        return working.stays[index].dwell
+    if index + 1 == len(working.stays):
+        return 0
+    share, odd_seconds = divmod(working.stays[index + 1].running_time, len(working.visits[index].signals) + 1)
+    return share + (step - DEPARTURE < odd_seconds)
+
+
+def earliest(working: Working, move: Move, floor: Floor) -> Instant:
+    """By the timetable, the forecasts and the clock, whatever the moves before it."""
+    stay, step = working.stays[move[0]], move[1]
+    by_rule = stay.earliest_arrival if step == ARRIVAL else stay.earliest_departure if step == DEPARTURE else 0
+    if move == (0, ARRIVAL):
+        by_rule = stay.free_arrival
+        # A small delay announced late does not take a train back out of the approach that it had entered.
+        if floor.hindsight and move < working.first_row and by_rule < floor.now:
+            by_rule = min(by_rule, working.visits[0].arrival)
+    return max(by_rule, floor.under(working, move))
+
+
+def unhindered(working: Working, floor: Floor) -> Iterator[tuple[Move, Instant]]:
+    """The moves not yet made, at the times they would have with nothing in the way."""
+    move = working.position
+    time = 0 if move == NOT_STARTED else working.time_of(move) + least_time_after(working, move)
+    while move < working.last_move:
+        move = working.move_after(move)
+        time = max(time, earliest(working, move, floor))
+        yield move, time
+        time += least_time_after(working, move)

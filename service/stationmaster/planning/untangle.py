@@ -1,0 +1,76 @@
+"""The fall-back for trains under way that cannot be planned one at a time: the old order, at later times."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from stationmaster.engine.operations import Path
+from stationmaster.engine.reservations import Claim, Reservations
+from stationmaster.engine.retime import NoRetiming, retime
+from stationmaster.planning.board import Board
+from stationmaster.planning.journey import Journey, Step
+from stationmaster.planning.section import Floor
+from stationmaster.planning.working import Visits, Working
+
+
+class Standing(NamedTuple):
+    """A working under way, which for now holds its place for ever."""
+
+    working: Working
+    previous: Visits
+
+
+def ways_out(
+    board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
+) -> Iterator[tuple[Working, Visits]]:
+    """The caller reserves each before asking for the next. Those never given are truly stuck."""
+    left = list(standing)
+    while left:
+        freed = _in_the_old_order(board, left, floor, gives_way) or _any_that_can_go(board, left, floor, gives_way)
+        if not freed:
+            return
+        yield from freed
+        left = [each for each in left if all(each.working is not working for working, _ in freed)]
+
+
+def _in_the_old_order(
+    board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
+) -> list[tuple[Working, Visits]]:
+    party = [found for each in standing if (found := _old_path(board, each, floor))]
+
+    def ignores(claim: Claim) -> bool:
+        return gives_way(claim) or any(journey.working.owns(claim.owner) for journey, _ in party)
+
+    while party:
+        try:
+            paths = retime([path for _, path in party], board.table, ignores)
+        except NoRetiming as failure:
+            party = [member for index, member in enumerate(party) if index not in failure.jobs]
+        else:
+            return [(journey.working, journey.visits(path)) for (journey, _), path in zip(party, paths, strict=True)]
+    return []
+
+
+def _old_path(board: Board, standing: Standing, floor: Floor) -> tuple[Journey, Path[Step]] | None:
+    working, previous = standing
+    locks = {index: visit.track for index, visit in enumerate(previous) if visit.track is not None}
+    journey = Journey(working, floor, previous, locks, board.sharers(working, floor, overstay=True))
+    path = journey.search(Reservations(), lambda _: True)
+    if path is None:
+        return None
+    here, *ahead = path.steps
+    times = [previous[operation.label.move[0]].times[operation.label.move[1]] for operation, _ in ahead]
+    return journey, Path((here, *((operation, time) for (operation, _), time in zip(ahead, times, strict=True))))
+
+
+def _any_that_can_go(
+    board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
+) -> list[tuple[Working, Visits]]:
+    for working, previous in standing:
+        journey = Journey(working, floor, previous, {}, board.sharers(working, floor, overstay=True))
+
+        def ignores(claim: Claim, working: Working = working) -> bool:
+            return working.owns(claim.owner) or gives_way(claim)
+
+        if path := journey.search(board.table, ignores):
+            return [(working, journey.visits(path))]
+    return []
