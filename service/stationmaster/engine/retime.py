@@ -51,7 +51,7 @@ def _order(paths: Sequence[Path[Label]]) -> dict[tuple[int, int], list[_Follows]
             for use in operation.uses:
                 turn = (step > 0, start - use.before, path.steps[step + 1][1] + use.after)
                 users[use.resource].append((turn, job, step, use))
-    follows = defaultdict(list)
+    follows: dict[tuple[int, int], list[_Follows]] = defaultdict(list)
     for queue in users.values():
         queue.sort(key=lambda user: user[:3])
         for place, (_, job, step, use) in enumerate(queue):

@@ -169,8 +169,9 @@ def _scattered(groups: Sequence[Sequence[_Line]]) -> Iterator[_Fault]:
             if is_apart and (_continues(a, b) or _continues(b, a)):
                 yield (
                     b[0].number,
-                    f"train {b[0].train} has rows apart, on lines {a[-1].number} and {b[0].number}: is the file sorted by "
-                    "station or by time? Put each train's rows together in running order, or tell runs apart with 'run'.",
+                    f"train {b[0].train} has rows apart, on lines {a[-1].number} and {b[0].number}: is the file "
+                    "sorted by station or by time? Put each train's rows together in running order, "
+                    "or tell runs apart with 'run'.",
                 )
                 break
 

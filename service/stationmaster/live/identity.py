@@ -25,7 +25,7 @@ def identify(desk: Desk, event: TrainEvent, at: Instant) -> tuple[Train, int]:
     if not calls:
         times = f" {event.visit} times" if event.visit else ""
         raise Rejected(f"Train {event.train} does not come to {event.station or desk.site.home}{times}.")
-    calls.sort(key=lambda call: _distance(event, *call, at))
+    calls.sort(key=lambda call: _distance(event, call[0], call[1], at))
     if len(calls) > 1 and _distance(event, *calls[0], at) == _distance(event, *calls[1], at):
         tied = " and ".join(f"run {train.key.run} of {train.key.date}" for train, _ in calls[:2])
         raise Rejected(f"Train {event.train} has two runs equally near: {tied}. Give 'date' and 'run'.")

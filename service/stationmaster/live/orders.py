@@ -93,7 +93,7 @@ def pin(desk: Desk, event: Pinned, train: Train, index: int, at: Instant) -> str
     working = _working(desk, train)
     stay_index = working.stay_of(train.key, index)
     stay, moves = working.stays[stay_index], track not in (None, working.visits[stay_index].track)
-    if track and (why := station.physical_misfit(desk.site, stay, desk.site.stations[code].track_by_id[track])):
+    if track and (why := station.physical_misfit(desk.site, stay.needs, desk.site.stations[code].track_by_id[track])):
         raise Rejected(f"{train.key.train} cannot use track {track}, which {why}.")
     if moves and (stay_index, ARRIVAL) <= working.last_report:
         raise Rejected(f"{train.key.train} is reported at {code} already. Report it as 'arrived' on the new track.")

@@ -90,11 +90,15 @@ def _on_its_track(desk: Desk, working: Working, index: int, visit: Visit) -> Vis
     elif (index, ARRIVAL) <= working.position:
         track = visit.track
     else:
-        likely = [visit.track, *(option.track.id for option in station.options(desk.site, stay)), *layout.track_by_id]
+        likely = [
+            visit.track,
+            *(option.track for option in station.options(desk.site, stay.needs)),
+            *layout.track_by_id,
+        ]
         tracks = [each for each in likely if each is not None]
         track = next((each for each in tracks if not _occupants(desk, working, stay, each, visit.arrival)), tracks[0])
-    ways_in = station.ways(layout, "from", stay.came_from, track) or [Way()]
-    ways_out = station.ways(layout, "to", stay.going_to, track) or [Way()]
+    ways_in = station.ways(desk.site, stay.station, "from", stay.came_from, track) or (Way(),)
+    ways_out = station.ways(desk.site, stay.station, "to", stay.going_to, track) or (Way(),)
     return replace(
         visit,
         track=track,
@@ -132,7 +136,7 @@ def _surprises(desk: Desk, working: Working, visits: Visits, move: Move, key: Ru
             given = ", ".join(other.train for other in others)
             yield f"{opening}, not {planned.track} as planned." + (f" The plan gave it to {given}." if given else "")
         layout = desk.site.stations[stay.station]
-        if not stay.pin and (why := station.misfit(desk.site, stay, layout.track_by_id[visit.track])):
+        if not stay.pin and (why := station.misfit(desk.site, stay.needs, layout.track_by_id[visit.track])):
             yield f"{opening}, which {why}."
         yield from (f"{opening}, {what}." for what in _known_to_be_on(desk, working, resource, visit.arrival))
     if stay.arriving.facts.arrived and stay.leaving.facts.departed and visit.departure < visit.arrival:

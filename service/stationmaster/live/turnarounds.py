@@ -89,4 +89,4 @@ def _was_given_up(train: Train) -> bool:
 
 def _fits(joined: Working) -> bool:
     """A train that fits nowhere must not strand its partner, and the two need a track that suits both."""
-    return not any(why_no_track(joined.site, stay) for stay in joined.stays)
+    return not any(why_no_track(joined.site, stay.needs) for stay in joined.stays)

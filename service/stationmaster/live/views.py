@@ -1,7 +1,7 @@
 """The state in the words and shapes that are published."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
 from stationmaster.live.state import Alert, Snapshot
 from stationmaster.model.plan import (
@@ -26,7 +26,7 @@ _WORTH_AN_ALERT_AFTER = 2 * MINUTE  # a report is often a little late
 
 def plan(site: Site, snapshot: Snapshot) -> Plan:
     trains = [planned_train(site, train, snapshot.head.now) for train in in_order(snapshot.trains)]
-    return {**plan_head(site, snapshot), "trains": trains}
+    return cast(Plan, {**plan_head(site, snapshot), "trains": trains})
 
 
 def in_order(trains: Iterable[Train]) -> list[Train]:
@@ -47,8 +47,12 @@ def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
         "unplaced": [listed_train(site, train) for train in others if not train.cancelled],
         "cancelled": [listed_train(site, train) for train in others if train.cancelled],
         "closures": [_closure(site, c) for c in head.closures if c.end > max(head.now, c.start)],
-        "alerts": [ListedAlert(kind=a.kind, at=iso(a.at, site.zone), text=a.text) for a in alerts(site, snapshot)],
+        "alerts": listed_alerts(site, snapshot),
     }
+
+
+def listed_alerts(site: Site, snapshot: Snapshot) -> list[ListedAlert]:
+    return [ListedAlert(kind=a.kind, at=iso(a.at, site.zone), text=a.text) for a in alerts(site, snapshot)]
 
 
 def alerts(site: Site, snapshot: Snapshot) -> list[Alert]:
@@ -65,9 +69,8 @@ def alerts(site: Site, snapshot: Snapshot) -> list[Alert]:
     return [*found, *reversed(head.alerts)]
 
 
-def allocation(site: Site, train: Train, now: Instant) -> dict[str, Any]:
-    entry = planned_train(site, train, now) if train.status == "placed" else listed_train(site, train)
-    return {**entry, "status": train.status}
+def entry(site: Site, train: Train, now: Instant) -> PlannedTrain | ListedTrain:
+    return planned_train(site, train, now) if train.status == "placed" else listed_train(site, train)
 
 
 def listed_train(site: Site, train: Train) -> ListedTrain:
@@ -79,7 +82,9 @@ def listed_train(site: Site, train: Train) -> ListedTrain:
 
 def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
     entry: PlannedTrain = {
-        **_name(train.key),
+        "train": train.key.train,
+        "date": train.key.date,
+        "run": train.key.run,
         "name": train.run.name,
         "class": train.run.train_class,
         "calls": [_call(site, train, index, now) for index in range(len(train.visits))],

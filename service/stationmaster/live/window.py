@@ -28,11 +28,11 @@ class Window:
                     self._enter(board.trains.get(run.key) or Train.of(run))
             self._admitted_until = horizon
             self._next_entry = desk.timetable.next_entry_after(horizon)
-        for train in [train for train in board.ahead.values() if _expected_entry(train) <= horizon]:
+        for train in [train for train in board.ahead.values() if _due_in_window(train) <= horizon]:
             self._enter(board.trains[train.key])
 
     def next_admission(self) -> Instant:
-        entry = min([self._next_entry, *map(_expected_entry, self._desk.board.ahead.values())])
+        entry = min([self._next_entry, *map(_due_in_window, self._desk.board.ahead.values())])
         return entry - self._desk.site.look_ahead if entry < NEVER else NEVER
 
     def _is_yet_to_leave(self, run: Run) -> bool:
@@ -88,8 +88,8 @@ class Window:
             turnarounds.review(desk, train.key)
 
 
-def _expected_entry(train: Train) -> Instant:
-    return train.run.entry + min(0, train.expected_due - train.run.due)
+def _due_in_window(train: Train) -> Instant:
+    return min(train.run.entry, train.expected_entry)
 
 
 def _left_at(train: Train) -> Instant:

@@ -162,6 +162,10 @@ class Site(_Section):
     """The first is the home station."""
     blocks: tuple[Block, ...] = ()
 
+    # By identity, so that looking up what is cached about a site never compares two whole sites.
+    __hash__ = object.__hash__
+    __eq__ = object.__eq__
+
     @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)

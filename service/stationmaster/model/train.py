@@ -1,6 +1,6 @@
 """All that is known and decided about one run. These classes are also the stored format: see `formats.stored`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, NamedTuple, TypeVar
 
@@ -166,6 +166,10 @@ class Train:
         return self.run.due + self.brought
 
     @property
+    def expected_entry(self) -> Instant:
+        return self.run.entry + self.expected_due - self.run.due
+
+    @property
     def expected_exit(self) -> Instant:
         return self.run.exit + max(0, self.expected_due - self.run.due)
 
@@ -177,3 +181,13 @@ class Train:
 
     def with_facts(self, index: int, facts: CallFacts) -> "Train":
         return replace(self, facts=(*self.facts[:index], facts, *self.facts[index + 1 :]))
+
+
+def predecessor(trains: Mapping[RunKey, Train], train: Train) -> Train | None:
+    """The train whose coaches it takes over."""
+    return trains.get(train.formed_from) if train.takes_over and train.formed_from else None
+
+
+def successor(trains: Mapping[RunKey, Train], train: Train) -> Train | None:
+    """The train to which it hands its coaches over."""
+    return trains.get(train.forms) if train.hands_over and train.forms else None

@@ -16,6 +16,8 @@ from stationmaster.planning.journey import place_of
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Working, chain
 
+Obstacle = tuple[Hashable, Hashable]  # the resource and the owner of a claim
+
 
 class Board:
     def __init__(self, site: Site, trains: Iterable[Train] = (), closures: Iterable[Closure] = ()) -> None:
@@ -25,6 +27,7 @@ class Board:
         self.current: dict[RunKey, Train] = {}  # those in the look-ahead window
         self.ahead: dict[RunKey, Train] = {}  # those beyond it, of which there is news already
         self.closures: dict[str, Closure] = {}
+        self.obstacles: dict[RunKey, set[Obstacle]] = {}  # what each train's last search ran into, if it is known
         self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
         for train in trains:
             self.put(train)
@@ -49,6 +52,7 @@ class Board:
         self.changed.setdefault(key, self.trains.pop(key))
         self.current.pop(key, None)
         self.ahead.pop(key, None)
+        self.obstacles.pop(key, None)
         self.table.replace(key, ())
 
     def set_closure(self, closure: Closure) -> None:

@@ -11,7 +11,7 @@ from stationmaster.model.resources import Closure, Resource, block_sections
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import SHED, Side, Site
 from stationmaster.model.times import NEVER, Instant, clock_time
-from stationmaster.model.train import ARRIVAL, DEPARTURE, Move, Train, Visit, Way
+from stationmaster.model.train import ARRIVAL, DEPARTURE, Move, Train, Visit, Way, predecessor, successor
 
 
 class Occupation(NamedTuple):
@@ -184,15 +184,15 @@ class Checker:
 
     def _partner(self, train: Train, index: int) -> tuple[Train, int] | None:
         """The other train of a turnaround at this call, with its own call there."""
-        if index == 0 and train.takes_over and train.formed_from in self._trains:
-            return self._trains[train.formed_from], -1
-        if index + 1 == len(train.visits) and train.hands_over and train.forms in self._trains:
-            return self._trains[train.forms], 0
+        if index == 0 and (came := predecessor(self._trains, train)):
+            return came, -1
+        if index + 1 == len(train.visits) and (goes := successor(self._trains, train)):
+            return goes, 0
         return None
 
     def _coaches(self, key: RunKey) -> RunKey:
-        while (train := self._trains[key]).takes_over and train.formed_from in self._trains:
-            key = train.formed_from
+        while came := predecessor(self._trains, self._trains[key]):
+            key = came.key
         return key
 
     def _span(self, use: Occupation) -> str:

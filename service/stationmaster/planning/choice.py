@@ -7,7 +7,7 @@ from stationmaster.engine.reservations import Claim, Ignores
 from stationmaster.model.resources import Resource
 from stationmaster.model.times import NEVER
 from stationmaster.planning.announcements import announcements, honours, remembering, same_tracks
-from stationmaster.planning.board import Board
+from stationmaster.planning.board import Board, Obstacle
 from stationmaster.planning.journey import Journey, place_of
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Visits, Working
@@ -33,6 +33,7 @@ class Chooser:
     ) -> None:
         self._board, self._working, self._previous, self._floor = board, working, previous, floor
         self._movable, self._comes_after, self._gently = movable, comes_after, gently
+        self.obstacles: set[Obstacle] = set()
         self._sharers = board.sharers(working, floor)
         self._announced = announcements(working, previous, floor)
 
@@ -83,7 +84,13 @@ class Chooser:
         def is_own(claim: Claim) -> bool:
             return owns(claim.owner)
 
-        path = journey.search(table, lambda claim: owns(claim.owner) or (movable(claim) and displaces(claim)))
+        def ignores(claim: Claim) -> bool:
+            if owns(claim.owner) or (not claim.barrier and displaces(claim) and movable(claim)):
+                return True
+            self.obstacles.add((claim.resource, claim.owner))
+            return False
+
+        path = journey.search(table, ignores)
         if path and self._gently and not table.has_room_for(path, is_own):
             harmless = journey.search(table, is_own)
             if harmless and harmless.cost <= path.cost:

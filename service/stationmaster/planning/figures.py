@@ -43,7 +43,7 @@ class Tally:
             if stay.is_stop and visit.track is not None:
                 for part in stay.parts:
                     changed = part.call.booked not in (None, visit.track)
-                    off_type = is_off_type(part, site.stations[stay.station].track_by_id[visit.track])
+                    off_type = is_off_type(part.guest, site.stations[stay.station].track_by_id[visit.track])
                     self.changes += changed
                     self.off_type += off_type
                     self.cost += changed * site.costs.change + off_type * (site.costs.off_type or 0)

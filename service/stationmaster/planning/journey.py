@@ -115,53 +115,52 @@ class Journey:
         self.operations.append(operation)
         return operation
 
-    def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant, was: Way) -> Operation[Step]:
-        operation = Operation(step, uses, earliest, instant=True, preference=step.way != was)
+    def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant) -> Operation[Step]:
+        operation = Operation(step, uses, earliest, instant=True)
         self.operations.append(operation)
         return operation
 
     def _arrive(self, approach: Stage, index: int) -> Stage:
         stay, move, was = self.working.stays[index], (index, ARRIVAL), self._previous[index]
-        layout = self._site.stations[stay.station]
-        if not layout.tracks:
+        if not self._site.stations[stay.station].tracks:
             return [_join(approach, self._add(Step("track", move)))]
-        options = [o for o in station.options(self._site, stay) if self.locks.get(index, o.track.id) == o.track.id]
+        options = [o for o in station.options(self._site, stay.needs) if self.locks.get(index, o.track) == o.track]
         earliest = section.earliest(self.working, move, self._floor)
-        ways_in = [station.ways(layout, "from", stay.came_from, option.track.id) for option in options]
+        # Running through the throat takes time, unless the train was doing so already.
+        set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
         throats = {Way(): approach}
-        for way in dict.fromkeys(way for ways in ways_in for way in ways if way.via):
-            # Running through the throat takes time, unless the train was doing so already.
-            set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
+        for way in dict.fromkeys(way for option in options for way in option.ways_in if way.via):
             soonest = max(earliest, self._floor.under(self.working, move) + (0 if set_off else way.time))
-            step = Step("way in", move, way=way)
-            throats[way] = [
-                _join(approach, self._throat(step, section.throat_in(stay.station, way), soonest, was.way_in))
-            ]
+            throat = self._throat(Step("way in", move, way=way), section.throat_in(stay.station, way), soonest)
+            throat.preference = way != was.way_in
+            throats[way] = [_join(approach, throat)]
         tracks = []
-        for place, ((track, price, may_stand), ways) in enumerate(zip(options, ways_in, strict=True), 1):
-            use = section.track_use(self._site, stay.station, track.id)
-            operation = self._add(Step("track", move, track.id), (use,), earliest)
+        for place, (track, price, may_stand, ways_in) in enumerate(options, 1):
+            use = section.track_use(self._site, stay.station, track)
+            operation = self._add(Step("track", move, track), (use,), earliest)
             operation.price, operation.instant = round(price * _UNITS_PER_WEIGHTED_MINUTE), not may_stand
-            operation.preference = 0 if track.id == was.track else place * _TRACK_PREFERENCE
-            if may_stand or not stay.dwell:
-                for way in dict.fromkeys(ways):
-                    _join(throats[way], operation)
+            operation.preference = 0 if track == was.track else place * _TRACK_PREFERENCE
+            for way in ways_in:
+                _join(throats[way], operation)
             tracks.append(operation)
         return tracks
 
     def _leave(self, tracks: Stage, index: int) -> Stage:
         stay, move = self.working.stays[index], (index, DEPARTURE)
-        earliest, was = section.earliest(self.working, move, self._floor), self._previous[index].way_out
         throats: dict[Way, Operation[Step]] = {}
         direct = []
         for track in tracks:
-            for way in station.ways(self._site.stations[stay.station], "to", stay.going_to, track.label.track):
+            for way in station.ways(self._site, stay.station, "to", stay.going_to, track.label.track):
                 if not way.via:
                     direct.append(track)
                     continue
                 if way not in throats:
-                    uses = section.throat_out(stay.station, way)
-                    throats[way] = self._throat(Step("way out", move, way=way), uses, earliest, was)
+                    uses, earliest = (
+                        section.throat_out(stay.station, way),
+                        section.earliest(self.working, move, self._floor),
+                    )
+                    throats[way] = self._throat(Step("way out", move, way=way), uses, earliest)
+                    throats[way].preference = way != self._previous[index].way_out
                 track.successors.append(throats[way])
         return [*direct, *throats.values()]
 

@@ -22,7 +22,7 @@ _MOST_OBSTACLES_NAMED = 3
 
 def why_no_way(board: Board, working: Working, now: Instant) -> str:
     ahead = [stay for index, stay in enumerate(working.stays) if (index, ARRIVAL) > working.position]
-    why = next(filter(None, (station.why_no_track(board.site, stay) for stay in ahead)), None)
+    why = next(filter(None, (station.why_no_track(board.site, stay.needs) for stay in ahead)), None)
     if why is None:
         journey = Journey(working, Floor(now), working.visits, {})
         resources = dict.fromkeys(use.resource for operation in journey.operations[1:] for use in operation.uses)
@@ -98,13 +98,13 @@ class _Explainer:
             return Remark("Booked track." if len(set(bookings)) == 1 else f"Booked track of {whose}.")
         if bookings:
             wanted, opening = bookings[0], f"Moved from booked track {bookings[0]}"
-            if why := station.misfit(self._site, stay, layout.track_by_id[wanted]):
+            if why := station.misfit(self._site, stay.needs, layout.track_by_id[wanted]):
                 return Remark(f"{opening}, which {why}.", Cause(Resource("track", stay.station, wanted)))
         else:
-            best = min(station.options(self._site, stay), key=lambda option: option.price, default=None)
-            if best is None or best.track.id == visit.track:
+            best = min(station.options(self._site, stay.needs), key=lambda option: option.price, default=None)
+            if best is None or best.track == visit.track:
                 return Remark()
-            wanted, opening = best.track.id, f"Takes track {visit.track}"
+            wanted, opening = best.track, f"Takes track {visit.track}"
         if obstacle := self._obstacle_on(wanted, index, could_arrive):
             return self._remark(opening, [obstacle], stay, could_arrive)
         if visit.announced_for or visit.arrival <= self._now + self._site.announce_before:
@@ -114,13 +114,12 @@ class _Explainer:
     def _obstacle_on(self, track: str, index: int, could_arrive: Instant) -> Claim | None:
         """What keeps the train from a track, or from its routes, at its best time or at the time it now has."""
         stay, visit = self._working.stays[index], self._working.visits[index]
-        layout = self._site.stations[stay.station]
         best = (could_arrive, max(could_arrive + stay.dwell, stay.earliest_departure))
         for arrival, departure in (best, (visit.arrival, visit.departure)):
             needs = [(section.track_use(self._site, stay.station, track), arrival, departure)]
-            for way in station.ways(layout, "from", stay.came_from, track):
+            for way in station.ways(self._site, stay.station, "from", stay.came_from, track):
                 needs += [(use, arrival, arrival) for use in section.throat_in(stay.station, way)]
-            for way in station.ways(layout, "to", stay.going_to, track):
+            for way in station.ways(self._site, stay.station, "to", stay.going_to, track):
                 needs += [(use, departure, departure) for use in section.throat_out(stay.station, way)]
             for (resource, release, before, after), start, end in needs:
                 wish = Claim(start - before, end + after, end + after + release, resource, None)

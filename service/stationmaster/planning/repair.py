@@ -115,6 +115,7 @@ class Repair:
             self._gently,
         )
         choice = chooser.choose(may_insist=required)
+        self._board.obstacles.update(dict.fromkeys(working.keys, chooser.obstacles))
         if choice is None:
             if required and working.is_under_way:
                 self._untangle()
@@ -181,7 +182,7 @@ class Repair:
                 ):
                     continue
                 key = board.train_of(other).key
-                if claim.owner in (train.key for train in chain(board.trains, key, whole=True)):
+                if any(train.key == claim.owner for train in chain(board.trains, key, whole=True)):
                     continue
                 if not board.is_made(other):
                     self._unsettle(board.working(key), displaced=True)
@@ -223,25 +224,30 @@ class Repair:
         freed = [claim for claim in freed if claim.free_at > self._now]
         if not freed:
             return
-        start, end = min(claim.start for claim in freed), max(claim.free_at for claim in freed)
+        endless = any(claim.free_at >= NEVER for claim in freed)
         for key, train in self._board.current.items():
             if not (train.cost or train.no_way) or key in self._pending or (leaver and key in leaver.keys):
                 continue
             if train.cancelled or train.made == train.last_move or self._tries[key] >= _MOST_TRIES_TO_MOVE_UP:
                 continue
             if train.no_way:
-                could_gain = end >= NEVER and not (key in self._protected and key in self.considered)
+                could_gain = endless and not (key in self._protected and key in self.considered)
             else:
-                could_gain = self._could_use(train, freed, start, end)
+                could_gain = self._could_use(train, freed)
             if could_gain:
                 self._tries[key] += 1
                 self._enqueue([each.key for each in chain(self._board.trains, key)], required=False)
 
-    def _could_use(self, train: Train, freed: Sequence[Claim], start: Instant, end: Instant) -> bool:
-        margin = self._board.site.longest_margin
-        first = train.run.entry + min(0, train.expected_due - train.run.due) - margin
-        last = train.visits[-1].departure + margin
-        return start <= last and end >= first and any(c.start <= last and c.free_at >= first for c in freed)
+    def _could_use(self, train: Train, freed: Sequence[Claim]) -> bool:
+        """A search can only come out better once something that it ran into has gone."""
+        margin, obstacles = self._board.site.longest_margin, self._board.obstacles.get(train.key)
+        first, last = train.expected_entry - margin, train.visits[-1].departure + margin
+        return any(
+            claim.start <= last
+            and claim.free_at >= first
+            and (obstacles is None or (claim.resource, claim.owner) in obstacles)
+            for claim in freed
+        )
 
     def _untangle(self) -> None:
         board, floor = self._board, Floor(self._now)

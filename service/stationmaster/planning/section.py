@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from stationmaster.engine.operations import Use
 from stationmaster.model.resources import Resource, block_sections
@@ -11,6 +12,7 @@ from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Way
 from stationmaster.planning.working import Working
 
 SLIDE = 15  # an overdue move is put off in steps of this many seconds, not once a second
+_CACHED = 8192
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,22 +28,26 @@ class Floor:
         return self.now - self.hindsight
 
 
+@lru_cache(maxsize=_CACHED)
 def throat_in(station: str, way: Way) -> tuple[Use, ...]:
     return tuple(Use(Resource("bottleneck", station, name), before=way.time) for name in way.via)
 
 
+@lru_cache(maxsize=_CACHED)
 def throat_out(station: str, way: Way) -> tuple[Use, ...]:
     return tuple(Use(Resource("bottleneck", station, name), after=way.time) for name in way.via)
 
 
+@lru_cache(maxsize=_CACHED)
 def track_use(site: Site, station: str, track: str) -> Use:
     return Use(Resource("track", station, track), site.stations[station].clearance)
 
 
-def line_uses(site: Site, origin: str, goal: str, line: int) -> list[Use]:
+@lru_cache(maxsize=_CACHED)
+def line_uses(site: Site, origin: str, goal: str, line: int) -> tuple[Use, ...]:
     """One for each signal section, in running order."""
     working_time = site.links[origin][goal].working_time
-    return [Use(section, working_time) for section in block_sections(site, origin, goal, line)]
+    return tuple(Use(section, working_time) for section in block_sections(site, origin, goal, line))
 
 
 def least_time_after(working: Working, move: Move) -> int:

@@ -7,7 +7,19 @@ from typing import NamedTuple
 from stationmaster.model.run import Call, RunKey
 from stationmaster.model.site import SHED, Site
 from stationmaster.model.times import NEVER, Instant
-from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, CallFacts, Move, Train, Visit, Way
+from stationmaster.model.train import (
+    ARRIVAL,
+    DEPARTURE,
+    NOT_STARTED,
+    CallFacts,
+    Move,
+    Train,
+    Visit,
+    Way,
+    predecessor,
+    successor,
+)
+from stationmaster.planning.station import Guest, Needs
 
 Visits = tuple[Visit, ...]  # one for each stay
 
@@ -19,6 +31,10 @@ class Part(NamedTuple):
     number: int  # of the call
     call: Call
     facts: CallFacts
+
+    @property
+    def guest(self) -> Guest:
+        return Guest(self.train.run.train_class, self.call.role, self.call.booked, self.train.run.length)
 
 
 @dataclass(slots=True)
@@ -55,15 +71,19 @@ class Stay:
         pins = [part.facts.pinned for part in self.parts if part.facts.pinned]
         return max(pins, key=lambda pin: pin.at).value if pins else None
 
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.station, self.came_from, self.going_to, tuple(part.guest for part in self.parts), self.pin)
+
 
 def chain(trains: Mapping[RunKey, Train], key: RunKey, whole: bool = False) -> list[Train]:
     """The trains that share these coaches: from the one that has them now, or with `whole` from the first known."""
     head = trains[key]
-    while head.takes_over and (whole or head.made < (0, DEPARTURE)) and head.formed_from in trains:
-        head = trains[head.formed_from]
+    while (whole or head.made < (0, DEPARTURE)) and (before := predecessor(trains, head)):
+        head = before
     found = [head]
-    while found[-1].hands_over and found[-1].forms in trains:
-        found.append(trains[found[-1].forms])
+    while after := successor(trains, found[-1]):
+        found.append(after)
     return found
 
 
@@ -202,7 +222,7 @@ class Working:
 
     def _add_stays(self, train: Train) -> None:
         run, calls = train.run, train.run.calls
-        clock = run.entry + train.expected_due - run.due
+        clock = train.expected_entry
         for number, (call, facts) in enumerate(zip(calls, train.facts, strict=True)):
             part = Part(train, number, call, facts)
             going_to = calls[number + 1].station if number + 1 < len(calls) else SHED if call.role == "end" else None

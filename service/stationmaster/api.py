@@ -1,0 +1,27 @@
+"""The public Python interface. The names in `__all__` keep working in every later release."""
+
+import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from stationmaster.formats.files import load, read_events
+from stationmaster.live.replay import replay
+from stationmaster.model.errors import BadInput
+
+__all__ = ["BadInput", "plan"]
+
+
+def plan(
+    site: str | PathLike[str],
+    date: datetime.date,
+    *,
+    days: int = 1,
+    events: str | PathLike[str] | None = None,
+    policy: str | None = None,
+    timetable: str | PathLike[str] | None = None,
+) -> dict[str, Any]:
+    """What `stationmaster plan --json` prints. Raises `BadInput` for a file that cannot be used."""
+    loaded = load(Path(site), Path(timetable) if timetable else None, policy)
+    lines = read_events(Path(events)) if events else []
+    return dict(replay(loaded, date, days, [line.event for line in lines]).plan)

@@ -1,0 +1,149 @@
+"""The commands and their flags."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stationmaster import __version__
+from stationmaster.model.errors import BadInput
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+_DATA = Path("stationmaster-data")
+_HTTP = "127.0.0.1:8080"
+_MOST_PROBLEMS_SHOWN = 50
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="A site file.")]
+Policy = Annotated[str | None, typer.Option(metavar="NAME", help="fcfs or priority. Default: the site file's.")]
+Days = Annotated[int, typer.Option(min=1, max=366, metavar="N", help="How many days in all.")]
+TimetableFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A timetable to use instead of the site's.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Http = Annotated[str, typer.Option(metavar="HOST:PORT", envvar="STATIONMASTER_HTTP", help="Where to serve HTTP.")]
+Mqtt = Annotated[
+    str | None, typer.Option(metavar="mqtt://HOST:PORT", envvar="STATIONMASTER_MQTT", help="Default: the embedded one.")
+]
+Redis = Annotated[
+    str | None,
+    typer.Option(metavar="redis://HOST:PORT", envvar="STATIONMASTER_REDIS", help="Default: an embedded one."),
+]
+MqttPort = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="Of the embedded broker, if it is free.")]
+Data = Annotated[Path, typer.Option(metavar="DIR", envvar="STATIONMASTER_DATA", help="Of the embedded store.")]
+Start = Annotated[str | None, typer.Option(metavar="ISO", help="Start a rehearsal clock at this time.")]
+Speed = Annotated[float, typer.Option(metavar="N", help="Run the clock this many times as fast.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stationmaster {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False) -> None:
+    """Real-time track allocation for railway stations."""
+
+
+@app.command()
+def demo(
+    http: Http = _HTTP,
+    mqtt: Mqtt = None,
+    redis: Redis = None,
+    mqtt_port: MqttPort = 1883,
+    data: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a temporary folder.")] = None,
+    policy: Policy = None,
+    clock: Start = None,
+    speed: Speed = 60,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides which trains are late.")] = 1,
+) -> None:
+    """Run the whole system on an invented station, with a simulated signalling feed."""
+    from stationmaster.cli import serving
+
+    serving.demo(serving.Servers(http, mqtt, redis, mqtt_port), data, policy, clock, speed, seed)
+
+
+@app.command()
+def run(
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files.")],
+    mqtt: Mqtt = None,
+    redis: Redis = None,
+    http: Http = _HTTP,
+    mqtt_port: MqttPort = 1883,
+    data: Data = _DATA,
+    policy: Policy = None,
+    clock: Start = None,
+    speed: Speed = 1,
+) -> None:
+    """Run the service."""
+    from stationmaster.cli import serving
+
+    serving.run(sites, serving.Servers(http, mqtt, redis, mqtt_port), data, policy, clock, speed)
+
+
+@app.command()
+def plan(
+    site: SiteFile,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Default: today at the site.")] = None,
+    days: Days = 1,
+    events: Annotated[Path | None, typer.Option(metavar="FILE", help="One a line, each known from its 'at'.")] = None,
+    policy: Policy = None,
+    budget: Annotated[float | None, typer.Option(min=0, hidden=True)] = None,  # fcfs and priority need none
+    timetable: TimetableFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a day's trains on a virtual clock, and print them as they ran."""
+    from stationmaster.cli import planning
+
+    planning.plan(site, date, days, events, policy, timetable, as_json)
+
+
+@app.command()
+def check(
+    site: SiteFile,
+    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The first day. Default: today.")] = None,
+    days: Days = 7,
+    timetable: TimetableFile = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 1 if anything is listed.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a site and its timetable, and list the clashes in the timetable as booked."""
+    from stationmaster.cli import checking
+
+    if checking.check(site, date, days, timetable, as_json) and strict:
+        raise typer.Exit(1)
+
+
+@app.command()
+def send(
+    site: Annotated[str, typer.Argument(metavar="SITE", help="The site's id, or its file.")],
+    words: Annotated[list[str] | None, typer.Argument(metavar="TYPE KEY=VALUE...", help="Or one JSON object.")] = None,
+    file: Annotated[Path | None, typer.Option(metavar="PATH", help="Send each line of this file instead.")] = None,
+    mqtt: Mqtt = None,
+    data: Data = _DATA,
+    timeout: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a receipt.")] = 10,
+    as_json: AsJson = False,
+) -> None:
+    """Publish an event and print its receipt. For example: send demo expected train=90101 delay=25"""
+    from stationmaster.cli import sending
+
+    sending.send(site, words or [], file, mqtt, data, timeout, as_json)
+
+
+@app.command()
+def schema(name: Annotated[str, typer.Argument(metavar="site|event|plan")]) -> None:
+    """Print the JSON Schema of a format."""
+    from stationmaster.cli import checking
+
+    checking.print_schema(name)
+
+
+def main() -> None:
+    try:
+        app(prog_name="stationmaster")
+    except BadInput as error:
+        for problem in error.problems[:_MOST_PROBLEMS_SHOWN]:
+            print(problem, file=sys.stderr)
+        if (more := len(error.problems) - _MOST_PROBLEMS_SHOWN) > 0:
+            print(f"... and {more} more.", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,78 @@
+"""`plan`."""
+
+import sys
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+from stationmaster.cli.terminal import counted, first_date, print_json, print_table, printable
+from stationmaster.formats.files import load, read_events
+from stationmaster.live.replay import replay
+from stationmaster.model.errors import Problem
+from stationmaster.model.plan import Plan, PlannedCall, PlannedTrain
+from stationmaster.model.site import Site
+
+
+def plan(
+    site_file: Path,
+    date: str | None,
+    days: int,
+    events_file: Path | None,
+    policy: str | None,
+    timetable_file: Path | None,
+    as_json: bool,
+) -> None:
+    timetable = load(site_file, timetable_file, policy)
+    first = first_date(date, timetable.site)
+    lines = read_events(events_file) if events_file else []
+    result = replay(timetable, first, days, [line.event for line in lines])
+    for line, receipt in zip(lines, result.receipts, strict=True):
+        if receipt["status"] != "applied":
+            print(Problem(f"{receipt['status']}: {receipt['detail']}", str(events_file), line.line), file=sys.stderr)
+    if as_json:
+        print_json(result.plan)
+        return
+    site = timetable.site
+    print(printable(f"{site.name or site.id}, {counted(days, 'day')} from {first:%a %Y-%m-%d}, policy {site.policy}\n"))
+    _print_plan(site, result.plan)
+
+
+def _print_plan(site: Site, plan: Plan) -> None:
+    calls = sorted(_calls_worth_showing(site, plan), key=lambda pair: datetime.fromisoformat(pair[1]["arrival"]))
+    rows = [_row(train, call) for train, call in calls]
+    header = ["Train", "Class", "Role", "Station", "Track", "Arrival", "Departure", "Why"]
+    if all(call["station"] == site.home for _, call in calls):
+        header, *rows = ([*row[:3], *row[4:]] for row in (header, *rows))
+    print_table(header, rows)
+    print()
+    for status, trains in (("Unplaced", plan["unplaced"]), ("Cancelled", plan["cancelled"])):
+        for train in trains:
+            print(printable(f"{status}: {train['train']} of {train['date']}. {train['reason']}"))
+    for alert in reversed(plan["alerts"]):
+        if alert["kind"] != "unplaced":
+            print(printable(f"Alert at {alert['at'][11:16]}: {alert['text']}"))
+    figures = plan["figures"]
+    print(
+        f"{counted(len(plan['trains']), 'train')}. Waiting {figures['waiting']:g} min in all, "
+        f"{figures['waiting_outside']:g} min outside, longest {figures['longest_wait']:g} min. "
+        f"{counted(figures['changes'], 'stop')} off the booked track. Cost {figures['cost']:g}."
+    )
+
+
+def _calls_worth_showing(site: Site, plan: Plan) -> Iterator[tuple[PlannedTrain, PlannedCall]]:
+    """Stops and waits, and at least one line for every train."""
+    for train in plan["trains"]:
+        calls = [call for call in train["calls"] if call["reason"] or call["station"] == site.home]
+        yield from ((train, call) for call in calls or train["calls"][:1])
+
+
+def _row(train: PlannedTrain, call: PlannedCall) -> list[str]:
+    arrival, departure = (datetime.fromisoformat(time) for time in (call["arrival"], call["departure"]))
+    times = [f"{arrival:%a %H:%M}", f"{departure:%H:%M}"]
+    is_handover = "formed_from" in train and call["role"] == "start", "forms" in train and call["role"] == "end"
+    for index, (time, due) in enumerate(
+        ((arrival, call["timetable_arrival"]), (departure, call["timetable_departure"]))
+    ):
+        late = round((time - datetime.fromisoformat(due)).total_seconds() / 60) if due else 0
+        times[index] += f" +{late}" if late > 0 and not is_handover[index] else ""
+    return [train["train"], train["class"], call["role"], call["station"], call["track"] or "-", *times, call["reason"]]

@@ -1,0 +1,67 @@
+"""`send`."""
+
+import asyncio
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+import aiomqtt
+
+from stationmaster.cli.terminal import fail, print_json, printable
+from stationmaster.formats.files import read_events
+from stationmaster.formats.site_file import read_site
+from stationmaster.model.errors import BadInput, quoted
+from stationmaster.model.events import Unreadable, parse_event
+from stationmaster.runtime import sender
+from stationmaster.runtime.addresses import LOOPBACK, Address, broker_address
+from stationmaster.runtime.embedded import BROKER_URL_FILE
+
+
+def send(
+    site: str, words: list[str], file: Path | None, mqtt: str | None, data: Path, patience: float, as_json: bool
+) -> None:
+    if bool(words) == bool(file):
+        raise BadInput("Give one event, like: expected train=90101 delay=25. Or give --file.")
+    site = read_site(Path(site)).id if site.endswith((".yaml", ".yml")) else site
+    texts = [line.text for line in read_events(file)] if file else [_event_text(words)]
+    note = data / BROKER_URL_FILE
+    broker = broker_address(mqtt or (note.read_text() if note.is_file() else LOOPBACK))
+    logging.disable()
+    try:
+        all_taken = asyncio.run(_send(broker, site, [json.loads(text) for text in texts], patience, as_json))
+    except aiomqtt.MqttError as error:
+        fail(f"Cannot use the broker at {broker}: {error}. Is the service running? Check --mqtt.")
+    except TimeoutError:
+        fail(f"The broker took the event, but no receipt came in {patience:g} s. Is a service running site '{site}'?")
+    if not all_taken:
+        sys.exit(2)
+
+
+async def _send(broker: Address, site: str, events: list[dict[str, Any]], patience: float, as_json: bool) -> bool:
+    all_taken = True
+    async for receipt in sender.send(broker, site, events, patience):
+        all_taken &= receipt["status"] != "rejected"
+        if as_json:
+            print_json(receipt)
+        else:
+            print(printable(f"{receipt['status']} (version {receipt['version']}): {receipt['detail']}"))
+    return all_taken
+
+
+def _event_text(words: list[str]) -> str:
+    text = " ".join(words)
+    if not text.lstrip().startswith("{"):
+        fields: dict[str, object] = {} if "=" in words[0] else {"type": words[0]}
+        for word in words[len(fields) :]:
+            key, is_pair, value = word.partition("=")
+            if not is_pair:
+                raise BadInput(f"{quoted(word)} has no key. Write KEY=VALUE, like train={word}.")
+            fields[key] = value.split(",") if key == "block" else value
+        text = json.dumps(fields)
+    try:
+        parse_event(text)
+    except Unreadable as why:
+        raise BadInput(str(why)) from None
+    return text

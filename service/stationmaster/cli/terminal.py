@@ -1,0 +1,53 @@
+"""What the commands share: tables, JSON, dates, and failing with a message."""
+
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import NoReturn
+
+from rich.cells import cell_len
+
+from stationmaster.model.errors import BadInput
+from stationmaster.model.site import Site
+from stationmaster.model.times import parse_date
+
+_NARROWEST_LAST_COLUMN = 30
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """The last column wraps on a terminal. Through a pipe each row is one line, for grep."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(cell_len(row[column]) for row in cells) + 2 for column in range(len(header) - 1)]
+    room = shutil.get_terminal_size().columns - sum(widths) if sys.stdout.isatty() else 0
+    for row in cells:
+        start = "".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=False))
+        lines = textwrap.wrap(row[-1], room) if room >= _NARROWEST_LAST_COLUMN else [row[-1]]
+        print((start + ("\n" + " " * sum(widths)).join(lines)).rstrip())
+
+
+def printable(text: str) -> str:
+    """A name must not be able to move the cursor."""
+    return "".join(" " if letter < " " or "\x7f" <= letter <= "\x9f" else letter for letter in text)
+
+
+def print_json(value: object, indent: int | None = None) -> None:
+    print(json.dumps(value, indent=indent))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def first_date(text: str | None, site: Site) -> date:
+    try:
+        return datetime.now(site.zone).date() if text is None else parse_date(text)
+    except ValueError as error:
+        raise BadInput(f"--date: {error}.") from None
+
+
+def fail(message: str) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(1)

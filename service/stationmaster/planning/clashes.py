@@ -1,0 +1,73 @@
+"""The timetable as booked, with nobody giving way: which trains clash, and which fit no track at all."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+from stationmaster.model.train import ARRIVAL, NOT_STARTED, Train, Visit, Way
+from stationmaster.planning import section, station
+from stationmaster.planning.checker import Checker, Occupation
+from stationmaster.planning.section import Floor
+from stationmaster.planning.working import Stay, Working, retimed
+
+
+class Misfit(NamedTuple):
+    train: str
+    text: str
+    unplaced: bool  # otherwise it only cannot have its booked track
+
+
+def misfits(workings: Iterable[Working]) -> list[Misfit]:
+    found = []
+    for working in workings:
+        for stay in working.stays:
+            tracks = working.site.stations[stay.station].track_by_id
+            for part in stay.parts:
+                needs, booked = stay.needs._replace(guests=(part.guest,)), part.call.booked
+                if why := station.why_no_track(working.site, needs):
+                    found.append(Misfit(part.train.key.train, why, unplaced=True))
+                elif booked and (why := station.misfit(working.site, needs, tracks[booked])):
+                    text = f"Booked track {booked} at {stay.station} {why}."
+                    found.append(Misfit(part.train.key.train, text, unplaced=False))
+    return list(dict.fromkeys(found))
+
+
+def clashes(workings: list[Working]) -> list[tuple[Occupation, Occupation]]:
+    """Each pair once for each track, bottleneck or block, the earlier first, in order of time."""
+    if not workings:
+        return []
+    trains = {train.key: train for working in workings for train in _as_booked(working)}
+    checker = Checker(workings[0].site, trains, facts_end=lambda _: NOT_STARTED)
+    pairs = (fault.clash for train in trains.values() for fault in checker.clashes(train) if fault.clash)
+    found: dict[object, tuple[Occupation, Occupation]] = {}
+    for first, second in sorted((sorted(pair, key=lambda use: use[1:]) for pair in pairs), key=lambda p: p[1][1:]):
+        kind, code, name, *_ = first.resource
+        # With several lines each way, the timetable does not say who takes which.
+        if kind != "block" or workings[0].site.links[code][name].lines_each_way == 1:
+            found.setdefault((kind, code, name, frozenset((first.key, second.key))), (first, second))
+    return list(found.values())
+
+
+def _as_booked(working: Working) -> list[Train]:
+    times = [list(visit.times) for visit in working.visits]
+    for (index, step), time in section.unhindered(working, Floor(0)):
+        timetabled = working.stays[index].arriving.call.arrival if step == ARRIVAL else None
+        times[index][step] = max(time, timetabled or 0)
+    visits = (_on_booked_track(working, stay, visit) for stay, visit in zip(working.stays, working.visits, strict=True))
+    return working.split(tuple(map(retimed, visits, times)))
+
+
+def _on_booked_track(working: Working, stay: Stay, visit: Visit) -> Visit:
+    """An unbooked train is given a track or a route only where it has no choice."""
+    site = working.site
+    choices = [option.track for option in station.options(site, stay.needs)]
+    booked = next((part.call.booked for part in stay.parts if part.call.booked), None)
+    tracks = [booked] if booked else choices
+    ways_in = {way for track in tracks for way in station.ways(site, stay.station, "from", stay.came_from, track)}
+    ways_out = {way for track in tracks for way in station.ways(site, stay.station, "to", stay.going_to, track)}
+    return replace(
+        visit,
+        track=tracks[0] if len(tracks) == 1 else None,
+        way_in=ways_in.pop() if len(ways_in) == 1 else Way(),
+        way_out=ways_out.pop() if len(ways_out) == 1 else Way(),
+    )

@@ -1,0 +1,33 @@
+-- One step of a site, stored whole or not at all. Safe to repeat: a client may resend after a lost reply.
+-- KEYS: meta, trains, seen, journal. ARGV: the values named below, then three counted lists.
+local meta, trains, seen, journal = unpack(KEYS)
+local format, epoch, number, whole, head, entry, now, ids_kept_for, journal_kept_for = unpack(ARGV, 1, 9)
+
+local stored = redis.call('HMGET', meta, 'epoch', 'commit')
+local stored_epoch, stored_number = tonumber(stored[1] or 0), tonumber(stored[2] or 0)
+if stored_epoch > tonumber(epoch) then return 'fenced' end
+local is_ours = stored_epoch == tonumber(epoch)
+if is_ours and stored_number == tonumber(number) then return 'stored' end
+if whole == '1' then
+  redis.call('DEL', trains, seen)
+elseif not is_ours or stored_number ~= number - 1 then
+  return 'behind'
+end
+
+local at = 10
+local function each(width, action)
+  local last = at + ARGV[at] * width
+  for index = at + 1, last, width do action(ARGV[index], ARGV[index + 1]) end
+  at = last + 1
+end
+each(2, function(key, train) redis.call('HSET', trains, key, train) end)
+each(1, function(key) redis.call('HDEL', trains, key) end)
+each(2, function(id, time) redis.call('ZADD', seen, time, id) end)
+redis.call('ZREMRANGEBYSCORE', seen, '-inf', string.format('(%.0f', now - ids_kept_for))
+
+if entry ~= '' then
+  local oldest = string.format('%.0f', (redis.call('TIME')[1] - journal_kept_for) * 1000)
+  redis.call('XADD', journal, 'MINID', '~', oldest, '*', 'entry', entry)
+end
+redis.call('HSET', meta, 'format', format, 'epoch', epoch, 'commit', number, 'head', head)
+return 'stored'

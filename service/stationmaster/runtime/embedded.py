@@ -1,0 +1,43 @@
+"""Starts the embedded broker and store, in a child process that ends when this one does, however it ends."""
+
+import asyncio
+import json
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from stationmaster.model.errors import BadInput
+
+BROKER_URL_FILE = "broker.url"  # in the data folder while the broker runs, for `send` to find
+_STOP_SECONDS = 10
+
+
+class Embedded(NamedTuple):
+    urls: dict[str, str]  # under "mqtt" and "redis"
+    process: asyncio.subprocess.Process
+
+
+@asynccontextmanager
+async def embedded_servers(data: Path, mqtt_port: int | None, store: bool) -> AsyncIterator[Embedded]:
+    request = json.dumps({"data": str(data), "mqtt_port": mqtt_port, "store": store})
+    # In a session of its own, Ctrl-C does not reach it before the service has finished with it.
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-m", "stationmaster.runtime.embedded_host", request),
+        stdin=asyncio.subprocess.PIPE,
+        stdout=asyncio.subprocess.PIPE,
+        start_new_session=True,
+    )
+    assert process.stdin and process.stdout
+    try:
+        answer = json.loads(await process.stdout.readline() or '{"error": "The embedded servers did not start."}')
+        if "error" in answer:
+            raise BadInput(answer["error"])
+        yield Embedded(answer, process)
+    finally:
+        process.stdin.close()
+        try:
+            await asyncio.wait_for(process.wait(), _STOP_SECONDS)
+        except TimeoutError:
+            process.kill()

@@ -1,0 +1,49 @@
+"""Structured logs on standard error: one JSON object a line, or the same as plain text."""
+
+import json
+import logging
+from datetime import UTC, datetime
+
+_LOGGER = logging.getLogger("stationmaster")
+_CHATTY = ("apscheduler", "asyncio", "mqtt", "uvicorn")
+
+
+def info(message: str, **fields: object) -> None:
+    _LOGGER.info(message, extra={"fields": fields})
+
+
+def warning(message: str, **fields: object) -> None:
+    _LOGGER.warning(message, extra={"fields": fields})
+
+
+def exception(message: str, **fields: object) -> None:
+    _LOGGER.exception(message, extra={"fields": fields})
+
+
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        entry = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
+        entry |= getattr(record, "fields", {"logger": record.name})
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry, default=str)
+
+
+class _Text(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        fields = getattr(record, "fields", {})
+        if "detail" in fields:
+            line = f"{str(fields['at'])[11:16]}  {fields['status']:9} {fields['detail']}"
+        else:
+            line = " ".join((record.getMessage(), *(f"{name}={value}" for name, value in fields.items())))
+        line = "".join(letter if letter.isprintable() else " " for letter in line)
+        return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
+
+
+def configure(as_text: bool = False) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Text() if as_text else _Json())
+    logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
+    for name in _CHATTY:
+        logging.getLogger(name).setLevel(logging.ERROR)

@@ -1,0 +1,117 @@
+"""Prometheus metrics. No label holds a train's number, so the number of series depends on the site alone."""
+
+from collections import Counter as Tally
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from stationmaster.live import statistics, views
+from stationmaster.live.state import Outcome, Snapshot
+from stationmaster.model.plan import AlertKind, EventStatus
+from stationmaster.model.site import Site
+from stationmaster.model.train import Status
+from stationmaster.runtime.clock import Clock
+
+_FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
+_MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
+
+_GAUGES = {
+    "connection_up": ("Whether the site can use this server.", "server"),
+    "plan_version": ("The version of the published plan.",),
+    "feed_age_seconds": ("Time since the last event, or since the first start, on the site's clock.",),
+    "trains": ("Trains in the look-ahead window.", "status"),
+    "alerts": ("Alerts in force.", "kind"),
+    "trains_waiting_outside": ("Trains that are due at the home station and have not arrived.",),
+    "planned_waiting_outside_seconds": ("Waiting outside the home station that the plan foresees.",),
+    "track_occupied": ("Whether a train is on the track.", "station", "track"),
+    "track_occupancy_ratio": ("The share of the next hour for which the track is taken.", "station", "track"),
+    "bottleneck_occupancy_ratio": ("The share of the next hour for which it is taken.", "station", "bottleneck"),
+}
+
+
+class Watched(NamedTuple):
+    site: Site
+    snapshot: Snapshot
+    connections: dict[str, bool]
+
+
+class Metrics(Collector):
+    """Counters move as things happen; gauges are read from the published plan when they are scraped."""
+
+    def __init__(self, clock: Clock, watched: Callable[[], Sequence[Watched]]) -> None:
+        self._clock, self._watched = clock, watched
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.registry.register(self)
+        self.events = self._counter("events", "Events by outcome.", "outcome")
+        self.track_changes = self._counter("track_changes", "Stops given another track.", "announced")
+        self.stops = self._counter("stops", "Stops made at the home station, within 5 min of time or not.", "punctual")
+        self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
+        self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
+        self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
+        self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        families = {
+            name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
+            for name, (text, *labels) in _GAUGES.items()
+        }
+        for watched in self._watched():
+            for name, value, *labels in _readings(watched, int(self._clock.now())):
+                families[name].add_metric([watched.site.id, *labels], value)
+        yield from families.values()
+
+    def _counter(self, name: str, text: str, label: str) -> Counter:
+        return Counter(f"stationmaster_{name}", text, ["site", label], registry=self.registry)
+
+    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> Histogram:
+        return Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
+
+
+class SiteMetrics:
+    def __init__(self, metrics: Metrics, site: Site) -> None:
+        self._site = site
+        self._events = {status: metrics.events.labels(site.id, status) for status in get_args(EventStatus)}
+        self._changes = {flag: metrics.track_changes.labels(site.id, str(flag).lower()) for flag in (True, False)}
+        self._stops = {flag: metrics.stops.labels(site.id, str(flag).lower()) for flag in (True, False)}
+        self._decision, self._commit = metrics.decision.labels(site.id), metrics.commit.labels(site.id)
+        self._waiting, self._lateness = metrics.waiting.labels(site.id), metrics.lateness.labels(site.id)
+
+    def count_event(self, status: EventStatus) -> None:
+        self._events[status].inc()
+
+    def observe(self, outcome: Outcome, deciding_seconds: float, storing_seconds: float) -> None:
+        if outcome.receipts:
+            self._decision.observe(deciding_seconds)
+            self._commit.observe(storing_seconds)
+        for change in outcome.changes.values():
+            for was_announced in statistics.track_changes(self._site, change, outcome.head.now):
+                self._changes[was_announced].inc()
+            for stop in statistics.completed_stops(self._site, change):
+                self._stops[stop.lateness <= statistics.PUNCTUAL].inc()
+                self._lateness.observe(stop.lateness)
+                self._waiting.observe(stop.waiting)
+
+
+def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
+    site, snapshot, connections = watched
+    for server, is_up in connections.items():
+        yield "connection_up", is_up, server
+    yield "plan_version", snapshot.head.version
+    if not snapshot.head.version:
+        return
+    yield "feed_age_seconds", max(0, now - snapshot.head.last_news)
+    statuses = Tally(train.status for train in snapshot.trains)
+    yield from (("trains", statuses[status], status) for status in get_args(Status))
+    kinds = Tally(alert.kind for alert in views.alerts(site, snapshot))
+    yield from (("alerts", kinds[kind], kind) for kind in get_args(AlertKind))
+    waits = list(statistics.waits_ahead(site, snapshot.trains))
+    yield "trains_waiting_outside", sum(due < now for due, _ in waits)
+    yield "planned_waiting_outside_seconds", sum(seconds for _, seconds in waits)
+    for resource, (is_taken, share) in statistics.occupancy(site, snapshot.trains, now).items():
+        yield f"{resource.kind}_occupancy_ratio", share, resource.station, resource.name
+        if resource.kind == "track":
+            yield "track_occupied", is_taken, resource.station, resource.name

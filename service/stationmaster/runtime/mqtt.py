@@ -1,0 +1,63 @@
+"""One MQTT connection. This is the only place that reaches through aiomqtt into paho."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+from itertools import islice
+
+import aiomqtt
+
+from stationmaster.runtime.addresses import Address
+
+_TIMEOUT_SECONDS = 5
+_KEEPALIVE_SECONDS = 5  # a broker that has silently gone is noticed within twice this
+_MOST_AT_ONCE = 100
+
+
+@asynccontextmanager
+async def connection(
+    address: Address, session: str | None = None, will: aiomqtt.Will | None = None
+) -> AsyncIterator[aiomqtt.Client]:
+    """With a `session`, the broker keeps each message, across connections too, until `acknowledge` is called."""
+    client = aiomqtt.Client(
+        address.host,
+        address.port,
+        username=address.username,
+        password=address.password,
+        identifier=session,
+        clean_session=session is None,
+        will=will,
+        timeout=_TIMEOUT_SECONDS,
+        keepalive=_KEEPALIVE_SECONDS,
+        max_inflight_messages=_MOST_AT_ONCE,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    client.pending_calls_threshold = 10 * _MOST_AT_ONCE
+    # aiomqtt acknowledges on receipt, which would lose whatever is not yet stored when the process dies.
+    client._client.manual_ack_set(session is not None)
+    try:
+        async with client:
+            yield client
+    finally:
+        # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
+        if isinstance(abandoned := client._client.socket(), socket.socket):
+            with suppress(OSError):
+                abandoned.shutdown(socket.SHUT_RDWR)
+
+
+def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+    client._client.ack(message.mid, message.qos)
+
+
+async def subscribe(client: aiomqtt.Client, *topics: str) -> None:
+    codes = await client.subscribe([(topic, 1) for topic in topics])
+    if any((code if isinstance(code, int) else code.value) >= 0x80 for code in codes):
+        raise aiomqtt.MqttError(f"the broker refuses a subscription to {', '.join(topics)}")
+
+
+async def publish(client: aiomqtt.Client, posts: Iterable[tuple[str, bytes, bool]]) -> None:
+    """Each is a topic, a payload and whether to retain it. They are sent in order, without waiting for each other."""
+    left = iter(posts)
+    while some := list(islice(left, _MOST_AT_ONCE)):
+        await asyncio.gather(*(client.publish(topic, payload, qos=1, retain=retain) for topic, payload, retain in some))

@@ -1,0 +1,188 @@
+"""The one task that changes a site: take a batch, step the core, commit, and only then answer."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import NamedTuple, TypeVar
+
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from redis.exceptions import RedisError
+
+from stationmaster.formats.stored import journal_entry
+from stationmaster.live.core import LiveSite
+from stationmaster.live.state import Outcome, State
+from stationmaster.model.errors import BadInput
+from stationmaster.model.events import Event, Unreadable, parse_event
+from stationmaster.model.plan import Receipt
+from stationmaster.model.times import HOUR, Instant, iso
+from stationmaster.model.timetable import Timetable
+from stationmaster.runtime import logs
+from stationmaster.runtime.backoff import Backoff
+from stationmaster.runtime.clock import Clock
+from stationmaster.runtime.metrics import SiteMetrics
+from stationmaster.runtime.publication import Publication
+from stationmaster.runtime.store import Behind, Commit, Store
+
+_LARGEST_BATCH = 500
+_HEARTBEAT_SECONDS = 1
+_Result = TypeVar("_Result")
+
+
+class Message(NamedTuple):
+    payload: bytes
+    answer: Callable[[Receipt], None]
+    is_retained: bool = False
+
+
+class Writer:
+    def __init__(
+        self, timetable: Timetable, store: Store, clock: Clock, scheduler: AsyncIOScheduler, metrics: SiteMetrics
+    ) -> None:
+        self.site = timetable.site
+        self.publication = Publication(self.site)
+        self.is_ready = False
+        self._timetable, self._store, self._clock = timetable, store, clock
+        self._scheduler, self._metrics = scheduler, metrics
+        self._live = LiveSite(timetable)
+        self._inbox: deque[Message] = deque()
+        self._wake = asyncio.Event()
+        self._due: Instant = 0
+        self._is_stopping = False
+
+    def submit(self, message: Message) -> None:
+        """While stopping, it is dropped unanswered, so its sender still has it."""
+        if not self._is_stopping:
+            self._inbox.append(message)
+            self._wake.set()
+
+    def stop(self) -> None:
+        """`run` returns once what has been submitted is stored."""
+        self._is_stopping = True
+        self._wake.set()
+
+    async def run(self) -> None:
+        self._live = LiveSite(self._timetable, self._checked(await self._persistently(self._store.open)))
+        self._scheduler.add_job(self._ring, "interval", seconds=_HEARTBEAT_SECONDS)
+        await self._turn([])
+        while self._inbox or not self._is_stopping:
+            if not self._inbox:
+                await self._wake.wait()
+            self._wake.clear()
+            if self._inbox or self._clock.now() >= self._due:
+                await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
+            else:
+                await self._keeping_up(self._store.verify, None)
+
+    async def _ring(self) -> None:
+        self._wake.set()
+
+    async def _turn(self, batch: list[Message]) -> None:
+        started = time.perf_counter()
+        readings = [_read(message) for message in batch]
+        events = [reading for reading in readings if not isinstance(reading, Unreadable)]
+        try:
+            outcome = self._live.step(int(self._clock.now()), events)
+        except Exception:
+            await self._recover(batch)
+            return
+        decided = time.perf_counter()
+        if outcome.is_news:
+            payloads = [m.payload for m, r in zip(batch, readings, strict=True) if not isinstance(r, Unreadable)]
+            entry = journal_entry(outcome, payloads)
+            commit = _commit(outcome, entry)
+            await self._keeping_up(lambda: self._store.write(commit), entry)
+        stored = time.perf_counter()
+        self.publication.update(self._live.snapshot(), outcome.changes)
+        answers = iter(outcome.receipts)
+        for message, reading in zip(batch, readings, strict=True):
+            self._answer(message, self._rejection(reading) if isinstance(reading, Unreadable) else next(answers))
+        self._metrics.observe(outcome, decided - started, stored - decided)
+        self._set_alarm()
+
+    async def _recover(self, batch: list[Message]) -> None:
+        """A fault of ours may have left the core half changed. Go back to the last commit, and find the event."""
+        logs.exception("planning failed", site=self.site.id, events=len(batch))
+        if not batch:
+            raise RuntimeError(f"site {self.site.id} cannot be planned")
+        self._live = LiveSite(self._timetable, await self._persistently(self._store.read))
+        if len(batch) > 1:
+            for message in batch:
+                await self._turn([message])
+            return
+        reading = _read(batch[0])
+        why = "It could not be planned, through a fault in Stationmaster. The log has the details."
+        self._answer(batch[0], self._rejection(Unreadable(why, reading.id)))
+
+    def _rejection(self, why: Unreadable) -> Receipt:
+        return Receipt(id=why.id, status="rejected", version=self._live.head.version, detail=str(why))
+
+    def _answer(self, message: Message, receipt: Receipt) -> None:
+        message.answer(receipt)
+        self._metrics.count_event(receipt["status"])
+        logs.info("event", site=self.site.id, at=iso(int(self._clock.now()), self.site.zone), **receipt)
+
+    def _set_alarm(self) -> None:
+        due = self._live.next_due()
+        if due != self._due:
+            self._due = due
+            when = self._clock.wall_time_of(due)
+            self._scheduler.add_job(self._ring, "date", run_date=when, id=f"due {self.site.id}", replace_existing=True)
+
+    async def _keeping_up(self, action: Callable[[], Awaitable[None]], entry: bytes | None) -> None:
+        """If Redis has come back without our commits, store everything again from memory."""
+        try:
+            await self._persistently(action)
+        except Behind:
+            logs.warning("Redis has lost data: storing the whole state again", site=self.site.id)
+            state = self._live.state()
+            whole = Commit(state.head, state.trains, (), state.seen, entry, whole=True)
+            await self._persistently(lambda: self._store.write(whole))
+
+    async def _persistently(self, action: Callable[[], Awaitable[_Result]]) -> _Result:
+        backoff, failure = Backoff(), None
+        while True:
+            try:
+                result = await action()
+            except (RedisError, OSError) as error:
+                self.is_ready = False
+                if str(error) != failure:
+                    logs.warning("Redis is not available", site=self.site.id, error=(failure := str(error)))
+                await backoff.pause()
+            else:
+                if not self.is_ready:
+                    logs.info("Redis is available", site=self.site.id)
+                self.is_ready = True
+                return result
+
+    def _checked(self, state: State) -> State:
+        stored_time = iso(state.head.now, self.site.zone)
+        if self._clock.resume_from(state.head.now):
+            logs.warning("the rehearsal resumes from its stored time", site=self.site.id, resumes=stored_time)
+        elif state.head.now > self._clock.now() + HOUR:
+            raise BadInput(
+                f"Site {self.site.id} is stored as of {stored_time}, which is in the future: was that a rehearsal? "
+                "Use another --data folder or Redis database, or correct this machine's clock."
+            )
+        return state
+
+
+def _read(message: Message) -> Event | Unreadable:
+    try:
+        event = parse_event(message.payload)
+    except Unreadable as why:
+        return why
+    if message.is_retained and event.id is None:
+        return Unreadable("A retained event comes again with every connection. Give it an 'id', or do not retain it.")
+    return event
+
+
+def _commit(outcome: Outcome, entry: bytes | None) -> Commit:
+    stored_ids = (r["id"] for r in outcome.receipts if r["id"] is not None and r["status"] in ("applied", "stale"))
+    return Commit(
+        outcome.head,
+        [after for _, after in outcome.changes.values() if after],
+        [key for key, (_, after) in outcome.changes.items() if after is None],
+        dict.fromkeys(stored_ids, outcome.head.now),
+        entry,
+    )

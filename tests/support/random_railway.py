@@ -1,0 +1,103 @@
+"""Small, crowded railways drawn from a seed: a station with a throat, or a single or double line."""
+
+import csv
+from itertools import pairwise
+
+import yaml
+
+COLUMNS = "train class station role arrival departure platform from to length forms".split()  # noqa: SIM905
+
+
+def write_railway(luck, folder, tracking="clock"):
+    inner = [f"S{number}" for number in range(luck.choice([1, 1, 2, 3]))]
+    west, east = luck.choice([([], []), (["W"], []), (["W"], ["E"]), (["W"], ["E"])])
+    line = [*west, *inner, *east]
+    stations = {code: _station(luck, _neighbours(line, code)) for code in luck.sample(inner, len(inner))}
+    site = {
+        "id": "random",
+        "timezone": "UTC",
+        "timetable": "timetable.csv",
+        "policy": luck.choice(["fcfs", "priority"]),
+        "tracking": tracking,
+        "look_ahead": luck.choice(["6 h", "2 h"]),
+        "costs": {"change": luck.choice([0, 5]), "off_type": 10},
+        "classes": {"fast": {"priority": 1, "weight": 3}, "slow": {"priority": 2, "speed": 60}},
+        "stations": stations | {code: {} for code in (*west, *east)},
+        "blocks": [_block(luck, pair) for pair in pairwise(line)],
+    }
+    (folder / "site.yaml").write_text(yaml.safe_dump(site, sort_keys=False))
+    with (folder / "timetable.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, COLUMNS)
+        writer.writeheader()
+        for number in range(luck.randint(3, 12)):
+            writer.writerows(_trains(luck, f"T{number}", line, stations))
+    return folder / "site.yaml"
+
+
+def _neighbours(line, code):
+    place = line.index(code)
+    return line[max(0, place - 1) : place] + line[place + 1 : place + 2]
+
+
+def _station(luck, neighbours):
+    tracks = [{"id": str(number)} for number in range(1, luck.choice([1, 2, 2, 3, 3]) + 1)]
+    for track in tracks[1:]:
+        track |= luck.choice([{}, {}, {"length": 300}, {"classes": ["slow"]}])
+    station = {"clearance": luck.choice(["0", "1 min", "2 min"]), "turnaround": "10 min", "tracks": tracks}
+    station |= luck.choice([{}, {"min_dwell": "2 min"}])
+    if luck.random() < 0.5:
+        station["routes"] = [
+            {side: end, "tracks": [track["id"]], "via": luck.sample(["a", "b"], luck.randint(0, 2)), "time": "1 min"}
+            for end in (*neighbours, "shed")
+            for side in ("from", "to")
+            for track in tracks
+        ]
+    return station
+
+
+def _block(luck, pair):
+    return {
+        "between": list(pair),
+        "km": luck.randint(2, 9),
+        "lines": luck.choice([1, 1, 2, 2, 4]),
+        "sections": luck.choice([1, 1, 3]),
+        "working_time": luck.choice(["0", "30 s", "2 min"]),
+    }
+
+
+def _trains(luck, name, line, stations):
+    """One train, or a few that form each other."""
+    minute, here = luck.randint(600, 720), None
+    edges = [code for code in line if code not in stations]
+    for leg in range(luck.choice([1, 1, 1, 2, 3]), 0, -1):
+        first = here or luck.choice(list(stations))
+        ends = leg > 1 or luck.random() < 0.2
+        starts = bool(here) or luck.random() < 0.2
+        onward = luck.choice(list(stations))
+        if starts and ends and onward == first:
+            ends, leg = False, 1  # noqa: PLW2901
+        rows = []
+        for code in dict.fromkeys([first, onward]):
+            stay = luck.choice([0, 2, 5, 20])
+            booked = luck.choice(["", luck.choice(stations[code]["tracks"])["id"]])
+            rows.append(
+                {"station": code, "arrival": _time(minute), "departure": _time(minute + stay), "platform": booked}
+            )
+            minute += stay + luck.randint(8, 20)
+        if starts:
+            rows[0]["arrival"] = ""
+        elif edges:
+            rows[0]["from"] = luck.choice(edges)
+        if ends:
+            rows[-1] |= {"departure": "", "forms": f"{name}-{leg - 1}" if leg > 1 else ""}
+        elif edges:
+            rows[-1]["to"] = luck.choice(edges)
+        common = {"train": f"{name}-{leg}", "class": luck.choice(["fast", "slow"]), "length": luck.choice([200, 500])}
+        yield from (common | row for row in rows)
+        if leg == 1:
+            return
+        here = onward
+
+
+def _time(minute):
+    return f"{minute // 60:02}:{minute % 60:02}"

@@ -1,0 +1,151 @@
+"""A seeded day of trouble on a random railway, with everything that must hold checked after every step."""
+
+import json
+from datetime import UTC, date, datetime
+from random import Random
+
+from stationmaster.formats import stored
+from stationmaster.formats.files import load
+from stationmaster.live import views
+from stationmaster.live.core import LiveSite
+from stationmaster.live.state import State
+from stationmaster.model.events import parse_event
+from stationmaster.model.times import HOUR, MINUTE, NEVER, iso
+from stationmaster.planning.checker import Checker
+from tests.support.random_railway import write_railway
+
+DATE = date(2026, 12, 23)
+MIDNIGHT = int(datetime(2026, 12, 23, tzinfo=UTC).timestamp())
+
+
+class Simulation:
+    def __init__(self, seed, folder):
+        self.luck = Random(seed)
+        tracking = self.luck.choice(["clock", "events"])
+        self.timetable = load(write_railway(self.luck, folder, tracking)).limited_to(DATE, 1)
+        self.site = self.timetable.site
+        self.live = LiveSite(self.timetable)
+        self.now = MIDNIGHT + self.luck.choice([3, 9, 10]) * HOUR
+        self.dumps = {}
+        self.history = []
+        self.may_lie = self.luck.random() < 0.5  # whether reports may contradict each other
+        self.step()
+
+    def run(self):
+        self.now = max(self.now, MIDNIGHT + 9 * HOUR)
+        while self.now < MIDNIGHT + 13 * HOUR:
+            self.now += self.luck.choice([1, 20, 90, 240, 400])
+            troubles = [self.trouble() for _ in range(self.luck.choice([0, 0, 1, 1, 3]))]
+            self.step(*filter(None, troubles), *self.reports(share=0.8))
+            if self.luck.random() < 0.05:
+                self.restart()
+        self.put_right()
+        for _ in range(2000):
+            if not any(train.status == "placed" and train.made < train.last_move for train in self.trains):
+                break
+            self.now = max(self.now + 1, self.live.next_due() - 1)
+            self.step(*self.reports(share=1))
+        for train in self.trains:
+            excused = train.cancelled or (self.may_lie and train.no_way)
+            assert train.made == train.last_move or excused, f"{train.key} never finished: {train.no_way}"
+
+    @property
+    def trains(self):
+        return self.live.snapshot().trains
+
+    def step(self, *events):
+        self.history.append((self.time(self.now), events))
+        outcome = self.live.step(self.now, [parse_event(json.dumps(event)) for event in events])
+        for key, (_, after) in outcome.changes.items():
+            self.dumps.pop(key, None)
+            self.dumps |= {key: stored.dump_train(after)} if after else {}
+        self.check(outcome)
+
+    def restart(self):
+        """From what the changes alone would have stored."""
+        before = self.live.state()
+        trains = tuple(map(stored.load_train, self.dumps.values()))
+        assert {train.key: train for train in trains} == {train.key: train for train in before.trains}
+        self.live = LiveSite(
+            self.timetable, State(stored.load_head(stored.dump_head(before.head)), trains, before.seen)
+        )
+        self.step()
+        after = {train.key: train for train in self.live.state().trains}
+        assert all(after[train.key].visits == train.visits for train in trains if train.status == "placed")
+
+    def check(self, outcome):
+        state = self.live.state()
+        trains = {train.key: train for train in state.trains}
+        assert not [alert.text for alert in outcome.head.alerts if alert.kind == "checker"]
+        assert not Checker(self.site, trains).faults(trains, state.head.closures)
+        for train in self.trains:
+            assert train.status != "unplaced" or train.no_way, f"{train.key} is unplaced with no reason"
+            if train.status == "placed":
+                assert all(time >= self.now for _, time in train.moves_ahead()), f"{train.key} is planned in the past"
+        for entry in views.plan(self.site, self.live.snapshot())["trains"]:
+            train = trains[entry["train"], entry["date"], entry["run"]]
+            for call, facts in zip(entry["calls"], train.facts, strict=True):
+                assert call["reason"] or call["role"] == "pass", f"{train.key} has no reason at {call['station']}"
+                if facts.arrived and not (train.takes_over and call["role"] == "start"):
+                    assert call["arrival"] == self.time(facts.arrived.at)
+
+    def reports(self, share):
+        """Of the moves that the plan has made due, as a feed would send them."""
+        for train in self.trains:
+            if train.status == "placed" and (self.site.tracking == "events" or self.luck.random() < 0.1):
+                moves = ((move, time) for move, time in train.moves_ahead() if move[1] < 2)
+                (index, step), time = next(moves, ((0, 0), NEVER))
+                is_safe = self.may_lie or time == self.now
+                if time <= self.now + 14 * self.may_lie and is_safe and self.luck.random() < share:
+                    about = self.about(train, index) | {"at": self.time(time), "track": train.visits[index].track}
+                    yield {"type": "departed" if step else "arrived", **about}
+
+    def trouble(self):
+        luck = self.luck
+        if not self.trains:
+            return None
+        train = luck.choice(self.trains)
+        index = luck.randrange(len(train.visits))
+        about = self.about(train, index)
+        layout = self.site.stations[about["station"]]
+        track = luck.choice([*layout.track_by_id] or [None])
+        places = [{"station": about["station"], "track": track}] * bool(track)
+        places += [{"station": about["station"], "bottleneck": name} for name in layout.bottlenecks]
+        places += [{"block": luck.sample(block.between, 2)} for block in self.site.blocks]
+        start = self.now + luck.choice([0, 10, 40]) * MINUTE
+        span = {"from": self.time(start), "until": luck.choice([None, *[self.time(start + 30 * MINUTE)] * 3])}
+        extra = {"train": f"X{self.now}", "class": "fast", "arrival": self.time(start), "departure": span["until"]}
+        choices = [
+            *[{"type": "expected", "train": train.key.train, "delay": luck.choice([-3, 0, 2, 10, 45])}] * 4,
+            {"type": "expected", **about, "of": luck.choice(["arrival", "departure"]), "delay": luck.randint(0, 40)},
+            {"type": luck.choice(["cancelled", "reinstated"]), **about},
+            {"type": luck.choice(["held", "released", "released"]), **about},
+            {"type": "pinned", **about, "track": track} if track else None,
+            {"type": "unpinned", **about},
+            {"type": "closed", **luck.choice(places), **span} if places else None,
+            {"type": "reopened", **luck.choice(places)} if places else None,
+            {"type": "added", **extra} if luck.random() < 0.3 else None,
+        ]
+        if self.may_lie:
+            at = self.time(self.now - luck.choice([0, 0, 30, 600]))
+            choices += [{"type": luck.choice(["arrived", "departed"]), **about, "track": track, "at": at}] * 2
+        event = luck.choice(choices)
+        # Taking back a guess about a train that others have since been guessed to pass is a contradiction too.
+        return event
+
+    def put_right(self):
+        self.now += 1
+        events = [{"type": "reopened", "closure": closure.name} for closure in self.live.head.closures]
+        for train in self.trains:
+            for index, facts in enumerate(train.facts):
+                events += [{"type": "released", **self.about(train, index)}] * facts.is_held
+                events += [{"type": "unpinned", **self.about(train, index)}] * bool(facts.pin)
+        self.step(*events)
+
+    def about(self, train, index):
+        code = train.run.calls[index].station
+        visit = sum(call.station == code for call in train.run.calls[: index + 1])
+        return {"train": train.key.train, "date": train.key.date, "station": code, "visit": visit}
+
+    def time(self, instant):
+        return iso(instant, self.site.zone)
