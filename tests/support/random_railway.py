@@ -42,7 +42,7 @@ def _neighbours(line, code):
 def _station(luck, neighbours):
     tracks = [{"id": str(number)} for number in range(1, luck.choice([1, 2, 2, 3, 3]) + 1)]
     for track in tracks[1:]:
-        track |= luck.choice([{}, {}, {"length": 300}, {"classes": ["slow"]}])
+        track.update(luck.choice([{}, {}, {"length": 300}, {"classes": ["slow"]}]))
     station = {"clearance": luck.choice(["0", "1 min", "2 min"]), "turnaround": "10 min", "tracks": tracks}
     station |= luck.choice([{}, {"min_dwell": "2 min"}])
     if luck.random() < 0.5:

@@ -71,13 +71,14 @@ class Simulation:
         )
         self.step()
         after = {train.key: train for train in self.live.state().trains}
-        assert all(after[train.key].visits == train.visits for train in trains if train.status == "placed")
+        moved = [train.key for train in trains if train.status == "placed" and after[train.key].visits != train.visits]
+        assert not moved, f"a restart moved {moved}"
 
     def check(self, outcome):
         state = self.live.state()
         trains = {train.key: train for train in state.trains}
         assert not [alert.text for alert in outcome.head.alerts if alert.kind == "checker"]
-        assert not Checker(self.site, trains).faults(trains, state.head.closures)
+        assert not (faults := Checker(self.site, trains).faults(trains, state.head.closures)), faults[0].text
         for train in self.trains:
             assert train.status != "unplaced" or train.no_way, f"{train.key} is unplaced with no reason"
             if train.status == "placed":
@@ -129,9 +130,7 @@ class Simulation:
         if self.may_lie:
             at = self.time(self.now - luck.choice([0, 0, 30, 600]))
             choices += [{"type": luck.choice(["arrived", "departed"]), **about, "track": track, "at": at}] * 2
-        event = luck.choice(choices)
-        # Taking back a guess about a train that others have since been guessed to pass is a contradiction too.
-        return event
+        return luck.choice(choices)
 
     def put_right(self):
         self.now += 1
@@ -145,7 +144,7 @@ class Simulation:
     def about(self, train, index):
         code = train.run.calls[index].station
         visit = sum(call.station == code for call in train.run.calls[: index + 1])
-        return {"train": train.key.train, "date": train.key.date, "station": code, "visit": visit}
+        return {"train": train.key.train, "date": train.key.date, "run": train.key.run, "station": code, "visit": visit}
 
     def time(self, instant):
         return iso(instant, self.site.zone)

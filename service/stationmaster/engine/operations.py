@@ -33,7 +33,7 @@ class Operation(Generic[Label]):
     rate: int = 0  # paid for each second by which it starts after `due`
     due: int = 0
     preference: int = 0  # breaks ties of cost and time: lower wins
-    waived: frozenset[Hashable] = frozenset()  # owners whose claims do not bind it
+    waived: frozenset[Hashable] = frozenset()  # claims that do not bind it
     successors: list["Operation[Label]"] = field(default_factory=list)
 
     def cost_at(self, start: int) -> int:

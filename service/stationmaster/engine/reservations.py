@@ -89,7 +89,7 @@ class Reservations:
             closes, closed_by, next_try = FOREVER, None, FOREVER
             for resource, release, before, after in operation.uses:
                 for claim in self.between(resource, start - before + 1, FOREVER):
-                    if not (claim.owner in operation.waived or ignores(claim)):
+                    if not ((operation.waived and claim in operation.waived) or ignores(claim)):
                         must_end = claim.start - after - (0 if claim.barrier else release)
                         if must_end < closes:
                             closes, closed_by, next_try = must_end, claim, claim.free_at + before

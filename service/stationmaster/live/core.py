@@ -51,7 +51,7 @@ class LiveSite:
         self._checker = Checker(self.site, self._board.trains)
         self._window = Window(self._desk)
         self._seen = dict(state.seen)
-        self._next_sweep = 0
+        self._next_sweep = _sweep_after(state.head.now)
         self._replan_what_the_files_changed(state.trains)
 
     def step(self, now: Instant, events: Sequence[Event] = ()) -> Outcome:
@@ -164,7 +164,7 @@ class LiveSite:
         desk.alerts = [alert for alert in desk.alerts if desk.now < alert.at + _ALERTS_ARE_SHOWN_FOR]
         for event_id, _ in list(takewhile(lambda seen: desk.now - seen[1] > IDS_ARE_KEPT_FOR, self._seen.items())):
             del self._seen[event_id]
-        self._next_sweep = (desk.now // _SWEEP_EVERY + 1) * _SWEEP_EVERY
+        self._next_sweep = _sweep_after(desk.now)
 
     def _conclude(self, events: Sequence[Event], results: Sequence[tuple[EventStatus, str]]) -> Outcome:
         desk, board, old = self._desk, self._board, self.head
@@ -206,3 +206,7 @@ class LiveSite:
             if key in board.current:
                 self._desk.changes.touch(key)
         self._desk.changes.retry += unplaced
+
+
+def _sweep_after(instant: Instant) -> Instant:
+    return (instant // _SWEEP_EVERY + 1) * _SWEEP_EVERY

@@ -47,19 +47,23 @@ def mark_where_it_stands(desk: Desk, train: Train) -> None:
     """A cancelled train does not vanish: where it was last reported is closed, until it is known to have gone."""
     name = f"cancelled {'/'.join(train.key)}"
     closures.lift(desk, name)
-    index, step = train.last_report
-    if not train.cancelled or train.last_report in (NOT_STARTED, train.last_move):
+    if not train.cancellation or not train.cancelled or train.last_report == NOT_STARTED:
         return
-    assert train.cancellation
-    code, visit, report = train.run.calls[index].station, train.visits[index], train.facts[index].departed
+    index, step = train.last_report
+    code, visit, left = train.run.calls[index].station, train.visits[index], train.facts[index].departed
+    layout, cause = desk.site.stations[code], f"is taken by cancelled {train.key.train}"
+    if left and left.at > train.cancellation.at:
+        if visit.track:
+            place = Resource("track", code, visit.track)
+            closures.impose(desk, Closure(name, place, desk.now, left.at + layout.clearance, desk.now, desk.now, cause))
+        return
     if step == ARRIVAL and visit.track:
         place = Resource("track", code, visit.track)
-    elif report and report.at <= train.cancellation.at:
+    elif left and train.last_report < train.last_move:
         place = closures.block_place(desk, code, train.run.calls[index + 1].station, visit.line)
     else:
         return
-    end = desk.now + desk.site.stations[code].stay_after if desk.site.tracking == "clock" else NEVER
-    cause = f"is taken by cancelled {train.key.train}"
+    end = desk.now + layout.stay_after if desk.site.tracking == "clock" else NEVER
     closures.impose(desk, Closure(name, place, desk.now, end, desk.now, desk.now, cause))
     desk.alert("closure", f"{train.key.train} is cancelled, but still stands on {place.spoken(desk.site.home)}.")
 

@@ -73,18 +73,24 @@ def _review_pair(desk: Desk, key: RunKey) -> None:
 
 def part(desk: Desk, came: Train, goes: Train) -> None:
     """Each uses the shed after all. The handover was no movement, so it is undone unless it was reported."""
+    had_left = goes.made >= (0, DEPARTURE)
     standing = came.made == came.last_move and (goes.made <= (0, ARRIVAL) or goes.cancelled)
     made = (came.last_move[0], ARRIVAL) if standing and goes.last_report == NOT_STARTED else came.made
     came = replace(came, hands_over=False, made=max(made, came.last_report))
-    goes = replace(goes, takes_over=False, made=goes.made if goes.made >= (0, DEPARTURE) else goes.last_report)
+    goes = replace(goes, takes_over=False, made=goes.made if had_left else goes.last_report)
+    # A reported handover was kept within the joint stay; now each report stands for itself.
+    if left := came.facts[-1].departed:
+        came = replace(came, visits=(*came.visits[:-1], replace(came.visits[-1], departure=left.at)))
+    if placed := goes.facts[0].arrived:
+        goes = replace(goes, visits=(replace(goes.visits[0], arrival=placed.at), *goes.visits[1:]))
     desk.board.put(came, goes)
     for train in (came, goes):
         if not _was_given_up(train):
-            desk.replan(train.key)
+            desk.replan(train.key, hindsight=had_left and train is came)
 
 
 def _was_given_up(train: Train) -> bool:
-    return train.phase == "past" and train.made < train.last_move
+    return train.phase == "past" and train.made == NOT_STARTED
 
 
 def _fits(joined: Working) -> bool:

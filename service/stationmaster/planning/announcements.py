@@ -25,7 +25,8 @@ def announcements(working: Working, previous: Visits, floor: Floor) -> Announcem
     overdue = any(train.overdue_since is not None for train in working.trains)
     first_stop = True
     found = {}
-    for (index, step), possible in section.unhindered(working, floor):
+    # Time that it spends waiting does not move the time that was announced, unless it is itself overdue.
+    for (index, step), possible in section.unhindered(working, floor if overdue else Floor(0)):
         stay, visit = working.stays[index], previous[index]
         if possible > soon and not (overdue and first_stop):
             break

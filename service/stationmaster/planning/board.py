@@ -9,7 +9,7 @@ from stationmaster.model.resources import Closure
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
 from stationmaster.model.times import NEVER, Instant
-from stationmaster.model.train import NOT_STARTED, Move, Train
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train
 from stationmaster.planning import section
 from stationmaster.planning.claims import closure_claims, train_claims
 from stationmaster.planning.journey import place_of
@@ -92,21 +92,21 @@ class Board:
                     self.put(replace(new, phase="current"))
         return position == NOT_STARTED
 
-    def sharers(self, working: Working, floor: Floor, overstay: bool = False) -> frozenset[Hashable]:
-        """The trains and closures that cannot stop a working from being where it already is.
+    def sharers(self, working: Working, floor: Floor, overstay: bool = False) -> frozenset[Claim]:
+        """The claims that cannot stop a working from being where it already is.
 
         A closure that it can still avoid binds it, unless it may `overstay`.
         """
-        owners: set[Hashable] = set()
+        claims: set[Claim] = set()
         for use in place_of(working):
             index, step = working.position
-            entered = working.time_of((index, min(step, 1)))
-            way_out = (index + 1, 0) if step else (index, 1)
+            entered = working.time_of((index, min(step, DEPARTURE)))
+            way_out = (index, DEPARTURE) if step == ARRIVAL else (index + 1, ARRIVAL)
             out_by = next(time for move, time in section.unhindered(working, floor) if move == way_out)
             for claim in self.table.between(use.resource, entered, NEVER):
                 if isinstance(claim.owner, Closure):
                     if overstay or claim.owner.announced > entered or claim.start < out_by:
-                        owners.add(claim.owner)
+                        claims.update(self.table.of(claim.owner))
                 elif self.is_made(claim) and claim.free_at > working.time_of(working.position):
-                    owners.add(claim.owner)
-        return frozenset(owners)
+                    claims.add(claim)
+        return frozenset(claims)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from stationmaster.engine.reservations import Claim, Ignores
 from stationmaster.model.resources import Resource
 from stationmaster.model.times import NEVER
+from stationmaster.model.train import ARRIVAL
 from stationmaster.planning.announcements import announcements, honours, remembering, same_tracks
 from stationmaster.planning.board import Board, Obstacle
 from stationmaster.planning.journey import Journey, place_of
@@ -42,6 +43,8 @@ class Chooser:
         choice = self._keeping_announcements(may_insist) if self._announced else self._in_turn(self._journey())
         if choice is None and may_insist and self._working.is_under_way:
             choice = self._way_out()
+        if choice and not choice.out_of_turn:
+            choice = self._not_behind_an_overdue_train(choice)
         return choice and choice._replace(visits=remembering(self._announced, choice.visits))
 
     def _keeping_announcements(self, may_insist: bool) -> Choice | None:
@@ -63,6 +66,32 @@ class Chooser:
             )
             return Choice(fairer or insisting, out_of_turn=True)
         return free
+
+    def _not_behind_an_overdue_train(self, choice: Choice) -> Choice:
+        """One that is overdue is always about to leave, so waiting for its track would always look the cheaper."""
+        working, site = self._working, self._board.site
+        if site.tracking == "clock":
+            return choice
+        for index, (stay, visit) in enumerate(zip(working.stays, choice.visits, strict=True)):
+            if (
+                visit.track
+                and stay.is_stop
+                and (index, ARRIVAL) > working.position
+                and visit.arrival > stay.free_arrival
+            ):
+                track = Resource("track", stay.station, visit.track)
+                ahead = self._board.table.between(track, visit.arrival - 2 * site.longest_margin, visit.arrival - 1)
+                if any(map(self._is_long_overdue, ahead)):
+                    elsewhere = self._in_turn(self._journey(avoided=track))
+                    if elsewhere and elsewhere.visits[index].arrival <= visit.arrival:
+                        return elsewhere
+        return choice
+
+    def _is_long_overdue(self, claim: Claim) -> bool:
+        if claim.barrier or self._working.owns(claim.owner) or not self._board.is_made(claim):
+            return False
+        since = self._board.train_of(claim).overdue_since
+        return since is not None and self._floor.now > since + self._board.site.announce_grace
 
     def _way_out(self) -> Choice | None:
         """First at the expense of the trains that are coming for its place, then of anybody."""
@@ -97,20 +126,23 @@ class Chooser:
                 path = harmless
         return journey.visits(path) if path else None
 
-    def _journey(self, locked: bool = False) -> Journey:
+    def _journey(self, locked: bool = False, avoided: Resource | None = None) -> Journey:
         locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
-        return Journey(self._working, self._floor, self._previous, locks, self._sharers)
+        return Journey(self._working, self._floor, self._previous, locks, self._sharers, avoided)
 
     def _users_of(self, resources: set[Hashable]) -> set[Hashable]:
         table = self._board.table
         return {claim.owner for resource in resources for claim in table.between(resource, self._floor.now, NEVER)}
 
     def _is_announced(self, claim: Claim) -> bool:
-        """Whether it is another train's stop on a track that was announced for it before this repair."""
-        train = self._board.train_of(claim)
-        was, call = self._board.changed.get(train.key) or train, claim.stage[0]
+        """Whether it is another train's stop on the track, and at the time, announced for it before this step."""
+        site, train = self._board.site, self._board.train_of(claim)
+        call = train.run.calls[claim.stage[0]]
+        was = (self._board.changed.get(train.key) or train).visits[claim.stage[0]]
+        promised = was.announced_for or was.arrival
         return (
-            claim.resource == Resource("track", train.run.calls[call].station, was.visits[call].track or "")
-            and train.run.calls[call].role != "pass"
-            and max(claim.start, was.visits[call].arrival) <= self._floor.now + self._board.site.announce_before
+            claim.resource == Resource("track", call.station, was.track or "")
+            and call.role != "pass"
+            and promised <= self._floor.now + site.announce_before
+            and claim.start <= promised + site.announce_grace
         )

@@ -1,12 +1,12 @@
 """What is left of a working, as one graph for the engine: so a track comes only with its way in and its way out."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from stationmaster.engine.operations import Operation, Path, Use
-from stationmaster.engine.reservations import Ignores, Reservations
+from stationmaster.engine.reservations import Claim, Ignores, Reservations
 from stationmaster.engine.search import find_path
-from stationmaster.model.resources import Closure
+from stationmaster.model.resources import Resource
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Visit, Way
 from stationmaster.planning import section, station
@@ -32,7 +32,10 @@ Stage = list[Operation[Step]]
 
 
 class Journey:
-    """`previous` breaks ties, `locks` fixes the track of some stays, and `waived` may share the place it is in now."""
+    """`previous` breaks ties. `locks` fixes the track of some stays, and `avoided` rules one track out.
+
+    `waived` are the claims that may share the place where it is now.
+    """
 
     def __init__(
         self,
@@ -40,10 +43,11 @@ class Journey:
         floor: Floor,
         previous: Visits,
         locks: Mapping[int, str],
-        waived: frozenset[Hashable] = frozenset(),
+        waived: frozenset[Claim] = frozenset(),
+        avoided: Resource | None = None,
     ) -> None:
         self.working, self._site, self._floor = working, working.site, floor
-        self._previous, self.locks, self._waived = previous, locks, waived
+        self._previous, self.locks, self._waived, self._avoided = previous, locks, waived, avoided
         self._moments = {moment.move: moment for moment in moments(working)}
         # Waiting at the edge of the site blocks nobody, so a train that is still there sets off just in time.
         self._lazy_before = NOT_STARTED if working.is_under_way else working.first_row
@@ -137,6 +141,8 @@ class Journey:
         tracks = []
         for place, (track, price, may_stand, ways_in) in enumerate(options, 1):
             use = section.track_use(self._site, stay.station, track)
+            if use.resource == self._avoided:
+                continue
             operation = self._add(Step("track", move, track), (use,), earliest)
             operation.price, operation.instant = round(price * _UNITS_PER_WEIGHTED_MINUTE), not may_stand
             operation.preference = 0 if track == was.track else place * _TRACK_PREFERENCE
@@ -176,7 +182,7 @@ class Journey:
                     operation = _join(stage, self._add(Step("section", (index, step), line=line), (use,)))
                     operation.preference = step == DEPARTURE and line != self._previous[index].line
                     if inside:  # the way out of a block that was closed behind it
-                        operation.waived = frozenset(owner for owner in self._waived if isinstance(owner, Closure))
+                        operation.waived = frozenset(claim for claim in self._waived if claim.barrier)
                     stage = [operation]
             ends += stage
         return ends

@@ -14,7 +14,7 @@ from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Closure, Resource
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, NEVER, Instant
-from stationmaster.model.train import NOT_STARTED, Train
+from stationmaster.model.train import DEPARTURE, NOT_STARTED, Train
 from stationmaster.planning import policies, section
 from stationmaster.planning.board import Board
 from stationmaster.planning.choice import Chooser
@@ -213,7 +213,7 @@ class Repair:
                 in_block = cast(Resource, claim.resource).kind == "block"
                 if (train.visits[call].departure if in_block else claim.start) < closure.announced:
                     continue  # it was there already
-                entering = claim._replace(stage=(call, min(step, 1)))
+                entering = claim._replace(stage=(call, min(step, DEPARTURE)))
                 if board.is_made(entering):
                     self._withdraw(entering)
                 else:

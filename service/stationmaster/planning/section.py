@@ -66,10 +66,11 @@ def earliest(working: Working, move: Move, floor: Floor) -> Instant:
     stay, step = working.stays[move[0]], move[1]
     by_rule = stay.earliest_arrival if step == ARRIVAL else stay.earliest_departure if step == DEPARTURE else 0
     if move == (0, ARRIVAL):
-        by_rule = stay.free_arrival
+        entry = stay.free_arrival
         # A small delay announced late does not take a train back out of the approach that it had entered.
-        if floor.hindsight and move < working.first_row and by_rule < floor.now:
-            by_rule = min(by_rule, working.visits[0].arrival)
+        if floor.hindsight and entry < floor.now:
+            entry = min(entry, working.visits[0].arrival)
+        by_rule = max(by_rule, entry)
     return max(by_rule, floor.under(working, move))
 
 
