@@ -1,0 +1,65 @@
+"""With no servers given, and as a user installs it."""
+
+import re
+import signal
+import subprocess
+import sys
+import zipfile
+
+import psutil
+
+from tests.support.scenario import Plan, write_files
+from tests.support.servers import STATIONMASTER, Client, Service, eventually
+from tests.support.shared import ROOT
+
+
+def test_embedded_servers_keep_the_data_across_a_kill_and_leave_no_process_behind(tmp_path):
+    site = write_files(tmp_path, "train arrival departure\nA 10:00 10:10")
+    data = tmp_path / "data with spaces"
+    with Service(tmp_path / "service", "run", site, "--clock", "2026-12-23T09:00", "--data", data) as service:
+        service.ready()
+        subprocess.run([*STATIONMASTER, "send", "test", "expected", "train=A", "delay=7", "--data", data], check=True)
+        children = psutil.Process(service.process.pid).children(recursive=True)
+        service.kill()
+        assert Plan(service.start().ready().plan()).summary() == "A 1 10:07-10:17"
+        children += psutil.Process(service.process.pid).children(recursive=True)
+        assert service.stop() == 0
+    assert len(children) == 4
+    eventually(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children))
+
+
+def test_the_embedded_store_is_started_again_if_it_dies(tmp_path):
+    site = write_files(tmp_path, "train arrival departure\nA 10:00 10:10")
+    with Service(tmp_path / "service", "run", site, "--clock", "2026-12-23T09:00") as service:
+        service.ready()
+        (store,) = (c for c in psutil.Process(service.process.pid).children(recursive=True) if "valkey" in c.name())
+        store.kill()
+        eventually(lambda: service.post({"id": "1", "type": "cancelled", "train": "A"}).status_code == 200)
+
+
+def test_the_demo_runs_trains_through_the_broker(tmp_path):
+    with Service(tmp_path, "demo", "--speed", 900, "--clock", "2026-12-23T06:00") as demo:
+        port = int(eventually(lambda: re.search(r"--mqtt mqtt://[\d.]+:(\d+)", demo.log))[1])
+        with Client(port, "demo", ["plan"]) as display, Client(port, "demo", ["receipts"]) as listener:
+            eventually(lambda: display.latest("plan")["at"] > "2026-12-23T08:00", seconds=60)
+            details = " ".join(receipt["detail"] for receipt in listener.receipts)
+            assert all(word in details for word in ("expected at", "reached", "left"))
+            assert "rejected" not in {receipt["status"] for receipt in listener.receipts}
+            assert {message.topic for message in listener.messages} == {"stationmaster/demo/receipts"}
+            assert not [alert for alert in display.latest("plan")["alerts"] if alert["kind"] == "checker"]
+        assert demo.stop(signal.SIGINT) == 0
+
+
+def test_the_wheel_holds_all_that_the_demo_needs(tmp_path):
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path)
+    # Run from the folder that holds the unpacked package, which Python then finds before the checkout.
+    where = [sys.executable, "-c", "import stationmaster; print(stationmaster.__file__)"]
+    assert subprocess.check_output(where, cwd=tmp_path, text=True).startswith(str(tmp_path))
+    with Service(tmp_path, "demo") as demo:
+        assert demo.ready().plan("demo")["trains"]
+        assert demo.http.get("/static/table.js").status_code == 200
+        assert demo.stop() == 0
