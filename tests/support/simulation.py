@@ -135,7 +135,7 @@ class Simulation:
     def put_right(self):
         self.now += 1
         events = [{"type": "reopened", "closure": closure.name} for closure in self.live.head.closures]
-        for train in self.trains:
+        for train in self.live.state().trains:
             for index, facts in enumerate(train.facts):
                 events += [{"type": "released", **self.about(train, index)}] * facts.is_held
                 events += [{"type": "unpinned", **self.about(train, index)}] * bool(facts.pin)

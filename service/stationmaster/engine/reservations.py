@@ -85,11 +85,19 @@ class Reservations:
 
     def window(self, operation: Operation[Label], start: int, duration: int, ignores: Ignores) -> Window | None:
         """The first safe interval in which the operation can start at `start` or later and last `duration`."""
+        waived = operation.waived
         while start < FOREVER:
             closes, closed_by, next_try = FOREVER, None, FOREVER
             for resource, release, before, after in operation.uses:
-                for claim in self.between(resource, start - before + 1, FOREVER):
-                    if not ((operation.waived and claim in operation.waived) or ignores(claim)):
+                # `between`, written out: a search spends most of its time here.
+                claims, needed_from = self._by_resource.get(resource, ()), start - before
+                first = bisect_left(claims, needed_from - self._longest[resource], key=_start) if claims else 0
+                for claim in claims[first:]:
+                    if claim.free_at <= needed_from:
+                        continue
+                    if claim.start - after - release >= closes:
+                        break
+                    if not ((waived and claim in waived) or ignores(claim)):
                         must_end = claim.start - after - (0 if claim.barrier else release)
                         if must_end < closes:
                             closes, closed_by, next_try = must_end, claim, claim.free_at + before

@@ -9,7 +9,7 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Any, NamedTuple
 
-from stationmaster.engine.operations import FOREVER, Label, Operation, Path
+from stationmaster.engine.operations import Label, Operation, Path
 from stationmaster.engine.reservations import Claim, Ignores, Reservations, Window
 
 
@@ -25,13 +25,8 @@ class _Reached(NamedTuple):
     parent: "_Reached | None"
 
 
-class _Outlook(NamedTuple):
-    """Lower bounds on what is left from the start of an operation, its own cost aside."""
-
-    price: int
-    rate: int
-    due: int
-    duration: int
+# Lower bounds on what is left from the start of an operation, its own cost aside: price, rate, due and duration.
+_Outlook = tuple[int, int, int, int]
 
 
 def find_path(operations: Sequence[Operation[Label]], table: Reservations, ignores: Ignores) -> Path[Label] | None:
@@ -42,12 +37,14 @@ def find_path(operations: Sequence[Operation[Label]], table: Reservations, ignor
     order = count()
 
     def attempt(operation: Operation[Label], start: int, parent: _Reached | None, window: Window | None) -> None:
-        outlook = outlooks.get(operation)
-        if outlook is None or start > operation.latest or start >= FOREVER or (parent and start > parent.leave_by):
+        if start > operation.latest or (parent and start > parent.leave_by) or operation not in outlooks:
             return
-        price, rate, due, duration = outlook
-        bound = operation.cost_at(start) + price + rate * max(0, start - due) + (parent.cost if parent else 0)
-        preference = operation.preference + (parent.preference if parent else 0)
+        price, rate, due, duration = outlooks[operation]
+        bound, preference = operation.cost_at(start) + price, operation.preference
+        if start > due:
+            bound += rate * (start - due)
+        if parent:
+            bound, preference = bound + parent.cost, preference + parent.preference
         heappush(queue, (bound, start + duration, preference, next(order), operation, start, parent, window))
 
     attempt(operations[0], operations[0].earliest, None, None)
@@ -59,7 +56,8 @@ def find_path(operations: Sequence[Operation[Label]], table: Reservations, ignor
         if window.opens > start:
             attempt(operation, window.opens, parent, window)
             continue
-        attempt(operation, window.next_try, parent, None)
+        if window.closed_by:
+            attempt(operation, window.next_try, parent, None)
         if parent and start == parent.leave_by and _swaps_places(operation, start, parent.pushed_by, table):
             continue
         leave_by, pushed_by = window.closes, window.closed_by
@@ -82,23 +80,21 @@ def find_path(operations: Sequence[Operation[Label]], table: Reservations, ignor
 
 def _outlooks(operations: Sequence[Operation[Label]]) -> dict[Operation[Label], _Outlook]:
     """Operations that lead nowhere get none."""
-    outlooks = {operations[-1]: _Outlook(0, 0, 0, 0)}
+    outlooks = {operations[-1]: (0, 0, 0, 0)}
     for operation in reversed(operations[:-1]):
-        price = rate = duration = -1
-        due = 0
+        best = None
         for successor in operation.successors:
-            if (ahead := outlooks.get(successor)) is None:
-                continue
-            first = duration < 0
-            if first or successor.price + ahead.price < price:
-                price = successor.price + ahead.price
-            if first or successor.rate + ahead.rate < rate:
-                rate = successor.rate + ahead.rate
-            if first or ahead.duration < duration:
-                duration = ahead.duration
-            due = max(due, ahead.due, successor.due)
-        if duration >= 0:
-            outlooks[operation] = _Outlook(price, rate, due - operation.min_duration, duration + operation.min_duration)
+            if ahead := outlooks.get(successor):
+                price, rate, due, duration = ahead
+                price, rate = price + successor.price, rate + successor.rate
+                if successor.due > due:
+                    due = successor.due
+                if best is None:
+                    best = price, rate, due, duration
+                elif best[1:] != (rate, due, duration) or price < best[0]:
+                    best = min(price, best[0]), min(rate, best[1]), max(due, best[2]), min(duration, best[3])
+        if best:
+            outlooks[operation] = best[0], best[1], best[2] - operation.min_duration, best[3] + operation.min_duration
     return outlooks
 
 

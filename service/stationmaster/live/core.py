@@ -145,11 +145,9 @@ class LiveSite:
     def _explain(self, repair: Repair, closures_changed: bool) -> None:
         board = self._board
         outdated = dict(repair.considered)
-        for key, train in board.current.items():
-            for reason in train.reasons:
-                for remark in reason.remarks:
-                    if (cause := remark.cause) and (cause.train in repair.considered or closures_changed):
-                        outdated[key] = None
+        for key, named in board.explained_by.items():
+            if named and (closures_changed or not named.isdisjoint(repair.considered)):
+                outdated[key] = None
         while outdated:
             key, _ = outdated.popitem()
             if not board.trains[key].cancelled:

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from stationmaster.live.desk import Desk
+from stationmaster.model.run import RunKey
 from stationmaster.model.times import MINUTE, NEVER, Instant
-from stationmaster.model.train import DEPARTURE, NOT_STARTED, Move, Train
+from stationmaster.model.train import DEPARTURE, NOT_STARTED, Move, successor
 from stationmaster.planning.working import Working
 
 # A train this overdue, and never reported, is no longer taken to be on the approach, where it would block the rest.
@@ -14,23 +15,23 @@ _LOST_AFTER = 5 * MINUTE
 def advance(desk: Desk, since: Instant) -> None:
     """A move planned for this very second is not yet made: an event of the same second can still stop it."""
     board, now = desk.board, desk.now
-    for train in list(board.current.values()):
-        if train.hands_over and since <= train.visits[-1].departure < now and train.forms in board.trains:
-            board.put(board.trains[train.key], board.trains[train.forms])  # only their published states change
-        if _next_move_at(board.trains[train.key]) < now:
-            working = board.working(train.key)
-            position = working.position
-            while position < working.last_move and _goes_by_the_clock(working, working.move_after(position), now):
-                position = working.move_after(position)
-            if position != working.position:
-                moved = zip(working.trains, working.split(working.visits, position), strict=True)
-                board.put(*(replace(old, made=new.made) for old, new in moved if new.made != old.made))
+    for train in [train for train in board.current.values() if train.hands_over] if since < now else ():
+        if since <= train.visits[-1].departure < now and (onward := successor(board.trains, train)):
+            board.put(train, onward)  # only their published states change
+    for key in _due(desk):
+        working = board.working(key)
+        position = working.position
+        while position < working.last_move and _goes_by_the_clock(working, working.move_after(position), now):
+            position = working.move_after(position)
+        if position != working.position:
+            moved = zip(working.trains, working.split(working.visits, position), strict=True)
+            board.put(*(replace(old, made=new.made) for old, new in moved if new.made != old.made))
 
 
 def slide(desk: Desk) -> None:
     """Replan the trains that should have moved and have not. Call it after `advance`."""
     board, now = desk.board, desk.now
-    for key in [key for key, train in board.current.items() if _next_move_at(train) < now]:
+    for key in _due(desk):
         working = board.working(key)
         if working.is_finished or key in desk.changes.trains:
             continue
@@ -46,14 +47,10 @@ def slide(desk: Desk) -> None:
 
 
 def next_movement(desk: Desk) -> Instant:
-    """The first instant at which the clock alone changes what is published."""
-    soonest = NEVER
-    for train in desk.board.current.values():
-        if not train.cancelled:
-            soonest = min(soonest, next((time for (_, step), time in train.moves_ahead() if step <= DEPARTURE), NEVER))
-            if train.hands_over and train.visits[-1].departure >= desk.now:
-                soonest = min(soonest, train.visits[-1].departure)
-    return soonest + 1
+    """The first instant at which the clock alone moves a train."""
+    board = desk.board
+    handovers = (train.visits[-1].departure for train in board.current.values() if train.hands_over)
+    return min([NEVER, *board.next_moves.values(), *(time for time in handovers if time >= desk.now)]) + 1
 
 
 def _goes_by_the_clock(working: Working, move: Move, now: Instant) -> bool:
@@ -61,7 +58,5 @@ def _goes_by_the_clock(working: Working, move: Move, now: Instant) -> bool:
     return working.time_of(move) < now and not is_held and not working.needs_report(move)
 
 
-def _next_move_at(train: Train) -> Instant:
-    if train.made == NOT_STARTED:
-        return NEVER if train.cancelled else train.visits[0].arrival
-    return NEVER if train.cancelled else next((time for _, time in train.moves_ahead()), NEVER)
+def _due(desk: Desk) -> list[RunKey]:
+    return [key for key, time in desk.board.next_moves.items() if time < desk.now]

@@ -10,9 +10,10 @@ from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train
-from stationmaster.planning import section
+from stationmaster.planning import policies, section
 from stationmaster.planning.claims import closure_claims, train_claims
 from stationmaster.planning.journey import place_of
+from stationmaster.planning.policies import Rank
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Working, chain
 
@@ -26,9 +27,12 @@ class Board:
         self.trains: dict[RunKey, Train] = {}
         self.current: dict[RunKey, Train] = {}  # those in the look-ahead window
         self.ahead: dict[RunKey, Train] = {}  # those beyond it, of which there is news already
+        self.next_moves: dict[RunKey, Instant] = {}  # of the current trains
+        self.explained_by: dict[RunKey, set[RunKey | None]] = {}  # the trains that their reasons name; None for others
         self.closures: dict[str, Closure] = {}
         self.obstacles: dict[RunKey, set[Obstacle]] = {}  # what each train's last search ran into, if it is known
         self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
+        self._ranks: dict[RunKey, Rank] = {}
         for train in trains:
             self.put(train)
             self.table.replace(train.key, train_claims(site, train))
@@ -39,21 +43,31 @@ class Board:
     def put(self, *trains: Train) -> None:
         """Leaves the table alone: claims change only in a repair."""
         for train in trains:
-            key = train.key
-            self.changed.setdefault(key, self.trains.get(key))
+            key, old = train.key, self.trains.get(train.key)
+            self.changed.setdefault(key, old)
             self.trains[key] = train
-            for phase, trains_in_phase in (("current", self.current), ("ahead", self.ahead)):
-                if train.phase == phase:
-                    trains_in_phase[key] = train
-                else:
-                    trains_in_phase.pop(key, None)
+            self._ranks.pop(key, None)
+            if train.forms or train.formed_from:
+                self._ranks.clear()  # trains that share coaches share a rank
+            if old and old.phase != train.phase:
+                self._unlist(key)
+            if train.phase == "ahead":
+                self.ahead[key] = train
+            elif train.phase == "current":
+                self.current[key] = train
+                self.next_moves[key] = NEVER if train.cancelled else next((t for _, t in train.moves_ahead()), NEVER)
+                if key not in self.explained_by or (old and old.reasons is not train.reasons):
+                    causes = (remark.cause for reason in train.reasons for remark in reason.remarks)
+                    self.explained_by[key] = {cause.train for cause in causes if cause}
 
     def forget(self, key: RunKey) -> None:
         self.changed.setdefault(key, self.trains.pop(key))
-        self.current.pop(key, None)
-        self.ahead.pop(key, None)
-        self.obstacles.pop(key, None)
+        self._unlist(key)
         self.table.replace(key, ())
+
+    def _unlist(self, key: RunKey) -> None:
+        for index in (self.current, self.ahead, self.next_moves, self.explained_by, self.obstacles, self._ranks):
+            index.pop(key, None)
 
     def set_closure(self, closure: Closure) -> None:
         self.drop_closure(closure.name)
@@ -67,16 +81,17 @@ class Board:
     def working(self, key: RunKey, whole: bool = False) -> Working:
         return Working(self.site, chain(self.trains, key, whole))
 
+    def rank(self, key: RunKey) -> Rank:
+        if (known := self._ranks.get(key)) is None:
+            known = self._ranks[key] = policies.rank(self.site, chain(self.trains, key))
+        return known
+
     def train_of(self, claim: Claim) -> Train:
         return self.trains[cast(RunKey, claim.owner)]
 
     def is_made(self, claim: Claim) -> bool:
         """Whether a train's claim began with a move that has been made."""
         return claim.stage <= self.train_of(claim).made
-
-    def is_firm(self, claim: Claim, now: Instant) -> bool:
-        """Whether no train can displace it."""
-        return claim.barrier or claim.start < now or self.is_made(claim)
 
     def withdraw(self, key: RunKey, move: Move) -> bool:
         """Take back the clock's guess that a train has made this move. Says whether it is now outside the site."""

@@ -3,8 +3,10 @@
 It judges what is planned. A move that has been made is a fact, and facts may break any rule.
 """
 
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from stationmaster.model.resources import Closure, Resource, block_sections
@@ -12,6 +14,8 @@ from stationmaster.model.run import RunKey
 from stationmaster.model.site import SHED, Side, Site
 from stationmaster.model.times import NEVER, Instant, clock_time
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Move, Train, Visit, Way, predecessor, successor
+
+_end = attrgetter("end")
 
 
 class Occupation(NamedTuple):
@@ -37,7 +41,7 @@ class Checker:
     ) -> None:
         self._site, self._trains, self._facts_end = site, trains, facts_end
         self._known: dict[RunKey, tuple[tuple[Visit, ...], list[Occupation]]] = {}
-        self._users: dict[Resource, dict[Occupation, None]] = {}
+        self._users: dict[Resource, list[Occupation]] = {}  # in order of end
         self.refresh(trains)
 
     def refresh(self, keys: Iterable[RunKey]) -> None:
@@ -49,11 +53,12 @@ class Checker:
                 continue
             self._known.pop(key, None)
             for occupation in old:
-                del self._users[occupation.resource][occupation]
+                users = self._users[occupation.resource]
+                del users[users.index(occupation, bisect_left(users, occupation.end, key=_end))]
             if train and not train.cancelled:
                 self._known[key] = train.visits, list(occupations(self._site, train))
                 for occupation in self._known[key][1]:
-                    self._users.setdefault(occupation.resource, {})[occupation] = None
+                    insort(self._users.setdefault(occupation.resource, []), occupation, key=_end)
 
     def faults(self, keys: Iterable[RunKey], closures: Iterable[Closure] = ()) -> list[Fault]:
         closed = [(closure, set(closure.resources(self._site))) for closure in closures]
@@ -68,8 +73,9 @@ class Checker:
         """Tracks, bottlenecks and signal sections hold one train."""
         for ours in self._known[train.key][1]:
             start, free_at = ours.start, ours.end + ours.gap
-            for theirs in self._users[ours.resource]:
-                if theirs[1] < free_at and start < theirs[2] + theirs[3] and theirs.key != ours.key:
+            users = self._users[ours.resource]  # all with the same gap
+            for theirs in users[bisect_right(users, start - ours.gap, key=_end) :]:
+                if theirs.start < free_at and theirs.key != ours.key:
                     planned = [each for each in (ours, theirs) if each.move > self._facts_end(self._trains[each.key])]
                     if planned and self._coaches(ours.key) != self._coaches(theirs.key):
                         text = f"{ours.resource.spoken()}: {self._span(ours)} clashes with {self._span(theirs)}"

@@ -20,7 +20,7 @@ class Choice(NamedTuple):
 
 
 class Chooser:
-    """`movable` says whether a claim can be displaced at all; `comes_after`, whether its train ranks behind ours."""
+    """`movable` says whether a claim can be displaced at all. `gently`: at equal cost, displace nobody."""
 
     def __init__(
         self,
@@ -29,11 +29,10 @@ class Chooser:
         previous: Visits,
         floor: Floor,
         movable: Callable[[Claim], bool],
-        comes_after: Callable[[Claim], bool],
         gently: bool,
     ) -> None:
         self._board, self._working, self._previous, self._floor = board, working, previous, floor
-        self._movable, self._comes_after, self._gently = movable, comes_after, gently
+        self._movable, self._gently, self._rank = movable, gently, board.rank(working.keys[0])
         self.obstacles: set[Obstacle] = set()
         self._sharers = board.sharers(working, floor)
         self._announced = announcements(working, previous, floor)
@@ -107,16 +106,19 @@ class Chooser:
         visits = self._search(journey, self._comes_after)
         return Choice(visits) if visits else None
 
+    def _comes_after(self, claim: Claim) -> bool:
+        return self._board.rank(claim.owner) > self._rank  # type: ignore[arg-type]
+
     def _search(self, journey: Journey, displaces: Ignores) -> Visits | None:
-        table, owns, movable = self._board.table, self._working.owns, self._movable
+        table, own, movable, met = self._board.table, self._working.owners, self._movable, self.obstacles
 
         def is_own(claim: Claim) -> bool:
-            return owns(claim.owner)
+            return claim.owner in own
 
         def ignores(claim: Claim) -> bool:
-            if owns(claim.owner) or (not claim.barrier and displaces(claim) and movable(claim)):
+            if claim.owner in own or (not claim.barrier and displaces(claim) and movable(claim)):
                 return True
-            self.obstacles.add((claim.resource, claim.owner))
+            met.add((claim.resource, claim.owner))
             return False
 
         path = journey.search(table, ignores)

@@ -15,15 +15,15 @@ from stationmaster.model.resources import Closure, Resource
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, NEVER, Instant
 from stationmaster.model.train import DEPARTURE, NOT_STARTED, Train
-from stationmaster.planning import policies, section
-from stationmaster.planning.board import Board
+from stationmaster.planning import section
+from stationmaster.planning.board import Board, Obstacle
 from stationmaster.planning.choice import Chooser
 from stationmaster.planning.claims import train_claims
 from stationmaster.planning.figures import cost_of
 from stationmaster.planning.policies import Rank
 from stationmaster.planning.reasons import why_no_way
 from stationmaster.planning.section import Floor
-from stationmaster.planning.untangle import Standing, ways_out
+from stationmaster.planning.untangle import Standing, is_shut_in, ways_out
 from stationmaster.planning.working import Visits, Working, chain
 
 MEMORY = DAY  # how long the claims of a train that has gone are kept, and so how far back the past can be replanned
@@ -55,11 +55,11 @@ class Repair:
         self.considered: dict[RunKey, None] = {}
         self._queue: list[tuple[Rank, RunKey]] = []
         self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
-        self._ranks: dict[RunKey, Rank] = {}
         self._hindsight: set[RunKey] = set()
         self._protected: set[RunKey] = set()
+        self._withheld: set[RunKey] = set()
         self._original: dict[RunKey, Train] = {}
-        self._vacated: dict[RunKey, Sequence[Claim]] = {}
+        self._vacated: dict[RunKey, list[Claim]] = {}
         self._tries: Counter[RunKey] = Counter()
 
     def run(self, changes: Changes) -> None:
@@ -87,7 +87,7 @@ class Repair:
         """Leave these where they are, with no plan, and plan the others round them."""
         for key in keys:
             working = self._board.working(key)
-            self._protected.update(working.keys)
+            self._withheld.update(working.keys)
             self._park(working, why)
         self._drain()
 
@@ -104,14 +104,12 @@ class Repair:
         if working.is_finished:
             self._place(working, working.visits)
             return
-        own_rank = self._rank(working.keys[0])
         chooser = Chooser(
             self._board,
             working,
             self._previous(working),
             self._floor(working) if required else Floor(self._now),
             self._is_movable,
-            lambda claim: self._rank(cast(RunKey, claim.owner)) > own_rank,
             self._gently,
         )
         choice = chooser.choose(may_insist=required)
@@ -119,7 +117,7 @@ class Repair:
         if choice is None:
             if required and working.is_under_way:
                 self._untangle()
-            elif required:
+            elif required or not working.is_placed:
                 self._park(working)
         elif required or not working.is_placed or self._gain(working, choice.visits) > _SMALLEST_GAIN:
             if choice.out_of_turn:
@@ -166,7 +164,8 @@ class Repair:
         table = self._board.table
         old = table.of(key)
         self._original.setdefault(key, self._board.trains[key])
-        self._vacated.setdefault(key, old)
+        vacated = self._vacated.setdefault(key, list(old))
+        vacated += [claim for claim in old if claim.end >= NEVER and claim not in vacated]
         table.replace(key, claims)
         unchanged = set(old)
         return [claim for claim in claims if claim not in unchanged]
@@ -220,34 +219,31 @@ class Repair:
                     self._unsettle(board.working(train.key), displaced=True)
 
     def _offer(self, freed: Sequence[Claim], leaver: Working | None) -> None:
-        """Let trains that are waiting, or off their track, try the room that has been freed."""
+        """Let trains that are waiting, off their track or unplaced try the room that has been freed."""
+        board = self._board
         freed = [claim for claim in freed if claim.free_at > self._now]
         if not freed:
             return
         endless = any(claim.free_at >= NEVER for claim in freed)
-        for key, train in self._board.current.items():
-            if not (train.cost or train.no_way) or key in self._pending or (leaver and key in leaver.keys):
-                continue
-            if train.cancelled or train.made == train.last_move or self._tries[key] >= _MOST_TRIES_TO_MOVE_UP:
-                continue
+        gone = {(claim.resource, claim.owner) for claim in freed}
+        for key, train in board.current.items():
             if train.no_way:
-                could_gain = endless and not (key in self._protected and key in self.considered)
-            else:
-                could_gain = self._could_use(train, freed)
-            if could_gain:
+                could_gain = endless and key not in self._withheld
+            else:  # a search can only come out better once something that it ran into has gone
+                met = board.obstacles.get(key, gone) if train.cost else None
+                could_gain = met is not None and not met.isdisjoint(gone) and self._is_in_reach(train, freed, met)
+            if could_gain and self._may_try(train) and not (leaver and key in leaver.keys):
                 self._tries[key] += 1
-                self._enqueue([each.key for each in chain(self._board.trains, key)], required=False)
+                self._enqueue([each.key for each in chain(board.trains, key)], required=False)
 
-    def _could_use(self, train: Train, freed: Sequence[Claim]) -> bool:
-        """A search can only come out better once something that it ran into has gone."""
-        margin, obstacles = self._board.site.longest_margin, self._board.obstacles.get(train.key)
+    def _may_try(self, train: Train) -> bool:
+        is_done = train.cancelled or train.made == train.last_move
+        return not (is_done or train.key in self._pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
+
+    def _is_in_reach(self, train: Train, freed: Sequence[Claim], met: set[Obstacle]) -> bool:
+        margin = self._board.site.longest_margin
         first, last = train.expected_entry - margin, train.visits[-1].departure + margin
-        return any(
-            claim.start <= last
-            and claim.free_at >= first
-            and (obstacles is None or (claim.resource, claim.owner) in obstacles)
-            for claim in freed
-        )
+        return any(c.start <= last and c.free_at >= first and (c.resource, c.owner) in met for c in freed)
 
     def _untangle(self) -> None:
         board, floor = self._board, Floor(self._now)
@@ -264,6 +260,9 @@ class Repair:
             del stuck[working.keys]
             self._protected.update(working.keys)
             self._place(working, visits)
+        if self._withdraw_from_deadlock(list(stuck.values())):
+            self._untangle()
+            return
         for working in stuck.values():
             self._protected.update(working.keys)
             self._park(working)
@@ -272,23 +271,32 @@ class Repair:
             if working.keys not in stuck:
                 self._enqueue(working.keys, required=False)
 
+    def _withdraw_from_deadlock(self, stuck: Sequence[Working]) -> bool:
+        """No plan leads trains into each other. If only guesses say that they face each other, the last is wrong."""
+        board = self._board
+        guessed = [w for w in stuck if w.position > board.working(w.keys[0], whole=True).last_report]
+        if not guessed or any(is_shut_in(board, working, Floor(self._now)) for working in stuck):
+            return False
+        latest = max(guessed, key=lambda working: working.time_of(working.position))
+        self._withdraw(
+            next(c for key in reversed(latest.keys) for c in reversed(board.table.of(key)) if c.end >= NEVER)
+        )
+        return True
+
     def _under_way(self) -> list[Working]:
         board = self._board
         started = (key for key, t in board.current.items() if NOT_STARTED < t.made < t.last_move and not t.cancelled)
-        return [w for w in map(board.working, sorted(started, key=self._rank)) if w.is_under_way]
+        return [w for w in map(board.working, sorted(started, key=self._board.rank)) if w.is_under_way]
 
     def _enqueue(self, keys: Sequence[RunKey], required: bool) -> None:
         for key in keys:
             self._pending[key] = required or self._pending.get(key, False)
-        heappush(self._queue, (self._rank(keys[0]), keys[-1]))
-
-    def _rank(self, key: RunKey) -> Rank:
-        if key not in self._ranks:
-            self._ranks[key] = policies.rank(self._board.site, chain(self._board.trains, key))
-        return self._ranks[key]
+        heappush(self._queue, (self._board.rank(keys[0]), keys[-1]))
 
     def _is_movable(self, claim: Claim) -> bool:
-        return not (self._board.is_firm(claim, self._now) or claim.owner in self._protected)
+        return not (
+            claim.barrier or claim.start < self._now or claim.owner in self._protected or self._board.is_made(claim)
+        )
 
     def _floor(self, working: Working) -> Floor:
         return Floor(self._now, MEMORY if self._hindsight.intersection(working.keys) else 0)

@@ -32,6 +32,12 @@ def ways_out(
         left = [each for each in left if all(each.working is not working for working, _ in freed)]
 
 
+def is_shut_in(board: Board, working: Working, floor: Floor) -> bool:
+    """Whether it would have no way out even with no other train on the site."""
+    journey = Journey(working, floor, working.visits, {}, board.sharers(working, floor, overstay=True))
+    return journey.search(board.table, lambda claim: not claim.barrier) is None
+
+
 def _in_the_old_order(
     board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, Visits]]:

@@ -93,6 +93,8 @@ class Working:
     def __init__(self, site: Site, trains: Sequence[Train]) -> None:
         self.site, self.trains = site, tuple(trains)
         self.keys = tuple(train.key for train in trains)
+        # What the coaches claimed as the train before is no obstacle to them.
+        self.owners = (*self.keys, trains[0].formed_from) if trains[0].takes_over else self.keys
         self.stays: list[Stay] = []
         self._first_stays: list[int] = []
         for train in trains:
@@ -124,7 +126,7 @@ class Working:
         return step != ARRIVAL or bool(self.site.stations[self.stays[index].station].tracks)
 
     def owns(self, owner: object) -> bool:
-        return owner in self.keys or (self.trains[0].takes_over and owner == self.trains[0].formed_from)
+        return owner in self.owners
 
     def stay_of(self, key: RunKey, call: int) -> int:
         return self._first_stays[self.keys.index(key)] + call

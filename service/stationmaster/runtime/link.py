@@ -17,6 +17,7 @@ from stationmaster.runtime.writer import Message, Writer
 
 _STEADY_SECONDS = 5  # a connection that lasts this long resets the back-off
 _QUIET_SECONDS = 1  # the broker has sent all that it retains
+_POSTING_PAUSE_SECONDS = 0.025  # in a burst, the whole plan is not sent again for every event
 _MOST_RECEIPTS_KEPT = 100_000
 
 
@@ -109,6 +110,7 @@ class Link:
             await self._publication.has_news.wait()
             await self._all_answered.wait()  # receipts go first: a sender is waiting for them
             await mqtt.publish(client, self._publication.posts())
+            await asyncio.sleep(_POSTING_PAUSE_SECONDS)
 
     async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
         """Trains that left, and tracks that were removed, while we were away are still retained on the broker."""
