@@ -31,6 +31,7 @@ class Window(NamedTuple):
     closes: int
     closed_by: Claim | None
     next_try: int  # no later window opens before this
+    passed: tuple[Claim, ...]  # what it had to wait for
 
 
 Ignores = Callable[[Claim], bool]
@@ -83,9 +84,13 @@ class Reservations:
         nearby = self.between(claim.resource, claim.start, claim.free_at)
         return [other for other in nearby if other.owner != claim.owner and claim.clashes_with(other)]
 
-    def window(self, operation: Operation[Label], start: int, duration: int, ignores: Ignores) -> Window | None:
-        """The first safe interval in which the operation can start at `start` or later and last `duration`."""
+    def window(self, operation: Operation[Label], start: int, duration: int, ignores: Ignores) -> Window:
+        """The first safe interval in which the operation can start at `start` or later and last `duration`.
+
+        If there is none, it opens at `FOREVER`.
+        """
         waived = operation.waived
+        passed: tuple[Claim, ...] = ()
         while start < FOREVER:
             closes, closed_by, next_try = FOREVER, None, FOREVER
             for resource, release, before, after in operation.uses:
@@ -103,14 +108,13 @@ class Reservations:
                             closes, closed_by, next_try = must_end, claim, claim.free_at + before
                         break
             if start + duration <= closes or closed_by is None:
-                return Window(start, closes, closed_by, next_try)
-            start = next_try
-        return None
+                return Window(start, closes, closed_by, next_try, passed)
+            start, passed = next_try, (*passed, closed_by)
+        return Window(FOREVER, FOREVER, None, FOREVER, passed)
 
     def has_room_for(self, path: Path[Label], ignores: Ignores) -> bool:
-        for (operation, start), (_, end) in pairwise(path.steps):
-            if operation.uses:
-                window = self.window(operation, start, end - start, ignores)
-                if window is None or window.opens > start:
-                    return False
-        return True
+        return all(
+            self.window(operation, start, end - start, ignores).opens == start
+            for (operation, start), (_, end) in pairwise(path.steps)
+            if operation.uses
+        )

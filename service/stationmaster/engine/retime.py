@@ -85,7 +85,7 @@ def _push(
             *(starts[ahead.job][ahead.step + 1] + ahead.gap for ahead in follows.get((job, step), ())),
         )
         window = table.window(operation, start, operation.min_duration, ignores)
-        while window and window.closes < min(end, FOREVER):
+        while window.closes < min(end, FOREVER):
             window = table.window(operation, window.next_try, operation.min_duration, ignores)
-        times[step] = window.opens if window else FOREVER
+        times[step] = window.opens
     return times != before

@@ -7,9 +7,10 @@ reaches the head of the queue, so a job whose first choice is free never looks a
 from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import count
+from math import inf
 from typing import Any, NamedTuple
 
-from stationmaster.engine.operations import Label, Operation, Path
+from stationmaster.engine.operations import FOREVER, Label, Operation, Path
 from stationmaster.engine.reservations import Claim, Ignores, Reservations, Window
 
 
@@ -19,7 +20,8 @@ class _Reached(NamedTuple):
     operation: Operation[Any]
     start: int
     leave_by: int
-    pushed_by: Claim | None  # the claim that sets `leave_by`
+    closed_by: Claim | None  # the claim that sets `leave_by`
+    is_pushed: bool  # whether that claim is for a place where the job waits
     cost: int
     preference: int
     parent: "_Reached | None"
@@ -29,15 +31,25 @@ class _Reached(NamedTuple):
 _Outlook = tuple[int, int, int, int]
 
 
-def find_path(operations: Sequence[Operation[Label]], table: Reservations, ignores: Ignores) -> Path[Label] | None:
-    """`ignores` picks the claims that this job may disregard, such as its own."""
+def find_path(
+    operations: Sequence[Operation[Label]],
+    table: Reservations,
+    ignores: Ignores,
+    at_most: float = inf,
+    obstacles: list[Claim] | None = None,
+) -> Path[Label] | None:
+    """`ignores` picks the claims that this job may disregard, such as its own.
+
+    `obstacles` is given the claims that cut off something cheaper. While they all stand, no cheaper path exists.
+    """
     outlooks = _outlooks(operations)
     queue: list[tuple[int, int, int, int, Operation[Label], int, _Reached | None, Window | None]] = []
     settled: dict[Operation[Label], list[_Reached]] = {}
+    cut_off: list[tuple[int, Claim | None]] = []
     order = count()
 
     def attempt(operation: Operation[Label], start: int, parent: _Reached | None, window: Window | None) -> None:
-        if start > operation.latest or (parent and start > parent.leave_by) or operation not in outlooks:
+        if start > operation.latest or operation not in outlooks:
             return
         price, rate, due, duration = outlooks[operation]
         bound, preference = operation.cost_at(start) + price, operation.preference
@@ -45,37 +57,46 @@ def find_path(operations: Sequence[Operation[Label]], table: Reservations, ignor
             bound += rate * (start - due)
         if parent:
             bound, preference = bound + parent.cost, preference + parent.preference
-        heappush(queue, (bound, start + duration, preference, next(order), operation, start, parent, window))
+        if parent and start > parent.leave_by:
+            cut_off.append((bound, parent.closed_by))
+        elif bound <= at_most:
+            heappush(queue, (bound, start + duration, preference, next(order), operation, start, parent, window))
 
+    path, best = None, inf
     attempt(operations[0], operations[0].earliest, None, None)
     while queue:
-        _, _, preference, _, operation, start, parent, window = heappop(queue)
-        window = window or table.window(operation, start, operation.min_duration, ignores)
+        bound, _, preference, _, operation, start, parent, window = heappop(queue)
         if window is None:
-            continue
-        if window.opens > start:
-            attempt(operation, window.opens, parent, window)
-            continue
-        if window.closed_by:
+            window = table.window(operation, start, operation.min_duration, ignores)
+            if window.passed:
+                cut_off += [(bound, claim) for claim in window.passed]
+                if window.opens < FOREVER:
+                    attempt(operation, window.opens, parent, window)
+                continue
+        if window.next_try < FOREVER:
             attempt(operation, window.next_try, parent, None)
-        if parent and start == parent.leave_by and _swaps_places(operation, start, parent.pushed_by, table):
+        if parent and parent.is_pushed and start == parent.leave_by and _swaps(operation, start, parent, table):
+            cut_off.append((bound, parent.closed_by))
             continue
-        leave_by, pushed_by = window.closes, window.closed_by
+        leave_by, closed_by, is_pushed = window.closes, window.closed_by, not operation.instant
         if operation.instant and parent and parent.leave_by <= leave_by:
-            leave_by, pushed_by = parent.leave_by, parent.pushed_by
-        elif operation.instant:
-            pushed_by = None
+            leave_by, closed_by, is_pushed = parent.leave_by, parent.closed_by, parent.is_pushed
         cost = operation.cost_at(start) + (parent.cost if parent else 0)
         rivals = settled.setdefault(operation, [])
-        if any(r.start <= start and r.cost <= cost and r.leave_by >= leave_by for r in rivals):
+        if rivals and any(r.start <= start and r.cost <= cost and r.leave_by >= leave_by for r in rivals):
+            if operation.instant:  # with more time, it might not be outdone
+                cut_off.append((bound, closed_by))
             continue
-        reached = _Reached(operation, start, leave_by, pushed_by, cost, preference, parent)
+        reached = _Reached(operation, start, leave_by, closed_by, is_pushed, cost, preference, parent)
         if operation is operations[-1]:
-            return _trace(reached)
+            path, best = _trace(reached), cost
+            break
         rivals.append(reached)
         for successor in operation.successors:
             attempt(successor, max(start + operation.min_duration, successor.earliest), reached, None)
-    return None
+    if obstacles is not None:
+        obstacles += [claim for bound, claim in cut_off if claim and bound < best]
+    return path
 
 
 def _outlooks(operations: Sequence[Operation[Label]]) -> dict[Operation[Label], _Outlook]:
@@ -98,14 +119,15 @@ def _outlooks(operations: Sequence[Operation[Label]]) -> dict[Operation[Label], 
     return outlooks
 
 
-def _swaps_places(operation: Operation[Label], start: int, pushed_by: Claim | None, table: Reservations) -> bool:
+def _swaps(operation: Operation[Label], start: int, parent: _Reached, table: Reservations) -> bool:
     """Whether the job that takes our place at this instant is the one whose place we take."""
-    if operation.instant or pushed_by is None or pushed_by.barrier or pushed_by.start != start:
+    pusher = parent.closed_by
+    if operation.instant or pusher is None or pusher.barrier or pusher.start != start:
         return False
     return any(
-        claim.owner == pushed_by.owner and claim.end == start and claim.stage < pushed_by.stage
+        claim.owner == pusher.owner and claim.end == start and claim.stage < pusher.stage
         for use in operation.uses
-        if use.resource != pushed_by.resource
+        if use.resource != pusher.resource
         for claim in table.between(use.resource, start, start)
     )
 

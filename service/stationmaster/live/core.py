@@ -134,7 +134,7 @@ class LiveSite:
         board = self._board
         for _ in range(_MOST_ROUNDS_OF_CHECKING):
             self._checker.refresh(board.changed)
-            faults = self._checker.faults(board.current if everything else repair.considered, board.closures.values())
+            faults = self._checker.faults(board.current if everything else repair.replanned, board.closures.values())
             if not faults:
                 return
             for fault in faults:
@@ -144,9 +144,9 @@ class LiveSite:
 
     def _explain(self, repair: Repair, closures_changed: bool) -> None:
         board = self._board
-        outdated = dict(repair.considered)
+        outdated = dict(repair.replanned)
         for key, named in board.explained_by.items():
-            if named and (closures_changed or not named.isdisjoint(repair.considered)):
+            if named and (closures_changed or not named.isdisjoint(repair.replanned)):
                 outdated[key] = None
         while outdated:
             key, _ = outdated.popitem()

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from operator import is_
 from typing import cast
 
 from stationmaster.engine.reservations import Claim, Reservations
@@ -30,9 +31,10 @@ class Board:
         self.next_moves: dict[RunKey, Instant] = {}  # of the current trains
         self.explained_by: dict[RunKey, set[RunKey | None]] = {}  # the trains that their reasons name; None for others
         self.closures: dict[str, Closure] = {}
-        self.obstacles: dict[RunKey, set[Obstacle]] = {}  # what each train's last search ran into, if it is known
+        self.obstacles: dict[RunKey, frozenset[Obstacle]] = {}  # what each train's last search ran into, if it is known
         self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
         self._ranks: dict[RunKey, Rank] = {}
+        self._workings: dict[RunKey, Working] = {}
         for train in trains:
             self.put(train)
             self.table.replace(train.key, train_claims(site, train))
@@ -66,7 +68,15 @@ class Board:
         self.table.replace(key, ())
 
     def _unlist(self, key: RunKey) -> None:
-        for index in (self.current, self.ahead, self.next_moves, self.explained_by, self.obstacles, self._ranks):
+        for index in (
+            self.current,
+            self.ahead,
+            self.next_moves,
+            self.explained_by,
+            self.obstacles,
+            self._ranks,
+            self._workings,
+        ):
             index.pop(key, None)
 
     def set_closure(self, closure: Closure) -> None:
@@ -79,7 +89,12 @@ class Board:
             self.table.replace(closure, ())
 
     def working(self, key: RunKey, whole: bool = False) -> Working:
-        return Working(self.site, chain(self.trains, key, whole))
+        trains, known = chain(self.trains, key, whole), self._workings.get(key)
+        if not (known and len(known.trains) == len(trains) and all(map(is_, known.trains, trains))):
+            known = Working(self.site, trains)
+            if key in self.current:
+                self._workings[key] = known
+        return known
 
     def rank(self, key: RunKey) -> Rank:
         if (known := self._ranks.get(key)) is None:

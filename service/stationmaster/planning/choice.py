@@ -4,11 +4,12 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from stationmaster.engine.reservations import Claim, Ignores
+from stationmaster.engine.search import find_path
 from stationmaster.model.resources import Resource
 from stationmaster.model.times import NEVER
 from stationmaster.model.train import ARRIVAL
 from stationmaster.planning.announcements import announcements, honours, remembering, same_tracks
-from stationmaster.planning.board import Board, Obstacle
+from stationmaster.planning.board import Board
 from stationmaster.planning.journey import Journey, place_of
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Visits, Working
@@ -33,7 +34,7 @@ class Chooser:
     ) -> None:
         self._board, self._working, self._previous, self._floor = board, working, previous, floor
         self._movable, self._gently, self._rank = movable, gently, board.rank(working.keys[0])
-        self.obstacles: set[Obstacle] = set()
+        self.obstacles: list[Claim] = []
         self._sharers = board.sharers(working, floor)
         self._announced = announcements(working, previous, floor)
 
@@ -110,22 +111,17 @@ class Chooser:
         return self._board.rank(claim.owner) > self._rank  # type: ignore[arg-type]
 
     def _search(self, journey: Journey, displaces: Ignores) -> Visits | None:
-        table, own, movable, met = self._board.table, self._working.owners, self._movable, self.obstacles
+        table, own, movable = self._board.table, self._working.owners, self._movable
 
         def is_own(claim: Claim) -> bool:
             return claim.owner in own
 
         def ignores(claim: Claim) -> bool:
-            if claim.owner in own or (not claim.barrier and displaces(claim) and movable(claim)):
-                return True
-            met.add((claim.resource, claim.owner))
-            return False
+            return claim.owner in own or (not claim.barrier and displaces(claim) and movable(claim))
 
-        path = journey.search(table, ignores)
+        path = find_path(journey.operations, table, ignores, obstacles=self.obstacles)
         if path and self._gently and not table.has_room_for(path, is_own):
-            harmless = journey.search(table, is_own)
-            if harmless and harmless.cost <= path.cost:
-                path = harmless
+            path = find_path(journey.operations, table, is_own, at_most=path.cost) or path
         return journey.visits(path) if path else None
 
     def _journey(self, locked: bool = False, avoided: Resource | None = None) -> Journey:

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from stationmaster.engine.operations import Operation, Path, Use
-from stationmaster.engine.reservations import Claim, Ignores, Reservations
-from stationmaster.engine.search import find_path
+from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Resource
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Visit, Way
@@ -53,9 +52,6 @@ class Journey:
         self._lazy_before = NOT_STARTED if working.is_under_way else working.first_row
         self.operations: Stage = []
         self._build()
-
-    def search(self, table: Reservations, ignores: Ignores) -> Path[Step] | None:
-        return find_path(self.operations, table, ignores)
 
     def visits(self, path: Path[Step]) -> Visits:
         old = self.working.visits

@@ -52,7 +52,7 @@ class Repair:
 
     def __init__(self, board: Board, now: Instant, gently: bool) -> None:
         self._board, self._now, self._gently = board, now, gently
-        self.considered: dict[RunKey, None] = {}
+        self.replanned: dict[RunKey, None] = {}
         self._queue: list[tuple[Rank, RunKey]] = []
         self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
         self._hindsight: set[RunKey] = set()
@@ -69,7 +69,7 @@ class Repair:
             if board.trains[key].cancelled:
                 freed += board.table.of(key)
                 board.table.replace(key, ())
-                self.considered[key] = None
+                self.replanned[key] = None
         touched = [key for key in changes.trains if not board.trains[key].cancelled]
         if freed or any(board.trains[key].made != NOT_STARTED for key in touched):
             # Stuck trains may need each other out of the way, so they are all tried again together.
@@ -100,7 +100,6 @@ class Repair:
                 self._plan(working, any(required))
 
     def _plan(self, working: Working, required: bool) -> None:
-        self.considered.update(dict.fromkeys(working.keys))
         if working.is_finished:
             self._place(working, working.visits)
             return
@@ -113,20 +112,17 @@ class Repair:
             self._gently,
         )
         choice = chooser.choose(may_insist=required)
-        self._board.obstacles.update(dict.fromkeys(working.keys, chooser.obstacles))
+        met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
+        self._board.obstacles.update(dict.fromkeys(working.keys, met))
         if choice is None:
             if required and working.is_under_way:
                 self._untangle()
             elif required or not working.is_placed:
                 self._park(working)
-        elif required or not working.is_placed or self._gain(working, choice.visits) > _SMALLEST_GAIN:
+        elif required or not working.is_placed or _is_cheaper(working, choice.visits):
             if choice.out_of_turn:
                 self._protected.update(working.keys)
             self._place(working, choice.visits)
-
-    @staticmethod
-    def _gain(working: Working, visits: Visits) -> float:
-        return cost_of(working, working.visits) - cost_of(working, visits)
 
     def _unsettle(self, working: Working, displaced: bool = False) -> None:
         """Queue a working. Until its turn it holds its place for as long as it must, or if `displaced`, had planned."""
@@ -152,7 +148,7 @@ class Repair:
             freed += [old for old in self._vacated.pop(train.key) if not _is_covered(old, claims)]
             self._pending.pop(train.key, None)
         self._board.put(*trains)
-        self.considered.update(dict.fromkeys(working.keys))
+        self.replanned.update(dict.fromkeys(working.keys))
         self._make_room(new)
         self._offer(freed, working)
 
@@ -225,7 +221,7 @@ class Repair:
         if not freed:
             return
         endless = any(claim.free_at >= NEVER for claim in freed)
-        gone = {(claim.resource, claim.owner) for claim in freed}
+        gone = frozenset((claim.resource, claim.owner) for claim in freed)
         for key, train in board.current.items():
             if train.no_way:
                 could_gain = endless and key not in self._withheld
@@ -240,7 +236,7 @@ class Repair:
         is_done = train.cancelled or train.made == train.last_move
         return not (is_done or train.key in self._pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
 
-    def _is_in_reach(self, train: Train, freed: Sequence[Claim], met: set[Obstacle]) -> bool:
+    def _is_in_reach(self, train: Train, freed: Sequence[Claim], met: frozenset[Obstacle]) -> bool:
         margin = self._board.site.longest_margin
         first, last = train.expected_entry - margin, train.visits[-1].departure + margin
         return any(c.start <= last and c.free_at >= first and (c.resource, c.owner) in met for c in freed)
@@ -307,6 +303,10 @@ class Repair:
         if all(old.visits is new.visits for old, new in zip(originals, working.trains, strict=True)):
             return working.visits
         return working.visits_of(originals)
+
+
+def _is_cheaper(working: Working, visits: Visits) -> bool:
+    return visits != working.visits and cost_of(working, visits) < cost_of(working, working.visits) - _SMALLEST_GAIN
 
 
 def _is_stuck(train: Train) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from stationmaster.engine.operations import Path
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retime import NoRetiming, retime
+from stationmaster.engine.search import find_path
 from stationmaster.planning.board import Board
 from stationmaster.planning.journey import Journey, Step
 from stationmaster.planning.section import Floor
@@ -35,7 +36,7 @@ def ways_out(
 def is_shut_in(board: Board, working: Working, floor: Floor) -> bool:
     """Whether it would have no way out even with no other train on the site."""
     journey = Journey(working, floor, working.visits, {}, board.sharers(working, floor, overstay=True))
-    return journey.search(board.table, lambda claim: not claim.barrier) is None
+    return find_path(journey.operations, board.table, lambda claim: not claim.barrier) is None
 
 
 def _in_the_old_order(
@@ -60,7 +61,7 @@ def _old_path(board: Board, standing: Standing, floor: Floor) -> tuple[Journey, 
     working, previous = standing
     locks = {index: visit.track for index, visit in enumerate(previous) if visit.track is not None}
     journey = Journey(working, floor, previous, locks, board.sharers(working, floor, overstay=True))
-    path = journey.search(Reservations(), lambda _: True)
+    path = find_path(journey.operations, Reservations(), lambda _: True)
     if path is None:
         return None
     here, *ahead = path.steps
@@ -77,6 +78,6 @@ def _any_that_can_go(
         def ignores(claim: Claim, working: Working = working) -> bool:
             return working.owns(claim.owner) or gives_way(claim)
 
-        if path := journey.search(board.table, ignores):
+        if path := find_path(journey.operations, board.table, ignores):
             return [(working, journey.visits(path))]
     return []
