@@ -137,6 +137,7 @@ async def _main(
         service = Service(timetables, redis, broker, clock)
         app = create_app(service)
         gc.freeze()  # what has been imported lives for ever, and looking through it would stall a receipt
+        gc.set_threshold(20_000)  # a search makes thousands of objects, and frees them without the collector
 
         async def accompany() -> None:
             while not service.is_ready:  # noqa: ASYNC110

@@ -146,7 +146,7 @@ class LiveSite:
         board = self._board
         outdated = dict(repair.replanned)
         for key, named in board.explained_by.items():
-            if named and (closures_changed or not named.isdisjoint(repair.replanned)):
+            if named and (closures_changed or not named.isdisjoint(repair.moved)):
                 outdated[key] = None
         while outdated:
             key, _ = outdated.popitem()

@@ -83,14 +83,13 @@ class Checker:
 
     def _call_faults(self, train: Train) -> Iterator[str]:
         facts_end = self._facts_end(train)
+        arriving = (self._runs_no_faster, self._arrives_no_earlier, self._track_suits, self._has_way_in)
+        leaving = (self._stays_long_enough, self._leaves_no_earlier, self._hands_over, self._has_way_out)
         for index, visit in enumerate(train.visits):
-            where = f"at {train.run.calls[index].station}"
-            if (index, ARRIVAL) > facts_end and visit.arrival < NEVER:
-                rules = (self._runs_no_faster, self._arrives_no_earlier, self._track_suits, self._has_way_in)
-                yield from (f"{where}: {text}" for rule in rules if (text := rule(train, index)))
-            if (index, DEPARTURE) > facts_end and visit.departure < NEVER:
-                rules = (self._stays_long_enough, self._leaves_no_earlier, self._hands_over, self._has_way_out)
-                yield from (f"{where}: {text}" for rule in rules if (text := rule(train, index)))
+            for step, time, rules in ((ARRIVAL, visit.arrival, arriving), (DEPARTURE, visit.departure, leaving)):
+                for rule in rules if (index, step) > facts_end and time < NEVER else ():
+                    if text := rule(train, index):
+                        yield f"at {train.run.calls[index].station}: {text}"
 
     def _runs_no_faster(self, train: Train, index: int) -> str | None:
         if index == 0:

@@ -104,16 +104,19 @@ class Journey:
         self.operations.append(here)
         return here
 
-    def _add(self, step: Step, uses: tuple[Use, ...] = (), earliest: Instant = 0) -> Operation[Step]:
+    def _begun_by(self, step: Step, uses: tuple[Use, ...] = ()) -> Operation[Step]:
         """The operation that begins with a move, and bears its cost."""
-        operation = Operation(step, uses, earliest or section.earliest(self.working, step.move, self._floor))
+        operation = Operation(step, uses, section.earliest(self.working, step.move, self._floor))
         operation.min_duration = section.least_time_after(self.working, step.move)
         operation.lazy = step.move < self._lazy_before and bool(uses)
         if moment := self._moments.get(step.move):
             operation.due = moment.due
             operation.rate = round(moment.weight * moment.share * _UNITS_PER_WEIGHTED_MINUTE / MINUTE)
-        self.operations.append(operation)
         return operation
+
+    def _add(self, step: Step, uses: tuple[Use, ...] = ()) -> Operation[Step]:
+        self.operations.append(self._begun_by(step, uses))
+        return self.operations[-1]
 
     def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant) -> Operation[Step]:
         operation = Operation(step, uses, earliest, instant=True)
@@ -125,7 +128,8 @@ class Journey:
         if not self._site.stations[stay.station].tracks:
             return [_join(approach, self._add(Step("track", move)))]
         options = [o for o in station.options(self._site, stay.needs) if self.locks.get(index, o.track) == o.track]
-        earliest = section.earliest(self.working, move, self._floor)
+        like = self._begun_by(Step("track", move))
+        earliest = like.earliest
         # Running through the throat takes time, unless the train was doing so already.
         set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
         throats = {Way(): approach}
@@ -136,15 +140,16 @@ class Journey:
             throats[way] = [_join(approach, throat)]
         tracks = []
         for place, (track, price, may_stand, ways_in) in enumerate(options, 1):
-            use = section.track_use(self._site, stay.station, track)
-            if use.resource == self._avoided:
-                continue
-            operation = self._add(Step("track", move, track), (use,), earliest)
-            operation.price, operation.instant = round(price * _UNITS_PER_WEIGHTED_MINUTE), not may_stand
-            operation.preference = 0 if track == was.track else place * _TRACK_PREFERENCE
-            for way in ways_in:
-                _join(throats[way], operation)
-            tracks.append(operation)
+            uses = (section.track_use(self._site, stay.station, track),)
+            if uses[0].resource != self._avoided:
+                operation = Operation(Step("track", move, track), uses, earliest, min_duration=like.min_duration)
+                operation.rate, operation.due, operation.lazy = like.rate, like.due, move < self._lazy_before
+                operation.price, operation.instant = round(price * _UNITS_PER_WEIGHTED_MINUTE), not may_stand
+                operation.preference = 0 if track == was.track else place * _TRACK_PREFERENCE
+                for way in ways_in:
+                    _join(throats[way], operation)
+                tracks.append(operation)
+        self.operations += tracks
         return tracks
 
     def _leave(self, tracks: Stage, index: int) -> Stage:
@@ -156,14 +161,11 @@ class Journey:
                 if not way.via:
                     direct.append(track)
                     continue
-                if way not in throats:
-                    uses, earliest = (
-                        section.throat_out(stay.station, way),
-                        section.earliest(self.working, move, self._floor),
-                    )
-                    throats[way] = self._throat(Step("way out", move, way=way), uses, earliest)
-                    throats[way].preference = way != self._previous[index].way_out
-                track.successors.append(throats[way])
+                if (throat := throats.get(way)) is None:
+                    step, uses = Step("way out", move, way=way), section.throat_out(stay.station, way)
+                    throat = throats[way] = self._throat(step, uses, section.earliest(self.working, move, self._floor))
+                    throat.preference = way != self._previous[index].way_out
+                track.successors.append(throat)
         return [*direct, *throats.values()]
 
     def _run_on(self, behind: Stage, index: int) -> Stage:

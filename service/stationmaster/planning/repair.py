@@ -7,6 +7,7 @@ displace the moves not yet made of those after it, which then join the queue, as
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from heapq import heappop, heappush
 from typing import cast
 
@@ -82,6 +83,16 @@ class Repair:
         for key in changes.retry:
             self._enqueue(board.working(key).keys, required=False)
         self._drain()
+
+    @cached_property
+    def moved(self) -> list[RunKey]:
+        """Once it has run: those of the replanned whose claims are not what they were."""
+        trains = self._board.trains
+        return [
+            key
+            for key in self.replanned
+            if key not in self._original or self._original[key].visits != trains[key].visits
+        ]
 
     def withhold(self, keys: Iterable[RunKey], why: str) -> None:
         """Leave these where they are, with no plan, and plan the others round them."""

@@ -1,10 +1,10 @@
 """A site's link to the broker: events in; receipts and retained topics out; back by itself when it drops."""
 
 import asyncio
+import time
 from collections import deque
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 import aiomqtt
 from pydantic_core import to_json
@@ -17,14 +17,8 @@ from stationmaster.runtime.writer import Message, Writer
 
 _STEADY_SECONDS = 5  # a connection that lasts this long resets the back-off
 _QUIET_SECONDS = 1  # the broker has sent all that it retains
-_POSTING_PAUSE_SECONDS = 0.025  # in a burst, the whole plan is not sent again for every event
+_POSTING_PAUSE_SECONDS = 0.05  # in a burst, the whole plan is not sent again for every event
 _MOST_RECEIPTS_KEPT = 100_000
-
-
-class _Answer(NamedTuple):
-    receipt: Receipt
-    client: aiomqtt.Client | None = None
-    message: aiomqtt.Message | None = None
 
 
 class Link:
@@ -32,83 +26,72 @@ class Link:
         self.is_ready = False
         self._writer, self._broker, self._publication = writer, broker, writer.publication
         self._topic = partial(topic, writer.site.id)
-        self._answers: deque[_Answer] = deque(maxlen=_MOST_RECEIPTS_KEPT)
-        self._has_answers, self._all_answered = asyncio.Event(), asyncio.Event()
-        self._all_answered.set()
+        self._client: aiomqtt.Client | None = None
+        self._ready_at: float | None = None
+        self._unsent: deque[Receipt] = deque(maxlen=_MOST_RECEIPTS_KEPT)
         self._stopping = asyncio.Event()
 
     def stop(self) -> None:
         """`run` sends what is left, says `offline`, and returns."""
         self._stopping.set()
 
-    def tell(
-        self, receipt: Receipt, client: aiomqtt.Client | None = None, message: aiomqtt.Message | None = None
-    ) -> None:
-        """Publish a receipt, then acknowledge the message that it answers, if the event came that way."""
-        self._answers.append(_Answer(receipt, client, message))
-        self._all_answered.clear()
-        self._has_answers.set()
+    def tell(self, receipt: Receipt, came: tuple[aiomqtt.Client, aiomqtt.Message] | None = None) -> None:
+        """Publish a receipt, then acknowledge its message. If we die in between, it comes again, as a duplicate."""
+        if self._client is None:
+            self._unsent.append(receipt)
+            return
+        # On another connection than its own, a message's number is another message's.
+        message = came[1] if came and came[0] is self._client else None
+        mqtt.answer(self._client, self._topic("receipts"), to_json(receipt), message)
 
     async def run(self) -> None:
         await self._publication.exists.wait()
-        backoff, failure, loop = Backoff(), None, asyncio.get_running_loop()
+        backoff, failure = Backoff(), None
         while not self._stopping.is_set():
-            started = loop.time()
+            self._ready_at = None
             try:
                 await self._session()
             except* aiomqtt.MqttError as errors:
-                if self.is_ready or str(errors.exceptions[0]) != failure:
+                if self._ready_at or str(errors.exceptions[0]) != failure:
                     failure = str(errors.exceptions[0])
                     logs.warning("the broker is not available", site=self._writer.site.id, error=failure)
-                if self.is_ready and loop.time() - started > _STEADY_SECONDS:
+                if self._ready_at and time.monotonic() > self._ready_at + _STEADY_SECONDS:
                     backoff.reset()
-                self.is_ready = False
                 await backoff.pause()
 
     async def _session(self) -> None:
         will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
         async with mqtt.connection(self._broker, self._topic().replace("/", "-"), will) as client:
-            async with asyncio.TaskGroup() as group:
-                tasks = [group.create_task(self._receive(client))]
-                await mqtt.subscribe(client, f"{self._topic('events')}/#")
-                self._publication.start_afresh()
-                await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"online", True)])
-                self.is_ready = True
-                logs.info("the broker is available", site=self._writer.site.id, broker=self._broker)
-                jobs = self._answer(client), self._post(client), self._clear_leftovers(client)
-                tasks += map(group.create_task, jobs)
-                await self._stopping.wait()
-                await self._all_answered.wait()
-                for task in tasks:
-                    task.cancel()
-            self.is_ready = False
-            await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
+            try:
+                self._client = client
+                while self._unsent:
+                    self.tell(self._unsent.popleft())
+                await self._serve(client)
+                await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
+            finally:
+                self._client, self.is_ready = None, False
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(self._receive(client))]
+            await mqtt.subscribe(client, f"{self._topic('events')}/#")
+            self._publication.start_afresh()
+            await mqtt.publish(client, [*self._publication.posts(), (self._topic("status"), b"online", True)])
+            self.is_ready, self._ready_at = True, time.monotonic()
+            logs.info("the broker is available", site=self._writer.site.id, broker=self._broker)
+            tasks += map(group.create_task, (self._post(client), self._clear_leftovers(client)))
+            await self._stopping.wait()
+            for task in tasks:
+                task.cancel()
 
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
-            answer = partial(self.tell, client=client, message=message)
+            answer = partial(self.tell, came=(client, message))
             self._writer.submit(Message(bytes(message.payload), answer, message.retain))
-
-    async def _answer(self, client: aiomqtt.Client) -> None:
-        """The receipt goes before the acknowledgement: if we die between them, the event comes again, a duplicate."""
-        receipts = self._topic("receipts")
-        while True:
-            while answers := list(self._answers):
-                await mqtt.publish(client, [(receipts, to_json(answer.receipt), False) for answer in answers])
-                for answer in answers:
-                    self._answers.popleft()
-                    if (
-                        answer.message and answer.client is client
-                    ):  # on another connection, its number is another message's
-                        mqtt.acknowledge(client, answer.message)
-                self._all_answered.set()
-            self._has_answers.clear()
-            await self._has_answers.wait()
 
     async def _post(self, client: aiomqtt.Client) -> None:
         while True:
             await self._publication.has_news.wait()
-            await self._all_answered.wait()  # receipts go first: a sender is waiting for them
             await mqtt.publish(client, self._publication.posts())
             await asyncio.sleep(_POSTING_PAUSE_SECONDS)
 

@@ -19,7 +19,7 @@ _MOST_AT_ONCE = 100
 async def connection(
     address: Address, session: str | None = None, will: aiomqtt.Will | None = None
 ) -> AsyncIterator[aiomqtt.Client]:
-    """With a `session`, the broker keeps each message, across connections too, until `acknowledge` is called."""
+    """With a `session`, the broker keeps each message, across connections too, until it is given to `answer`."""
     client = aiomqtt.Client(
         address.host,
         address.port,
@@ -30,7 +30,7 @@ async def connection(
         will=will,
         timeout=_TIMEOUT_SECONDS,
         keepalive=_KEEPALIVE_SECONDS,
-        max_inflight_messages=_MOST_AT_ONCE,
+        max_inflight_messages=0,  # no limit, or an acknowledgement could overtake its receipt
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     client.pending_calls_threshold = 10 * _MOST_AT_ONCE
@@ -46,8 +46,12 @@ async def connection(
                 abandoned.shutdown(socket.SHUT_RDWR)
 
 
-def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
-    client._client.ack(message.mid, message.qos)
+def answer(client: aiomqtt.Client, topic: str, payload: bytes, message: aiomqtt.Message | None) -> None:
+    """Publish, then acknowledge `message`, in that order: the broker gets both, the first, or neither."""
+    paho = client._client
+    paho.publish(topic, payload, qos=1)
+    if message:
+        paho.ack(message.mid, message.qos)
 
 
 async def subscribe(client: aiomqtt.Client, *topics: str) -> None:

@@ -95,8 +95,7 @@ class Writer:
         stored = time.perf_counter()
         self.publication.update(self._live.snapshot(), outcome.changes)
         answers = iter(outcome.receipts)
-        for message, reading in zip(batch, readings, strict=True):
-            self._answer(message, self._rejection(reading) if isinstance(reading, Unreadable) else next(answers))
+        self._answer(batch, [self._rejection(r) if isinstance(r, Unreadable) else next(answers) for r in readings])
         self._metrics.observe(outcome, decided - started, stored - decided)
         self._set_alarm()
 
@@ -112,15 +111,17 @@ class Writer:
             return
         reading = _read(batch[0])
         why = "It could not be planned, through a fault in Stationmaster. The log has the details."
-        self._answer(batch[0], self._rejection(Unreadable(why, reading.id)))
+        self._answer(batch, [self._rejection(Unreadable(why, reading.id))])
 
     def _rejection(self, why: Unreadable) -> Receipt:
         return Receipt(id=why.id, status="rejected", version=self._live.head.version, detail=str(why))
 
-    def _answer(self, message: Message, receipt: Receipt) -> None:
-        message.answer(receipt)
-        self._metrics.count_event(receipt["status"])
-        logs.info("event", site=self.site.id, at=iso(int(self._clock.now()), self.site.zone), **receipt)
+    def _answer(self, batch: list[Message], receipts: list[Receipt]) -> None:
+        for message, receipt in zip(batch, receipts, strict=True):
+            message.answer(receipt)
+        for receipt in receipts:
+            self._metrics.count_event(receipt["status"])
+            logs.info("event", site=self.site.id, at=iso(int(self._clock.now()), self.site.zone), **receipt)
 
     def _set_alarm(self) -> None:
         due = self._live.next_due()
