@@ -52,7 +52,7 @@ class Reservations:
     def replace(self, owner: Hashable, claims: Iterable[Claim]) -> None:
         """Make these the owner's only claims."""
         old, new = self._by_owner.pop(owner, ()), tuple(claims)
-        kept = set(old).intersection(new)
+        kept = set(old).intersection(new) if old and new else ()
         for claim in old:
             if claim not in kept:
                 self._remove(claim)

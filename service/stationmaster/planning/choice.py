@@ -1,7 +1,7 @@
 """One working's way through what the others have left, and when it may take what they have not."""
 
-from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from collections.abc import Hashable, Set
+from typing import Any, NamedTuple
 
 from stationmaster.engine.reservations import Claim, Ignores
 from stationmaster.engine.search import find_path
@@ -21,7 +21,7 @@ class Choice(NamedTuple):
 
 
 class Chooser:
-    """`movable` says whether a claim can be displaced at all. `gently`: at equal cost, displace nobody."""
+    """`protected` trains cannot be displaced. `gently`: at equal cost, displace nobody."""
 
     def __init__(
         self,
@@ -29,11 +29,11 @@ class Chooser:
         working: Working,
         previous: Visits,
         floor: Floor,
-        movable: Callable[[Claim], bool],
+        protected: Set[Hashable],
         gently: bool,
     ) -> None:
         self._board, self._working, self._previous, self._floor = board, working, previous, floor
-        self._movable, self._gently, self._rank = movable, gently, board.rank(working.keys[0])
+        self._protected, self._gently = protected, gently
         self.obstacles: list[Claim] = []
         self._sharers = board.sharers(working, floor)
         self._announced = announcements(working, previous, floor)
@@ -55,14 +55,14 @@ class Chooser:
         free = self._in_turn(self._journey())
         if free and same_tracks(self._announced, free.visits):
             return free
-        insisting = self._search(locked, lambda claim: self._comes_after(claim) or not self._is_announced(claim))
+        insisting = self._search(locked, lambda claim: not self._is_announced(claim))
         if insisting and honours(self._working, self._announced, insisting):
             # It is still possible. Only trains that want the same track must give way; for the rest, ours can wait.
             stays = self._working.stays
             rivals = self._users_of({Resource("track", stays[i].station, a.track) for i, a in self._announced.items()})
             fairer = self._search(
                 locked,
-                lambda claim: self._comes_after(claim) or (claim.owner in rivals and not self._is_announced(claim)),
+                lambda claim: claim.owner in rivals and not self._is_announced(claim),
             )
             return Choice(fairer or insisting, out_of_turn=True)
         return free
@@ -97,27 +97,32 @@ class Chooser:
         """First at the expense of the trains that are coming for its place, then of anybody."""
         followers = self._users_of({use.resource for use in place_of(self._working)})
         for journey in [self._journey(locked=True)] * bool(self._announced) + [self._journey()]:
-            visits = self._search(journey, lambda claim: self._comes_after(claim) or claim.owner in followers)
+            visits = self._search(journey, lambda claim: claim.owner in followers)
             visits = visits or self._search(journey, lambda _: True)
             if visits and (not journey.locks or honours(self._working, self._announced, visits)):
                 return Choice(visits, out_of_turn=True)
         return None
 
     def _in_turn(self, journey: Journey) -> Choice | None:
-        visits = self._search(journey, self._comes_after)
+        visits = self._search(journey)
         return Choice(visits) if visits else None
 
-    def _comes_after(self, claim: Claim) -> bool:
-        return self._board.rank(claim.owner) > self._rank  # type: ignore[arg-type]
-
-    def _search(self, journey: Journey, displaces: Ignores) -> Visits | None:
-        table, own, movable = self._board.table, self._working.owners, self._movable
+    def _search(self, journey: Journey, displaces_too: Ignores | None = None) -> Visits | None:
+        """It displaces the moves not yet begun of the trains that come after it, and those `displaces_too` picks."""
+        board, table, own = self._board, self._board.table, self._working.owners
+        now, protected, rank = self._floor.now, self._protected, board.rank(self._working.keys[0])
 
         def is_own(claim: Claim) -> bool:
             return claim.owner in own
 
         def ignores(claim: Claim) -> bool:
-            return claim.owner in own or (not claim.barrier and displaces(claim) and movable(claim))
+            owner: Any = claim.owner
+            if owner in own:
+                return True
+            if claim.barrier or claim.start < now or (protected and owner in protected):
+                return False
+            gives_way = board.rank(owner) > rank or (displaces_too is not None and displaces_too(claim))
+            return gives_way and claim.stage > board.trains[owner].made
 
         path = find_path(journey.operations, table, ignores, obstacles=self.obstacles)
         if path and self._gently and not table.has_room_for(path, is_own):

@@ -10,7 +10,7 @@ from typing import cast
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Closure, Resource
 from stationmaster.model.times import NEVER, Instant, clock_time, spoken, until
-from stationmaster.model.train import ARRIVAL, DEPARTURE, Cause, Move, Reason, Remark, Train
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_REASON, Cause, Move, Reason, Remark, Train
 from stationmaster.planning import section, station
 from stationmaster.planning.board import Board
 from stationmaster.planning.journey import Journey
@@ -58,16 +58,14 @@ def explained(board: Board, working: Working, now: Instant) -> list[Train]:
 class _Explainer:
     def __init__(self, board: Board, working: Working, now: Instant) -> None:
         self._board, self._working, self._now, self._site = board, working, now, board.site
-        self._claims = [
-            ((working.stay_of(key, claim.stage[0]), claim.stage[1]), claim)
-            for key in working.keys
-            for claim in board.table.of(key)
-        ]
         self._last_stop: Move = (-1, DEPARTURE)
         self._could_leave = 0  # the stay before, had nothing been in the way since the last stop
 
     def explain(self, index: int, stay: Stay) -> Reason:
         visit, position = self._working.visits[index], self._working.position
+        if not stay.is_stop and visit.track is None and visit.departure == visit.arrival:
+            self._could_leave = max(stay.free_arrival, self._could_leave + stay.running_time, stay.earliest_departure)
+            return NO_REASON
         was_in, was_out = (part.train.reasons[part.number] for part in (stay.arriving, stay.leaving))
         could_arrive = max(stay.free_arrival, self._could_leave + stay.running_time)
         track, arrival, departure = was_in.track, was_in.arrival, was_out.departure
@@ -180,11 +178,14 @@ class _Explainer:
 
     def _just_ahead(self, after: Move, up_to: Move) -> list[Claim]:
         """The last claim, over these moves, that ends at the very instant at which one of ours begins."""
-        for move, own in reversed(self._claims):
-            if after < move <= up_to:
-                for other in self._others(self._board.table.between(own.resource, own.start, own.start)):
-                    if other.free_at == own.start:
-                        return [other]
+        table = self._board.table
+        for key in reversed(self._working.keys):
+            first = self._working.stay_of(key, 0)
+            for own in reversed(table.of(key)):
+                if after < (first + own.stage[0], own.stage[1]) <= up_to:
+                    for other in self._others(table.between(own.resource, own.start, own.start)):
+                        if other.free_at == own.start:
+                            return [other]
         return []
 
     def _others(self, claims: Iterable[Claim]) -> list[Claim]:

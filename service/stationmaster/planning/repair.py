@@ -6,7 +6,7 @@ displace the moves not yet made of those after it, which then join the queue, as
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
 from typing import cast
@@ -119,7 +119,7 @@ class Repair:
             working,
             self._previous(working),
             self._floor(working) if required else Floor(self._now),
-            self._is_movable,
+            self._protected,
             self._gently,
         )
         choice = chooser.choose(may_insist=required)
@@ -137,10 +137,14 @@ class Repair:
 
     def _unsettle(self, working: Working, displaced: bool = False) -> None:
         """Queue a working. Until its turn it holds its place for as long as it must, or if `displaced`, had planned."""
+        self._enqueue(working.keys, required=True)
+        if working.position == NOT_STARTED:
+            for key in working.keys:
+                self._reserve(key, [])
+            return
         until = next((time for _, time in section.unhindered(working, self._floor(working))), NEVER)
         if displaced and working.is_placed and not working.is_finished:
             until = max(until, working.time_of(working.move_after(working.position)))
-        self._enqueue(working.keys, required=True)
         self._make_room(self._hold(working, until))
 
     def _hold(self, working: Working, until: Instant) -> list[Claim]:
@@ -151,7 +155,7 @@ class Repair:
 
     def _place(self, working: Working, visits: Visits, no_way: str = "") -> None:
         cost = cost_of(working, visits) if visits[-1].departure < NEVER else 0
-        trains = [replace(train, cost=cost, no_way=no_way) for train in working.split(visits)]
+        trains = working.split(visits, cost=cost, no_way=no_way)
         new, freed = [], []
         for train in trains:
             claims = list(train_claims(working.site, train))
@@ -174,8 +178,7 @@ class Repair:
         vacated = self._vacated.setdefault(key, list(old))
         vacated += [claim for claim in old if claim.end >= NEVER and claim not in vacated]
         table.replace(key, claims)
-        unchanged = set(old)
-        return [claim for claim in claims if claim not in unchanged]
+        return [claim for claim in claims if claim not in old] if old else claims
 
     def _make_room(self, claims: Iterable[Claim]) -> None:
         board = self._board

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stationmaster.model.run import Call, RunKey
 from stationmaster.model.site import SHED, Site
@@ -181,7 +181,7 @@ class Working:
                 visits[index] = replace(visits[index], signals=(visits[index + 1].arrival,) * signals)
         return tuple(visits)
 
-    def split(self, visits: Visits, position: Move | None = None) -> list[Train]:
+    def split(self, visits: Visits, position: Move | None = None, **changes: Any) -> list[Train]:
         """Its trains with these visits, and this far along."""
         index, step = position or self.position
         trains = []
@@ -200,7 +200,7 @@ class Working:
             made = NOT_STARTED if index < first else (index - first, step)
             if made >= (last, ARRIVAL if hands_over else DEPARTURE):
                 made = (last, DEPARTURE)
-            trains.append(replace(train, visits=tuple(own), made=made))
+            trains.append(replace(train, visits=tuple(own), made=made, **changes))
         return trains
 
     def _handover(self, stay: Stay, visit: Visit) -> Instant:

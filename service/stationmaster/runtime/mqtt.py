@@ -38,6 +38,11 @@ async def connection(
     client._client.manual_ack_set(session is not None)
     try:
         async with client:
+            # aiomqtt puts this off to the loop's next round, and would spin if `answer` had sent everything by then.
+            loop = asyncio.get_running_loop()
+            client._client.on_socket_register_write = lambda paho, _, sock: loop.add_writer(
+                sock.fileno(), paho.loop_write
+            )
             yield client
     finally:
         # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
@@ -47,11 +52,12 @@ async def connection(
 
 
 def answer(client: aiomqtt.Client, topic: str, payload: bytes, message: aiomqtt.Message | None) -> None:
-    """Publish, then acknowledge `message`, in that order: the broker gets both, the first, or neither."""
+    """Publish, then acknowledge `message`, at once and in that order: the broker gets both, the first, or neither."""
     paho = client._client
     paho.publish(topic, payload, qos=1)
     if message:
         paho.ack(message.mid, message.qos)
+    paho.loop_write()
 
 
 async def subscribe(client: aiomqtt.Client, *topics: str) -> None:

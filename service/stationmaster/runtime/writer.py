@@ -93,9 +93,9 @@ class Writer:
             commit = _commit(outcome, entry)
             await self._keeping_up(lambda: self._store.write(commit), entry)
         stored = time.perf_counter()
-        self.publication.update(self._live.snapshot(), outcome.changes)
         answers = iter(outcome.receipts)
         self._answer(batch, [self._rejection(r) if isinstance(r, Unreadable) else next(answers) for r in readings])
+        self.publication.update(self._live.snapshot(), outcome.changes)
         self._metrics.observe(outcome, decided - started, stored - decided)
         self._set_alarm()
 

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo install dev test lint benchmark schemas
+
+demo: install
+	$(BIN)/stationmaster demo $(ARGS)
+
+install: $(VENV)/.installed
+
+dev: $(VENV)/.dev-installed
+
+test: dev
+	$(BIN)/pytest $(ARGS)
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: dev
+	$(BIN)/python -m benchmarks.receipt_latency $(ARGS)
+
+schemas: install
+	for name in site event plan; do $(BIN)/stationmaster schema $$name > docs/schemas/$$name.schema.json; done
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/.dev-installed: $(VENV)/.installed
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
