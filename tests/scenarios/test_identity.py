@@ -118,3 +118,8 @@ def test_two_trains_that_form_each_other_shuttle_for_ever():
 def test_a_starting_train_cannot_form_another():
     with pytest.raises(BadInput, match="train Y cannot form X: it does not end here"):
         timetable_for("train arrival departure forms\nX 10:00 - Y\nY - 10:30 X")
+
+
+def test_no_train_slips_through_a_turnaround_at_the_instant_of_the_handover():
+    plan = plan_for(TURNAROUND.format("daily") + "P daily 10:15 10:15 -", tracks="1", clearance=0)
+    assert plan.summary() == "101 1 10:00-10:15 | 102 1 10:15-10:30 | P 1 10:30-10:30"

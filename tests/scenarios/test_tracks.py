@@ -134,7 +134,7 @@ def test_a_throat_takes_one_train_at_a_time():
     plan = plan_for("train arrival departure from to\nOut - 10:00 - W\nIn 10:01 - W -", routes=routes, **WEST)
     assert plan.summary() == "Out 1 09:30-10:00 | In 1 10:04-10:24"
     assert plan.reason("In") == (
-        "Waits 3 min outside: Out holds track 1 until 10:00, then Out holds the throat bottleneck until 10:02."
+        "Waits 3 min outside: Out holds track 1 until 10:00, then the throat bottleneck until 10:02."
     )
     assert plan.call("In", "W")["departure"][11:16] == "10:01"  # it waits at the edge, not on the approach
 

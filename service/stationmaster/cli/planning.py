@@ -33,7 +33,8 @@ def plan(
         print_json(result.plan)
         return
     site = timetable.site
-    print(printable(f"{site.name or site.id}, {counted(days, 'day')} from {first:%a %Y-%m-%d}, policy {site.policy}\n"))
+    print(printable(f"{site.name or site.id}, {counted(days, 'day')} from {first:%a %Y-%m-%d}, policy {site.policy}"))
+    print()
     _print_plan(site, result.plan)
 
 

@@ -34,7 +34,8 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
 
 
-Ids = Annotated[tuple[Id, ...], BeforeValidator(_as_list)]
+Ids = Annotated[tuple[Id, ...], BeforeValidator(_as_list, json_schema_input_type=Id | list[Id])]
+Roles = Annotated[tuple[Role, ...], BeforeValidator(_as_list, json_schema_input_type=Role | list[Role])]
 
 
 class _Section(BaseModel):
@@ -71,7 +72,7 @@ class Track(_Section):
     """Metres. Unlimited if not given."""
     classes: Ids | None = None
     """The classes that it is meant for. All if not given."""
-    roles: Annotated[tuple[Role, ...], BeforeValidator(_as_list)] | None = None
+    roles: Roles | None = None
     """The roles that it is meant for. All if not given."""
 
 

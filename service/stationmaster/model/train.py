@@ -173,6 +173,12 @@ class Train:
     def expected_exit(self) -> Instant:
         return self.run.exit + max(0, self.expected_due - self.run.due)
 
+    def track_kept_until(self, index: int) -> Instant:
+        """A second past a handover, or a train that does not stop could slip through between the two."""
+        visit = self.visits[index]
+        is_handover = self.hands_over and index == self.last_move[0] and visit.arrival < visit.departure < NEVER
+        return visit.departure + is_handover
+
     def moves_ahead(self) -> Iterator[tuple[Move, Instant]]:
         for index in range(max(0, self.made[0]), len(self.visits)):
             for step, time in enumerate(self.visits[index].times):

@@ -216,7 +216,7 @@ def occupations(site: Site, train: Train) -> Iterator[Occupation]:
             yield Occupation(Resource("bottleneck", code, name), start, arrival, 0, key, (index, ARRIVAL))
         if visit.track is not None:
             track, gap = Resource("track", code, visit.track), site.stations[code].clearance
-            yield Occupation(track, arrival, max(arrival, departure), gap, key, (index, ARRIVAL))
+            yield Occupation(track, arrival, max(arrival, train.track_kept_until(index)), gap, key, (index, ARRIVAL))
         if departure >= NEVER:
             return
         for name in visit.way_out.via:

@@ -19,7 +19,8 @@ def train_claims(site: Site, train: Train) -> Iterator[Claim]:
         station = calls[index].station
         held = [(use, visit.arrival, visit.arrival, ARRIVAL) for use in section.throat_in(station, visit.way_in)]
         if visit.track is not None:
-            held.append((section.track_use(site, station, visit.track), visit.arrival, visit.departure, ARRIVAL))
+            track = section.track_use(site, station, visit.track)
+            held.append((track, visit.arrival, train.track_kept_until(index), ARRIVAL))
         held += [
             (use, visit.departure, visit.departure, DEPARTURE) for use in section.throat_out(station, visit.way_out)
         ]

@@ -9,6 +9,7 @@ from typing import cast
 
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.run import RunKey
 from stationmaster.model.times import NEVER, Instant, clock_time, spoken, until
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_REASON, Cause, Move, Reason, Remark, Train
 from stationmaster.planning import section, station
@@ -63,7 +64,9 @@ class _Explainer:
 
     def explain(self, index: int, stay: Stay) -> Reason:
         visit, position = self._working.visits[index], self._working.position
-        if not stay.is_stop and visit.track is None and visit.departure == visit.arrival:
+        first_row = self._working.first_row[0]
+        is_approach = index < first_row and self._working.stays[first_row].is_stop  # that stop explains any wait
+        if not stay.is_stop and not stay.is_held and (is_approach or visit.departure == visit.arrival):
             self._could_leave = max(stay.free_arrival, self._could_leave + stay.running_time, stay.earliest_departure)
             return NO_REASON
         was_in, was_out = (part.train.reasons[part.number] for part in (stay.arriving, stay.leaving))
@@ -138,6 +141,7 @@ class _Explainer:
             # The last thing in the way is often only the tail of the real one: the train that had the track.
             track = Resource("track", stay.station, visit.track)
             users = self._others(self._board.table.between(track, could_arrive + 1, visit.arrival - 1))
+            users = [claim for claim in users if not obstacles or claim.end <= obstacles[0].end]
             obstacles = list(dict.fromkeys([*users[-1:], *obstacles]))
         if obstacles:
             return self._remark(opening, obstacles, stay)
@@ -194,6 +198,8 @@ class _Explainer:
     def _remark(self, opening: str, obstacles: list[Claim], stay: Stay, wanted_from: Instant = NEVER) -> Remark:
         clauses = ", then ".join(_clause(self._board, claim, stay.station, wanted_from) for claim in obstacles)
         resource, owner = cast(Resource, obstacles[0].resource), obstacles[0].owner
+        if isinstance(owner, RunKey):
+            clauses = clauses.replace(f", then {owner.train} holds ", ", then ")
         if isinstance(owner, Closure):
             return Remark(f"{opening}: {clauses}.", Cause(resource, closure=owner.name))
         return Remark(f"{opening}: {clauses}.", Cause(resource, self._board.train_of(obstacles[0]).key))

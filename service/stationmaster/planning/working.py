@@ -212,7 +212,7 @@ class Working:
         else:
             half = (visit.departure - visit.arrival) // 2
             wanted = visit.arrival + min(half, self.site.stations[stay.station].stay_after)
-        return max(visit.arrival, min(wanted, visit.departure))
+        return max(visit.arrival, min(wanted, visit.departure - 1))
 
     def _furthest(self, moves: Sequence[Move]) -> Move:
         for place in reversed(range(len(moves))):

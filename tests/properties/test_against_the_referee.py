@@ -1,0 +1,69 @@
+"""Real timetables, and random ones, judged by a referee that shares no code with the product."""
+
+import json
+from datetime import date
+from random import Random
+
+import pytest
+
+from stationmaster.api import plan
+from tests.support.random_railway import write_railway
+from tests.support.scenario import Plan
+from tests.support.shared import SITES, needs_reference_data, refereed
+
+pytestmark = needs_reference_data
+
+DATE = date(2026, 12, 23)
+# What a plain planner of the same policies reaches on that date.
+REFERENCE_COSTS = {"vskp": (183, 175), "vskp-by-type": (3781, 2862), "ndls": (574, 552)}
+POLICIES = ["fcfs", "priority"]
+
+
+def judged(site_file, policy=None, days=1, events=None):
+    result = plan(site_file, DATE, days=days, events=events, policy=policy)
+    figures = refereed(site_file, result, "--days", str(days), *(["--events", events] if events else []))
+    assert result["figures"] == pytest.approx({name: figures[name] for name in result["figures"]}, abs=0.11)
+    return figures
+
+
+@pytest.mark.parametrize(
+    ("example", "summary"),
+    [
+        ("example-1", "1 5 14:58-15:03"),
+        ("example-2", "18517 8 07:50-08:05 | 57264 7 08:00-08:15 | 57229 5 08:00-08:15"),
+    ],
+)
+def test_the_worked_examples_of_kumar_and_rao(example, summary):
+    folder = SITES / "paper"
+    result = plan(folder / "site.yaml", DATE, timetable=folder / f"{example}.csv", events=folder / f"{example}.jsonl")
+    assert Plan(result).summary("VSKP") == summary
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("site", REFERENCE_COSTS)
+def test_a_stations_day_week_and_late_day(site, policy):
+    site_file = SITES / site / "site.yaml"
+    assert judged(site_file, policy)["cost"] <= 1.1 * REFERENCE_COSTS[site][POLICIES.index(policy)]
+    judged(site_file, policy, days=7)
+    judged(site_file, policy, events=SITES / site / "late-day.jsonl")
+
+
+@pytest.mark.parametrize("site", ["rn-mao", "bpq-segm", "pryj-cnb", "adi-brc"])
+def test_a_lines_late_day(site):
+    assert judged(SITES / site / "site.yaml", events=SITES / site / "late-day.jsonl")["trains"] > 20
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_random_railway_with_news_that_comes_late(seed, tmp_path):
+    luck = Random(seed)
+    site_file = write_railway(luck, tmp_path)
+    events = []
+    for train in plan(site_file, DATE)["trains"]:
+        row = next(call for call in train["calls"] if call["timetable_arrival"])
+        about = {"at": f"2026-12-23T{luck.randint(8, 11):02}:{luck.randint(0, 59):02}", "train": train["train"]}
+        if luck.random() < 0.1:
+            events.append({"type": "cancelled", **about})
+        elif luck.random() < 0.5 and not train.get("formed_from"):
+            events.append({"type": "expected", **about, "station": row["station"], "delay": luck.choice([2, 10, 60])})
+    (tmp_path / "events.jsonl").write_text("\n".join(map(json.dumps, events)))
+    assert judged(site_file, events=tmp_path / "events.jsonl")["faults"] == 0

@@ -1,0 +1,116 @@
+"""Whatever is thrown at a reader, it gives a result that can be planned or a clear refusal."""
+
+import json
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from hypothesis import given
+from hypothesis import strategies as st
+from pydantic_core import to_json
+
+from stationmaster.api import BadInput, plan
+from stationmaster.live import views
+from stationmaster.model.events import EVENT_TYPES, Unreadable, parse_event
+from tests.support.scenario import Live
+
+SITE = b"""id: t
+timezone: UTC
+timetable: timetable.csv
+classes: {x: {priority: 1, weight: 2, speed: 80}}
+stations:
+  S:
+    clearance: 2 min
+    tracks: [{id: 1, length: 500}, {id: 2, roles: [end]}]
+    routes: [{from: W, tracks: [1, 2], via: [a], time: 1}]
+  W:
+blocks: [{between: [W, S], km: 5, lines: 1, sections: 2}]
+"""
+TIMETABLE = b"""train,class,days,role,arrival,departure,platform,from,to,length,forms
+A,x,Wed,,10:00,10:05,1,W,W,400,
+B,x,daily,end,10:02,,,W,,300,C
+C,x,daily,,,10:40,,,W,300,
+"""
+SPLINTERS = [
+    b"",
+    b"0",
+    b"-1",
+    b"1e999",
+    b"nan",
+    b"999999",
+    b"\0",
+    b"\xff",
+    b"\n",
+    b"\t",
+    b"S",
+    b"shed",
+    b"24:00",
+    b"&a ",
+    b"*a",
+]
+SPLINTERS += [bytes([byte]) for byte in b"\"',:[]{}#!-%. "]
+damage = st.lists(st.tuples(st.integers(0, 999), st.integers(0, 3), st.sampled_from(SPLINTERS)), min_size=1, max_size=3)
+
+
+def damaged(data, blows):
+    for place, length, splinter in blows:
+        at = place % len(data)
+        data = data[:at] + splinter + data[at + length :]
+    return data
+
+
+def plan_or_refusal(site, timetable):
+    with TemporaryDirectory() as folder:
+        (Path(folder) / "site.yaml").write_bytes(site)
+        (Path(folder) / "timetable.csv").write_bytes(timetable)
+        try:
+            result = plan(Path(folder) / "site.yaml", date(2026, 12, 23))
+        except BadInput as refusal:
+            assert all(
+                problem.file and (problem.line or "cannot read" in problem.message) for problem in refusal.problems
+            )
+        else:
+            assert not [alert for alert in result["alerts"] if alert["kind"] == "checker"]
+
+
+@given(damage)
+def test_a_damaged_site_file(blows):
+    plan_or_refusal(damaged(SITE, blows), TIMETABLE)
+
+
+@given(damage)
+def test_a_damaged_timetable(blows):
+    plan_or_refusal(SITE, damaged(TIMETABLE, blows))
+
+
+TIMES = ["2026-12-23T09:30", "2026-12-23T10:30Z", "1971-01-01T00:00", "2199-12-31T23:59", "0001-01-01T00:00+23:00"]
+ODD = st.sampled_from([None, True, -1, 0, 1e308, 10**30, "", "\ud800", "\0", [], {}, ["S", "S"], "2026-12-23"])
+USUAL = {
+    "train": ["A", "B", "X"], "id": ["1", 2], "at": TIMES, "time": TIMES, "from": [*TIMES, "W"], "until": TIMES,
+    "arrival": TIMES, "departure": TIMES, "delay": [5, -1440, 10080, 0.001], "track": [1, "2"], "station": ["S", "W"],
+    "class": ["local"], "block": [["W", "S"]], "of": ["departure"], "closure": ["c"], "visit": [1, 2], "to": ["W"],
+    "date": ["2026-12-23", "2199-12-31"], "role": ["start", "end", "pass"], "forms": ["B", "X"],
+}  # fmt: skip
+field = st.sampled_from(sorted(USUAL)).flatmap(
+    lambda key: st.tuples(st.just(key), st.sampled_from(USUAL[key]) | st.sampled_from(USUAL[key]) | ODD)
+)
+event = st.tuples(st.sampled_from(sorted(EVENT_TYPES)), st.lists(field, max_size=3))
+
+
+@given(st.lists(event, min_size=1, max_size=6), st.sampled_from(["clock", "events"]))
+def test_odd_events(events, tracking):
+    live = Live(
+        "train arrival departure from forms\nA 10:00 - W B\nB - 10:40 - -",
+        stations={"W": {}},
+        blocks=[{"between": ["W", "S"], "km": 5}],
+        tracking=tracking,
+    )
+    for kind, fields in events:
+        usual = {"expected": {"delay": 5}, "added": {"class": "local", "arrival": TIMES[0]}}.get(kind, {"track": 1})
+        with suppress(Unreadable):
+            parsed = parse_event(json.dumps({"type": kind, "train": "A", **usual, **dict(fields)}))
+            live.now += 900
+            to_json(live.core.step(live.now, [parsed]).receipts)
+            to_json(views.plan(live.core.site, live.core.snapshot()))
+    assert live.restart().plan["version"] >= 1

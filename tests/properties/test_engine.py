@@ -1,0 +1,116 @@
+"""The search against one that tries every path at every second."""
+
+from itertools import pairwise
+from random import Random
+
+import pytest
+
+from stationmaster.engine.operations import FOREVER, Operation, Path, Use
+from stationmaster.engine.reservations import Claim, Reservations
+from stationmaster.engine.retime import NoRetiming, retime
+from stationmaster.engine.search import find_path
+
+HORIZON = 60
+
+
+def nothing(_):
+    return False
+
+
+def random_problem(luck):
+    stages = [[Operation("entry")]]
+    for _ in range(luck.randint(1, 4)):
+        is_instant = luck.random() < 0.3
+        stages.append([random_operation(luck, is_instant) for _ in range(luck.randint(1, 3))])
+    stages.append([Operation("exit", rate=1)])
+    for stage, following in pairwise(stages):
+        for operation in stage:
+            operation.successors = luck.sample(following, luck.randint(1, len(following)))
+    claims = []
+    for owner in range(luck.randint(0, 9)):
+        start, is_barrier = luck.randint(0, 20), luck.random() < 0.2
+        end = FOREVER if luck.random() < 0.05 else start + luck.randint(1, 6)
+        release = 0 if is_barrier else luck.randint(0, 2)
+        claims.append(Claim(start, end, end + release, luck.choice("abcd"), owner, barrier=is_barrier))
+    return [operation for stage in stages for operation in stage], claims
+
+
+def random_operation(luck, is_instant):
+    resources, earliest = luck.sample("abcd", luck.randint(0, 2)), luck.choice([0, luck.randint(0, 12)])
+    if is_instant:
+        uses = tuple(Use(name, 0, luck.randint(0, 2), luck.randint(0, 2)) for name in resources)
+        return Operation("instant", uses, earliest, instant=True)
+    uses = tuple(Use(name, luck.randint(0, 2)) for name in resources)
+    cost = {"price": luck.choice([0, 0, 3, 9]), "rate": luck.randint(0, 2), "due": luck.randint(0, 15)}
+    return Operation("place", uses, earliest, min_duration=luck.randint(0, 4), **luck.choice([cost, {"lazy": True}]))
+
+
+def fits(operation, start, end, claims):
+    if start < operation.earliest or end - start < operation.min_duration or (operation.instant and end != start):
+        return False
+    return not any(
+        Claim(start - before, end + after, end + after + release, resource, "us").clashes_with(claim)
+        for resource, release, before, after in operation.uses
+        for claim in claims
+        if claim.resource == resource
+    )
+
+
+def least_cost(operations, claims):
+    best = {operation: {} for operation in operations}
+    best[operations[0]][0] = 0
+    for operation in operations:
+        for start, cost in best[operation].items():
+            for end in range(start, HORIZON):
+                for successor in operation.successors if fits(operation, start, end, claims) else ():
+                    best[successor][end] = min(best[successor].get(end, FOREVER), cost + successor.cost_at(end))
+    return min(best[operations[-1]].values(), default=None)
+
+
+def table_of(claims):
+    table = Reservations()
+    for claim in claims:
+        table.replace(claim.owner, [claim])
+    return table
+
+
+@pytest.mark.parametrize("seeds", [range(start, start + 100) for start in range(0, 400, 100)])
+def test_the_search_finds_a_valid_path_of_least_cost_and_knows_what_was_in_its_way(seeds):
+    for seed in seeds:
+        operations, claims = random_problem(Random(seed))
+        obstacles = []
+        path = find_path(operations, table_of(claims), nothing, obstacles=obstacles)
+        assert (path and path.cost) == least_cost(operations, claims), seed
+        for (operation, start), (successor, end) in pairwise(path.steps if path else ()):
+            assert successor in operation.successors and fits(operation, start, end, claims), seed
+        with_only_obstacles = find_path(operations, table_of(set(obstacles)), nothing)
+        assert (with_only_obstacles and with_only_obstacles.cost) == (path and path.cost), seed
+
+
+def job(*steps):
+    """Each step is a resource, the earliest start, and the start that it had; each lasts 10 and is released after 1."""
+    operations = [(Operation(name, (Use(name, 1),), earliest, min_duration=10), was) for name, earliest, was in steps]
+    return Path((*operations, (Operation("exit"), steps[-1][2] + 10)))
+
+
+def starts(paths):
+    return [[start for _, start in path.steps] for path in paths]
+
+
+def test_retiming_keeps_the_order_on_every_resource():
+    # Two cross at a loop. The first cannot reach it before 50, so the second waits there for the western line.
+    eastbound = job(("west", 0, 0), ("main", 50, 10), ("east", 0, 20))
+    westbound = job(("east", 0, 0), ("loop", 0, 10), ("west", 0, 20))
+    assert starts(retime([eastbound, westbound], Reservations(), nothing)) == [[0, 50, 60, 70], [0, 10, 51, 61]]
+
+
+def test_retiming_waits_out_a_barrier():
+    table = table_of([Claim(15, 40, 40, "main", "works", barrier=True)])
+    assert starts(retime([job(("west", 0, 0), ("main", 0, 10))], table, nothing)) == [[0, 40, 50]]
+
+
+def test_retiming_names_the_jobs_that_face_each_other():
+    paths = [job(("a", 0, 0), ("b", 0, 10)), job(("b", 0, 0), ("a", 0, 10)), job(("c", 0, 0))]
+    with pytest.raises(NoRetiming) as failure:
+        retime(paths, Reservations(), nothing)
+    assert failure.value.jobs == {0, 1}

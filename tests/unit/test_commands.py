@@ -1,0 +1,112 @@
+import json
+import os
+import subprocess
+import sys
+from datetime import date
+
+import jsonschema
+import pytest
+import yaml
+
+from stationmaster import api
+from stationmaster.formats.schemas import SCHEMAS, schema
+from tests.support.scenario import write_files
+from tests.support.servers import STATIONMASTER
+from tests.support.shared import ROOT
+
+DEMO = ROOT / "config" / "demo"
+LATE_MORNING = "plan", DEMO / "site.yaml", "--date", "2026-12-23", "--events", DEMO / "late-morning.jsonl"
+
+
+def stationmaster(*words, **environment):
+    command = [*STATIONMASTER, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, env=os.environ | environment)
+
+
+def test_plan_prints_a_table_and_notes_events_that_were_not_applied(tmp_path):
+    site = write_files(tmp_path, "train arrival departure\nA 10:00 10:10\n[bold]B 10:05 10:15", tracks="1")
+    (tmp_path / "e.jsonl").write_text('{"type": "cancelled", "train": "Z"}')
+    done = stationmaster("plan", site, "--date", "2026-12-23", "--events", tmp_path / "e.jsonl")
+    assert done.stdout.splitlines()[2:] == [
+        "Train    Class  Role     Track  Arrival       Departure  Why",
+        "A        local  through  1      Wed 10:00     10:10      First free track for this kind of train.",
+        "[bold]B  local  through  1      Wed 10:12 +7  10:22 +7   Waits 7 min outside: A holds track 1 until 10:10.",
+        "",
+        "2 trains. Waiting 7 min in all, 7 min outside, longest 7 min. 0 stops off the booked track. Cost 7.",
+    ]
+    assert (done.returncode, "e.jsonl:1: rejected: There is no train 'Z'." in done.stderr) == (0, True)
+
+
+def test_a_plan_is_the_same_under_any_hash_seed_and_from_python():
+    first, second = (stationmaster(*LATE_MORNING, "--json", PYTHONHASHSEED=seed).stdout for seed in "12")
+    assert first == second
+    assert json.loads(first) == api.plan(DEMO / "site.yaml", date(2026, 12, 23), events=DEMO / "late-morning.jsonl")
+
+
+def test_the_readmes_sample_is_what_plan_prints():
+    sample = (ROOT / "README.md").read_text().split("```")[1].strip().splitlines()
+    printed = [line.split() for line in stationmaster(*LATE_MORNING).stdout.splitlines()]
+    assert len(sample) > 1 and all(line.split() in printed for line in sample)
+
+
+@pytest.mark.parametrize(("due", "clashes"), [("10:01:59", 1), ("10:02:00", 0)])
+def test_check_lists_a_clash_but_not_an_exact_clearance(tmp_path, due, clashes):
+    site = write_files(tmp_path, f"train days arrival departure platform\nA Wed 09:50 10:00 1\nB Wed {due} 10:10 1")
+    done = stationmaster("check", site, "--strict")
+    assert (done.returncode, done.stdout.count("Wed  track 1  A 09:50-10:00  B 10:01:59-10:10")) == (clashes, clashes)
+    assert len(json.loads(stationmaster("check", site, "--json").stdout)["clashes"]) == clashes
+
+
+def test_check_sees_over_the_end_of_the_week_and_names_a_train_that_fits_nowhere(tmp_path):
+    rows = """
+        train  days  arrival  departure  platform  length  forms
+        A      Sun   23:55    00:10      1         100     -
+        B      Mon   00:05    00:15      1         100     -
+        X      Tue   10:00    -          1         100     Y
+        Y      Tue   -        10:30      1         100     -
+        Long   Tue   12:00    12:05      -         900     -
+    """
+    done = stationmaster(
+        "check", write_files(tmp_path, rows, tracks=[{"id": 1, "length": 500}]), "--date", "2026-12-21"
+    )
+    assert done.returncode == 0
+    assert "Train Long cannot be placed. No track at S fits: track 1 is too short for 900 m." in done.stdout
+    assert "1 clash in" in done.stdout and "Mon  track 1  A 23:55-00:10  B 00:05-00:15" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["check", "none.yaml"], "none.yaml: cannot read it"),
+        (["plan", DEMO, "--date", "23/12/2026"], "--date: '23/12/2026' is not a date."),
+        (["plan", DEMO, "--policy", "fifo"], "The policy 'fifo' is not available. Use fcfs or priority."),
+        (["plan", DEMO, "--events", DEMO / "timetable.csv"], "timetable.csv:1: Not JSON"),
+        (["run", DEMO, DEMO], "2 site files have the id 'demo'."),
+        (["run", DEMO, "--speed", "0"], "--speed must be more than 0"),
+        (["run", DEMO, "--clock", "noon"], "--clock: 'noon' is not a date and time."),
+        (["run", DEMO, "--http", "127.0.0.1:port"], "--http is not an address."),
+        (["send", "demo", "arrived", "90101"], "'90101' has no key. Write KEY=VALUE"),
+    ],
+)
+def test_bad_input_gives_status_2_and_no_traceback(words, message):
+    done = stationmaster(*words)
+    assert (done.returncode, message in done.stderr, "Traceback" in done.stderr) == (2, True, False), done.stderr
+
+
+def test_help_imports_none_of_the_heavy_libraries():
+    script = "import sys, stationmaster.cli.main; print(*{'pydantic', 'fastapi', 'redis', 'yaml'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+@pytest.mark.parametrize("name", SCHEMAS)
+def test_the_published_schemas_are_current(name):
+    assert json.loads((ROOT / "docs" / "schemas" / f"{name}.schema.json").read_text()) == schema(name), "make schemas"
+
+
+def test_the_schemas_take_the_examples_and_refuse_mistakes():
+    site, events = yaml.safe_load((DEMO / "site.yaml").read_text()), (DEMO / "late-morning.jsonl").read_text()
+    examples = [("site", site), ("plan", json.loads(stationmaster(*LATE_MORNING, "--json").stdout))]
+    for name, example in (*examples, *(("event", json.loads(line)) for line in events.splitlines())):
+        validator = jsonschema.Draft202012Validator(schema(name))
+        validator.validate(example)
+        assert not validator.is_valid(example | {"type": "rumour", "policy": "whim"})

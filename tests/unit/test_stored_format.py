@@ -1,0 +1,30 @@
+"""What a release has stored must open whole in every later one. Never edit a fixture: add one for a new format."""
+
+import json
+from pathlib import Path
+
+from stationmaster.formats import stored
+from stationmaster.formats.files import load
+from stationmaster.live import views
+from stationmaster.live.core import LiveSite
+from stationmaster.live.state import State
+
+FIXTURE = Path(__file__).parent / "format-1"
+
+
+def holds(new, old):
+    """Whether everything in `old` is in `new`, which may have more keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def test_format_1_opens_whole_and_gives_the_plan_that_it_gave():
+    head, *trains = (FIXTURE / "state.jsonl").read_text().splitlines()
+    state = State(stored.load_head(head), tuple(map(stored.load_train, trains)))
+    assert holds([json.loads(stored.dump_train(train)) for train in state.trains], list(map(json.loads, trains)))
+    live = LiveSite(load(FIXTURE / "site.yaml"), state)
+    assert not live.step(state.head.now).is_news
+    assert holds(views.plan(live.site, live.snapshot()), json.loads((FIXTURE / "plan.json").read_text()))
