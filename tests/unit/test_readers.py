@@ -80,6 +80,12 @@ def test_times(text, seconds):
     assert parse_time(text).seconds == seconds
 
 
+def test_numbers_as_pandas_saves_them(read):
+    site = SITE.replace("010", "10")
+    (train,) = read(site, "train,class,arrival,platform,length,forms\n1,local,7:50,10.0,6.90E+02,2.0").trains
+    assert (train.rows[0].booked, train.length, train.forms) == ("10", 690, "2")
+
+
 def test_a_range_of_days_may_span_the_weekend():
     assert parse_days("Fri - Mon") == {4, 5, 6, 0}
 
@@ -121,6 +127,7 @@ def test_a_bad_site_file(read, old, new, message):
         (",010", ",10", "timetable.csv:2: NO has no track '10'. Did you mean '010'?"),
         ("7:50,08:00", ",", "timetable.csv:2: train 08551 has no time."),
         ("platform", "platfrom", "timetable.csv:1: 'platfrom' is not a column. Did you mean 'platform'?"),
+        ("99.5", "1.200", "timetable.csv:2: length: '1.200' is not a length."),
         ("class", "kind", "timetable.csv:1: there is no 'class' column."),
         ("99.5", "99,5", "timetable.csv:2: this row has more cells than the header."),
         (', N"', ", N", "timetable.csv:2: not CSV: a quote is never closed."),

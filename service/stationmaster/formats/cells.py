@@ -4,7 +4,7 @@ import re
 from typing import cast, get_args
 
 from stationmaster.model.errors import quoted, suggest
-from stationmaster.model.fields import Role
+from stationmaster.model.fields import Role, parse_text
 from stationmaster.model.times import HOUR, MINUTE
 from stationmaster.model.timetable import ClockTime
 
@@ -59,10 +59,16 @@ def parse_role(text: str) -> Role:
 
 
 def parse_length(text: str) -> float:
-    # One or two digits after a comma can only be decimals; three could be thousands, and are refused.
-    if match := re.fullmatch(r"([0-9]{1,6})(?:\.([0-9]+)|,([0-9]{1,2}))?\s*m?", text):
-        return float(f"{match[1]}.{match[2] or match[3] or 0}")
-    raise ValueError(f"{quoted(text)} is not a length. Write metres, like 548.")
+    # Exactly three digits after a point or a comma could be decimals or thousands.
+    match = re.fullmatch(r"([0-9]{1,6}(?:[.,](?![0-9]{3}\b)[0-9]+)?(?:e\+?0?[0-4])?)\s*m?", text.lower())
+    if not match:
+        raise ValueError(f"{quoted(text)} is not a length. Write plain metres, like 548 or 1200.")
+    return float(match[1].replace(",", "."))
+
+
+def parse_reference(text: str) -> str:
+    """An id in a column with gaps, which pandas and some spreadsheets save as `4.0`."""
+    return parse_text(re.sub(r"^([0-9]+)\.0$", r"\1", text))
 
 
 def parse_day_count(text: str) -> int:

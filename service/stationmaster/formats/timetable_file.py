@@ -98,10 +98,12 @@ def _read_line(record: Record, site: Site) -> _Line:
         raise ValueError(f"train {train} has no time. Give its arrival, its departure or both.")
     role = read("role", cells.parse_role) or default_role(bool(arrival), bool(departure), arrival == departure)
     code, booked = record.cells.get("station", site.home), record.cells.get("platform")
+    if code in site.stations and booked not in site.stations[code].track_by_id:
+        booked = read("platform", cells.parse_reference)
     came_from, going_to = (None if (end := record.cells.get(side)) == SHED else end for side in ("from", "to"))
     if fault := row_fault(site, train_class, [code, came_from, going_to], booked):
         raise ValueError(fault)
-    forms = read("forms", parse_text)
+    forms = read("forms", cells.parse_reference)
     if forms and (role != "end" or going_to):
         raise ValueError(f"train {train} cannot form {forms}: it does not end here. Put 'forms' on an ending row.")
     return _Line(

@@ -168,6 +168,8 @@ class LiveSite:
         desk, board, old = self._desk, self._board, self.head
         self._checker.refresh(board.changed)
         changes = {key: Change(before, board.trains.get(key)) for key, before in board.changed.items()}
+        # A train replanned to the same end is no news. One that was put back untouched is: see `progress.advance`.
+        changes = {key: c for key, c in changes.items() if c.before is c.after or c.before != c.after}
         board.changed.clear()
         del desk.alerts[:-_MOST_ALERTS]
         statuses = {status for status, _ in results}
