@@ -5,6 +5,7 @@ name: Harbour Terminus (invented)
 timezone: Asia/Kolkata
 timetable: timetable.csv
 tracking: events # the demo's feed reports every arrival and departure
+feed_timeout: 90 min # the nights are quiet
 costs: {change: 5, off_type: 8}
 
 classes:

@@ -18,7 +18,7 @@ def test_a_train_does_not_change_track_for_no_gain():
     live = Live("train arrival departure\nA 10:00 10:20\nB 10:05 10:15")
     plan = live.apply("09:10 cancelled A")
     assert plan.summary() == "B 2 10:05-10:15"
-    assert plan.reason("B") == "Keeps track 2, as planned earlier: track 1 would gain nothing."
+    assert plan.reason("B") == "Takes track 2: track 1 would be no better now."
 
 
 def test_an_express_displaces_a_track_that_is_not_yet_announced():

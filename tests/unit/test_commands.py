@@ -74,6 +74,15 @@ def test_check_sees_over_the_end_of_the_week_and_names_a_train_that_fits_nowhere
     assert "1 clash in" in done.stdout and "Mon  track 1  A 23:55-00:10  B 00:05-00:15" in done.stdout
 
 
+def test_check_names_turnarounds_that_cannot_run_as_booked(tmp_path):
+    rows = "train arrival departure platform forms\nX 10:00 - 1 Y\nY - 10:05 2 -\nZ 12:00 - 1 Q"
+    assert stationmaster("check", write_files(tmp_path, rows)).stdout.splitlines()[1:4] == [
+        "Train Z. It forms Q, which is not in the timetable.",
+        "Train X. It has 5 min to form Y, and needs 20 min.",
+        "Train X. It is booked on track 1, but forms Y, which is booked on 2.",
+    ]
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -80,6 +80,19 @@ def test_times(text, seconds):
     assert parse_time(text).seconds == seconds
 
 
+def test_a_default_may_be_written_out(read):
+    track = read(SITE.replace("length: 200", "length: unlimited, classes: all")).site.stations["NO"].tracks[1]
+    assert (track.length, track.classes) == (None, None)
+
+
+def test_the_rows_of_a_run_must_agree_and_the_greatest_length_counts(read):
+    rows = "train,class,station,arrival,departure,length\nA,local,ON,7:00,7:00,100\nA,{},NO,7:10,7:15,300"
+    site = SITE.replace("  local:", "  local:\n  fast:")
+    assert read(site, rows.format("local")).trains[0].length == 300
+    with pytest.raises(BadInput, match="'class' on line 3 differs from the rest of its run"):
+        read(site, rows.format("fast"))
+
+
 def test_numbers_as_pandas_saves_them(read):
     site = SITE.replace("010", "10")
     (train,) = read(site, "train,class,arrival,platform,length,forms\n1,local,7:50,10.0,6.90E+02,2.0").trains

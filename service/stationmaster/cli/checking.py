@@ -11,7 +11,7 @@ from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.site import Site
 from stationmaster.model.times import iso, local
 from stationmaster.planning.checker import Occupation
-from stationmaster.planning.clashes import clashes, misfits
+from stationmaster.planning.clashes import clashes, misfits, odd_turnarounds
 
 
 def check(site_file: Path, date: str | None, days: int, timetable_file: Path | None, as_json: bool) -> bool:
@@ -21,7 +21,7 @@ def check(site_file: Path, date: str | None, days: int, timetable_file: Path | N
     # A day more at each end, for the trains that run over midnight and the turnarounds that span it.
     workings = booked_workings(timetable, first - timedelta(1), days + 2)
     pairs = [(a, b) for a, b in clashes(workings) if 0 <= (local(b.start, site.zone).date() - first).days < days]
-    unfit = misfits(workings)
+    unfit = [*misfits(workings), *odd_turnarounds(timetable, workings)]
     if as_json:
         listed = [{**a.resource._asdict(), "trains": [_listed(site, a), _listed(site, b)]} for a, b in pairs]
         print_json({"site": site.id, "clashes": listed, "misfits": [misfit._asdict() for misfit in unfit]})

@@ -15,6 +15,11 @@ from stationmaster.model.site import KeyPath, Site
 _MOST_VALUES = 1_000_000  # aliases can multiply a few lines into billions
 _DEEPEST = 12
 _EMPTY = ("", "~", "null")
+# For those who like to write a default out.
+_NO_LIMIT = {
+    ("off_type", "forbidden"), ("min_dwell", "none"), ("length", "unlimited"),
+    ("classes", "all"), ("roles", "all"), ("via", "none"), ("routes", "none"), ("blocks", "none"),
+}  # fmt: skip
 _NAMED_SECTIONS = (("stations",), ("classes",))
 
 
@@ -65,7 +70,8 @@ class _Document:
             return [self._plain(item, (*path, index)) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path, 0)
-        return None if node.value in _EMPTY and not getattr(node, "style", None) else node.value
+        is_absent = node.value in _EMPTY or (path[-1], node.value) in _NO_LIMIT
+        return None if is_absent and not getattr(node, "style", None) else node.value
 
     def _mapping(self, node: yaml.MappingNode, path: KeyPath, merges: int) -> dict[str, Any]:
         data: dict[str, Any] = {}

@@ -185,6 +185,14 @@ def _weekly_train(group: Sequence[_Line], site: Site) -> WeeklyTrain:
             raise ValueError(
                 f"it starts or ends in the middle of its run, on line {line.number}. Give each run its own 'run'."
             )
+    for line in group:
+        for column, value, wanted in (
+            ("class", line.train_class, first.train_class),
+            ("from", line.came_from, first.came_from),
+            ("to", line.going_to, last.going_to),
+        ):
+            if value not in (None, wanted):
+                raise ValueError(f"'{column}' on line {line.number} differs from the rest of its run. Make them agree.")
     stations = [first.came_from, *(line.row.station for line in group), last.going_to]
     return WeeklyTrain(
         first.train,
@@ -193,7 +201,7 @@ def _weekly_train(group: Sequence[_Line], site: Site) -> WeeklyTrain:
         first.weekdays,
         first.run,
         first.origin_days,
-        first.length,
+        max(line.length for line in group),
         last.forms,
         tuple(line.row for line in group),
         first.came_from,

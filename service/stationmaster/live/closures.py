@@ -6,7 +6,7 @@ from stationmaster.live.desk import Desk, Stale
 from stationmaster.model.errors import Rejected, quoted, suggest
 from stationmaster.model.events import Closed, PlaceEvent, Reopened
 from stationmaster.model.resources import Closure, Resource
-from stationmaster.model.times import NEVER, Instant, until
+from stationmaster.model.times import NEVER, Instant, iso, until
 
 
 def close(desk: Desk, event: Closed, at: Instant) -> str:
@@ -15,7 +15,8 @@ def close(desk: Desk, event: Closed, at: Instant) -> str:
     end = desk.instant(event.until) if event.until else NEVER
     if end <= start:
         raise Rejected(f"'until' must be later than {'from' if event.from_ else 'at'!r}.")
-    name = event.closure or event.id or f"{place.spoken()} from {start}"
+    length = f"{end - start} s" if end < NEVER else "as long as it takes"
+    name = event.closure or event.id or f"{_spoken(desk, place)} from {iso(start, desk.site.zone)} for {length}"
     known = board.closures.get(name)
     if known and known.stamp > at:
         raise Stale(f"Later news of this closure is known, of {desk.clock_time(known.stamp)}.")
@@ -30,7 +31,7 @@ def close(desk: Desk, event: Closed, at: Instant) -> str:
     for claim in (c for barrier in board.table.of(board.closures[name]) for c in board.table.clashes(barrier)):
         if not claim.barrier and claim.start < announced and claim.end > desk.now and board.is_made(claim):
             desk.alert("closure", f"{board.train_of(claim).key.train} is on {_spoken(desk, place)}, which is closed.")
-    return f"Closed {_spoken(desk, place)} from {desk.clock_time(start)} {until(end, desk.site.zone)}."
+    return f"Closed {_spoken(desk, place)} from {desk.clock_time(start)} {until(end, desk.site.zone, start)}."
 
 
 def reopen(desk: Desk, event: Reopened, at: Instant) -> str:

@@ -4,11 +4,14 @@ from dataclasses import replace
 
 from stationmaster.live.desk import Desk, Stale
 from stationmaster.live.identity import step_of
+from stationmaster.model.errors import Rejected
 from stationmaster.model.events import Expected
 from stationmaster.model.resources import Closure, Resource
-from stationmaster.model.times import MINUTE, Instant
+from stationmaster.model.times import DAY, HOUR, MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_FACTS, NOT_STARTED, Fact, Train
 from stationmaster.planning.working import Working
+
+_EARLIEST, _LATEST = 12 * HOUR, 7 * DAY
 
 
 def expect(desk: Desk, event: Expected, train: Train, index: int, at: Instant) -> str:
@@ -19,6 +22,11 @@ def expect(desk: Desk, event: Expected, train: Train, index: int, at: Instant) -
     desk.refuse_if_overtaken(facts.expected_departure if step else facts.expected_arrival, at, "forecast")
     timetabled = _timetabled(desk, train, index, step)
     time = desk.instant(event.time) if event.time else timetabled + round((event.delay or 0) * MINUTE)
+    if not -_EARLIEST <= time - timetabled <= _LATEST:
+        hours = round((time - timetabled) / HOUR)
+        raise Rejected(
+            f"That is {abs(hours)} h {'late' if hours > 0 else 'early'} for the run of {train.key.date}. Check the date."
+        )
 
     fact = Fact(time, at)
     new = train.with_facts(
@@ -57,7 +65,7 @@ def _withdraw_guesses(desk: Desk, old: Train, new: Train, index: int, step: int,
     board, first = desk.board, (old.run.first_row, ARRIVAL)
     if old.takes_over and (index, step) == (0, ARRIVAL):
         return False
-    if (index, step) == (0, DEPARTURE) and _could_not_have_stayed(desk, old, time):
+    if (index, step) == (0, DEPARTURE) and _was_placed_at_another_time(desk, old, new, time):
         return board.withdraw(old.key, first)
     if old.made >= (index, step):
         handover = old.hands_over and (index, step) == old.last_move
@@ -71,18 +79,14 @@ def _withdraw_guesses(desk: Desk, old: Train, new: Train, index: int, step: int,
     return False
 
 
-def _could_not_have_stayed(desk: Desk, train: Train, until: Instant) -> bool:
-    """Whether a late starting train, only guessed to be on its track, is better taken to be still in the shed."""
-    visit, call = train.visits[0], train.run.calls[0]
-    if call.role != "start" or train.takes_over or train.last_report != NOT_STARTED or visit.track is None:
+def _was_placed_at_another_time(desk: Desk, old: Train, new: Train, leaves: Instant) -> bool:
+    """For a starting train with no report: it is less late than we thought, or would now run into a closure."""
+    visit, call = old.visits[0], old.run.calls[0]
+    if call.role != "start" or old.takes_over or old.last_report != NOT_STARTED or visit.track is None:
         return False
-    if train.made == NOT_STARTED or visit.departure >= until:
-        return False
-    margin = desk.site.stations[call.station].clearance
-    for claim in desk.board.table.between(Resource("track", call.station, visit.track), visit.arrival, until + margin):
-        if isinstance(claim.owner, Closure):
-            if claim.owner.announced <= visit.arrival < claim.start < until:
-                return True
-        elif claim.owner != train.key and claim.start > visit.arrival and desk.board.is_made(claim):
-            return True
-    return False
+    if leaves <= visit.departure:
+        return old.made <= (0, ARRIVAL) and new.expected_due < old.expected_due and leaves < visit.arrival + call.dwell
+    claims = desk.board.table.between(Resource("track", call.station, visit.track), visit.arrival, leaves - 1)
+    return old.made != NOT_STARTED and any(
+        isinstance(claim.owner, Closure) and claim.owner.announced <= visit.arrival < claim.start for claim in claims
+    )

@@ -94,12 +94,19 @@ def _is_reported(event: TrainEvent, train: Train, index: int, at: Instant) -> bo
 
 
 def _distance(event: TrainEvent, train: Train, index: int, at: Instant) -> int:
-    run, facts, step = train.run, train.facts[index], step_of(event, train, index)
-    if step == DEPARTURE and not isinstance(event, Expected) and train.made == (index, ARRIVAL):
-        return 0  # it is standing there, however long it has been
+    step = step_of(event, train, index)
+    standing = train.last_report if isinstance(event, Expected) else train.made
+    if step == DEPARTURE and standing == (index, ARRIVAL) == train.made:
+        return 0  # it is there, however long it has been
+    if isinstance(event, Reported) and train.status == "placed":
+        return min(abs(train.visits[index].times[step] - at), abs(_expected(train, index, step) - at))
     if not isinstance(event, Reported | Expected | Held) and event.station is None:
-        index, facts, step = run.first_row, train.facts[run.first_row], step_of(event, train, run.first_row)
+        index = train.run.first_row
+    return abs(_expected(train, index, step_of(event, train, index)) - at)
+
+
+def _expected(train: Train, index: int, step: int) -> Instant:
+    run, facts, call = train.run, train.facts[index], train.run.calls[index]
     if forecast := facts.expected_departure if step else facts.expected_arrival:
-        return abs(forecast.value - at)
-    call = run.calls[index]
-    return abs(((call.departure if step else call.arrival) or run.due) + train.expected_due - run.due - at)
+        return forecast.value
+    return ((call.departure if step else call.arrival) or run.due) + train.expected_due - run.due

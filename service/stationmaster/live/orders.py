@@ -76,6 +76,8 @@ def hold(desk: Desk, event: Held, train: Train, index: int, at: Instant) -> str:
     if held and (working.stay_of(train.key, index), DEPARTURE) <= working.last_report:
         raise Rejected(f"{train.key.train} is reported to have left {code} already.")
     for part in stay.parts:
+        if held and part.train.key != train.key:
+            continue  # a release is for both trains of a turnaround, but a hold must not outlive the one that it names
         changed = part.train.with_facts(part.number, replace(part.facts, held=Fact(held, at)))
         board.put(replace(changed, held_until=hold_end(desk, part.train)) if held else changed)
     if held and not train.cancelled:
@@ -103,7 +105,7 @@ def pin(desk: Desk, event: Pinned, train: Train, index: int, at: Instant) -> str
         raise Rejected(f"{train.key.train} is reported at {code} already. Report it as 'arrived' on the new track.")
     if moves and (stay_index, DEPARTURE) <= working.position:
         raise Rejected(f"{train.key.train} has left {code} already.")
-    for part in stay.parts:
+    for part in (part for part in stay.parts if part.train.key == train.key or part.facts.pinned):
         board.put(part.train.with_facts(part.number, replace(part.facts, pinned=Fact(track, at))))
     guessed_there = moves and (stay_index, ARRIVAL) <= working.position
     desk.replan(train.key, hindsight=guessed_there and board.withdraw(train.key, (index, ARRIVAL)))

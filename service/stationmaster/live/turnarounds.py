@@ -84,9 +84,12 @@ def part(desk: Desk, came: Train, goes: Train) -> None:
     if placed := goes.facts[0].arrived:
         goes = replace(goes, visits=(replace(goes.visits[0], arrival=placed.at), *goes.visits[1:]))
     desk.board.put(came, goes)
-    for train in (came, goes):
+    from_the_shed = (
+        had_left and came.cancelled and goes.last_report == NOT_STARTED and desk.board.withdraw(goes.key, (0, ARRIVAL))
+    )
+    for train, hindsight in ((came, had_left), (goes, from_the_shed)):
         if not _was_given_up(train):
-            desk.replan(train.key, hindsight=had_left and train is came)
+            desk.replan(train.key, hindsight)
 
 
 def _was_given_up(train: Train) -> bool:

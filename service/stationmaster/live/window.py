@@ -8,6 +8,7 @@ from stationmaster.model.run import Run
 from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.train import DEPARTURE, NO_VISIT, NOT_STARTED, Train
 from stationmaster.planning.repair import MEMORY
+from stationmaster.planning.working import chain
 
 SHOWN_AFTER_LEAVING = 30 * MINUTE
 GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way, or that is overdue and has never been reported
@@ -43,7 +44,7 @@ class Window:
     def _enter(self, train: Train) -> None:
         desk = self._desk
         if train.phase == "ahead":
-            desk.board.put(replace(train, phase="current", held_until=orders.hold_end(desk, train)))
+            desk.board.put(replace(train, phase="current"))
             desk.changes.touch(train.key, hindsight=True)
         if train.phase != "past" and train.made < train.last_move:
             turnarounds.pair(desk, train.key)
@@ -63,10 +64,15 @@ class Window:
 
     def _renew_hold(self, train: Train) -> None:
         desk = self._desk
-        is_held = any(facts.is_held and train.made < (index, DEPARTURE) for index, facts in enumerate(train.facts))
-        if is_held and not train.cancelled and train.held_until < desk.now + desk.site.look_ahead + 10 * MINUTE:
-            desk.board.put(replace(train, held_until=orders.hold_end(desk, train)))
-            desk.changes.touch(train.key)
+        if train.cancelled or not any(each.held_until for each in chain(desk.board.trains, train.key)):
+            return
+        working = desk.board.working(train.key)
+        ahead = (stay for index, stay in enumerate(working.stays) if (index, DEPARTURE) > working.position)
+        for key in [part.train.key for stay in ahead for part in stay.parts if part.facts.is_held]:
+            held = desk.board.trains[key]
+            if held.held_until < desk.now + desk.site.look_ahead + 10 * MINUTE:
+                desk.board.put(replace(held, held_until=orders.hold_end(desk, held)))
+                desk.changes.touch(train.key)
 
     def _retire_if_done(self, train: Train) -> None:
         desk, board = self._desk, self._desk.board

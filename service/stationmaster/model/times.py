@@ -71,8 +71,11 @@ def clock_time(instant: Instant, zone: tzinfo) -> str:
     return iso(instant, zone)[11:16]
 
 
-def until(instant: Instant, zone: tzinfo) -> str:
-    return "until further notice" if instant >= NEVER else f"until {clock_time(instant, zone)}"
+def until(instant: Instant, zone: tzinfo, since: Instant) -> str:
+    if instant >= NEVER:
+        return "until further notice"
+    day = f"{iso(instant, zone)[:10]} " if instant - since > 12 * HOUR else ""
+    return f"until {day}{clock_time(instant, zone)}"
 
 
 def spoken(seconds: int) -> str:

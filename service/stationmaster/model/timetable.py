@@ -1,7 +1,7 @@
 """The weekly timetable, and the dated runs that it gives."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
@@ -63,8 +63,8 @@ class Timetable:
         self.runs_on = lru_cache(maxsize=self._reach_on // DAY + self._reach_back // DAY + 11)(self._runs_on)
 
     @property
-    def numbers(self) -> Sequence[str]:
-        return list(self._numbered)
+    def numbers(self) -> Collection[str]:
+        return self._numbered.keys()
 
     def limited_to(self, first: date, days: int) -> "Timetable":
         return Timetable(self.site, self.trains, [first + timedelta(offset) for offset in range(days)])

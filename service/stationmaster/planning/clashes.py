@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+from stationmaster.model.times import spoken
+from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import ARRIVAL, NOT_STARTED, Train, Visit, Way
 from stationmaster.planning import section, station
 from stationmaster.planning.checker import Checker, Occupation
@@ -29,6 +31,24 @@ def misfits(workings: Iterable[Working]) -> list[Misfit]:
                 elif booked and (why := station.misfit(working.site, needs, tracks[booked])):
                     text = f"Booked track {booked} at {stay.station} {why}."
                     found.append(Misfit(part.train.key.train, text, unplaced=False))
+    return list(dict.fromkeys(found))
+
+
+def odd_turnarounds(timetable: Timetable, workings: Iterable[Working]) -> list[Misfit]:
+    found = [
+        Misfit(train.train, f"It forms {train.forms}, which is not in the timetable.", unplaced=False)
+        for train in timetable.trains
+        if train.forms and train.forms not in timetable.numbers
+    ]
+    for stay in (stay for working in workings for stay in working.stays if len(stay.parts) > 1):
+        came, goes, train = stay.arriving.call, stay.leaving.call, stay.arriving.train.key.train
+        onward = stay.leaving.train.key.train
+        if (booked := (goes.departure or 0) - (came.arrival or 0)) < stay.dwell:
+            text = f"It has {spoken(booked)} to form {onward}, and needs {spoken(stay.dwell)}."
+            found.append(Misfit(train, text, unplaced=False))
+        if came.booked and goes.booked and came.booked != goes.booked:
+            text = f"It is booked on track {came.booked}, but forms {onward}, which is booked on {goes.booked}."
+            found.append(Misfit(train, text, unplaced=False))
     return list(dict.fromkeys(found))
 
 

@@ -66,14 +66,15 @@ class _Explainer:
         visit, position = self._working.visits[index], self._working.position
         first_row = self._working.first_row[0]
         is_approach = index < first_row and self._working.stays[first_row].is_stop  # that stop explains any wait
-        if not stay.is_stop and not stay.is_held and (is_approach or visit.departure == visit.arrival):
+        waits_outside = stay.is_stop or (index == 0 and visit.track is not None)
+        if not (waits_outside or stay.is_held) and (is_approach or visit.departure == visit.arrival):
             self._could_leave = max(stay.free_arrival, self._could_leave + stay.running_time, stay.earliest_departure)
             return NO_REASON
         was_in, was_out = (part.train.reasons[part.number] for part in (stay.arriving, stay.leaving))
         could_arrive = max(stay.free_arrival, self._could_leave + stay.running_time)
         track, arrival, departure = was_in.track, was_in.arrival, was_out.departure
         if visit.arrival < NEVER and (index, ARRIVAL) > position:
-            arrival = self._arrival(index, stay, could_arrive, arrival) if stay.is_stop else Remark()
+            arrival = self._arrival(index, stay, could_arrive, arrival) if waits_outside else Remark()
             track = self._track(index, stay, could_arrive) if stay.is_stop else Remark()
         if visit.departure < NEVER and (index, DEPARTURE) > position:
             departure = self._departure(index, stay, departure)
@@ -110,7 +111,7 @@ class _Explainer:
             return self._remark(opening, [obstacle], stay, could_arrive)
         if visit.announced_for or visit.arrival <= self._now + self._site.announce_before:
             return Remark(f"Keeps track {visit.track}, as announced, though track {wanted} is free.")
-        return Remark(f"Keeps track {visit.track}, as planned earlier: track {wanted} would gain nothing.")
+        return Remark(f"{opening}: track {wanted} would be no better now.")
 
     def _obstacle_on(self, track: str, index: int, could_arrive: Instant) -> Claim | None:
         """What keeps the train from a track, or from its routes, at its best time or at the time it now has."""
@@ -145,7 +146,7 @@ class _Explainer:
             obstacles = list(dict.fromkeys([*users[-1:], *obstacles]))
         if obstacles:
             return self._remark(opening, obstacles, stay)
-        return self._looking_back(opening, was) or Remark(f"Arrives {spoken(wait)} late, from where it is now.")
+        return self._looking_back(opening, was) or Remark(f"Arrives {spoken(wait)} late: it cannot be there sooner.")
 
     def _departure(self, index: int, stay: Stay, was: Remark) -> Remark:
         visit = self._working.visits[index]
@@ -165,11 +166,12 @@ class _Explainer:
 
     def _own_delay(self, stay: Stay, departure: Instant) -> Remark:
         late = departure - (stay.leaving.call.departure or departure)
-        forecast = stay.leaving.facts.expected_departure
-        if late > 0 and forecast and forecast.value == departure:
+        forecasts = (part.facts.expected_departure for part in stay.parts)
+        if late > 0 and any(forecast and forecast.value == departure for forecast in forecasts):
             return Remark(f"Expected to leave {spoken(late)} late.")
-        if late > 0 and len(stay.parts) > 1:
-            return Remark(f"Leaves {spoken(late)} late: it needs {spoken(stay.dwell)} to turn round.")
+        if late > 0 and stay.leaving.call.role == "start":
+            need = "to turn round" if len(stay.parts) > 1 else "on its track first"
+            return Remark(f"Leaves {spoken(late)} late: it needs {spoken(stay.dwell)} {need}.")
         return Remark()
 
     def _overdue(self, move: Move, what: str) -> Remark | None:
@@ -216,9 +218,9 @@ def _clause(board: Board, claim: Claim, here: str | None, wanted_from: Instant =
     place, zone = cast(Resource, claim.resource).spoken(here), board.site.zone
     if isinstance(claim.owner, Closure):
         since = f"from {clock_time(claim.start, zone)} " if claim.start > wanted_from else ""
-        return f"{place} {claim.owner.cause or 'is closed'} {since}{until(claim.end, zone)}"
+        return f"{place} {claim.owner.cause or 'is closed'} {since}{until(claim.end, zone, claim.start)}"
     train = board.train_of(claim)
     if claim.start > wanted_from and not board.is_made(claim):
         return f"{train.key.train} needs {place} from {clock_time(claim.start, zone)}"
     held = claim.stage[1] == ARRIVAL and claim.end >= train.held_until and train.facts[claim.stage[0]].is_held
-    return f"{train.key.train} holds {place} {until(NEVER if held else claim.end, zone)}"
+    return f"{train.key.train} holds {place} {until(NEVER if held else claim.end, zone, claim.start)}"

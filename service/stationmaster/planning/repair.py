@@ -15,12 +15,13 @@ from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Closure, Resource
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, NEVER, Instant
-from stationmaster.model.train import DEPARTURE, NOT_STARTED, Train
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Train, predecessor
 from stationmaster.planning import section
 from stationmaster.planning.board import Board, Obstacle
 from stationmaster.planning.choice import Chooser
 from stationmaster.planning.claims import train_claims
 from stationmaster.planning.figures import cost_of
+from stationmaster.planning.journey import place_of
 from stationmaster.planning.policies import Rank
 from stationmaster.planning.reasons import why_no_way
 from stationmaster.planning.section import Floor
@@ -195,12 +196,14 @@ class Repair:
                     continue
                 if not board.is_made(other):
                     self._unsettle(board.working(key), displaced=True)
-                elif self._is_there_now(claim) and self._is_there_now(other):
+                elif (other.end > claim.start or other.start >= claim.start) and self._is_where_it_stands(claim):
                     self._withdraw(other)
 
-    def _is_there_now(self, claim: Claim) -> bool:
-        is_place = cast(Resource, claim.resource).kind != "bottleneck"
-        return is_place and claim.start <= self._now <= claim.end and self._board.is_made(claim)
+    def _is_where_it_stands(self, claim: Claim) -> bool:
+        key = self._board.train_of(claim).key
+        working = self._board.working(key)
+        is_last_made = (working.stay_of(key, claim.stage[0]), claim.stage[1]) == working.position
+        return is_last_made and any(use.resource == claim.resource for use in place_of(working))
 
     def _withdraw(self, claim: Claim) -> None:
         """A guess gives way to a fact. A report does not."""
@@ -208,8 +211,8 @@ class Repair:
         key = board.train_of(claim).key
         working = board.working(key, whole=True)
         if (working.stay_of(key, claim.stage[0]), claim.stage[1]) > working.last_report:
-            if board.withdraw(key, claim.stage):
-                self._hindsight.add(key)
+            board.withdraw(key, claim.stage)
+            self._hindsight.add(key)
             self._unsettle(board.working(key))
 
     def _clear(self, closure: Closure) -> None:
@@ -219,8 +222,12 @@ class Repair:
                 if claim.barrier or claim not in board.table.of(claim.owner):
                     continue
                 train, (call, step) = board.train_of(claim), claim.stage
-                in_block = cast(Resource, claim.resource).kind == "block"
-                if (train.visits[call].departure if in_block else claim.start) < closure.announced:
+                entered = claim.start
+                if cast(Resource, claim.resource).kind == "block":
+                    entered = train.visits[call].departure
+                elif claim.stage == (0, ARRIVAL) and (came := predecessor(board.trains, train)):
+                    entered = came.visits[-1].arrival
+                if entered < closure.announced:
                     continue  # it was there already
                 entering = claim._replace(stage=(call, min(step, DEPARTURE)))
                 if board.is_made(entering):

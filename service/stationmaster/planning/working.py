@@ -212,6 +212,7 @@ class Working:
         else:
             half = (visit.departure - visit.arrival) // 2
             wanted = visit.arrival + min(half, self.site.stations[stay.station].stay_after)
+            wanted = max(wanted, stay.arriving.call.arrival or 0)  # an early train does not end before it is due
         return max(visit.arrival, min(wanted, visit.departure - 1))
 
     def _furthest(self, moves: Sequence[Move]) -> Move:
@@ -244,7 +245,9 @@ class Working:
             if not (number + 1 == len(calls) and train.hands_over and train is not self.trains[-1]):
                 not_before = max(not_before, call.departure or 0)
             clock = stay.free_departure = max(stay.free_arrival + stay.dwell, not_before, *self._forecasts(stay))
-            hold = 0 if facts.held is None else train.held_until if facts.is_held else facts.held.at
+            hold = (
+                0 if facts.held is None else train.held_until if facts.is_held else min(train.held_until, facts.held.at)
+            )
             stay.earliest_departure = max(stay.earliest_departure, not_before, hold)
 
     def _join(self, stay: Stay, part: Part, going_to: str | None) -> Stay:
