@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.scenario import Live
+from tests.support.scenario import Live, event
 
 ONE = "train arrival departure\nA 10:00 10:10"
 TWO_ON_ONE = "train arrival departure platform\nA 10:00 10:10 1\nB 10:20 10:30 1"
@@ -13,6 +13,20 @@ def test_an_older_forecast_is_stale():
     stale = live.send("10:01 expected A delay=3")
     assert (stale["status"], stale["version"]) == ("stale", applied["version"])
     assert live.plan.summary() == "A 1 11:10-11:20"
+
+
+def test_a_stamp_from_a_wrong_clock_raises_an_alert_and_shuts_nothing_out():
+    live = Live(ONE)
+    wrong = [event("14:30 expected A delay=5"), event("2027-12-23T09:00 closed track=1")]
+    assert [receipt["status"] for receipt in live.core.step(live.now, wrong).receipts] == ["applied", "rejected"]
+    plan = live.apply("09:01 expected A delay=40")
+    assert plan.summary() == "A 1 10:40-10:50"
+    assert plan.alerts == ["Events are stamped in the future. Check the sender's clock and time zone."]
+
+
+def test_a_receipt_shows_when_an_event_has_found_another_days_run():
+    receipt = Live("train days arrival departure\nA Tue 10:00 10:10").send("09:00 expected A delay=5")
+    assert receipt["detail"] == "A: arrival at S expected at 10:05 on 2026-12-22."
 
 
 def test_a_forecast_of_what_has_been_reported_is_stale():
@@ -141,7 +155,7 @@ def test_a_train_that_never_comes_does_not_block_the_approach_and_is_given_up():
 
 
 @pytest.mark.parametrize(
-    ("event", "cause"),
+    ("words", "cause"),
     [
         ("expected Z delay=1", "There is no train 'Z'"),
         ("expected A date=2026-12-24 delay=1", "Train A has no run on 2026-12-24."),
@@ -160,11 +174,11 @@ def test_a_train_that_never_comes_does_not_block_the_approach_and_is_given_up():
         ("added X class=local arrival=10:00 departure=09:50", "'departure' must be no earlier than 'arrival'"),
     ],
 )
-def test_a_bad_event_is_rejected_with_its_cause_and_changes_nothing(event, cause):
+def test_a_bad_event_is_rejected_with_its_cause_and_changes_nothing(words, cause):
     tracks = [{"id": 1}, {"id": 2, "length": 300}]
     live = Live("train days arrival departure length\nA Wed 10:00 10:10 500", tracks=tracks, **WEST)
     before = live.core.state()
-    receipt = live.send(f"09:00 {event} id=bad")
+    receipt = live.send(f"09:00 {words} id=bad")
     assert receipt["status"] == "rejected"
     assert cause in receipt["detail"]
     assert live.core.state() == before

@@ -160,9 +160,11 @@ def test_a_second_process_takes_the_site_and_the_first_stops(rig):
 
 
 def test_state_from_a_rehearsal_or_a_newer_version_is_refused_and_left_alone(rig):
-    rig.service(clock="2100-01-01T09:00").ready().kill()
+    rehearsal = rig.service().ready()
     live = rig.service(clock=None)
-    assert (live.process.wait(20), "was that a rehearsal?" in live.log) == (2, True)
+    assert (live.process.wait(20), "is rehearsal data, which a live run must not use" in live.log) == (2, True)
+    assert rehearsal.post(LATE).json()["status"] == "applied"
+    rehearsal.kill()
     rig.redis.hset("stationmaster:{test}:meta", "format", 2)
     before = rig.redis.hgetall("stationmaster:{test}:meta")
     old = rig.service()

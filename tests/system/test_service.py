@@ -128,13 +128,23 @@ def test_punctuality_is_counted_and_the_feeds_age_grows(rig):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_it_stops_cleanly_and_logs_json(rig, number):
-    service, client = rig.service().ready(), rig.client()
+    service, client = rig.service(mqtt=rig.broker.url.replace("//", "//feed:hunter2@")).ready(), rig.client()
     client.ask(LATE)
     assert service.stop(number) == 0
+    assert "hunter2" not in service.log
     eventually(lambda: client.payloads("status") == [b"online", b"offline"])
     entries = [json.loads(line) for line in service.log.splitlines()]
     assert {"message": "event", "site": "test", "id": "late", "status": "applied"}.items() <= entries[-2].items()
     assert {entry["level"] for entry in entries} == {"info"}
+
+
+@pytest.mark.parametrize("ending", ["/rehearsal", "?timeout=3"])
+def test_a_redis_address_that_would_be_misread_is_refused(rig, ending):
+    command = [*STATIONMASTER, "run", rig.site_file, "--mqtt", rig.broker.url, "--http", "127.0.0.1:0"]
+    done = subprocess.run(
+        [*command, "--redis", rig.store.url + ending], capture_output=True, text=True, check=False, timeout=20
+    )
+    assert (done.returncode, done.stderr.startswith("--redis is not an address")) == (2, True)
 
 
 def test_a_running_service_keeps_its_timetable_when_the_file_goes_bad(rig):

@@ -32,7 +32,7 @@ def test_plan_prints_a_table_and_notes_events_that_were_not_applied(tmp_path):
         "A        local  through  1      Wed 10:00     10:10      First free track for this kind of train.",
         "[bold]B  local  through  1      Wed 10:12 +7  10:22 +7   Waits 7 min outside: A holds track 1 until 10:10.",
         "",
-        "2 trains. Waiting 7 min in all, 7 min outside, longest 7 min. 0 stops off the booked track. Cost 7.",
+        "2 trains. 7 min of waiting outside; the longest wait anywhere is 7 min. 0 stops off the booked track. Cost 7.",
     ]
     assert (done.returncode, "e.jsonl:1: rejected: There is no train 'Z'." in done.stderr) == (0, True)
 
@@ -53,7 +53,7 @@ def test_the_readmes_sample_is_what_plan_prints():
 def test_check_lists_a_clash_but_not_an_exact_clearance(tmp_path, due, clashes):
     site = write_files(tmp_path, f"train days arrival departure platform\nA Wed 09:50 10:00 1\nB Wed {due} 10:10 1")
     done = stationmaster("check", site, "--strict")
-    assert (done.returncode, done.stdout.count("Wed  track 1  A 09:50-10:00  B 10:01:59-10:10")) == (clashes, clashes)
+    assert (done.returncode, done.stdout.count("track 1  A 09:50-10:00  B 10:01:59-10:10  Wed")) == (clashes, clashes)
     assert len(json.loads(stationmaster("check", site, "--json").stdout)["clashes"]) == clashes
 
 
@@ -71,7 +71,7 @@ def test_check_sees_over_the_end_of_the_week_and_names_a_train_that_fits_nowhere
     )
     assert done.returncode == 0
     assert "Train Long cannot be placed. No track at S fits: track 1 is too short for 900 m." in done.stdout
-    assert "1 clash in" in done.stdout and "Mon  track 1  A 23:55-00:10  B 00:05-00:15" in done.stdout
+    assert "1 clash in" in done.stdout and "track 1  A 23:55-00:10  B 00:05-00:15  Mon" in done.stdout
 
 
 def test_check_names_turnarounds_that_cannot_run_as_booked(tmp_path):
@@ -94,6 +94,8 @@ def test_check_names_turnarounds_that_cannot_run_as_booked(tmp_path):
         (["run", DEMO, "--speed", "0"], "--speed must be more than 0"),
         (["run", DEMO, "--clock", "noon"], "--clock: 'noon' is not a date and time."),
         (["run", DEMO, "--http", "127.0.0.1:port"], "--http is not an address."),
+        (["send", "demo", "held", "train=A", "--data", DEMO], "No service with an embedded broker is using"),
+        (["send", "demo", "held", "train=A", "--mqtt", "mqtt://a:1#b@127.0.0.1:0"], "--mqtt is not an address."),
         (["send", "demo", "arrived", "90101"], "'90101' has no key. Write KEY=VALUE"),
     ],
 )

@@ -1,5 +1,6 @@
 """`check` and `schema`."""
 
+from collections import defaultdict
 from datetime import timedelta
 from pathlib import Path
 
@@ -31,15 +32,17 @@ def check(site_file: Path, date: str | None, days: int, timetable_file: Path | N
     print(printable(f"{site.name or site.id}: the files are valid. {', '.join(size)}."))
     for misfit in unfit:
         print(printable(f"Train {misfit.train}{' cannot be placed' * misfit.unplaced}. {misfit.text}"))
-    found = counted(len(pairs), "clash", "clashes") if pairs else "No clashes"
+    if not tracks:
+        print("No station has tracks, so there is nothing to allocate. List them under 'tracks'.")
+    days_of: dict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
+    for a, b in pairs:
+        days_of[a.resource.spoken(site.home), _span(site, a), _span(site, b)][f"{local(b.start, site.zone):%a}"] = None
+    found = counted(len(days_of), "clash", "clashes") if pairs else "No clashes"
     print(f"{found} in the timetable as booked, over {counted(days, 'day')} from {first}.")
     if pairs:
         print()
-        rows = [
-            [f"{local(b.start, site.zone):%a}", a.resource.spoken(site.home), _span(site, a), _span(site, b)]
-            for a, b in pairs
-        ]
-        print_table(["Day", "Where", "First", "Second"], rows)
+        rows = [[*clash, "daily" if len(on) == 7 else " ".join(on)] for clash, on in days_of.items()]
+        print_table(["Where", "First", "Second", "Days"], rows)
     return bool(pairs or unfit)
 
 

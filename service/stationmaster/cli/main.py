@@ -48,8 +48,9 @@ def _root(version: Annotated[bool, typer.Option("--version", callback=_print_ver
 @app.command()
 def demo(
     http: Http = _HTTP,
-    mqtt: Mqtt = None,
-    redis: Redis = None,
+    # Not from the environment, which may name the live servers.
+    mqtt: Annotated[str | None, typer.Option(metavar="mqtt://HOST:PORT", help="Default: an embedded one.")] = None,
+    redis: Annotated[str | None, typer.Option(metavar="redis://HOST:PORT", help="Default: an embedded one.")] = None,
     mqtt_port: MqttPort = 1883,
     data: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a temporary folder.")] = None,
     policy: Policy = None,
@@ -124,7 +125,7 @@ def send(
     timeout: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a receipt.")] = 10,
     as_json: AsJson = False,
 ) -> None:
-    """Publish an event and print its receipt. For example: send demo expected train=90101 delay=25"""
+    """Publish an event and print its receipt. For example: send demo expected train=90133 delay=25"""
     from stationmaster.cli import sending
 
     sending.send(site, words or [], file, mqtt, data, timeout, as_json)

@@ -54,8 +54,8 @@ def _print_plan(site: Site, plan: Plan) -> None:
             print(printable(f"Alert at {alert['at'][11:16]}: {alert['text']}"))
     figures = plan["figures"]
     print(
-        f"{counted(len(plan['trains']), 'train')}. Waiting {figures['waiting']:g} min in all, "
-        f"{figures['waiting_outside']:g} min outside, longest {figures['longest_wait']:g} min. "
+        f"{counted(len(plan['trains']), 'train')}. {figures['waiting_outside']:g} min of waiting outside; "
+        f"the longest wait anywhere is {figures['longest_wait']:g} min. "
         f"{counted(figures['changes'], 'stop')} off the booked track. Cost {figures['cost']:g}."
     )
 

@@ -15,7 +15,7 @@ from stationmaster.formats.site_file import read_site
 from stationmaster.model.errors import BadInput, quoted
 from stationmaster.model.events import Unreadable, parse_event
 from stationmaster.runtime import sender
-from stationmaster.runtime.addresses import LOOPBACK, Address, broker_address
+from stationmaster.runtime.addresses import Address, broker_address
 from stationmaster.runtime.embedded import BROKER_URL_FILE
 
 
@@ -23,11 +23,14 @@ def send(
     site: str, words: list[str], file: Path | None, mqtt: str | None, data: Path, patience: float, as_json: bool
 ) -> None:
     if bool(words) == bool(file):
-        raise BadInput("Give one event, like: expected train=90101 delay=25. Or give --file.")
-    site = read_site(Path(site)).id if site.endswith((".yaml", ".yml")) else site
+        raise BadInput("Give one event, like: expected train=90133 delay=25. Or give --file.")
+    site_file = Path(site) if site.endswith((".yaml", ".yml")) else Path(site) / "site.yaml"
+    site = read_site(site_file).id if site_file.is_file() or site_file == Path(site) else site
     texts = [line.text for line in read_events(file)] if file else [_event_text(words)]
     note = data / BROKER_URL_FILE
-    broker = broker_address(mqtt or (note.read_text() if note.is_file() else LOOPBACK))
+    if not (mqtt or note.is_file()):  # a guess could send a rehearsal's closure to a live broker
+        raise BadInput(f"No service with an embedded broker is using the folder {data}. Give its --data, or --mqtt.")
+    broker = broker_address(mqtt or note.read_text())
     logging.disable()
     try:
         all_taken = asyncio.run(_send(broker, site, [json.loads(text) for text in texts], patience, as_json))

@@ -124,15 +124,19 @@ async def _main(
     companion: Companion,
 ) -> None:
     stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]  # unless under nohup
+    for number in (signal.SIGINT, signal.SIGTERM, *hang_up):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with AsyncExitStack() as stack:
         urls, embedded = {"mqtt": servers.mqtt or "", "redis": servers.redis or ""}, None
         if not (servers.mqtt and servers.redis):
-            wanted = embedded_servers(data, None if servers.mqtt else servers.mqtt_port, store=not servers.redis)
+            ids = [timetable.site.id for timetable in timetables]
+            wanted = embedded_servers(data, None if servers.mqtt else servers.mqtt_port, not servers.redis, ids)
             embedded = await stack.enter_async_context(wanted)
             urls |= embedded.urls
         broker, redis = broker_address(urls["mqtt"]), store.connect(urls["redis"])
+        if not servers.mqtt and servers.mqtt_port not in (0, broker.port):
+            logs.warning("the embedded broker's port is taken", wanted=servers.mqtt_port, using=broker.port)
         stack.push_async_callback(redis.aclose)
         service = Service(timetables, redis, broker, clock)
         app = create_app(service)

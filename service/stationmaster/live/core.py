@@ -14,7 +14,7 @@ from stationmaster.model.errors import Rejected
 from stationmaster.model.events import Added, Cancelled, Closed, Event, Expected, Held, Pinned, Reopened, Reported
 from stationmaster.model.plan import EventStatus, Receipt
 from stationmaster.model.run import RunKey
-from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant
+from stationmaster.model.times import DAY, HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Train
 from stationmaster.planning.board import Board
@@ -24,6 +24,7 @@ from stationmaster.planning.repair import Changes, Repair
 
 _SWEEP_EVERY = 5 * MINUTE
 _ALERTS_ARE_SHOWN_FOR = HOUR
+_FURTHEST_STAMP = 3 * DAY
 _MOST_ALERTS = 100
 _MOST_ROUNDS_OF_CHECKING = 5
 
@@ -98,12 +99,17 @@ class LiveSite:
         if event.id is not None and desk.now - self._seen.get(event.id, -NEVER) <= IDS_ARE_KEPT_FOR:
             return "duplicate", "An event with this id is stored already."
         result: tuple[EventStatus, str]
+        at = desk.instant(event.at) if event.at else desk.now
+        if at > desk.now + _FURTHEST_STAMP:
+            return "rejected", f"'at' is days ahead of the site's clock, at {desk.clock_time(at)}. Check the date."
         try:
-            result = "applied", self._handle(event, desk.instant(event.at) if event.at else desk.now)
+            result = "applied", self._handle(event, at)
         except Rejected as why:
             return "rejected", str(why)
         except Stale as why:
             result = "stale", str(why)
+        if desk.is_future(at):
+            desk.alert("feed", "Events are stamped in the future. Check the sender's clock and time zone.")
         if event.id is not None:
             self._seen.pop(event.id, None)
             self._seen[event.id] = desk.now

@@ -7,12 +7,14 @@ from stationmaster.live.state import Alert
 from stationmaster.model.plan import AlertKind
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
-from stationmaster.model.times import Instant, clock_time, instant_of
+from stationmaster.model.times import MINUTE, Instant, clock_time, instant_of, iso
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Fact, Value
 from stationmaster.planning.board import Board
 from stationmaster.planning.repair import Changes
 from stationmaster.planning.working import chain
+
+_CLOCKS_DIFFER_BY = 5 * MINUTE
 
 
 class Stale(Exception):
@@ -37,14 +39,20 @@ class Desk:
         return instant_of(moment, self.site.zone)
 
     def clock_time(self, instant: Instant) -> str:
-        return clock_time(instant, self.site.zone)
+        """With the date unless it is today's, so that an event that has found another day's run shows it."""
+        day, today = (iso(each, self.site.zone)[:10] for each in (instant, self.now))
+        return f"{clock_time(instant, self.site.zone)}{'' if day == today else f' on {day}'}"
+
+    def is_future(self, at: Instant) -> bool:
+        return at > self.now + _CLOCKS_DIFFER_BY
 
     def alert(self, kind: AlertKind, text: str) -> None:
         if not any(alert.text == text for alert in self.alerts):
             self.alerts.append(Alert(kind, self.now, text))
 
     def refuse_if_overtaken(self, known: Fact[Value] | None, at: Instant, what: str) -> None:
-        if known and known.at > at:
+        # One stamp from a wrong clock must not shut out the true ones until its time comes.
+        if known and known.at > at and (self.is_future(at) or not self.is_future(known.at)):
             raise Stale(f"A later {what} is known, of {self.clock_time(known.at)}.")
 
     def replan(self, key: RunKey, hindsight: bool = False) -> None:

@@ -23,10 +23,8 @@ def expect(desk: Desk, event: Expected, train: Train, index: int, at: Instant) -
     timetabled = _timetabled(desk, train, index, step)
     time = desk.instant(event.time) if event.time else timetabled + round((event.delay or 0) * MINUTE)
     if not -_EARLIEST <= time - timetabled <= _LATEST:
-        hours = round((time - timetabled) / HOUR)
-        raise Rejected(
-            f"That is {abs(hours)} h {'late' if hours > 0 else 'early'} for the run of {train.key.date}. Check the date."
-        )
+        gap = f"{round(abs(time - timetabled) / HOUR)} h {'late' if time > timetabled else 'early'}"
+        raise Rejected(f"That is {gap} for the run of {train.key.date}. Check the date.")
 
     fact = Fact(time, at)
     new = train.with_facts(

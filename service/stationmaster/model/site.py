@@ -34,6 +34,10 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
 
 
+def _as_track(value: object) -> object:
+    return {"id": value} if isinstance(value, str | int) else value
+
+
 Ids = Annotated[tuple[Id, ...], BeforeValidator(_as_list, json_schema_input_type=Id | list[Id])]
 Roles = Annotated[tuple[Role, ...], BeforeValidator(_as_list, json_schema_input_type=Role | list[Role])]
 
@@ -96,7 +100,7 @@ class Station(_Section):
     clearance: Seconds = _duration("0 s")
     reports: bool | None = None
     """With `tracking: events`, whether the feed reports trains here. By default, those that have a row here."""
-    tracks: tuple[Track, ...] = ()
+    tracks: tuple[Annotated[Track, BeforeValidator(_as_track, json_schema_input_type=Track | Id)], ...] = ()
     """In order of preference. A station with none is an edge of the site."""
     routes: tuple[Route, ...] = ()
 

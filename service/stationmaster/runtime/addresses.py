@@ -1,6 +1,6 @@
 """Where servers are, and how users' ids are written in topics, keys and URLs."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
 from urllib.parse import quote, unquote, urlsplit
 
 from stationmaster.model.errors import BadInput
@@ -9,11 +9,12 @@ LOOPBACK = "127.0.0.1"
 MQTT_PORT = 1883
 
 
-class Address(NamedTuple):
+@dataclass(frozen=True)
+class Address:
     host: str
     port: int
     username: str | None = None
-    password: str | None = None
+    password: str | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         """Safe to log."""
@@ -24,15 +25,19 @@ def parse_address(text: str, flag: str, schemes: tuple[str, ...], default_port: 
     example = f"{schemes[0]}://{LOOPBACK}:{default_port}" if schemes[0] else f"{LOOPBACK}:{default_port}"
     try:
         parts = urlsplit(text if "://" in text else f"//{text}")
-        if parts.hostname and parts.hostname.encode("idna") and parts.scheme in schemes:
+        is_plain = parts.path in ("", "/") and not (parts.query or parts.fragment)
+        if parts.hostname and parts.hostname.encode("idna") and parts.scheme in schemes and is_plain:
             user, password = (unquote(part) if part else None for part in (parts.username, parts.password))
             return Address(parts.hostname, default_port if parts.port is None else parts.port, user, password)
     except ValueError:
         pass
-    raise BadInput(f"{flag} is not an address. Write it like {example}.")  # the text may hold a password
+    # The text is not repeated: it may hold a password.
+    raise BadInput(f"{flag} is not an address. Write it like {example}, with any password percent-encoded.")
 
 
 def broker_address(url: str) -> Address:
+    if url.startswith(("mqtts:", "ssl:", "wss:")):
+        raise BadInput("--mqtt: TLS is not supported. Use mqtt:// on a trusted network, or through a local bridge.")
     return parse_address(url, "--mqtt", ("mqtt", ""), MQTT_PORT)
 
 
@@ -42,3 +47,8 @@ def escaped(name: str) -> str:
 
 def topic(site: str, *levels: str) -> str:
     return "/".join(("stationmaster", *map(escaped, (site, *levels))))
+
+
+def session_of(site: str) -> tuple[str, str]:
+    """The client id under which a broker keeps a site's events, and their topic filter."""
+    return f"stationmaster-{escaped(site)}", f"{topic(site, 'events')}/#"

@@ -2,9 +2,11 @@
 
 import asyncio
 import json
+import os
+import signal
 import sys
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +22,11 @@ class Embedded(NamedTuple):
 
 
 @asynccontextmanager
-async def embedded_servers(data: Path, mqtt_port: int | None, store: bool) -> AsyncIterator[Embedded]:
-    request = json.dumps({"data": str(data), "mqtt_port": mqtt_port, "store": store})
+async def embedded_servers(data: Path, mqtt_port: int | None, store: bool, sites: list[str]) -> AsyncIterator[Embedded]:
+    request = json.dumps({"data": str(data), "mqtt_port": mqtt_port, "store": store, "sites": sites})
     # In a session of its own, Ctrl-C does not reach it before the service has finished with it.
     process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-m", "stationmaster.runtime.embedded_host", request),
+        *(sys.executable, "-P", "-m", "stationmaster.runtime.embedded_host", request),
         stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
         start_new_session=True,
@@ -37,7 +39,8 @@ async def embedded_servers(data: Path, mqtt_port: int | None, store: bool) -> As
         yield Embedded(answer, process)
     finally:
         process.stdin.close()
-        try:
+        with suppress(TimeoutError):
             await asyncio.wait_for(process.wait(), _STOP_SECONDS)
-        except TimeoutError:
-            process.kill()
+        if process.returncode != 0:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)  # it could not stop its store, which has synced every write

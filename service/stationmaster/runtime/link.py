@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from stationmaster.model.plan import Receipt
 from stationmaster.runtime import logs, mqtt
-from stationmaster.runtime.addresses import Address, topic
+from stationmaster.runtime.addresses import Address, session_of, topic
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.writer import Message, Writer
 
@@ -26,6 +26,7 @@ class Link:
         self.is_ready = False
         self._writer, self._broker, self._publication = writer, broker, writer.publication
         self._topic = partial(topic, writer.site.id)
+        self._session_id, self._events = session_of(writer.site.id)
         self._client: aiomqtt.Client | None = None
         self._ready_at: float | None = None
         self._unsent: deque[Receipt] = deque(maxlen=_MOST_RECEIPTS_KEPT)
@@ -57,11 +58,16 @@ class Link:
                     logs.warning("the broker is not available", site=self._writer.site.id, error=failure)
                 if self._ready_at and time.monotonic() > self._ready_at + _STEADY_SECONDS:
                     backoff.reset()
+                elif self._ready_at:
+                    logs.warning(
+                        "dropped soon after connecting: is another service running this site?",
+                        site=self._writer.site.id,
+                    )
                 await backoff.pause()
 
     async def _session(self) -> None:
         will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
-        async with mqtt.connection(self._broker, self._topic().replace("/", "-"), will) as client:
+        async with mqtt.connection(self._broker, self._session_id, will) as client:
             try:
                 self._client = client
                 while self._unsent:
@@ -74,7 +80,7 @@ class Link:
     async def _serve(self, client: aiomqtt.Client) -> None:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(self._receive(client))]
-            await mqtt.subscribe(client, f"{self._topic('events')}/#")
+            await mqtt.subscribe(client, self._events)
             self._publication.start_afresh()
             await mqtt.publish(client, [*self._publication.posts(), (self._topic("status"), b"online", True)])
             self.is_ready, self._ready_at = True, time.monotonic()

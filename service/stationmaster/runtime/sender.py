@@ -3,6 +3,7 @@
 import asyncio
 import json
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
@@ -22,6 +23,7 @@ async def send(broker: Address, site: str, events: Sequence[dict[str, Any]], pat
             await mqtt.publish(client, [(topic(site, "events"), json.dumps(event | {"id": event_id}).encode(), False)])
             async with asyncio.timeout(patience):
                 async for message in client.messages:
-                    if message.topic.matches(receipts) and (receipt := json.loads(message.payload))["id"] == event_id:
-                        break
+                    with suppress(ValueError, KeyError, TypeError):  # anybody can publish there
+                        if (receipt := json.loads(message.payload))["id"] == event_id:
+                            break
             yield receipt

@@ -1,7 +1,7 @@
 """The running sites of one process, started and stopped together."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC
 from typing import NamedTuple
 
@@ -37,7 +37,8 @@ class Service:
         self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
         for timetable in timetables:
             site = timetable.site
-            writer = Writer(timetable, Store(redis, site.id), clock, self._scheduler, SiteMetrics(self.metrics, site))
+            store = Store(redis, site.id, clock.is_rehearsal)
+            writer = Writer(timetable, store, clock, self._scheduler, SiteMetrics(self.metrics, site))
             self.sites[site.id] = RunningSite(writer, Link(writer, broker))
 
     @property
@@ -49,14 +50,10 @@ class Service:
         self._scheduler.start()
         try:
             async with asyncio.TaskGroup() as group:
-                writers = [group.create_task(site.writer.run()) for site in self.sites.values()]
-                links = [group.create_task(site.link.run()) for site in self.sites.values()]
+                writers = {site.writer: group.create_task(site.writer.run()) for site in self.sites.values()}
+                links = {site.link: group.create_task(site.link.run()) for site in self.sites.values()}
                 await stop.wait()
-                for site in self.sites.values():
-                    site.writer.stop()
                 await _drain(writers)
-                for site in self.sites.values():
-                    site.link.stop()
                 await _drain(links)
         finally:
             self._scheduler.shutdown(wait=False)
@@ -65,8 +62,11 @@ class Service:
         return [Watched(s.writer.site, s.writer.publication.snapshot, s.connections) for s in self.sites.values()]
 
 
-async def _drain(tasks: Sequence[asyncio.Task[None]]) -> None:
-    """A task that cannot finish is waiting for a server that is away. It has acknowledged nothing, so it can go."""
-    _, unfinished = await asyncio.wait(tasks, timeout=_DRAIN_SECONDS)
-    for task in unfinished:
+async def _drain(tasks: Mapping[Writer, asyncio.Task[None]] | Mapping[Link, asyncio.Task[None]]) -> None:
+    """One whose server is away cannot finish. It has acknowledged nothing that it holds, so it can just go."""
+    for part in tasks:
+        part.stop()
+    if finishing := [task for part, task in tasks.items() if part.is_ready]:
+        await asyncio.wait(finishing, timeout=_DRAIN_SECONDS)
+    for task in tasks.values():
         task.cancel()

@@ -1,8 +1,10 @@
 """A site's state in Redis. Only the process that opened it last may write: an older one is fenced off."""
 
+import re
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from typing import Any, NamedTuple
+from urllib.parse import urlsplit
 
 from pydantic import ValidationError
 from redis.asyncio import Redis
@@ -23,12 +25,13 @@ _TIMEOUT_SECONDS = 2
 _COMMIT = files(__package__).joinpath("commit.lua").read_text()
 # An epoch is also no less than the time, so it still rises after Redis has lost its data.
 _TAKE_OVER = """
-local format = redis.call('HGET', KEYS[1], 'format')
-if format and format ~= ARGV[1] then return {format} end
+local format, mode, epoch = unpack(redis.call('HMGET', KEYS[1], 'format', 'mode', 'epoch'))
+format, mode = format or ARGV[1], mode or ARGV[2]
+if format ~= ARGV[1] or mode ~= ARGV[2] then return {format, mode, 0} end
 local time = redis.call('TIME')
-local epoch = math.max((redis.call('HGET', KEYS[1], 'epoch') or 0) + 1, time[1] * 1000 + math.floor(time[2] / 1000))
-redis.call('HSET', KEYS[1], 'format', ARGV[1], 'epoch', string.format('%.0f', epoch))
-return {ARGV[1], epoch}
+epoch = math.max((epoch or 0) + 1, time[1] * 1000 + math.floor(time[2] / 1000))
+redis.call('HSET', KEYS[1], 'format', format, 'mode', mode, 'epoch', string.format('%.0f', epoch))
+return {format, mode, epoch}
 """
 
 
@@ -50,31 +53,42 @@ class Commit(NamedTuple):
 
 
 def connect(url: str) -> Redis:
-    # The writer retries, so that it can say meanwhile that it is not ready.
+    url = url if "://" in url else f"redis://{url}"
     try:
+        # redis-py would take a database that is not a number for database 0.
+        if not url.startswith("unix:") and not re.fullmatch(r"/?[0-9]*", urlsplit(url).path):
+            raise ValueError
+        # The writer retries, so that it can say meanwhile that it is not ready.
         client: Redis = Redis.from_url(
             url, socket_timeout=_TIMEOUT_SECONDS, socket_connect_timeout=_TIMEOUT_SECONDS, retry=Retry(NoBackoff(), 0)
         )
-    except ValueError:
-        raise BadInput("--redis is not an address. Write it like redis://127.0.0.1:6379.") from None
+        client.connection_pool.make_connection()  # type: ignore[no-untyped-call]  # finds unknown options now
+    except (ValueError, TypeError):
+        raise BadInput(
+            "--redis is not an address. Write it like redis://127.0.0.1:6379, or with /1 for database 1."
+        ) from None
     return client
 
 
 class Store:
-    def __init__(self, redis: Redis, site: str) -> None:
-        self._redis, self._site = redis, site
+    def __init__(self, redis: Redis, site: str, is_rehearsal: bool) -> None:
+        self._redis, self._site, self._mode = redis, site, "rehearsal" if is_rehearsal else "live"
         self._keys = [f"stationmaster:{{{escaped(site)}}}:{part}" for part in ("meta", "trains", "seen", "journal")]
         self._commit, self._take_over = redis.register_script(_COMMIT), redis.register_script(_TAKE_OVER)
         self._epoch = self._number = 0
 
     async def open(self) -> State:
-        found, *epoch = await self._take_over(self._keys[:1], [stored.FORMAT])
-        if not epoch:
+        found, mode, self._epoch = await self._take_over(self._keys[:1], [stored.FORMAT, self._mode])
+        if found.decode() != str(stored.FORMAT):
             raise BadInput(
-                f"Site {self._site} is stored in format {found.decode()}, "
-                f"and this version reads format {stored.FORMAT}. Upgrade Stationmaster, or use other storage."
+                f"Site {self._site} is stored in format {found.decode()}, and this version reads format "
+                f"{stored.FORMAT}. Upgrade Stationmaster, or use other storage."
             )
-        self._epoch = epoch[0]
+        if mode.decode() != self._mode:
+            raise BadInput(
+                f"The stored state of site {self._site} is {mode.decode()} data, which a {self._mode} run must not "
+                "use. Give another --data folder or Redis database."
+            )
         return await self.read()
 
     async def read(self) -> State:
@@ -103,7 +117,14 @@ class Store:
         forgotten = [stored.dump_key(key) for key in commit.forgotten]
         ids = [part for pair in commit.ids.items() for part in pair]
         arguments: list[Any] = [
-            *(stored.FORMAT, self._epoch, self._number + 1, int(commit.whole), stored.dump_head(commit.head)),
+            *(
+                stored.FORMAT,
+                self._mode,
+                self._epoch,
+                self._number + 1,
+                int(commit.whole),
+                stored.dump_head(commit.head),
+            ),
             *(commit.journal_entry or b"", commit.head.now, IDS_ARE_KEPT_FOR, JOURNAL_IS_KEPT_FOR),
             *(len(trains) // 2, *trains, len(forgotten), *forgotten, len(ids) // 2, *ids),
         ]

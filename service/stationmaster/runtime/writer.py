@@ -162,8 +162,8 @@ class Writer:
             logs.warning("the rehearsal resumes from its stored time", site=self.site.id, resumes=stored_time)
         elif state.head.now > self._clock.now() + HOUR:
             raise BadInput(
-                f"Site {self.site.id} is stored as of {stored_time}, which is in the future: was that a rehearsal? "
-                "Use another --data folder or Redis database, or correct this machine's clock."
+                f"Site {self.site.id} is stored as of {stored_time}, which is in the future. "
+                "Correct this machine's clock, or use another --data folder or Redis database."
             )
         return state
 

@@ -111,11 +111,15 @@ async def _receipt(site: RunningSite, payload: bytes) -> Receipt:
     if not site.writer.is_ready:
         raise _unavailable("Redis is not available, so the event was not taken. Send it again.")
     answer: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
-    site.writer.submit(Message(payload, answer.set_result))
+
+    def tell(receipt: Receipt) -> None:
+        site.link.tell(receipt)
+        answer.set_result(receipt)
+
+    site.writer.submit(Message(payload, tell))
     await asyncio.wait([answer], timeout=_RECEIPT_SECONDS)
     if not answer.done():
         raise _unavailable("The event is not stored yet, and may still be. Send it again with the same id.")
-    site.link.tell(answer.result())
     return answer.result()
 
 
