@@ -101,16 +101,16 @@ def test_retiming_keeps_the_order_on_every_resource():
     # Two cross at a loop. The first cannot reach it before 50, so the second waits there for the western line.
     eastbound = job(("west", 0, 0), ("main", 50, 10), ("east", 0, 20))
     westbound = job(("east", 0, 0), ("loop", 0, 10), ("west", 0, 20))
-    assert starts(retime([eastbound, westbound], Reservations(), nothing)) == [[0, 50, 60, 70], [0, 10, 51, 61]]
+    assert starts(retime([eastbound, westbound], Reservations(), [nothing] * 2)) == [[0, 50, 60, 70], [0, 10, 51, 61]]
 
 
 def test_retiming_waits_out_a_barrier():
     table = table_of([Claim(15, 40, 40, "main", "works", barrier=True)])
-    assert starts(retime([job(("west", 0, 0), ("main", 0, 10))], table, nothing)) == [[0, 40, 50]]
+    assert starts(retime([job(("west", 0, 0), ("main", 0, 10))], table, [nothing])) == [[0, 40, 50]]
 
 
 def test_retiming_names_the_jobs_that_face_each_other():
     paths = [job(("a", 0, 0), ("b", 0, 10)), job(("b", 0, 0), ("a", 0, 10)), job(("c", 0, 0))]
     with pytest.raises(NoRetiming) as failure:
-        retime(paths, Reservations(), nothing)
+        retime(paths, Reservations(), [nothing] * 3)
     assert failure.value.jobs == {0, 1}

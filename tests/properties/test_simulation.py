@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.simulation import Simulation
 
-ONCE_FAILED = [25, 62, 128, 193, 274, 404]
+ONCE_FAILED = [25, 62, 128, 193, 274, 295, 404, 593, 736]
 
 
 @pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("STATIONMASTER_SEEDS", "60"))), *ONCE_FAILED}))

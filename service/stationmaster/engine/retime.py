@@ -26,14 +26,14 @@ class NoRetiming(Exception):
         self.jobs = jobs
 
 
-def retime(paths: Sequence[Path[Label]], table: Reservations, ignores: Ignores) -> list[Path[Label]]:
+def retime(paths: Sequence[Path[Label]], table: Reservations, ignores: Sequence[Ignores]) -> list[Path[Label]]:
     """The paths' starts give only the order. Each job is in its first operation already, ahead of all comers."""
     follows = _order(paths)
     starts = [[operation.earliest for operation, _ in path.steps] for path in paths]
     moving: set[int] = set()
     # Without a circle of waiting, each round settles at least one more operation.
     for _ in range(sum(map(len, starts)) * 2 + 1):
-        moving = {job for job, path in enumerate(paths) if _push(job, path, starts, follows, table, ignores)}
+        moving = {job for job, path in enumerate(paths) if _push(job, path, starts, follows, table, ignores[job])}
         if endless := {job for job in moving if starts[job][-1] >= FOREVER}:
             raise NoRetiming(endless)
         if not moving:

@@ -4,11 +4,9 @@ Workings are taken in the policy's order. One that is waiting for its turn holds
 displace the moves not yet made of those after it, which then join the queue, as do trains that could use freed room.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from heapq import heappop, heappush
 from typing import cast
 
 from stationmaster.engine.reservations import Claim
@@ -17,19 +15,19 @@ from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Train, predecessor
 from stationmaster.planning import section
-from stationmaster.planning.board import Board, Obstacle
+from stationmaster.planning.agenda import Agenda
+from stationmaster.planning.board import Board
 from stationmaster.planning.choice import Chooser
 from stationmaster.planning.claims import train_claims
 from stationmaster.planning.figures import cost_of
 from stationmaster.planning.journey import place_of
-from stationmaster.planning.policies import Rank
 from stationmaster.planning.reasons import why_no_way
 from stationmaster.planning.section import Floor
 from stationmaster.planning.untangle import Standing, is_shut_in, ways_out
 from stationmaster.planning.working import Visits, Working, chain
 
 MEMORY = DAY  # how long the claims of a train that has gone are kept, and so how far back the past can be replanned
-_MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
+_MOST_TANGLES = 20  # one should do; this only makes sure that a repair ends
 _SMALLEST_GAIN = 1e-6
 
 
@@ -55,14 +53,12 @@ class Repair:
     def __init__(self, board: Board, now: Instant, gently: bool) -> None:
         self._board, self._now, self._gently = board, now, gently
         self.replanned: dict[RunKey, None] = {}
-        self._queue: list[tuple[Rank, RunKey]] = []
-        self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
+        self._agenda = Agenda(board, now)
         self._hindsight: set[RunKey] = set()
         self._protected: set[RunKey] = set()
-        self._withheld: set[RunKey] = set()
         self._original: dict[RunKey, Train] = {}
         self._vacated: dict[RunKey, list[Claim]] = {}
-        self._tries: Counter[RunKey] = Counter()
+        self._tangles = 0
 
     def run(self, changes: Changes) -> None:
         board, freed = self._board, list(changes.freed)
@@ -80,9 +76,9 @@ class Repair:
             self._unsettle(board.working(key))
         for closure in changes.closed:
             self._clear(closure)
-        self._offer(freed, None)
+        self._agenda.offer(freed)
         for key in changes.retry:
-            self._enqueue(board.working(key).keys, required=False)
+            self._agenda.add(board.working(key).keys, required=False)
         self._drain()
 
     @cached_property
@@ -98,18 +94,16 @@ class Repair:
     def withhold(self, keys: Iterable[RunKey], why: str) -> None:
         """Leave these where they are, with no plan, and plan the others round them."""
         for key in keys:
-            working = self._board.working(key)
-            self._withheld.update(working.keys)
-            self._park(working, why)
+            self._withhold(self._board.working(key), why)
         self._drain()
 
+    def _withhold(self, working: Working, why: str = "") -> None:
+        self._agenda.bar(working.keys)
+        self._park(working, why)
+
     def _drain(self) -> None:
-        while self._queue:
-            _, key = heappop(self._queue)
-            if key in self._pending:
-                working = self._board.working(key)
-                required = [self._pending.pop(each, False) for each in working.keys]
-                self._plan(working, any(required))
+        while turn := self._agenda.take():
+            self._plan(*turn)
 
     def _plan(self, working: Working, required: bool) -> None:
         if working.is_finished:
@@ -126,10 +120,14 @@ class Repair:
         choice = chooser.choose(may_insist=required)
         met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
         self._board.obstacles.update(dict.fromkeys(working.keys, met))
-        if choice is None:
-            if required and working.is_under_way:
+        if choice is None and required and working.is_under_way:
+            self._tangles += 1
+            if self._tangles <= _MOST_TANGLES:
                 self._untangle()
-            elif required or not working.is_placed:
+            else:
+                self._withhold(working)
+        elif choice is None:
+            if required or not working.is_placed:
                 self._park(working)
         elif required or not working.is_placed or _is_cheaper(working, choice.visits):
             if choice.out_of_turn:
@@ -138,7 +136,7 @@ class Repair:
 
     def _unsettle(self, working: Working, displaced: bool = False) -> None:
         """Queue a working. Until its turn it holds its place for as long as it must, or if `displaced`, had planned."""
-        self._enqueue(working.keys, required=True)
+        self._agenda.add(working.keys, required=True)
         if working.position == NOT_STARTED:
             for key in working.keys:
                 self._reserve(key, [])
@@ -162,11 +160,11 @@ class Repair:
             claims = list(train_claims(working.site, train))
             new += self._reserve(train.key, claims)
             freed += [old for old in self._vacated.pop(train.key) if not _is_covered(old, claims)]
-            self._pending.pop(train.key, None)
+        self._agenda.strike(working.keys)
         self._board.put(*trains)
         self.replanned.update(dict.fromkeys(working.keys))
         self._make_room(new)
-        self._offer(freed, working)
+        self._agenda.offer(freed, working.keys)
 
     def _park(self, working: Working, why: str = "") -> None:
         self._place(working, working.halted(NEVER), why or why_no_way(self._board, working, self._now))
@@ -235,33 +233,6 @@ class Repair:
                 else:
                     self._unsettle(board.working(train.key), displaced=True)
 
-    def _offer(self, freed: Sequence[Claim], leaver: Working | None) -> None:
-        """Let trains that are waiting, off their track or unplaced try the room that has been freed."""
-        board = self._board
-        freed = [claim for claim in freed if claim.free_at > self._now]
-        if not freed:
-            return
-        endless = any(claim.free_at >= NEVER for claim in freed)
-        gone = frozenset((claim.resource, claim.owner) for claim in freed)
-        for key, train in board.current.items():
-            if train.no_way:
-                could_gain = endless and key not in self._withheld
-            else:  # a search can only come out better once something that it ran into has gone
-                met = board.obstacles.get(key, gone) if train.cost else None
-                could_gain = met is not None and not met.isdisjoint(gone) and self._is_in_reach(train, freed, met)
-            if could_gain and self._may_try(train) and not (leaver and key in leaver.keys):
-                self._tries[key] += 1
-                self._enqueue([each.key for each in chain(board.trains, key)], required=False)
-
-    def _may_try(self, train: Train) -> bool:
-        is_done = train.cancelled or train.made == train.last_move
-        return not (is_done or train.key in self._pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
-
-    def _is_in_reach(self, train: Train, freed: Sequence[Claim], met: frozenset[Obstacle]) -> bool:
-        margin = self._board.site.longest_margin
-        first, last = train.expected_entry - margin, train.visits[-1].departure + margin
-        return any(c.start <= last and c.free_at >= first and (c.resource, c.owner) in met for c in freed)
-
     def _untangle(self) -> None:
         board, floor = self._board, Floor(self._now)
         # With no more hindsight, each holds its place up to now, which may show that a guess about another was wrong.
@@ -286,7 +257,7 @@ class Repair:
         for working, _ in standing:
             self._make_room([claim for key in working.keys for claim in board.table.of(key)])
             if working.keys not in stuck:
-                self._enqueue(working.keys, required=False)
+                self._agenda.add(working.keys, required=False)
 
     def _withdraw_from_deadlock(self, stuck: Sequence[Working]) -> bool:
         """No plan leads trains into each other. If only guesses say that they face each other, the last is wrong."""
@@ -304,11 +275,6 @@ class Repair:
         board = self._board
         started = (key for key, t in board.current.items() if NOT_STARTED < t.made < t.last_move and not t.cancelled)
         return [w for w in map(board.working, sorted(started, key=self._board.rank)) if w.is_under_way]
-
-    def _enqueue(self, keys: Sequence[RunKey], required: bool) -> None:
-        for key in keys:
-            self._pending[key] = required or self._pending.get(key, False)
-        heappush(self._queue, (self._board.rank(keys[0]), keys[-1]))
 
     def _is_movable(self, claim: Claim) -> bool:
         return not (

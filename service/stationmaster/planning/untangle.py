@@ -1,12 +1,14 @@
 """The fall-back for trains under way that cannot be planned one at a time: the old order, at later times."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from stationmaster.engine.operations import Path
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retime import NoRetiming, retime
 from stationmaster.engine.search import find_path
+from stationmaster.model.times import NEVER
 from stationmaster.planning.board import Board
 from stationmaster.planning.journey import Journey, Step
 from stationmaster.planning.section import Floor
@@ -44,12 +46,14 @@ def _in_the_old_order(
 ) -> list[tuple[Working, Visits]]:
     party = [found for each in standing if (found := _old_path(board, each, floor))]
 
-    def ignores(claim: Claim) -> bool:
-        return gives_way(claim) or any(journey.working.owns(claim.owner) for journey, _ in party)
+    def ignores(ours: Working, claim: Claim) -> bool:
+        """The others' endless holds are what is being retimed. What they have left behind them still counts."""
+        is_party_hold = claim.end >= NEVER and any(journey.working.owns(claim.owner) for journey, _ in party)
+        return is_party_hold or ours.owns(claim.owner) or gives_way(claim)
 
     while party:
         try:
-            paths = retime([path for _, path in party], board.table, ignores)
+            paths = retime([path for _, path in party], board.table, [partial(ignores, j.working) for j, _ in party])
         except NoRetiming as failure:
             party = [member for index, member in enumerate(party) if index not in failure.jobs]
         else:

@@ -1,0 +1,74 @@
+"""Who is to be planned next in a repair: those that must be, and those that might now do better."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from heapq import heappop, heappush
+
+from stationmaster.engine.reservations import Claim
+from stationmaster.model.run import RunKey
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.train import Train
+from stationmaster.planning.board import Board, Obstacle
+from stationmaster.planning.policies import Rank
+from stationmaster.planning.working import Working, chain
+
+_MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
+
+
+class Agenda:
+    def __init__(self, board: Board, now: Instant) -> None:
+        self._board, self._now = board, now
+        self._queue: list[tuple[Rank, RunKey]] = []
+        self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
+        self._tries: Counter[RunKey] = Counter()
+
+    def add(self, keys: Sequence[RunKey], required: bool) -> None:
+        for key in keys:
+            self._pending[key] = required or self._pending.get(key, False)
+        heappush(self._queue, (self._board.rank(keys[0]), keys[-1]))
+
+    def strike(self, keys: Sequence[RunKey]) -> bool:
+        """Says whether any of them had to be planned."""
+        were_required = [self._pending.pop(key, False) for key in keys]
+        return any(were_required)
+
+    def bar(self, keys: Sequence[RunKey]) -> None:
+        """Offer them no freed room."""
+        self._tries.update(dict.fromkeys(keys, _MOST_TRIES_TO_MOVE_UP))
+
+    def take(self) -> tuple[Working, bool] | None:
+        """The first in the policy's order, and whether it must be planned."""
+        while self._queue:
+            _, key = heappop(self._queue)
+            if key in self._pending:
+                working = self._board.working(key)
+                return working, self.strike(working.keys)
+        return None
+
+    def offer(self, freed: Sequence[Claim], leaver: Collection[RunKey] = ()) -> None:
+        """Let trains that are waiting, off their track or unplaced try the room that has been freed."""
+        board = self._board
+        freed = [claim for claim in freed if claim.free_at > self._now]
+        if not freed:
+            return
+        endless = any(claim.free_at >= NEVER for claim in freed)
+        gone = frozenset((claim.resource, claim.owner) for claim in freed)
+        for key, train in board.current.items():
+            if train.cost or train.no_way:
+                # A search can only come out better once something that it ran into has gone.
+                met = board.obstacles.get(key, gone)
+                could_gain = (endless and train.no_way) or (
+                    not met.isdisjoint(gone) and self._can_reach(train, freed, met)
+                )
+                if could_gain and key not in leaver and self._may_try(train):
+                    self._tries[key] += 1
+                    self.add([each.key for each in chain(board.trains, key)], required=False)
+
+    def _may_try(self, train: Train) -> bool:
+        is_done = train.cancelled or train.made == train.last_move
+        return not (is_done or train.key in self._pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
+
+    def _can_reach(self, train: Train, freed: Sequence[Claim], met: frozenset[Obstacle]) -> bool:
+        margin = self._board.site.longest_margin
+        first, last = train.expected_entry - margin, train.visits[-1].departure + margin
+        return any(c.start <= last and c.free_at >= first and (c.resource, c.owner) in met for c in freed)
