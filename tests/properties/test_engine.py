@@ -114,3 +114,8 @@ def test_retiming_names_the_jobs_that_face_each_other():
     with pytest.raises(NoRetiming) as failure:
         retime(paths, Reservations(), [nothing] * 3)
     assert failure.value.jobs == {0, 1}
+
+
+def test_a_claim_just_behind_a_barrier_can_close_the_window_first():
+    table = table_of([Claim(10, 12, 12, "a", "works", barrier=True), Claim(11, 20, 20, "a", "other")])
+    assert table.window(Operation("stay", (Use("a", release=3),)), 0, 1, nothing).closes == 8

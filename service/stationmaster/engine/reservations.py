@@ -106,7 +106,6 @@ class Reservations:
                         must_end = claim.start - after - (0 if claim.barrier else release)
                         if must_end < closes:
                             closes, closed_by, next_try = must_end, claim, claim.free_at + before
-                        break
             if start + duration <= closes or closed_by is None:
                 return Window(start, closes, closed_by, next_try, passed)
             start, passed = next_try, (*passed, closed_by)

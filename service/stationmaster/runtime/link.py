@@ -17,7 +17,8 @@ from stationmaster.runtime.writer import Message, Writer
 
 _STEADY_SECONDS = 5  # a connection that lasts this long resets the back-off
 _QUIET_SECONDS = 1  # the broker has sent all that it retains
-_POSTING_PAUSE_SECONDS = 0.05  # in a burst, the whole plan is not sent again for every event
+_LULL_SECONDS = 0.015  # a burst of events is over
+_LONGEST_LAG_SECONDS = 0.25
 _MOST_RECEIPTS_KEPT = 100_000
 
 
@@ -96,10 +97,16 @@ class Link:
             self._writer.submit(Message(bytes(message.payload), answer, message.retain))
 
     async def _post(self, client: aiomqtt.Client) -> None:
+        """News goes out at once, but in a burst the whole plan is not sent again for every event."""
+        publication, posted_at = self._publication, 0.0
         while True:
-            await self._publication.has_news.wait()
-            await mqtt.publish(client, self._publication.posts())
-            await asyncio.sleep(_POSTING_PAUSE_SECONDS)
+            await publication.has_news.wait()
+            version = None
+            while time.monotonic() < posted_at + _LONGEST_LAG_SECONDS and version != publication.snapshot.head.version:
+                version = publication.snapshot.head.version
+                await asyncio.sleep(_LULL_SECONDS)
+            await mqtt.publish(client, publication.posts())
+            posted_at = time.monotonic()
 
     async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
         """Trains that left, and tracks that were removed, while we were away are still retained on the broker."""

@@ -12,7 +12,7 @@ from stationmaster.runtime.addresses import Address
 
 _TIMEOUT_SECONDS = 5
 _KEEPALIVE_SECONDS = 5  # a broker that has silently gone is noticed within twice this
-_MOST_AT_ONCE = 100
+_MOST_AT_ONCE = 8  # few, so that an event need not wait behind many
 
 
 @asynccontextmanager
@@ -33,7 +33,7 @@ async def connection(
         max_inflight_messages=0,  # no limit, or an acknowledgement could overtake its receipt
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
-    client.pending_calls_threshold = 10 * _MOST_AT_ONCE
+    client.pending_calls_threshold = 4 * _MOST_AT_ONCE
     # aiomqtt acknowledges on receipt, which would lose whatever is not yet stored when the process dies.
     client._client.manual_ack_set(session is not None)
     try:
