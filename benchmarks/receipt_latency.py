@@ -4,6 +4,9 @@
 
 Events go one at a time, each as soon as the last is answered, so each also waits for whatever the service still has to
 publish about the one before. The floor is sampled in turns with them, so both see the same machine.
+
+The floor proper is taken back to back. A second one is taken at the pace of the events, since servers that have been
+idle for even a few milliseconds answer more slowly, whoever asks.
 """
 
 import argparse
@@ -77,9 +80,18 @@ def next_events(plan, home, luck, first_id):
         yield {"id": str(number), **{key: train[key] for key in ("train", "date", "run")}, **event}
 
 
+def floor_sample(echo, bare, payload, pause):
+    if pause:
+        time.sleep(pause)
+    round_trip, _ = echo.call("floor", payload)
+    started = time.perf_counter()
+    bare.xadd("floor", {"event": payload})
+    return round_trip + time.perf_counter() - started
+
+
 def measure(site_file, count, clock, seed):
     site, luck = read_site(site_file), Random(seed)
-    receipts, round_trips, writes = [], [], []
+    receipts, floors = [], {"back to back": [], "at the same pace": []}
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         broker, store = stack.enter_context(Mosquitto(folder / "mqtt")), stack.enter_context(Redis(folder / "redis"))
@@ -90,17 +102,14 @@ def measure(site_file, count, clock, seed):
         while len(receipts) < count:
             plan = service.plan(site.id)
             payloads = [json.dumps(event) for event in next_events(plan, site.home, luck, len(receipts))]
-            time.sleep(SETTLE_SECONDS)
-            for payload in payloads:
-                round_trips.append(echo.call("floor", payload)[0])
-                started = time.perf_counter()
-                bare.xadd("floor", {"event": payload})
-                writes.append(time.perf_counter() - started)
             for payload in payloads:
                 seconds, answer = feed.call(f"stationmaster/{site.id}/events", payload)
                 assert json.loads(answer)["status"] == "applied", answer
                 receipts.append(seconds)
-        return receipts, round_trips, writes, peak_megabytes(service.process.pid), len(plan["trains"])
+            time.sleep(SETTLE_SECONDS)
+            for samples, pause in zip(floors.values(), (0, statistics.median(receipts)), strict=True):
+                samples += (floor_sample(echo, bare, payload, pause) for payload in payloads)
+        return receipts, floors, peak_megabytes(service.process.pid), len(plan["trains"])
 
 
 def peak_megabytes(pid):
@@ -119,19 +128,13 @@ def main():
     parser.add_argument("--clock", default="2026-12-23T05:00")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    receipts, round_trips, writes, megabytes, trains = measure(
-        arguments.site, arguments.events, arguments.clock, arguments.seed
-    )
-    round_trip, write = statistics.median(round_trips), statistics.median(writes)
-    floor = round_trip + write
-    print(f"{len(receipts)} events, {trains} trains in the window")
-    print(f"floor            {floor * 1e3:6.2f} ms  (round trip {round_trip * 1e3:.2f} + write {write * 1e3:.2f})")
-    for name, seconds in (
-        ("median", statistics.median(receipts)),
-        ("99th percentile", statistics.quantiles(receipts, n=100)[98]),
-    ):
-        print(f"{name:16} {seconds * 1e3:6.2f} ms  {seconds / floor:5.1f} times the floor")
-    print(f"peak memory      {megabytes:6.0f} MB")
+    receipts, floors, megabytes, trains = measure(arguments.site, arguments.events, arguments.clock, arguments.seed)
+    median, slowest = statistics.median(receipts), statistics.quantiles(receipts, n=100)[98]
+    print(f"{len(receipts)} events, {trains} trains in the window, peak memory {megabytes:.0f} MB")
+    print(f"event to receipt: median {median * 1e3:.2f} ms, 99th percentile {slowest * 1e3:.2f} ms")
+    for name, samples in floors.items():
+        floor = statistics.median(samples)
+        print(f"floor, {name}: {floor * 1e3:.2f} ms; ratios {median / floor:.1f} and {slowest / floor:.1f}")
 
 
 if __name__ == "__main__":
