@@ -108,7 +108,7 @@ def measure(site_file, count, clock, seed):
                 receipts.append(seconds)
             time.sleep(SETTLE_SECONDS)
             for samples, pause in zip(floors.values(), (0, statistics.median(receipts)), strict=True):
-                samples += (floor_sample(echo, bare, payload, pause) for payload in payloads)
+                samples.extend(floor_sample(echo, bare, payload, pause) for payload in payloads)
         return receipts, floors, peak_megabytes(service.process.pid), len(plan["trains"])
 
 

@@ -49,12 +49,14 @@ def find_path(
     order = count()
 
     def attempt(operation: Operation[Label], start: int, parent: _Reached | None, window: Window | None) -> None:
-        if start > operation.latest or operation not in outlooks:
+        outlook = outlooks.get(operation)
+        if outlook is None or start > operation.latest:
             return
-        price, rate, due, duration = outlooks[operation]
-        bound, preference = operation.cost_at(start) + price, operation.preference
-        if start > due:
-            bound += rate * (start - due)
+        bound, rate, due, duration = outlook
+        bound += operation.price + (rate * (start - due) if start > due else 0)
+        if start > operation.due:
+            bound += operation.rate * (start - operation.due)
+        preference = operation.preference
         if parent:
             bound, preference = bound + parent.cost, preference + parent.preference
         if parent and start > parent.leave_by:
@@ -92,8 +94,9 @@ def find_path(
             path, best = _trace(reached), cost
             break
         rivals.append(reached)
+        end = start + operation.min_duration
         for successor in operation.successors:
-            attempt(successor, max(start + operation.min_duration, successor.earliest), reached, None)
+            attempt(successor, end if end > successor.earliest else successor.earliest, reached, None)
     if obstacles is not None:
         obstacles += [claim for bound, claim in cut_off if claim and bound < best]
     return path

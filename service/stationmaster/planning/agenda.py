@@ -53,16 +53,13 @@ class Agenda:
             return
         endless = any(claim.free_at >= NEVER for claim in freed)
         gone = frozenset((claim.resource, claim.owner) for claim in freed)
-        for key, train in board.current.items():
-            if train.cost or train.no_way:
-                # A search can only come out better once something that it ran into has gone.
-                met = board.obstacles.get(key, gone)
-                could_gain = (endless and train.no_way) or (
-                    not met.isdisjoint(gone) and self._can_reach(train, freed, met)
-                )
-                if could_gain and key not in leaver and self._may_try(train):
-                    self._tries[key] += 1
-                    self.add([each.key for each in chain(board.trains, key)], required=False)
+        for key, train in board.hindered.items():
+            # A search can only come out better once something that it ran into has gone.
+            met = board.obstacles.get(key, gone)
+            could_gain = (endless and train.no_way) or (not met.isdisjoint(gone) and self._can_reach(train, freed, met))
+            if could_gain and key not in leaver and self._may_try(train):
+                self._tries[key] += 1
+                self.add([each.key for each in chain(board.trains, key)], required=False)
 
     def _may_try(self, train: Train) -> bool:
         is_done = train.cancelled or train.made == train.last_move

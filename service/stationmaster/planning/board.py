@@ -28,6 +28,7 @@ class Board:
         self.trains: dict[RunKey, Train] = {}
         self.current: dict[RunKey, Train] = {}  # those in the look-ahead window
         self.ahead: dict[RunKey, Train] = {}  # those beyond it, of which there is news already
+        self.hindered: dict[RunKey, Train] = {}  # the current ones that wait, are off their track or are unplaced
         self.next_moves: dict[RunKey, Instant] = {}  # of the current trains
         self.explained_by: dict[RunKey, set[RunKey | None]] = {}  # the trains that their reasons name; None for others
         self.closures: dict[str, Closure] = {}
@@ -57,6 +58,9 @@ class Board:
                 self.ahead[key] = train
             elif train.phase == "current":
                 self.current[key] = train
+                self.hindered.pop(key, None)
+                if train.cost or train.no_way:
+                    self.hindered[key] = train
                 self.next_moves[key] = NEVER if train.cancelled else next((t for _, t in train.moves_ahead()), NEVER)
                 if key not in self.explained_by or (old and old.reasons is not train.reasons):
                     causes = (remark.cause for reason in train.reasons for remark in reason.remarks)
@@ -68,15 +72,8 @@ class Board:
         self.table.replace(key, ())
 
     def _unlist(self, key: RunKey) -> None:
-        for index in (
-            self.current,
-            self.ahead,
-            self.next_moves,
-            self.explained_by,
-            self.obstacles,
-            self._ranks,
-            self._workings,
-        ):
+        lists = self.current, self.ahead, self.hindered, self.next_moves, self.explained_by
+        for index in (*lists, self.obstacles, self._ranks, self._workings):
             index.pop(key, None)
 
     def set_closure(self, closure: Closure) -> None:

@@ -1,11 +1,13 @@
 """What is left of a working, as one graph for the engine: so a track comes only with its way in and its way out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from stationmaster.engine.operations import Operation, Path, Use
+from stationmaster.engine.operations import FOREVER, Operation, Path, Use
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Resource
+from stationmaster.model.site import Site
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Visit, Way
 from stationmaster.planning import section, station
@@ -86,9 +88,11 @@ class Journey:
         stage = [self._here()]
         for index in range(max(0, position[0]), len(working.stays)):
             if position < (index, ARRIVAL):
-                stage = self._arrive(stage, index)
-            if position < (index, DEPARTURE):
-                stage = self._leave(stage, index)
+                stage = self._call(stage, index)
+            elif position < (index, DEPARTURE):
+                stay, track = working.stays[index], working.visits[index].track
+                ways = station.ways(self._site, stay.station, "to", stay.going_to, track)
+                stage = self._leave([(way, stage) for way in ways], index)
             if index + 1 < len(working.stays):
                 stage = self._run_on(stage, index)
         _join(stage, self._add(Step("exit", working.last_move)))
@@ -118,55 +122,49 @@ class Journey:
         self.operations.append(self._begun_by(step, uses))
         return self.operations[-1]
 
-    def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant) -> Operation[Step]:
-        operation = Operation(step, uses, earliest, instant=True)
+    def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant, was: Way) -> Operation[Step]:
+        operation = Operation(step, uses, earliest, instant=True, preference=step.way != was)
         self.operations.append(operation)
         return operation
 
-    def _arrive(self, approach: Stage, index: int) -> Stage:
+    def _call(self, approach: Stage, index: int) -> Stage:
+        """From the approach, through the throat, onto each track that suits, and out again."""
         stay, move, was = self.working.stays[index], (index, ARRIVAL), self._previous[index]
         if not self._site.stations[stay.station].tracks:
             return [_join(approach, self._add(Step("track", move)))]
-        options = [o for o in station.options(self._site, stay.needs) if self.locks.get(index, o.track) == o.track]
-        like = self._begun_by(Step("track", move))
-        earliest = like.earliest
+        berths, ways_in, ways_out = _fan(self._site, stay.needs, index, self.locks.get(index), self._avoided)
+        like, lazy = self._begun_by(Step("track", move)), move < self._lazy_before
+        earliest, dwell, rate, due = like.earliest, like.min_duration, like.rate, like.due
+        tracks = [
+            Operation(
+                step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, place * (step.track != was.track)
+            )
+            for step, uses, instant, price, place in berths
+        ]
         # Running through the throat takes time, unless the train was doing so already.
         set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
-        throats = {Way(): approach}
-        for way in dict.fromkeys(way for option in options for way in option.ways_in if way.via):
-            soonest = max(earliest, self._floor.under(self.working, move) + (0 if set_off else way.time))
-            throat = self._throat(Step("way in", move, way=way), section.throat_in(stay.station, way), soonest)
-            throat.preference = way != was.way_in
-            throats[way] = [_join(approach, throat)]
-        tracks = []
-        for place, (track, price, may_stand, ways_in) in enumerate(options, 1):
-            uses = (section.track_use(self._site, stay.station, track),)
-            if uses[0].resource != self._avoided:
-                operation = Operation(Step("track", move, track), uses, earliest, min_duration=like.min_duration)
-                operation.rate, operation.due, operation.lazy = like.rate, like.due, move < self._lazy_before
-                operation.price, operation.instant = round(price * _UNITS_PER_WEIGHTED_MINUTE), not may_stand
-                operation.preference = 0 if track == was.track else place * _TRACK_PREFERENCE
-                for way in ways_in:
-                    _join(throats[way], operation)
-                tracks.append(operation)
+        floor = self._floor.under(self.working, move)
+        for way, reached in ways_in:
+            before = approach
+            if way.via:
+                soonest = max(earliest, floor + (0 if set_off else way.time))
+                uses = section.throat_in(stay.station, way)
+                before = [_join(approach, self._throat(Step("way in", move, way=way), uses, soonest, was.way_in))]
+            for operation in before:
+                operation.successors += [tracks[number] for number in reached]
         self.operations += tracks
-        return tracks
+        return self._leave([(way, [tracks[number] for number in served]) for way, served in ways_out], index)
 
-    def _leave(self, tracks: Stage, index: int) -> Stage:
-        stay, move = self.working.stays[index], (index, DEPARTURE)
-        throats: dict[Way, Operation[Step]] = {}
-        direct = []
-        for track in tracks:
-            for way in station.ways(self._site, stay.station, "to", stay.going_to, track.label.track):
-                if not way.via:
-                    direct.append(track)
-                    continue
-                if (throat := throats.get(way)) is None:
-                    step, uses = Step("way out", move, way=way), section.throat_out(stay.station, way)
-                    throat = throats[way] = self._throat(step, uses, section.earliest(self.working, move, self._floor))
-                    throat.preference = way != self._previous[index].way_out
-                track.successors.append(throat)
-        return [*direct, *throats.values()]
+    def _leave(self, ways: Sequence[tuple[Way, Stage]], index: int) -> Stage:
+        code, move, was = self.working.stays[index].station, (index, DEPARTURE), self._previous[index].way_out
+        earliest, ends = section.earliest(self.working, move, self._floor), []
+        for way, tracks in ways:
+            if way.via:
+                throat = self._throat(Step("way out", move, way=way), section.throat_out(code, way), earliest, was)
+                ends.append(_join(tracks, throat))
+            else:
+                ends += tracks
+        return ends
 
     def _run_on(self, behind: Stage, index: int) -> Stage:
         origin, goal = self.working.stays[index].station, self.working.stays[index + 1].station
@@ -184,6 +182,36 @@ class Journey:
                     stage = [operation]
             ends += stage
         return ends
+
+
+class _Berth(NamedTuple):
+    step: Step
+    uses: tuple[Use, ...]
+    instant: bool
+    price: int
+    preference: int
+
+
+_Ways = tuple[tuple[Way, tuple[int, ...]], ...]  # each with the numbers of the berths that it serves
+
+
+@lru_cache(maxsize=8192)
+def _fan(
+    site: Site, needs: station.Needs, index: int, lock: str | None, avoided: Resource | None
+) -> tuple[tuple[_Berth, ...], _Ways, _Ways]:
+    """The part of a call's graph that does not depend on time: its tracks, the ways in and the ways out."""
+    berths: list[_Berth] = []
+    ways_in, ways_out = dict[Way, tuple[int, ...]](), dict[Way, tuple[int, ...]]()
+    for place, (track, price, may_stand) in enumerate(station.options(site, needs), 1):
+        use = section.track_use(site, needs.station, track)
+        if lock in (None, track) and use.resource != avoided:
+            for way in station.ways(site, needs.station, "from", needs.came_from, track):
+                ways_in[way] = (*ways_in.get(way, ()), len(berths))
+            for way in station.ways(site, needs.station, "to", needs.going_to, track):
+                ways_out[way] = (*ways_out.get(way, ()), len(berths))
+            step, units = Step("track", (index, ARRIVAL), track), round(price * _UNITS_PER_WEIGHTED_MINUTE)
+            berths.append(_Berth(step, (use,), not may_stand, units, place * _TRACK_PREFERENCE))
+    return tuple(berths), tuple(ways_in.items()), tuple(ways_out.items())
 
 
 def place_of(working: Working) -> tuple[Use, ...]:

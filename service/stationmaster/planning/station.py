@@ -29,7 +29,6 @@ class Option(NamedTuple):
     track: str
     price: float  # in weighted minutes
     may_stand: bool  # a train can run through a track that is too short for it
-    ways_in: tuple[Way, ...]
 
 
 @lru_cache(maxsize=8192)
@@ -40,8 +39,7 @@ def options(site: Site, needs: Needs) -> tuple[Option, ...]:
         if needs.pin in (None, track.id) and not physical_misfit(site, needs, track):
             price = 0 if needs.pin else _price(site, needs, track)
             if price is not None:
-                ways_in = ways(site, needs.station, "from", needs.came_from, track.id)
-                found.append(Option(track.id, price, _is_long_enough(needs, track), ways_in))
+                found.append(Option(track.id, price, _is_long_enough(needs, track)))
     return tuple(found)
 
 
