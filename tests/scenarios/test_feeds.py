@@ -150,7 +150,9 @@ def test_a_train_that_never_comes_does_not_block_the_approach_and_is_given_up():
     live = Live("train days arrival departure from\nA Wed 10:00 10:10 W", tracking="events", **WEST)
     plan = live.at("10:20").plan
     assert (plan.summary("W"), plan.call("A", "W")["state"]) == ("A - 10:20-10:20", "planned")
-    assert live.at("22:10").plan["trains"] == []
+    assert live.at("13:10").plan["trains"] == []
+    assert live.apply("14:00 expected A time=15:00").summary() == "A 1 15:00-15:10"
+    assert live.at("19:00").plan["trains"] == []
     assert live.apply("22:20 arrived A").summary() == "A 1 22:20-22:30"
 
 

@@ -11,7 +11,8 @@ from stationmaster.planning.repair import MEMORY
 from stationmaster.planning.working import chain
 
 SHOWN_AFTER_LEAVING = 30 * MINUTE
-GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way, or that is overdue and has never been reported
+GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way
+_NEVER_CAME_AFTER = 3 * HOUR  # or a dead feed would pile up a whole day's trains outside
 
 
 class Window:
@@ -80,7 +81,7 @@ class Window:
             if desk.now > _left_at(train) + SHOWN_AFTER_LEAVING:
                 board.put(replace(train, phase="past"))
             return
-        never_came = train.lost and desk.now > (train.overdue_since or 0) + GIVEN_UP_AFTER
+        never_came = train.lost and desk.now > (train.overdue_since or 0) + _NEVER_CAME_AFTER
         is_outside = train.made == NOT_STARTED or (train.made == (0, 0) and train.visits[0].track is None)
         if never_came or (train.no_way and is_outside and desk.now > train.expected_exit + GIVEN_UP_AFTER):
             why = train.no_way or "It was never reported."

@@ -7,7 +7,7 @@ from functools import lru_cache
 from stationmaster.engine.operations import Use
 from stationmaster.model.resources import Resource, block_sections
 from stationmaster.model.site import Site
-from stationmaster.model.times import Instant
+from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Way
 from stationmaster.planning.working import Working
 
@@ -24,7 +24,8 @@ class Floor:
 
     def under(self, working: Working, move: Move) -> Instant:
         if working.needs_report(move):
-            return -(-self.now // SLIDE) * SLIDE
+            step = MINUTE if working.trains[0].lost else SLIDE
+            return -(-self.now // step) * step
         return self.now - self.hindsight
 
 
