@@ -134,7 +134,8 @@ def test_it_stops_cleanly_and_logs_json(rig, number):
     assert "hunter2" not in service.log
     eventually(lambda: client.payloads("status") == [b"online", b"offline"])
     entries = [json.loads(line) for line in service.log.splitlines()]
-    assert {"message": "event", "site": "test", "id": "late", "status": "applied"}.items() <= entries[-2].items()
+    (logged,) = (entry for entry in entries if entry["message"] == "event")
+    assert (logged["site"], logged["id"], logged["status"]) == ("test", "late", "applied")
     assert {entry["level"] for entry in entries} == {"info"}
 
 

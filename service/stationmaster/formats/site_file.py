@@ -1,5 +1,6 @@
 """Reads a site file. Every scalar stays text, since YAML would make `NO` false, `010` eight and `12:30` 750."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -119,9 +120,14 @@ def _keys_at(path: KeyPath) -> list[str]:
     parts = iter(path)
     for part in parts:
         annotation = model.model_fields[str(part)].annotation
-        if inner := [each for each in get_args(annotation) if isinstance(each, type) and issubclass(each, BaseModel)]:
-            model = inner[0]
-            next(parts, None)  # the name or the position within the collection
-        elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
-            model = annotation
+        model = next(_models_in(annotation))
+        if annotation is not model:
+            next(parts)  # the name or the position within a collection
     return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
+    if not get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
