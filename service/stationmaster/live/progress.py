@@ -37,7 +37,7 @@ def slide(desk: Desk) -> None:
             continue
         move = working.move_after(working.position)
         if working.needs_report(move) and not (move[1] == DEPARTURE and working.stays[move[0]].is_held):
-            train = working.stays[move[0]].parts[-move[1]].train
+            train = working.stays[move[0]].part_making(move[1]).train
             since = train.overdue_since or working.time_of(move)
             lost = working.last_report == NOT_STARTED and move <= working.first_row and now > since + _LOST_AFTER
             board.put(replace(train, overdue_since=since, lost=lost))

@@ -175,7 +175,7 @@ class _Explainer:
         return Remark()
 
     def _overdue(self, move: Move, what: str) -> Remark | None:
-        since = self._working.stays[move[0]].parts[-move[1]].train.overdue_since
+        since = self._working.stays[move[0]].part_making(move[1]).train.overdue_since
         if since is None or (
             move != self._working.move_after(self._working.position) and move != self._working.first_row
         ):

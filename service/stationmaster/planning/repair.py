@@ -4,7 +4,7 @@ Workings are taken in the policy's order. One that is waiting for its turn holds
 displace the moves not yet made of those after it, which then join the queue, as do trains that could use freed room.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import cast
@@ -54,10 +54,10 @@ class Repair:
         self._board, self._now, self._gently = board, now, gently
         self.replanned: dict[RunKey, None] = {}
         self._agenda = Agenda(board, now)
-        self._hindsight: set[RunKey] = set()
-        self._protected: set[RunKey] = set()
+        self._hindsight: set[RunKey] = set()  # their past is planned again too
+        self._protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
         self._original: dict[RunKey, Train] = {}
-        self._vacated: dict[RunKey, list[Claim]] = {}
+        self._vacated: dict[RunKey, list[Claim]] = {}  # what each held before its turn
         self._tangles = 0
 
     def run(self, changes: Changes) -> None:
@@ -180,22 +180,25 @@ class Repair:
         return [claim for claim in claims if claim not in old] if old else claims
 
     def _make_room(self, claims: Iterable[Claim]) -> None:
+        """Displace the planned moves that these clash with, and withdraw the guesses."""
         board = self._board
         for claim in claims:
-            for other in board.table.clashes(claim):
-                if (
-                    other.barrier
-                    or other not in board.table.of(other.owner)
-                    or claim not in board.table.of(claim.owner)
-                ):
-                    continue
+            for other in self._trains_clashing_with(claim):
                 key = board.train_of(other).key
                 if any(train.key == claim.owner for train in chain(board.trains, key, whole=True)):
                     continue
+                had_left = other.start < claim.start and other.end <= claim.start  # only its clearance is cut short
                 if not board.is_made(other):
                     self._unsettle(board.working(key), displaced=True)
-                elif (other.end > claim.start or other.start >= claim.start) and self._is_where_it_stands(claim):
+                elif not had_left and self._is_where_it_stands(claim):
                     self._withdraw(other)
+
+    def _trains_clashing_with(self, claim: Claim) -> Iterator[Claim]:
+        """Dealing with one can take others out of the table, so each is looked up again when its turn comes."""
+        table = self._board.table
+        for other in table.clashes(claim):
+            if not other.barrier and other in table.of(other.owner) and claim in table.of(claim.owner):
+                yield other
 
     def _is_where_it_stands(self, claim: Claim) -> bool:
         key = self._board.train_of(claim).key
@@ -216,9 +219,7 @@ class Repair:
     def _clear(self, closure: Closure) -> None:
         board = self._board
         for barrier in board.table.of(closure):
-            for claim in board.table.clashes(barrier):
-                if claim.barrier or claim not in board.table.of(claim.owner):
-                    continue
+            for claim in self._trains_clashing_with(barrier):
                 train, (call, step) = board.train_of(claim), claim.stage
                 entered = claim.start
                 if cast(Resource, claim.resource).kind == "block":
@@ -234,6 +235,7 @@ class Repair:
                     self._unsettle(board.working(train.key), displaced=True)
 
     def _untangle(self) -> None:
+        """Plan all the trains under way together, ahead of everything else."""
         board, floor = self._board, Floor(self._now)
         # With no more hindsight, each holds its place up to now, which may show that a guess about another was wrong.
         while late := [w for w in self._under_way() if self._hindsight.intersection(w.keys)]:

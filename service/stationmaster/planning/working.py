@@ -58,6 +58,9 @@ class Stay:
     def leaving(self) -> Part:
         return self.parts[-1]
 
+    def part_making(self, step: int) -> Part:
+        return self.arriving if step == ARRIVAL else self.leaving
+
     @property
     def is_stop(self) -> bool:
         return self.parts[0].call.role != "pass"
