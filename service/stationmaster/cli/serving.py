@@ -153,9 +153,12 @@ async def _main(
             group.create_task(server.serve(app, listener, stop))
             sidelines = [group.create_task(accompany())]
             sidelines += [group.create_task(_watch(embedded.process))] if embedded else []
-            await stop.wait()
-            for task in sidelines:
-                task.cancel()
+            try:
+                await stop.wait()
+            finally:
+                for task in sidelines:
+                    while task.cancel():  # again, if a failing connection has swallowed it
+                        await asyncio.wait([task], timeout=1)
 
 
 async def _watch(host: asyncio.subprocess.Process) -> None:

@@ -52,7 +52,13 @@ class Service:
             async with asyncio.TaskGroup() as group:
                 writers = {site.writer: group.create_task(site.writer.run()) for site in self.sites.values()}
                 links = {site.link: group.create_task(site.link.run()) for site in self.sites.values()}
-                await stop.wait()
+                try:
+                    await stop.wait()
+                except asyncio.CancelledError:
+                    # A connection that fails as it is cancelled raises its own error instead, and would be retried.
+                    for link in links:
+                        link.stop()
+                    raise
                 await _drain(writers)
                 await _drain(links)
         finally:
