@@ -8,8 +8,9 @@ import yaml
 COLUMNS = "train class station role arrival departure platform from to length forms".split()  # noqa: SIM905
 
 
-def write_railway(luck, folder, tracking="clock"):
-    inner = [f"S{number}" for number in range(luck.choice([1, 1, 2, 3]))]
+def write_railway(luck, folder, tracking="clock", elaborate=False):
+    """An `elaborate` one has settings that the referee does not know."""
+    inner = [f"S{number}" for number in range(luck.choice([1, 1, 2, 3]) + elaborate)]
     west, east = luck.choice([([], []), (["W"], []), (["W"], ["E"]), (["W"], ["E"])])
     line = [*west, *inner, *east]
     stations = {code: _station(luck, _neighbours(line, code)) for code in luck.sample(inner, len(inner))}
@@ -25,6 +26,8 @@ def write_railway(luck, folder, tracking="clock"):
         "stations": stations | {code: {} for code in (*west, *east)},
         "blocks": [_block(luck, pair) for pair in pairwise(line)],
     }
+    if elaborate:
+        add_features(luck, site, line)
     (folder / "site.yaml").write_text(yaml.safe_dump(site, sort_keys=False))
     with (folder / "timetable.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, COLUMNS)
@@ -32,6 +35,47 @@ def write_railway(luck, folder, tracking="clock"):
         for number in range(luck.randint(3, 12)):
             writer.writerows(_trains(luck, f"T{number}", line, stations))
     return folder / "site.yaml"
+
+
+def add_features(luck, site, line):
+    def sometimes(**settings):
+        return {key: value for key, value in settings.items() if luck.random() < 0.35}
+
+    for train_class in site["classes"].values():
+        train_class |= luck.choice([{}, {"acceleration": 0.3, "braking": 0.4} | sometimes(power=3)])
+        train_class |= sometimes(crew_hours="70 min", peaks={"from": "10:30", "until": "11:00", "priority": 0})
+    congestion = {"above": 0.4, "below": 0.3, "review": "10 min", "platoon": luck.choice([2, 4])}
+    site["rules"] = sometimes(within_class="due_date", promote_after="15 min", promote_to=1, congestion=congestion)
+    site |= sometimes(track_preference="one_way")
+    for block in site["blocks"]:
+        block |= sometimes(gradients={"per_mille": luck.randint(-12, 12)}, restrictions={"to_km": 1, "speed": 30})
+        block |= sometimes(aspects=luck.choice([3, 4])) if block["sections"] > 1 else {}
+    if site["blocks"]:
+        block = luck.choice(site["blocks"])
+        works = {"name": "works", "block": block["between"], "from": "11:00", "until": "11:20"}
+        site |= sometimes(maintenance=works | (sometimes(single_line=True) if block["lines"] > 1 else {}))
+    for code, station in site["stations"].items():
+        if station:
+            _add_station_features(luck, site, code, _neighbours(line, code), sometimes)
+
+
+def _add_station_features(luck, site, code, neighbours, sometimes):
+    station = site["stations"][code]
+    station |= sometimes(halts={"slow": "3 min"}, relief=True)
+    for track in station["tracks"][1:]:
+        track |= sometimes(penalty="1 min") | (sometimes(towards=luck.choice(neighbours)) if neighbours else {})
+    if luck.random() < 0.2:
+        station["tracks"][0]["halves"] = ["1a", "1b"]
+        station["tracks"] += [{"id": half, "length": 250} for half in ("1a", "1b")]
+        for route in station.get("routes", []):
+            route["tracks"] += ["1a", "1b"] * (route["tracks"] == ["1"])
+    for route in station.get("routes", []):
+        ends = {code, route.get("from") or route.get("to")}
+        if route["tracks"][0] != "1" and any(set(b["between"]) == ends and b["lines"] == 4 for b in site["blocks"]):
+            route |= sometimes(lines=luck.choice([1, 2]))
+    if len(neighbours) == 2 and luck.random() < 0.3 and not any("bypass" in site["stations"][n] for n in neighbours):
+        station["tracks"].append({"id": "by"})
+        station["bypass"] = {"between": neighbours, "tracks": "by", "classes": "slow"}
 
 
 def _neighbours(line, code):

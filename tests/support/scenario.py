@@ -14,6 +14,7 @@ import csv
 import json
 import re
 from datetime import date, datetime
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,7 +30,7 @@ from stationmaster.model.events import parse_event
 from stationmaster.model.times import instant_of
 
 DATE = "2026-12-23"
-_STATION_KEYS = ("clearance", "turnaround", "min_dwell", "place_before", "stay_after", "routes")
+_STATION_KEYS = ("clearance", "turnaround", "min_dwell", "place_before", "stay_after", "routes", "halts", "bypass")
 _CLASSES = {"express": {"priority": 1, "weight": 2}, "local": {"priority": 2}, "freight": {"platform": False}}
 
 
@@ -66,8 +67,13 @@ def event(text, day=DATE):
     fields = {"at": moment(at, day), "type": kind}
     for word in words:
         key, _, value = word.rpartition("=")
-        fields[key or "train"] = value.split(",") if key == "block" else moment(value, day)
+        fields[key or "train"] = value.split(",") if key == "block" else moment(value.replace("_", " "), day)
     return parse_event(json.dumps(fields))
+
+
+def line(*codes, km=10, **block):
+    """Blocks that join these stations in a row. At the default 100 km/h, 10 km take 6 min."""
+    return [{"between": list(pair), "km": km, **block} for pair in pairwise(codes)]
 
 
 class Plan(dict):
@@ -88,6 +94,10 @@ class Plan(dict):
             f"{train} {call['track'] or '-'} {_short(call['arrival'])}-{_short(call['departure'])}"
             for call, train in calls
         )
+
+    def arrivals(self, station):
+        calls = ((t["train"], call) for t in self["trains"] for call in t["calls"] if call["station"] == station)
+        return {train: _short(call["arrival"]) for train, call in calls}
 
     def listed(self, status):
         return {train["train"]: train["reason"] for train in self[status]}

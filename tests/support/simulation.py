@@ -6,7 +6,7 @@ from random import Random
 
 from stationmaster.formats import stored
 from stationmaster.formats.files import load
-from stationmaster.live import views
+from stationmaster.live import enquiries, views
 from stationmaster.live.core import LiveSite
 from stationmaster.live.state import State
 from stationmaster.model.events import parse_event
@@ -19,10 +19,11 @@ MIDNIGHT = int(datetime(2026, 12, 23, tzinfo=UTC).timestamp())
 
 
 class Simulation:
-    def __init__(self, seed, folder):
+    def __init__(self, seed, folder, elaborate=False):
+        self.elaborate = elaborate
         self.luck = Random(seed)
         tracking = self.luck.choice(["clock", "events"])
-        self.timetable = load(write_railway(self.luck, folder, tracking)).limited_to(DATE, 1)
+        self.timetable = load(write_railway(self.luck, folder, tracking, elaborate)).limited_to(DATE, 1)
         self.site = self.timetable.site
         self.live = LiveSite(self.timetable)
         self.now = MIDNIGHT + self.luck.choice([3, 9, 10]) * HOUR
@@ -78,7 +79,14 @@ class Simulation:
         state = self.live.state()
         trains = {train.key: train for train in state.trains}
         assert not [alert.text for alert in outcome.head.alerts if alert.kind == "checker"]
-        assert not (faults := Checker(self.site, trains).faults(trains, state.head.closures)), faults[0].text
+        faults = Checker(self.site, trains).faults(trains, state.head.closures, state.head.restrictions)
+        if state.head.mode_at(self.site) == "manual":
+            assert bool(faults) == bool(state.head.warnings)
+        else:
+            assert not faults, faults[0].text
+        if self.elaborate and self.luck.random() < 0.2:
+            ranking = enquiries.ranked_bottlenecks(enquiries.board_of(self.site, self.live.snapshot()))
+            assert all(each["minutes"] >= sum(each["stood_at"].values()) - 0.5 for each in ranking)
         for train in self.trains:
             assert train.status != "unplaced" or train.no_way, f"{train.key} is unplaced with no reason"
             if train.status == "placed":
@@ -127,6 +135,15 @@ class Simulation:
             {"type": "reopened", **luck.choice(places)} if places else None,
             {"type": "added", **extra} if luck.random() < 0.3 else None,
         ]
+        if self.elaborate and self.site.blocks:
+            block, speed = {"block": luck.sample(luck.choice(self.site.blocks).between, 2)}, luck.choice([20, 50])
+            choices += [
+                {"type": "closed", **block, **span, "single_line": True, "speed": luck.choice([None, speed])},
+                {"type": "restricted", **block, **span, "speed": speed, "to_km": luck.choice([None, 1])},
+                {"type": "unrestricted", **block},
+                {"type": "crew", **about, "until": self.time(start + 30 * MINUTE)},
+                {"type": "mode", "mode": luck.choice(["manual", "automatic", "automatic"])} if self.may_lie else None,
+            ]
         if self.may_lie:
             at = self.time(self.now - luck.choice([0, 0, 30, 600]))
             choices += [{"type": luck.choice(["arrived", "departed"]), **about, "track": track, "at": at}] * 2
@@ -135,6 +152,7 @@ class Simulation:
     def put_right(self):
         self.now += 1
         events = [{"type": "reopened", "closure": closure.name} for closure in self.live.head.closures]
+        events += [{"type": "mode", "mode": "automatic"}] * self.elaborate
         for train in self.live.state().trains:
             for index, facts in enumerate(train.facts):
                 events += [{"type": "released", **self.about(train, index)}] * facts.is_held

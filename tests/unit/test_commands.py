@@ -32,6 +32,9 @@ def test_plan_prints_a_table_and_notes_events_that_were_not_applied(tmp_path):
         "A        local  through  1      Wed 10:00     10:10      First free track for this kind of train.",
         "[bold]B  local  through  1      Wed 10:12 +7  10:22 +7   Waits 7 min outside: A holds track 1 until 10:10.",
         "",
+        "Where waiting began  Minutes  Trains  Where they stood",
+        "track 1              7        1       S 7",
+        "",
         "2 trains. 7 min of waiting outside; the longest wait anywhere is 7 min. 0 stops off the booked track. Cost 7.",
     ]
     assert (done.returncode, "e.jsonl:1: rejected: There is no train 'Z'." in done.stderr) == (0, True)

@@ -3,8 +3,8 @@
 import pytest
 
 from stationmaster.api import BadInput
-from stationmaster.formats.cells import parse_days, parse_time
 from stationmaster.formats.files import load, read_events
+from stationmaster.model.daily import parse_days, parse_time
 from stationmaster.model.events import Unreadable, parse_event
 
 SITE = """\
@@ -108,7 +108,7 @@ def test_a_range_of_days_may_span_the_weekend():
     [
         ("clearance", "clearence", "site.yaml:8: 'clearence' is not a key here. Did you mean 'clearance'?"),
         ("length", "lenght", "site.yaml:9: 'lenght' is not a key here. Did you mean 'length'?"),
-        ("via", "vai", "site.yaml:11: 'vai' is not a key here. Use one of: from, to, tracks, via, time."),
+        ("via", "vai", "site.yaml:11: 'vai' is not a key here. Use one of: from, to, tracks, via, time, lines."),
         ("km", "kms", "site.yaml:14: 'kms' is not a key here. Did you mean 'km'?"),
         ("id: 007", "id: 7\ncosts: {chnage: 1}", "site.yaml:2: 'chnage' is not a key here. Did you mean 'change'?"),
         ("90 s", "soon", "site.yaml:8: clearance: 'soon' is not a duration. Write it like '90 s'"),

@@ -11,8 +11,8 @@ from stationmaster.live.booked import booked_workings
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.site import Site
 from stationmaster.model.times import iso, local
-from stationmaster.planning.checker import Occupation
 from stationmaster.planning.clashes import clashes, misfits, odd_turnarounds
+from stationmaster.planning.occupations import Occupation
 
 
 def check(site_file: Path, date: str | None, days: int, timetable_file: Path | None, as_json: bool) -> bool:

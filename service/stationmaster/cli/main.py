@@ -19,6 +19,7 @@ SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="A site file.")]
 Policy = Annotated[str | None, typer.Option(metavar="NAME", help="fcfs or priority. Default: the site file's.")]
 Days = Annotated[int, typer.Option(min=1, max=366, metavar="N", help="How many days in all.")]
 TimetableFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A timetable to use instead of the site's.")]
+Events = Annotated[Path | None, typer.Option(metavar="FILE", help="One a line, each known from its 'at'.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Http = Annotated[str, typer.Option(metavar="HOST:PORT", envvar="STATIONMASTER_HTTP", help="Where to serve HTTP.")]
 Mqtt = Annotated[
@@ -87,7 +88,7 @@ def plan(
     site: SiteFile,
     date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Default: today at the site.")] = None,
     days: Days = 1,
-    events: Annotated[Path | None, typer.Option(metavar="FILE", help="One a line, each known from its 'at'.")] = None,
+    events: Events = None,
     policy: Policy = None,
     budget: Annotated[float | None, typer.Option(min=0, hidden=True)] = None,  # fcfs and priority need none
     timetable: TimetableFile = None,
@@ -97,6 +98,26 @@ def plan(
     from stationmaster.cli import planning
 
     planning.plan(site, date, days, events, policy, timetable, as_json)
+
+
+@app.command()
+def latest_start(
+    site: SiteFile,
+    train_class: Annotated[str, typer.Option("--class", metavar="NAME", help="The train's class.")],
+    origin: Annotated[str, typer.Option("--from", metavar="STATION", help="Where it sets out.")],
+    goal: Annotated[str, typer.Option("--to", metavar="STATION", help="Where it is wanted.")],
+    by: Annotated[str, typer.Option(metavar="ISO", help="When, like 2026-12-23T14:00.")],
+    length: Annotated[float, typer.Option(min=0, metavar="METRES", help="Of the train.")] = 0,
+    events: Events = None,
+    policy: Policy = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the latest start of an extra train that arrives in time, say for a locomotive, and delays no other."""
+    from stationmaster.cli import planning
+
+    fields = {"class": train_class, "from": origin, "to": goal, "by": by, "length": length}
+    if not planning.latest_start(site, fields, events, policy, as_json):
+        raise typer.Exit(1)
 
 
 @app.command()

@@ -1,21 +1,27 @@
-"""`plan`."""
+"""`plan` and `latest-start`."""
 
 import sys
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime
 from pathlib import Path
 
 from stationmaster.cli.terminal import counted, first_date, print_json, print_table, printable
 from stationmaster.formats.files import load, read_events
-from stationmaster.live.replay import replay
-from stationmaster.model.errors import Problem
-from stationmaster.model.plan import Plan, PlannedCall, PlannedTrain
+from stationmaster.live import enquiries
+from stationmaster.live.replay import Replay, replay
+from stationmaster.model.errors import BadInput, Problem, Rejected
+from stationmaster.model.events import PathRequest
+from stationmaster.model.plan import ListedBottleneck, Plan, PlannedCall, PlannedTrain
 from stationmaster.model.site import Site
+from stationmaster.model.times import DAY, instant_of
+from stationmaster.model.timetable import Timetable
+
+_BOTTLENECKS_SHOWN = 5
 
 
 def plan(
     site_file: Path,
-    date: str | None,
+    day: str | None,
     days: int,
     events_file: Path | None,
     policy: str | None,
@@ -23,12 +29,8 @@ def plan(
     as_json: bool,
 ) -> None:
     timetable = load(site_file, timetable_file, policy)
-    first = first_date(date, timetable.site)
-    lines = read_events(events_file) if events_file else []
-    result = replay(timetable, first, days, [line.event for line in lines])
-    for line, receipt in zip(lines, result.receipts, strict=True):
-        if receipt["status"] != "applied":
-            print(Problem(f"{receipt['status']}: {receipt['detail']}", str(events_file), line.line), file=sys.stderr)
+    first = first_date(day, timetable.site)
+    result = _replayed(timetable, first, days, events_file)
     if as_json:
         print_json(result.plan)
         return
@@ -38,6 +40,42 @@ def plan(
     _print_plan(site, result.plan)
 
 
+def latest_start(
+    site_file: Path, fields: Mapping[str, object], events_file: Path | None, policy: str | None, as_json: bool
+) -> bool:
+    """Says whether there is such a start."""
+    timetable = load(site_file, None, policy)
+    try:
+        request = PathRequest.of(fields)
+        by = instant_of(request.by, timetable.site.zone)
+        dates = [date.fromisoformat(run.key.date) for run in timetable.runs_during(by - DAY, by)] or [request.by.date()]
+        board = _replayed(timetable, min(dates), (max(dates) - min(dates)).days + 1, events_file).board
+        answer = enquiries.latest_start(board, request, by - DAY)
+    except Rejected as why:
+        raise BadInput(str(why)) from None
+    if as_json:
+        print_json(answer)
+    else:
+        print(printable(answer["reason"]))
+        if calls := answer["calls"]:
+            print()
+            rows = [
+                [c["station"], c["track"] or "-", c["arrival"][11:19], c["departure"][11:19], c["reason"]]
+                for c in calls
+            ]
+            print_table(["Station", "Track", "Arrival", "Departure", "Why"], rows)
+    return answer["start"] is not None
+
+
+def _replayed(timetable: Timetable, first: date, days: int, events_file: Path | None) -> Replay:
+    lines = read_events(events_file) if events_file else []
+    result = replay(timetable, first, days, [line.event for line in lines])
+    for line, receipt in zip(lines, result.receipts, strict=True):
+        if receipt["status"] != "applied":
+            print(Problem(f"{receipt['status']}: {receipt['detail']}", str(events_file), line.line), file=sys.stderr)
+    return result
+
+
 def _print_plan(site: Site, plan: Plan) -> None:
     calls = sorted(_calls_worth_showing(site, plan), key=lambda pair: datetime.fromisoformat(pair[1]["arrival"]))
     rows = [_row(train, call) for train, call in calls]
@@ -45,19 +83,32 @@ def _print_plan(site: Site, plan: Plan) -> None:
     if all(call["station"] == site.home for _, call in calls):
         header, *rows = ([*row[:3], *row[4:]] for row in (header, *rows))
     print_table(header, rows)
-    print()
+    if plan["unplaced"] or plan["cancelled"] or plan["alerts"] or not plan["bottlenecks"]:
+        print()
     for status, trains in (("Unplaced", plan["unplaced"]), ("Cancelled", plan["cancelled"])):
         for train in trains:
             print(printable(f"{status}: {train['train']} of {train['date']}. {train['reason']}"))
     for alert in reversed(plan["alerts"]):
         if alert["kind"] != "unplaced":
             print(printable(f"Alert at {alert['at'][11:16]}: {alert['text']}"))
+    if ranking := plan["bottlenecks"][:_BOTTLENECKS_SHOWN]:
+        print()
+        print_table(
+            ["Where waiting began", "Minutes", "Trains", "Where they stood"], list(map(_bottleneck_row, ranking))
+        )
+        print()
     figures = plan["figures"]
     print(
         f"{counted(len(plan['trains']), 'train')}. {figures['waiting_outside']:g} min of waiting outside; "
         f"the longest wait anywhere is {figures['longest_wait']:g} min. "
         f"{counted(figures['changes'], 'stop')} off the booked track. Cost {figures['cost']:g}."
     )
+
+
+def _bottleneck_row(bottleneck: ListedBottleneck) -> list[str]:
+    places = [f"{code} {minutes:g}" for code, minutes in bottleneck["stood_at"].items()]
+    stood_at = ", ".join(places[:_BOTTLENECKS_SHOWN]) + ", ..." * (len(places) > _BOTTLENECKS_SHOWN)
+    return [bottleneck["place"].removeprefix("the "), f"{bottleneck['minutes']:g}", str(bottleneck["trains"]), stood_at]
 
 
 def _calls_worth_showing(site: Site, plan: Plan) -> Iterator[tuple[PlannedTrain, PlannedCall]]:

@@ -18,6 +18,38 @@ class Use(NamedTuple):
     after: int = 0  # and kept this long after it ends
 
 
+class Slowdown(NamedTuple):
+    """An operation that starts in this span lasts longer."""
+
+    start: int
+    end: int
+    extra: int
+
+
+class Pace(NamedTuple):
+    """How an operation's length depends on when it starts, and on what the job did before.
+
+    A job can fall into *debt*, which lengthens the next operation that `repays`. It takes on `toll` by choosing this
+    one, and up to `restart` by waiting in it: in proportion, until it has waited `standstill`.
+    """
+
+    repays: bool = False
+    slowdowns: tuple[Slowdown, ...] = ()
+    toll: int = 0
+    restart: int = 0
+    standstill: int = 0
+    on_time: int = 0  # staying until then is no wait
+
+    def extra(self, start: int, debt: int) -> int:
+        slowed = sum(extra for begins, ends, extra in self.slowdowns if begins <= start < ends)
+        return slowed + debt * self.repays
+
+    def debt_after(self, debt: int, ready: int, leaves: int) -> int:
+        waited = leaves - max(ready, self.on_time)
+        restart = 0 if waited <= 0 else self.restart * waited // max(waited, self.standstill)
+        return self.toll + max(restart, 0 if self.repays else debt)
+
+
 @dataclass(slots=True, eq=False)
 class Operation(Generic[Label]):
     """A job's operations are listed with its entry first, its exit last, and each before its successors."""
@@ -28,13 +60,22 @@ class Operation(Generic[Label]):
     latest: int = FOREVER
     min_duration: int = 0
     instant: bool = False  # ends as it starts, so any waiting is done before it
-    lazy: bool = False  # starts as late as it can without delaying its successor; must have no `rate`
+    lazy: bool = False  # starts as late as it can without delaying its successor; it has no `rate` or `restart`
     price: int = 0  # paid for choosing it
     rate: int = 0  # paid for each second by which it starts after `due`
     due: int = 0
     preference: int = 0  # breaks ties of cost and time: lower wins
+    promptness: int = 0  # added to its preference if the job has to wait for it
     waived: frozenset[Hashable] = frozenset()  # claims that do not bind it
+    pace: Pace | None = None
     successors: list["Operation[Label]"] = field(default_factory=list)
+
+    def duration(self, start: int, debt: int = 0) -> int:
+        return self.min_duration + self.pace.extra(start, debt) if self.pace else self.min_duration
+
+    def debt_after(self, debt: int, ready: int, leaves: int) -> int:
+        """`ready` is when it could have ended."""
+        return self.pace.debt_after(debt, ready, leaves) if self.pace else debt
 
     def cost_at(self, start: int) -> int:
         return self.price + self.rate * (start - self.due) if start > self.due else self.price

@@ -75,17 +75,20 @@ def _push(
 ) -> bool:
     """Move one job's operations as much later as the others now require. Says whether any moved."""
     times, before = starts[job], list(starts[job])
+    debt = 0
     for step in range(1, len(times)):
         operation, previous = path.steps[step][0], path.steps[step - 1][0]
         end = times[min(step + 1, len(times) - 1)]
+        ready = times[step - 1] + previous.duration(times[step - 1], debt)
         start = max(
             times[step],
-            times[step - 1] + previous.min_duration,
+            ready,
             end if operation.instant else 0,
             *(starts[ahead.job][ahead.step + 1] + ahead.gap for ahead in follows.get((job, step), ())),
         )
         window = table.window(operation, start, operation.min_duration, ignores)
         while window.closes < min(end, FOREVER):
             window = table.window(operation, window.next_try, operation.min_duration, ignores)
-        times[step] = window.opens
+        times[step] = window.opens if window.opens <= operation.latest else FOREVER
+        debt = previous.debt_after(debt, times[step] if previous.instant else ready, times[step])
     return times != before

@@ -2,6 +2,9 @@
 
 Ties of cost go to the earlier time, then to the lower preference. Windows are looked up only when an attempt
 reaches the head of the queue, so a job whose first choice is free never looks at the others.
+
+A job runs as early as it can and waits where it must. With a `Pace` that is not always the cheapest: it is never slowed
+in one operation to spare it a restart in a later one.
 """
 
 from collections.abc import Sequence
@@ -19,6 +22,8 @@ class _Reached(NamedTuple):
 
     operation: Operation[Any]
     start: int
+    ready: int  # the earliest end
+    debt: int  # with which it starts
     leave_by: int
     closed_by: Claim | None  # the claim that sets `leave_by`
     is_pushed: bool  # whether that claim is for a place where the job waits
@@ -46,7 +51,7 @@ def find_path(
     queue: list[tuple[int, int, int, int, Operation[Label], int, _Reached | None, Window | None]] = []
     settled: dict[Operation[Label], list[_Reached]] = {}
     cut_off: list[tuple[int, Claim | None]] = []
-    order = count()
+    order, is_paced = count(), any(operation.pace for operation in operations)
 
     def attempt(operation: Operation[Label], start: int, parent: _Reached | None, window: Window | None) -> None:
         outlook = outlooks.get(operation)
@@ -59,6 +64,8 @@ def find_path(
         preference = operation.preference
         if parent:
             bound, preference = bound + parent.cost, preference + parent.preference
+            if start > operation.earliest and operation.promptness and start > _ready_since(parent):
+                preference += operation.promptness
         if parent and start > parent.leave_by:
             cut_off.append((bound, parent.closed_by))
         elif bound <= at_most:
@@ -68,8 +75,10 @@ def find_path(
     attempt(operations[0], operations[0].earliest, None, None)
     while queue:
         bound, _, preference, _, operation, start, parent, window = heappop(queue)
-        if window is None:
-            window = table.window(operation, start, operation.min_duration, ignores)
+        debt = _debt_on_leaving(parent, start) if is_paced else 0
+        duration = operation.duration(start, debt) if is_paced else operation.min_duration
+        if window is None or start + duration > window.closes:
+            window = table.window(operation, start, duration, ignores)
             if window.passed:
                 cut_off += [(bound, claim) for claim in window.passed]
                 if window.opens < FOREVER:
@@ -85,16 +94,19 @@ def find_path(
             leave_by, closed_by, is_pushed = parent.leave_by, parent.closed_by, parent.is_pushed
         cost = operation.cost_at(start) + (parent.cost if parent else 0)
         rivals = settled.setdefault(operation, [])
-        if rivals and any(r.start <= start and r.cost <= cost and r.leave_by >= leave_by for r in rivals):
+        end = start + duration
+        if rivals and any(
+            r.start <= start and r.ready <= end and r.debt <= debt and r.cost <= cost and r.leave_by >= leave_by
+            for r in rivals
+        ):
             if operation.instant:  # with more time, it might not be outdone
                 cut_off.append((bound, closed_by))
             continue
-        reached = _Reached(operation, start, leave_by, closed_by, is_pushed, cost, preference, parent)
+        reached = _Reached(operation, start, end, debt, leave_by, closed_by, is_pushed, cost, preference, parent)
         if operation is operations[-1]:
             path, best = _trace(reached), cost
             break
         rivals.append(reached)
-        end = start + operation.min_duration
         for successor in operation.successors:
             attempt(successor, end if end > successor.earliest else successor.earliest, reached, None)
     if obstacles is not None:
@@ -122,6 +134,18 @@ def _outlooks(operations: Sequence[Operation[Label]]) -> dict[Operation[Label], 
     return outlooks
 
 
+def _ready_since(reached: _Reached) -> int:
+    return _ready_since(reached.parent) if reached.operation.instant and reached.parent else reached.ready
+
+
+def _debt_on_leaving(reached: _Reached | None, time: int) -> int:
+    if reached is None:
+        return 0
+    if reached.operation.instant:
+        return reached.operation.debt_after(_debt_on_leaving(reached.parent, time), time, time)
+    return reached.operation.debt_after(reached.debt, reached.ready, time)
+
+
 def _swaps(operation: Operation[Label], start: int, parent: _Reached, table: Reservations) -> bool:
     """Whether the job that takes our place at this instant is the one whose place we take."""
     pusher = parent.closed_by
@@ -143,7 +167,10 @@ def _trace(last: _Reached) -> Path[Any]:
         if operation.instant:
             start = end
         elif operation.lazy and reached.parent:
-            start = min(end - operation.min_duration, reached.parent.leave_by, operation.latest)
+            later = min(end - operation.min_duration, reached.parent.leave_by, operation.latest)
+            while later > start and later + operation.duration(later, reached.debt) > end:
+                later = end - operation.duration(later, reached.debt)
+            start = max(start, later)
         steps.append((operation, start))
         reached = reached.parent
     return Path(tuple(reversed(steps)))

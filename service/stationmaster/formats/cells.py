@@ -5,51 +5,6 @@ from typing import cast, get_args
 
 from stationmaster.model.errors import quoted, suggest
 from stationmaster.model.fields import Role, parse_text
-from stationmaster.model.times import HOUR, MINUTE
-from stationmaster.model.timetable import ClockTime
-
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-EVERY_DAY = frozenset(range(7))
-_LATEST_HOUR = 7 * 24
-_TIME = re.compile(
-    r"(?P<hour>[0-9]{1,3}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9]))?\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"(?P<offset>z|[+-](?:[01][0-9]):[0-5][0-9])?",
-)
-
-
-def parse_time(text: str) -> ClockTime:
-    match = _TIME.fullmatch(text.lower())
-    hour = int(match["hour"]) if match else 0
-    if not match or hour > _LATEST_HOUR or (match["half"] and not 1 <= hour <= 12):
-        raise ValueError(f"{quoted(text)} is not a time. Write it like 07:50, or 24:10 for after midnight.")
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "p")
-    seconds = hour * HOUR + int(match["minute"]) * MINUTE + int(match["second"] or 0)
-    if (offset := match["offset"]) is None:
-        return ClockTime(seconds)
-    size = 0 if offset == "z" else int(offset[1:3]) * HOUR + int(offset[4:]) * MINUTE
-    return ClockTime(seconds, -size if offset[0] == "-" else size)
-
-
-def parse_days(text: str) -> frozenset[int]:
-    if text.lower() == "daily":
-        return EVERY_DAY
-    days: set[int] = set()
-    for word in filter(None, re.split(r"[\s,;/]+", re.sub(r"\s*[-\u2013]\s*", "-", text.lower()))):
-        first, is_range, last = word.partition("-")
-        start, end = _weekday(first, text), _weekday(last if is_range else first, text)
-        days.update((start + offset) % 7 for offset in range((end - start) % 7 + 1))
-    if not days:
-        _weekday("", text)
-    return frozenset(days)
-
-
-def _weekday(word: str, text: str) -> int:
-    word = word.removesuffix(".")
-    for number, name in enumerate(WEEKDAYS):
-        if len(word) >= 2 and name.startswith(word):
-            return number
-    raise ValueError(f"{quoted(text)} does not name days. Write 'daily', or days like 'Mon Wed' or 'Mon-Fri'.")
 
 
 def parse_role(text: str) -> Role:

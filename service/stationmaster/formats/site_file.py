@@ -9,9 +9,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from stationmaster.formats.text import read_text
+from stationmaster.model.contradictions import KeyPath, contradictions
 from stationmaster.model.errors import BadInput, Problem, quoted, suggest
 from stationmaster.model.fields import plain_words
-from stationmaster.model.site import KeyPath, Site
+from stationmaster.model.site import Site
 
 _MOST_VALUES = 1_000_000  # aliases can multiply a few lines into billions
 _DEEPEST = 12
@@ -30,7 +31,7 @@ def read_site(path: Path) -> Site:
         site = Site.model_validate(document.data)
     except ValidationError as error:
         raise BadInput(*(document.problem(each["loc"], _explain(each)) for each in _root_causes(error))) from None
-    if problems := [document.problem(*contradiction) for contradiction in site.contradictions()]:
+    if problems := [document.problem(*contradiction) for contradiction in contradictions(site)]:
         raise BadInput(*problems)
     return site
 
@@ -121,7 +122,7 @@ def _keys_at(path: KeyPath) -> list[str]:
     for part in parts:
         annotation = model.model_fields[str(part)].annotation
         model = next(_models_in(annotation))
-        if annotation is not model:
+        if annotation not in (model, model | None):
             next(parts)  # the name or the position within a collection
     return [field.alias or name for name, field in model.model_fields.items()]
 

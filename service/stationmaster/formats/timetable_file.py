@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from stationmaster.formats import cells
 from stationmaster.formats.table import Record, read_table
+from stationmaster.model.daily import EVERY_DAY, parse_days, parse_time
 from stationmaster.model.errors import BadInput, Problem
 from stationmaster.model.fields import parse_text
 from stationmaster.model.run import default_role, path_through, row_fault
@@ -93,7 +94,7 @@ def _read_line(record: Record, site: Site) -> _Line:
     train, train_class = read("train", parse_text), read("class", parse_text)
     if train is None or train_class is None:
         raise ValueError(f"'{'class' if train else 'train'}' is empty. Fill it in on every row.")
-    arrival, departure = read("arrival", cells.parse_time), read("departure", cells.parse_time)
+    arrival, departure = read("arrival", parse_time), read("departure", parse_time)
     if arrival is None and departure is None:
         raise ValueError(f"train {train} has no time. Give its arrival, its departure or both.")
     role = read("role", cells.parse_role) or default_role(bool(arrival), bool(departure), arrival == departure)
@@ -111,7 +112,7 @@ def _read_line(record: Record, site: Site) -> _Line:
         train,
         read("name", parse_text) or "",
         train_class,
-        read("days", cells.parse_days) or cells.EVERY_DAY,
+        read("days", parse_days) or EVERY_DAY,
         read("run", parse_text),
         read("origin_days", cells.parse_day_count) or 0,
         WeeklyRow(code, role, arrival, departure, booked),

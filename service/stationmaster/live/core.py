@@ -1,24 +1,38 @@
 """One site's state machine. `plan` and `run` both drive it through `step`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
-from stationmaster.live import closures, extras, forecasts, orders, progress, reconcile, reports
+from stationmaster.live import (
+    closures,
+    congestion,
+    extras,
+    forecasts,
+    manual,
+    orders,
+    progress,
+    promotions,
+    reconcile,
+    reports,
+    restrictions,
+)
 from stationmaster.live.desk import Desk, Stale
 from stationmaster.live.identity import identify
-from stationmaster.live.state import IDS_ARE_KEPT_FOR, Change, Head, Outcome, Snapshot, State
+from stationmaster.live.state import IDS_ARE_KEPT_FOR, Change, Outcome, Snapshot, State
 from stationmaster.live.window import Window
+from stationmaster.model import events as kinds
 from stationmaster.model.errors import Rejected
-from stationmaster.model.events import Added, Cancelled, Closed, Event, Expected, Held, Pinned, Reopened, Reported
+from stationmaster.model.events import Event, TrainEvent
 from stationmaster.model.plan import EventStatus, Receipt
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Train
 from stationmaster.planning.board import Board
-from stationmaster.planning.checker import Checker
+from stationmaster.planning.checker import Checker, Fault
+from stationmaster.planning.projection import project
 from stationmaster.planning.reasons import explained
 from stationmaster.planning.repair import Changes, Repair
 
@@ -29,11 +43,20 @@ _MOST_ALERTS = 100
 _MOST_ROUNDS_OF_CHECKING = 5
 
 _TRAIN_HANDLERS: dict[type, Callable[[Desk, Any, Train, int, Instant], str]] = {
-    Expected: forecasts.expect,
-    Reported: reports.report,
-    Cancelled: orders.cancel,
-    Held: orders.hold,
-    Pinned: orders.pin,
+    kinds.Expected: forecasts.expect,
+    kinds.Reported: reports.report,
+    kinds.Cancelled: orders.cancel,
+    kinds.Held: orders.hold,
+    kinds.Pinned: orders.pin,
+    kinds.Crew: promotions.set_crew,
+}
+_OTHER_HANDLERS: dict[type, Callable[[Desk, Any, Instant], str]] = {
+    kinds.Added: extras.add,
+    kinds.Closed: closures.close,
+    kinds.Reopened: closures.reopen,
+    kinds.Restricted: restrictions.restrict,
+    kinds.Unrestricted: restrictions.unrestrict,
+    kinds.ModeChanged: manual.set_mode,
 }
 
 
@@ -44,15 +67,21 @@ class UnsafePlan(Exception):
 class LiveSite:
     def __init__(self, timetable: Timetable, state: State | None = None) -> None:
         state = state or State()
-        self.site, self.head = timetable.site, state.head
-        trains = reconcile.fitting_trains(timetable, state.trains)
-        fitting = (closure for closure in state.head.closures if reconcile.closure_fits(self.site, closure))
-        self._board = Board(self.site, trains.values(), fitting)
-        self._desk = Desk(self._board, timetable, state.head.now, list(state.head.alerts))
+        site, head = self.site, self.head = timetable.site, state.head
+        self._board = Board(
+            site,
+            reconcile.fitting_trains(timetable, state.trains).values(),
+            (closure for closure in head.closures if reconcile.closure_fits(site, closure)),
+            (each for each in head.restrictions if reconcile.restriction_fits(site, each)),
+        )
+        self._desk = Desk(
+            self._board, timetable, head.now, list(head.alerts), Changes(), head.mode, head.warnings, head.traffic
+        )
         self._checker = Checker(self.site, self._board.trains)
         self._window = Window(self._desk)
         self._seen = dict(state.seen)
-        self._next_sweep = _sweep_after(state.head.now)
+        self._next_sweep = _next_multiple(_SWEEP_EVERY, head.now)
+        self._next_review = self._review_after(head.now) if head.traffic and site.rules.congestion else 0
         self._replan_what_the_files_changed(state.trains)
 
     def step(self, now: Instant, events: Sequence[Event] = ()) -> Outcome:
@@ -63,12 +92,17 @@ class LiveSite:
         if desk.now >= self._next_sweep:
             self._sweep()
         self._window.admit()
-        self._repair(gently=False)
+        self._settle(gently=False)
 
         results = [self._apply(event) for event in events]
         self._window.admit()
         progress.slide(desk)
-        self._repair(gently=True)
+        self._settle(gently=True)
+        if desk.now >= self._next_review:
+            congestion.review(desk)
+            self._next_review = self._review_after(desk.now)
+            self._settle(gently=True)
+        self._warn()
         return self._conclude(events, results)
 
     def next_due(self) -> Instant:
@@ -78,12 +112,15 @@ class LiveSite:
             progress.next_movement(self._desk),
             self._window.next_admission(),
             self._next_sweep,
+            self._next_review,
             silence if silence > self._desk.now else NEVER,
         )
 
     def next_decision(self) -> Instant:
         """Like `next_due`, for a caller that need not see each movement as it happens."""
-        return min(self._window.next_admission(), self._next_sweep if self._board.current else NEVER)
+        return min(
+            self._window.next_admission(), min(self._next_sweep, self._next_review) if self._board.current else NEVER
+        )
 
     def next_admission(self) -> Instant:
         return self._window.next_admission()
@@ -116,31 +153,42 @@ class LiveSite:
         return result
 
     def _handle(self, event: Event, at: Instant) -> str:
-        if isinstance(event, Added):
-            return extras.add(self._desk, event)
-        if isinstance(event, Closed):
-            return closures.close(self._desk, event, at)
-        if isinstance(event, Reopened):
-            return closures.reopen(self._desk, event, at)
-        return _TRAIN_HANDLERS[type(event)](self._desk, event, *identify(self._desk, event, at), at)
+        if isinstance(event, TrainEvent):
+            return _TRAIN_HANDLERS[type(event)](self._desk, event, *identify(self._desk, event, at), at)
+        return _OTHER_HANDLERS[type(event)](self._desk, event, at)
 
-    def _repair(self, gently: bool) -> None:
+    def _settle(self, gently: bool) -> None:
+        """Each further round is for the trains that the last one promoted, and no train is promoted twice."""
         desk, board = self._desk, self._board
-        changes, desk.changes = desk.changes, Changes()
-        if not changes:
-            return
-        repair = Repair(board, desk.now, gently)
-        repair.run(changes)
-        self._check(repair, everything=bool(changes.closed))
-        self._explain(repair, closures_changed=bool(changes.closed or changes.freed))
-        progress.advance(desk, desk.now)
+        while desk.changes:
+            changes, desk.changes = desk.changes, Changes()
+            closures_changed = bool(changes.closed or changes.freed)
+            if desk.is_manual:
+                projected = project(board, changes, desk.now)
+                self._explain(projected, list(projected), closures_changed)
+            else:
+                repair = Repair(board, desk.now, gently)
+                repair.run(changes)
+                self._check(repair, everything=bool(changes.closed))
+                self._explain(repair.replanned, repair.moved, closures_changed)
+                promotions.review(desk, repair.replanned)
+            if not desk.changes:
+                progress.advance(desk, desk.now)
+
+    def _faults(self, keys: Iterable[RunKey]) -> list[Fault]:
+        self._checker.refresh(self._board.changed)
+        return self._checker.faults(keys, self._board.closures.values(), self._board.restrictions.values())
+
+    def _warn(self) -> None:
+        desk = self._desk
+        if desk.is_manual or desk.warnings:
+            manual.warn(desk, self._faults(self._board.current) if desk.is_manual else ())
 
     def _check(self, repair: Repair, everything: bool) -> None:
         """A fault here is a fault of the planner. The trains concerned are published as unplaced, never as planned."""
         board = self._board
         for _ in range(_MOST_ROUNDS_OF_CHECKING):
-            self._checker.refresh(board.changed)
-            faults = self._checker.faults(board.current if everything else repair.replanned, board.closures.values())
+            faults = self._faults(board.current if everything else repair.replanned)
             if not faults:
                 return
             for fault in faults:
@@ -148,11 +196,11 @@ class LiveSite:
             repair.withhold(dict.fromkeys(fault.key for fault in faults), "Its plan failed the safety check.")
         raise UnsafePlan(faults[0].text)
 
-    def _explain(self, repair: Repair, closures_changed: bool) -> None:
+    def _explain(self, replanned: Iterable[RunKey], moved: Sequence[RunKey], closures_changed: bool) -> None:
         board = self._board
-        outdated = dict(repair.replanned)
+        outdated = dict.fromkeys(replanned)
         for key, named in board.explained_by.items():
-            if named and (closures_changed or not named.isdisjoint(repair.moved)):
+            if named and (closures_changed or not named.isdisjoint(moved)):
                 outdated[key] = None
         while outdated:
             key, _ = outdated.popitem()
@@ -168,7 +216,11 @@ class LiveSite:
         desk.alerts = [alert for alert in desk.alerts if desk.now < alert.at + _ALERTS_ARE_SHOWN_FOR]
         for event_id, _ in list(takewhile(lambda seen: desk.now - seen[1] > IDS_ARE_KEPT_FOR, self._seen.items())):
             del self._seen[event_id]
-        self._next_sweep = _sweep_after(desk.now)
+        self._next_sweep = _next_multiple(_SWEEP_EVERY, desk.now)
+
+    def _review_after(self, instant: Instant) -> Instant:
+        rule = self.site.rules.congestion
+        return _next_multiple(rule.review, instant) if rule else NEVER
 
     def _conclude(self, events: Sequence[Event], results: Sequence[tuple[EventStatus, str]]) -> Outcome:
         desk, board, old = self._desk, self._board, self.head
@@ -179,18 +231,27 @@ class LiveSite:
         board.changed.clear()
         del desk.alerts[:-_MOST_ALERTS]
         statuses = {status for status, _ in results}
-        lists = tuple(board.closures.values()), tuple(desk.alerts)
+        head = replace(
+            old,
+            closures=tuple(board.closures.values()),
+            alerts=tuple(desk.alerts),
+            restrictions=tuple(board.restrictions.values()),
+            mode=desk.mode,
+            warnings=desk.warnings,
+            traffic=desk.traffic,
+        )
         new_version = (
             old.version == 0
             or bool(changes)
             or "applied" in statuses
-            or lists != (old.closures, old.alerts)
+            or head != old
             or old.now < old.silent_from(self.site) <= desk.now
         )
         is_news = new_version or "stale" in statuses
         if is_news:
             last_event = desk.now if statuses & {"applied", "stale"} else old.last_event
-            self.head = Head(old.version + new_version, desk.now, last_event, old.started or desk.now, *lists)
+            started, version = old.started or desk.now, old.version + new_version
+            self.head = replace(head, version=version, now=desk.now, last_event=last_event, started=started)
         receipts = [
             Receipt(id=event.id, status=status, version=self.head.version, detail=detail)
             for event, (status, detail) in zip(events, results, strict=True)
@@ -206,7 +267,7 @@ class LiveSite:
                 board.changed[old.key] = old
                 if new and replace(new, run=replace(new.run, order=old.run.order)) != old:
                     edited.append(old.key)
-        faulty = (fault.key for fault in self._checker.faults(board.current, board.closures.values()))
+        faulty = [] if self._desk.is_manual else [fault.key for fault in self._faults(board.current)]
         unplaced = (key for key, train in board.current.items() if train.no_way)
         for key in (*edited, *faulty):
             if key in board.current:
@@ -214,5 +275,5 @@ class LiveSite:
         self._desk.changes.retry += unplaced
 
 
-def _sweep_after(instant: Instant) -> Instant:
-    return (instant // _SWEEP_EVERY + 1) * _SWEEP_EVERY
+def _next_multiple(period: int, instant: Instant) -> Instant:
+    return (instant // period + 1) * period

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from stationmaster.live.state import Alert
+from stationmaster.live.state import Alert, Traffic
+from stationmaster.model.errors import Rejected
 from stationmaster.model.plan import AlertKind
 from stationmaster.model.run import RunKey
-from stationmaster.model.site import Site
-from stationmaster.model.times import MINUTE, Instant, clock_time, instant_of, iso
+from stationmaster.model.site import Mode, Site
+from stationmaster.model.times import MINUTE, NEVER, Instant, clock_time, instant_of, iso
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Fact, Value
 from stationmaster.planning.board import Board
@@ -30,10 +31,24 @@ class Desk:
     now: Instant
     alerts: list[Alert]
     changes: Changes = field(default_factory=Changes)
+    mode: Fact[Mode] | None = None
+    warnings: tuple[Alert, ...] = ()
+    traffic: Traffic | None = None
 
     @property
     def site(self) -> Site:
         return self.board.site
+
+    @property
+    def is_manual(self) -> bool:
+        return (self.mode.value if self.mode else self.site.mode) == "manual"
+
+    def span(self, begins: datetime | None, ends: datetime | None, at: Instant) -> tuple[Instant, Instant]:
+        """An event's `from` and `until`."""
+        start, end = self.instant(begins) if begins else at, self.instant(ends) if ends else NEVER
+        if end <= start:
+            raise Rejected(f"'until' must be later than {'from' if begins else 'at'!r}.")
+        return start, end
 
     def instant(self, moment: datetime) -> Instant:
         return instant_of(moment, self.site.zone)

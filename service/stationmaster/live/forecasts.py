@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from stationmaster.live import promotions
 from stationmaster.live.desk import Desk, Stale
 from stationmaster.live.identity import step_of
 from stationmaster.model.errors import Rejected
@@ -34,6 +35,8 @@ def expect(desk: Desk, event: Expected, train: Train, index: int, at: Instant) -
         new = replace(new, brought=max(0, time - timetabled))
     desk.board.put(new)
     desk.heard_from(train.key)
+    if (known := facts.expected_departure if step else facts.expected_arrival) and time < known.value:
+        promotions.reconsider(desk, train.key)
     hindsight = not train.cancelled and _withdraw_guesses(desk, train, new, index, step, time)
     desk.replan(train.key, hindsight)
     return f"{train.key.train}: {what} at {train.run.calls[index].station} expected at {desk.clock_time(time)}."

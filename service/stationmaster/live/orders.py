@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from stationmaster.live import closures, turnarounds
+from stationmaster.live import closures, promotions, turnarounds
 from stationmaster.live.desk import Desk
 from stationmaster.model.errors import Rejected, quoted, suggest
 from stationmaster.model.events import Cancelled, Held, Pinned
-from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.resources import Closure, Resource, line_taken
 from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Fact, Train
 from stationmaster.planning import station
@@ -38,7 +38,7 @@ def set_cancelled(desk: Desk, train: Train, fact: Fact[bool]) -> None:
     turnarounds.review(desk, key)
     if fact.value:
         train = board.trains[key]
-        board.put(replace(train, made=min(train.made, train.last_report), cost=0, no_way=""))
+        board.put(replace(train, made=min(train.made, train.last_report), cost=0, no_way="", blocked_by=()))
     mark_where_it_stands(desk, board.trains[key])
     desk.replan(key)
 
@@ -60,7 +60,7 @@ def mark_where_it_stands(desk: Desk, train: Train) -> None:
     if step == ARRIVAL and visit.track:
         place = Resource("track", code, visit.track)
     elif left and train.last_report < train.last_move:
-        place = closures.block_place(desk, code, train.run.calls[index + 1].station, visit.line)
+        place = line_taken(desk.site, code, train.run.calls[index + 1].station, visit.line)
     else:
         return
     end = desk.now + layout.stay_after if desk.site.tracking == "clock" else NEVER
@@ -82,6 +82,8 @@ def hold(desk: Desk, event: Held, train: Train, index: int, at: Instant) -> str:
         board.put(replace(changed, held_until=hold_end(desk, part.train)) if held else changed)
     if held and not train.cancelled:
         board.withdraw(stay.leaving.train.key, (stay.leaving.number, DEPARTURE))
+    if not held:
+        promotions.reconsider(desk, train.key)
     desk.heard_from(train.key)
     desk.replan(train.key)
     return f"{train.key.train} is {event.type} at {code}."

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
-from stationmaster.model.resources import Closure
+from stationmaster.model.resources import WRONG_LINE, Closure, Restriction, open_lines
 from stationmaster.model.run import Run, RunKey
 from stationmaster.model.site import Site
 from stationmaster.model.timetable import Timetable
@@ -32,8 +32,15 @@ def closure_fits(site: Site, closure: Closure) -> bool:
     if code not in site.stations:
         return False
     if kind == "block":
-        return name in site.links[code] and line <= site.links[code][name].lines_each_way
+        if name not in site.links[code] or (closure.single_line and site.links[code][name].lines == 1):
+            return False
+        return line in (0, *open_lines(site, code, name))
     return name in (site.stations[code].track_by_id if kind == "track" else site.stations[code].bottlenecks)
+
+
+def restriction_fits(site: Site, restriction: Restriction) -> bool:
+    block = site.links.get(restriction.place.station, {}).get(restriction.place.name)
+    return block is not None and restriction.place.line <= block.lines_each_way and restriction.from_km < block.km
 
 
 def _fitted(timetable: Timetable, train: Train) -> Train | None:
@@ -44,14 +51,16 @@ def _fitted(timetable: Timetable, train: Train) -> Train | None:
     if run is None or not _path_exists(site, run):
         return None
     if [call.station for call in run.calls] != [call.station for call in train.run.calls]:
-        return replace(Train.of(run), cancellation=train.cancellation)
+        return _afresh(run, train)
     if _plan_fits(site, train):
         return train if run == train.run else replace(train, run=run)
     # The track or line that it had is gone, and so are the reports and pins that name them.
     facts = tuple(replace(each, arrived=None, departed=None, pinned=None) for each in train.facts)
-    return (
-        None if train.made == train.last_move else replace(Train.of(run), facts=facts, cancellation=train.cancellation)
-    )
+    return None if train.made == train.last_move else replace(_afresh(run, train), facts=facts)
+
+
+def _afresh(run: Run, train: Train) -> Train:
+    return replace(Train.of(run), cancellation=train.cancellation, crew=train.crew)
 
 
 def _path_exists(site: Site, run: Run) -> bool:
@@ -66,8 +75,8 @@ def _plan_fits(site: Site, train: Train) -> bool:
         tracks = site.stations[call.station].track_by_id
         if any(track is not None and track not in tracks for track in (visit.track, facts.pin, facts.actual_track)):
             return False
-    blocks = (site.links[origin.station][goal.station] for origin, goal in pairwise(calls))
     return train.made == NOT_STARTED or all(
-        visit.line <= block.lines_each_way and len(visit.signals) == block.sections - 1
-        for visit, block in zip(train.visits, blocks, strict=False)
+        visit.line in (WRONG_LINE, *open_lines(site, origin.station, goal.station))
+        and len(visit.signals) == site.links[origin.station][goal.station].sections - 1
+        for visit, (origin, goal) in zip(train.visits, pairwise(calls), strict=False)
     )

@@ -1,21 +1,25 @@
 """Whole days on a virtual clock, through the same code as the service."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, replace
 from datetime import date, datetime, time
 from typing import NamedTuple, cast
 
-from stationmaster.live import views
+from stationmaster.live import alerts as alerting
+from stationmaster.live import enquiries, views
 from stationmaster.live.core import LiveSite
-from stationmaster.live.state import Alert, Snapshot
+from stationmaster.live.state import Alert, Outcome, Snapshot
 from stationmaster.model.events import Event
 from stationmaster.model.plan import Figures, Plan, Receipt
+from stationmaster.model.resources import Closure, Restriction
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
 from stationmaster.model.times import DAY, NEVER, Instant, instant_of
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Train
+from stationmaster.planning import crew
+from stationmaster.planning.board import Board
 from stationmaster.planning.figures import Tally
 from stationmaster.planning.working import Working, chain
 
@@ -23,7 +27,7 @@ from stationmaster.planning.working import Working, chain
 class Replay(NamedTuple):
     plan: Plan
     receipts: list[Receipt]  # in the order of the events given
-    trains: dict[RunKey, Train]
+    board: Board  # with every train, closure and restriction of those days
 
 
 def replay(timetable: Timetable, first: date, days: int, events: Sequence[Event] = ()) -> Replay:
@@ -33,9 +37,8 @@ def replay(timetable: Timetable, first: date, days: int, events: Sequence[Event]
     midnight = instant_of(datetime.combine(first, time()), site.zone)
     start = min(midnight, timetable.next_entry_after(midnight - 7 * DAY)) - site.look_ahead
     waiting = deque(sorted(_with_times(site, events, start)))
-    live, trains = LiveSite(timetable), dict[RunKey, Train]()
+    live, record = LiveSite(timetable), _Record(site)
     receipts: dict[int, Receipt] = {}
-    alerts: dict[Alert, None] = {}
 
     def step(now: Instant) -> None:
         batch = []
@@ -43,19 +46,48 @@ def replay(timetable: Timetable, first: date, days: int, events: Sequence[Event]
             batch.append(waiting.popleft()[1])
         outcome = live.step(now, [events[number] for number in batch])
         receipts.update(zip(batch, outcome.receipts, strict=True))
-        trains.update((key, change.after) for key, change in outcome.changes.items() if change.after)
-        alerts.update(dict.fromkeys(outcome.head.alerts))
+        record.add(outcome)
 
     now = min(start, waiting[0][0]) if waiting else start
     while now < NEVER:
         step(now)
-        more_to_come = waiting or live.next_admission() < NEVER
+        is_reviewed = site.rules.congestion is not None and now < _last_movement(live.snapshot().trains, now)
+        more_to_come = waiting or live.next_admission() < NEVER or is_reviewed
         now = min(live.next_decision(), waiting[0][0] if waiting else NEVER) if more_to_come else NEVER
-    step(_last_movement(trains, live.head.now) + 1)
+    step(_last_movement(record.trains.values(), live.head.now) + 1)
 
-    snapshot = Snapshot(replace(live.head, alerts=tuple(alerts)), tuple(trains.values()))
-    plan: Plan = {**views.plan(site, snapshot), "figures": figures(site, trains)}
-    return Replay(plan, [receipts[number] for number in range(len(events))], trains)
+    trains, said = record.trains, sorted([*record.alerts, *record.reliefs.values()], key=lambda alert: alert.at)
+    snapshot = Snapshot(replace(live.head, alerts=tuple(said), warnings=(), traffic=None), tuple(trains.values()))
+    board = Board(site, trains.values(), record.closures.values(), record.restrictions.values())
+    summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(board)}
+    plan = cast(Plan, {**views.plan(site, snapshot), **summary})
+    return Replay(plan, [receipts[number] for number in range(len(events))], board)
+
+
+class _Record:
+    """What the live core forgets as the days go by."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.trains: dict[RunKey, Train] = {}
+        self.closures: dict[str, Closure] = {}
+        self.restrictions: dict[str, Restriction] = {}
+        self.alerts: dict[Alert, None] = {}
+        self.reliefs: dict[RunKey, Alert] = {}
+
+    def add(self, outcome: Outcome) -> None:
+        head = outcome.head
+        self.closures.update((each.name, each) for each in head.closures)
+        self.restrictions.update((each.name, each) for each in head.restrictions)
+        self.alerts.update(dict.fromkeys(filter(None, (*head.alerts, *head.warnings, alerting.congestion(head)))))
+        for key, (_, train) in outcome.changes.items():
+            if train:
+                self.trains[key] = train
+                # The last word while something could still be done about it.
+                duty = crew.duty(self._site, train)
+                if train.cancelled or (duty and (head.now < duty.until or key not in self.reliefs)):
+                    self.reliefs.pop(key, None)
+                    self.reliefs.update((key, each) for each in [alerting.relief_needed(self._site, train)] if each)
 
 
 def figures(site: Site, trains: dict[RunKey, Train]) -> Figures:
@@ -76,8 +108,8 @@ def _with_times(site: Site, events: Sequence[Event], known: Instant) -> list[tup
     return timed
 
 
-def _last_movement(trains: dict[RunKey, Train], now: Instant) -> Instant:
+def _last_movement(trains: Collection[Train], now: Instant) -> Instant:
     """A train that is still held never leaves, and nor do those behind it, so the day ends before they would."""
-    held_until = min((t.held_until for t in trains.values() if any(f.is_held for f in t.facts)), default=NEVER)
-    ends = (train.visits[-1].departure for train in trains.values())
+    held_until = min((t.held_until for t in trains if any(f.is_held for f in t.facts)), default=NEVER)
+    ends = (train.visits[-1].departure for train in trains)
     return max([now, *(end for end in ends if end < held_until)])

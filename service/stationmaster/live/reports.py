@@ -1,13 +1,13 @@
 """`arrived` and `departed`: what was reported stands, whatever the plan or the rules say."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from stationmaster.live import orders
 from stationmaster.live.desk import Desk
 from stationmaster.live.identity import step_of
 from stationmaster.model.events import Reported
-from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.resources import Closure, Resource, open_lines, track_parts
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import MINUTE, Instant, spoken
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Fact, Move, Reason, Remark, Train, Visit, Way
@@ -73,10 +73,25 @@ def _as_reported(desk: Desk, working: Working, at: Instant) -> Visits:
     earlier = 0
     for index, step in moves:
         earlier = times[index][step] = reported.get((index, step), max(earlier, times[index][step]))
-    return tuple(
+    visits = [
         _on_its_track(desk, working, index, retimed(visit, times[index])) if index <= last[0] else visit
         for index, visit in enumerate(working.visits)
-    )
+    ]
+    for index in range(len(visits) - 1):
+        if (index, DEPARTURE) <= last:
+            visits[index] = _on_a_line_that_joins(working, visits, index, has_arrived=index < last[0])
+    return tuple(visits)
+
+
+def _on_a_line_that_joins(working: Working, visits: Sequence[Visit], index: int, has_arrived: bool) -> Visit:
+    """Lines are never reported, but a track that is can show that the train took another."""
+    site, (origin, goal) = working.site, (stay.station for stay in working.stays[index : index + 2])
+    ends = [station.accesses(site, origin, "to", goal, visits[index].track)]
+    ends += [station.accesses(site, goal, "from", origin, visits[index + 1].track)] * has_arrived
+    for line in (visits[index].line, *open_lines(site, origin, goal)):
+        if all(any(access.lines is None or line in access.lines for access in end) for end in ends):
+            return visits[index] if line == visits[index].line else replace(visits[index], line=line)
+    return visits[index]
 
 
 def _on_its_track(desk: Desk, working: Working, index: int, visit: Visit) -> Visit:
@@ -108,7 +123,8 @@ def _on_its_track(desk: Desk, working: Working, index: int, visit: Visit) -> Vis
 
 
 def _occupants(desk: Desk, working: Working, stay: Stay, track: str, at: Instant) -> list[str]:
-    return _known_to_be_on(desk, working, Resource("track", stay.station, track), at)
+    parts = track_parts(desk.site, stay.station, track)
+    return list(dict.fromkeys(what for part in parts for what in _known_to_be_on(desk, working, part, at)))
 
 
 def _known_to_be_on(desk: Desk, working: Working, resource: Resource, at: Instant) -> list[str]:
@@ -138,7 +154,7 @@ def _surprises(desk: Desk, working: Working, visits: Visits, move: Move, key: Ru
         layout = desk.site.stations[stay.station]
         if not stay.pin and (why := station.misfit(desk.site, stay.needs, layout.track_by_id[visit.track])):
             yield f"{opening}, which {why}."
-        yield from (f"{opening}, {what}." for what in _known_to_be_on(desk, working, resource, visit.arrival))
+        yield from (f"{opening}, {what}." for what in _occupants(desk, working, stay, visit.track, visit.arrival))
     if stay.arriving.facts.arrived and stay.leaving.facts.departed and visit.departure < visit.arrival:
         yield f"{key.train} is reported to have left {stay.station} before it arrived."
     if step == DEPARTURE and stay.leaving.train.key == key:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from stationmaster.model.plan import AlertKind, Receipt
-from stationmaster.model.resources import Closure
+from stationmaster.model.resources import Closure, Resource, Restriction
 from stationmaster.model.run import RunKey
-from stationmaster.model.site import Site
+from stationmaster.model.site import Mode, Site
 from stationmaster.model.times import DAY, NEVER, Instant
-from stationmaster.model.train import Train
+from stationmaster.model.train import Fact, Train
 
 IDS_ARE_KEPT_FOR = 7 * DAY
 
@@ -22,6 +22,16 @@ class Alert:
 
 
 @dataclass(frozen=True, slots=True)
+class Traffic:
+    """As last reviewed."""
+
+    is_congested: bool
+    since: Instant
+    block: Resource | None  # the most heavily loaded
+    load: float
+
+
+@dataclass(frozen=True, slots=True)
 class Head:
     """The small part of the state, which is stored whole with every commit."""
 
@@ -31,6 +41,13 @@ class Head:
     started: Instant | None = None
     closures: tuple[Closure, ...] = ()
     alerts: tuple[Alert, ...] = ()
+    restrictions: tuple[Restriction, ...] = ()
+    mode: Fact[Mode] | None = None  # as last ordered
+    warnings: tuple[Alert, ...] = ()  # of the conflicts that manual mode has left
+    traffic: Traffic | None = None
+
+    def mode_at(self, site: Site) -> Mode:
+        return self.mode.value if self.mode else site.mode
 
     @property
     def last_news(self) -> Instant:

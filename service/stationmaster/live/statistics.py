@@ -8,7 +8,7 @@ from stationmaster.model.resources import Resource
 from stationmaster.model.site import Site
 from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.train import ARRIVAL, Train
-from stationmaster.planning.checker import occupations
+from stationmaster.planning.occupations import occupations
 from stationmaster.planning.working import Working
 
 PUNCTUAL = 5 * MINUTE
@@ -34,6 +34,8 @@ def completed_stops(site: Site, change: Change) -> Iterator[CompletedStop]:
     if before and train and (before.phase, train.phase, train.status) == ("current", "past", "placed"):
         for index, due in _home_stops(site, train):
             call, visit = train.run.calls[index], train.visits[index]
+            if call.arrival is None:  # a fixed halt has no time to keep
+                continue
             if call.role == "start":
                 yield CompletedStop(max(0, visit.departure - (call.departure or 0)), 0)
             else:

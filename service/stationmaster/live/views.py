@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, cast
 
-from stationmaster.live.state import Alert, Snapshot
+from stationmaster.live.alerts import alerts
+from stationmaster.live.state import Snapshot, Traffic
 from stationmaster.model.plan import (
     CallState,
     ListedAlert,
     ListedClosure,
+    ListedRestriction,
+    ListedTraffic,
     ListedTrain,
     Plan,
     PlanHead,
@@ -15,13 +18,12 @@ from stationmaster.model.plan import (
     PlannedTrain,
     RunName,
 )
-from stationmaster.model.resources import Closure
+from stationmaster.model.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction, track_parts
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
-from stationmaster.model.times import MINUTE, NEVER, Instant, clock_time, iso
+from stationmaster.model.times import NEVER, Instant, clock_time, iso
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
-
-_WORTH_AN_ALERT_AFTER = 2 * MINUTE  # a report is often a little late
+from stationmaster.planning import crew
 
 
 def plan(site: Site, snapshot: Snapshot) -> Plan:
@@ -43,30 +45,19 @@ def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
         "version": head.version,
         "at": iso(head.now, site.zone),
         "policy": site.policy,
+        "mode": head.mode_at(site),
+        "traffic": _traffic(site, head.traffic) if head.traffic else None,
         "last_event": _time(site, head.last_event),
         "unplaced": [listed_train(site, train) for train in others if not train.cancelled],
         "cancelled": [listed_train(site, train) for train in others if train.cancelled],
         "closures": [_closure(site, c) for c in head.closures if c.end > max(head.now, c.start)],
+        "restrictions": [_restriction(site, r) for r in head.restrictions if r.end > max(head.now, r.start)],
         "alerts": listed_alerts(site, snapshot),
     }
 
 
 def listed_alerts(site: Site, snapshot: Snapshot) -> list[ListedAlert]:
     return [ListedAlert(kind=a.kind, at=iso(a.at, site.zone), text=a.text) for a in alerts(site, snapshot)]
-
-
-def alerts(site: Site, snapshot: Snapshot) -> list[Alert]:
-    """What is wrong now, then what has happened lately, newest first."""
-    head, found = snapshot.head, []
-    if head.now >= (since := head.silent_from(site)):
-        found.append(Alert("feed", since, f"No news from the feed since {clock_time(head.last_news, site.zone)}."))
-    for train in sorted((t for t in snapshot.trains if t.no_way or t.overdue_since), key=lambda t: (t.run.due, t.key)):
-        if train.status == "unplaced":
-            found.append(Alert("unplaced", train.expected_due, f"{train.key.train} is unplaced. {train.no_way}"))
-        elif train.overdue_since and head.now > train.overdue_since + _WORTH_AN_ALERT_AFTER:
-            text = f"{train.key.train} has been overdue since {clock_time(train.overdue_since, site.zone)}."
-            found.append(Alert("overdue", train.overdue_since, text))
-    return [*found, *reversed(head.alerts)]
 
 
 def entry(site: Site, train: Train, now: Instant) -> PlannedTrain | ListedTrain:
@@ -93,6 +84,12 @@ def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
         entry["forms"] = _name(train.forms)
     if train.takes_over and train.formed_from:
         entry["formed_from"] = _name(train.formed_from)
+    if train.promoted:
+        entry["promoted"] = train.promoted
+    if train.turn:
+        entry["platoon"] = train.turn.platoon
+    if (hours_end := crew.hours_end(site, train)) is not None:
+        entry["crew_until"] = iso(hours_end, site.zone)
     return entry
 
 
@@ -118,9 +115,8 @@ def track(
     by_state: dict[CallState, list[tuple[Train, int]]] = {"planned": [], "present": [], "gone": []}
     for train, index in sorted(stays, key=lambda stay: (stay[0].visits[stay[1]].arrival, stay[0].key)):
         by_state[call_state(train, index, now)].append((train, index))
-    closures = [
-        c for c in snapshot.head.closures if c.place[:3] == ("track", station, name) and c.end > max(now, c.start)
-    ]
+    closed = (c for c in snapshot.head.closures if c.place.kind == "track" and c.end > max(now, c.start))
+    closures = [c for c in closed if Resource("track", station, name) in c.resources(site)]
     return {
         "station": station,
         "track": name,
@@ -130,10 +126,12 @@ def track(
     }
 
 
-def stays_on_tracks(train: Train) -> Iterator[tuple[tuple[str, str], int]]:
+def stays_on_tracks(site: Site, train: Train) -> Iterator[tuple[tuple[str, str], int]]:
+    """A train on a whole track is on its halves too."""
     for index, visit in enumerate(train.visits):
         if visit.track is not None and visit.arrival < NEVER and not train.cancelled:
-            yield (train.run.calls[index].station, visit.track), index
+            for part in track_parts(site, train.run.calls[index].station, visit.track):
+                yield (part.station, part.name), index
 
 
 def _call(site: Site, train: Train, index: int, now: Instant) -> PlannedCall:
@@ -158,7 +156,11 @@ def _call(site: Site, train: Train, index: int, now: Instant) -> PlannedCall:
         entry["reported"].append("arrival")
     if facts.departed:
         entry["reported"].append("departure")
-    if index + 1 < len(train.visits) and site.links[call.station][train.run.calls[index + 1].station].lines > 2:
+    if visit.line == WRONG_LINE:
+        entry["wrong_line"] = True
+    elif visit.line == BYPASS:
+        entry["bypass"] = True
+    elif index + 1 < len(train.visits) and site.links[call.station][train.run.calls[index + 1].station].lines > 2:
         entry["line"] = visit.line
     if facts.is_held:
         entry["held"] = True
@@ -179,9 +181,36 @@ def _closure(site: Site, closure: Closure) -> ListedClosure:
         "kind": kind,
         "station": station,
         "name": name,
-        "line": line or None,
+        "line": None if line in (0, BYPASS) else line,
         "from": iso(closure.start, site.zone),
         "until": _time(site, closure.end),
+        "single_line": closure.single_line,
+    }
+
+
+def _restriction(site: Site, restriction: Restriction) -> ListedRestriction:
+    _, origin, goal, line, _ = restriction.place
+    block, near, far = site.links[origin][goal], restriction.from_km, restriction.to_km
+    if origin != block.between[0]:
+        near, far = block.km - far, block.km - near
+    return {
+        "restriction": restriction.name,
+        "block": [origin, goal],
+        "line": line or None,
+        "speed": restriction.speed,
+        "from_km": round(near, 3),
+        "to_km": round(far, 3),
+        "from": iso(restriction.start, site.zone),
+        "until": _time(site, restriction.end),
+    }
+
+
+def _traffic(site: Site, traffic: Traffic) -> ListedTraffic:
+    return {
+        "state": "congested" if traffic.is_congested else "free",
+        "since": iso(traffic.since, site.zone),
+        "block": [traffic.block.station, traffic.block.name] if traffic.block else None,
+        "load": traffic.load,
     }
 
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from stationmaster.live import orders, turnarounds
+from stationmaster.live import maintenance, orders, turnarounds
 from stationmaster.live.desk import Desk
 from stationmaster.model.run import Run
-from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant
+from stationmaster.model.times import DAY, HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.train import DEPARTURE, NO_VISIT, NOT_STARTED, Train
 from stationmaster.planning.repair import MEMORY
 from stationmaster.planning.working import chain
@@ -20,10 +20,15 @@ class Window:
         self._desk = desk
         self._admitted_until: Instant = 0
         self._next_entry: Instant = 0
+        self._next_maintenance: Instant = 0
 
     def admit(self) -> None:
         desk, board = self._desk, self._desk.board
         horizon = desk.now + desk.site.look_ahead
+        if desk.now >= self._next_maintenance:
+            # On an empty site, the trains that are under way are planned from where they entered.
+            maintenance.schedule(desk, desk.now if board.trains or board.closures else desk.now - DAY // 2)
+            self._next_maintenance = desk.now + HOUR
         if horizon >= self._next_entry:
             for run in desk.timetable.runs_during(desk.now - turnarounds.LONGEST_TURNAROUND, horizon):
                 if run.entry > self._admitted_until and (run.key in board.trains or self._is_yet_to_leave(run)):
@@ -62,6 +67,9 @@ class Window:
         for closure in list(board.closures.values()):
             if desk.now > closure.end + MEMORY:
                 board.drop_closure(closure.name)
+        for restriction in list(board.restrictions.values()):
+            if desk.now > restriction.end + MEMORY:
+                board.drop_restriction(restriction.name)
 
     def _renew_hold(self, train: Train) -> None:
         desk = self._desk

@@ -1,12 +1,14 @@
 """What feeds and controllers tell the service."""
 
 import json
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from stationmaster.model.errors import Rejected, near_miss, quoted, suggest
-from stationmaster.model.fields import Day, Id, Moment, Number, Role, Text, parse_id, plain_words
+from stationmaster.model.fields import Day, Id, Kilometres, Moment, Number, Role, Speed, Text, parse_id, plain_words
+from stationmaster.model.site import Mode
 
 LARGEST_EVENT_BYTES = 16_384
 _LONGEST_DELAY_MINUTES = 7 * 24 * 60
@@ -69,6 +71,12 @@ class Pinned(TrainEvent):
         return self
 
 
+class Crew(TrainEvent):
+    type: Literal["crew"]
+    until: Moment
+    """When the hours of the crew now on the train run out."""
+
+
 class Added(BaseEvent):
     type: Literal["added"]
     train: Id
@@ -86,6 +94,7 @@ class Added(BaseEvent):
     to: Id | None = None
     length: Annotated[Number, Field(ge=0)] = 0
     forms: Id | None = None
+    crew_until: Moment | None = None
 
     @model_validator(mode="after")
     def _has_a_time(self) -> Self:
@@ -112,6 +121,10 @@ class Closed(PlaceEvent):
     type: Literal["closed"]
     from_: Moment | None = Field(default=None, alias="from")
     until: Moment | None = None
+    single_line: bool = False
+    """Whether trains may pass it on the other direction's line."""
+    speed: Speed | None = None
+    """With `single_line`, their limit there."""
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
@@ -130,12 +143,70 @@ class Reopened(PlaceEvent):
         return self
 
 
-Event = Expected | Reported | Cancelled | Held | Pinned | Added | Closed | Reopened
+class Restricted(BaseEvent):
+    type: Literal["restricted"]
+    block: tuple[Id, Id]
+    """The direction from the first station to the second."""
+    line: Annotated[int, Field(ge=1)] | None = None
+    speed: Speed
+    from_km: Kilometres = 0
+    """From the first station named."""
+    to_km: Kilometres | None = None
+    from_: Moment | None = Field(default=None, alias="from")
+    until: Moment | None = None
+    restriction: Id | None = None
+    """Its name. Default: the event's id."""
+
+
+class Unrestricted(BaseEvent):
+    type: Literal["unrestricted"]
+    block: tuple[Id, Id] | None = None
+    line: Annotated[int, Field(ge=1)] | None = None
+    restriction: Id | None = None
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if not (self.block or self.restriction):
+            raise ValueError("Give 'restriction' or 'block'")
+        return self
+
+
+class ModeChanged(BaseEvent):
+    type: Literal["mode"]
+    mode: Mode
+
+
+Event = (
+    Expected | Reported | Cancelled | Held | Pinned | Crew | Added
+    | Closed | Reopened | Restricted | Unrestricted | ModeChanged
+)  # fmt: skip
 
 EVENT_TYPES: dict[str, type[Event]] = {
     name: model for model in get_args(Event) for name in get_args(model.model_fields["type"].annotation)
 }
 _KEYS = {model: {f.alias or name for name, f in model.model_fields.items()} for model in get_args(Event)}
+
+
+class PathRequest(BaseModel):
+    """No event, but a question: how late can such a train start, and still arrive by this time?"""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    train_class: Id = Field(alias="class")
+    from_: Id = Field(alias="from")
+    to: Id
+    by: Moment
+    length: Annotated[Number, Field(ge=0, le=100_000)] = 0
+
+    @classmethod
+    def of(cls, fields: Mapping[str, object]) -> Self:
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in fields.keys() - keys:
+            raise Rejected(f"{quoted(key)} is not a key here. {suggest(key, keys)}")
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            raise Rejected(" ".join(map(plain_words, error.errors()))) from None
 
 
 class Unreadable(Rejected):

@@ -2,9 +2,9 @@
 
 import unicodedata
 from datetime import date, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 from pydantic_core import ErrorDetails
 
 from stationmaster.model.errors import quoted
@@ -36,12 +36,37 @@ def _not_a_flag(value: object) -> object:
     return value
 
 
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int | dict) else value
+
+
+class Settings(BaseModel):
+    """A part of the site file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, use_attribute_docstrings=True)
+
+
+def written(default: str) -> Any:
+    """A default that is written, validated and published as users write it."""
+    return Field(default=default)
+
+
+def one_or_many(item: Any) -> BeforeValidator:
+    """A list of one needs no brackets."""
+    return BeforeValidator(_as_list, json_schema_input_type=item | list[item])
+
+
 _TEXT_SCHEMA = WithJsonSchema({"type": ["string", "integer"]})
 
 Role = Literal["start", "end", "through", "pass"]
 Text = Annotated[str, PlainValidator(parse_text), _TEXT_SCHEMA]
 Id = Annotated[str, PlainValidator(parse_id), _TEXT_SCHEMA]
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(ge=0.001, le=100_000)]
+Price = Annotated[Number, Field(ge=0, le=1_000_000)]
+Kilometres = Annotated[Number, Field(ge=0, le=10_000)]
+Speed = Annotated[Number, Field(ge=1, le=100_000)]
+Ids = Annotated[tuple[Id, ...], one_or_many(Id)]
 Day = Annotated[date, PlainValidator(parse_date), WithJsonSchema({"type": "string", "format": "date"})]
 Moment = Annotated[
     datetime,

@@ -6,11 +6,14 @@ from typing_extensions import TypedDict
 
 from stationmaster.model.fields import Role
 from stationmaster.model.resources import Kind
-from stationmaster.model.site import Policy
+from stationmaster.model.site import Mode, Policy
+from stationmaster.model.train import Promotion
 
 EventStatus = Literal["applied", "duplicate", "stale", "rejected"]
 CallState = Literal["planned", "present", "gone"]
-AlertKind = Literal["report", "closure", "unplaced", "overdue", "feed", "checker"]
+AlertKind = Literal[
+    "report", "closure", "unplaced", "overdue", "feed", "checker", "deadlock", "conflict", "crew", "congestion"
+]
 
 
 class Receipt(TypedDict):
@@ -36,6 +39,8 @@ class PlannedCall(TypedDict):
     reported: list[Literal["arrival", "departure"]]
     reason: str
     line: NotRequired[int]
+    wrong_line: NotRequired[bool]
+    bypass: NotRequired[bool]
     held: NotRequired[bool]
     pinned: NotRequired[bool]
 
@@ -54,6 +59,9 @@ class PlannedTrain(RunName, _Classed):
     calls: list[PlannedCall]
     forms: NotRequired[RunName]
     formed_from: NotRequired[RunName]
+    promoted: NotRequired[Promotion]
+    platoon: NotRequired[int]
+    crew_until: NotRequired[str]
 
 
 class ListedTrain(RunName):
@@ -76,6 +84,51 @@ class ListedClosure(_Since):
     name: str
     line: int | None
     until: str | None
+    single_line: bool
+
+
+class ListedRestriction(_Since):
+    restriction: str
+    block: list[str]
+    line: int | None
+    speed: float
+    from_km: float
+    to_km: float
+    until: str | None
+
+
+class ListedTraffic(TypedDict):
+    state: Literal["free", "congested"]
+    since: str
+    block: list[str] | None
+    load: float
+
+
+class ListedBottleneck(TypedDict):
+    kind: Kind
+    station: str
+    name: str
+    place: str
+    minutes: float
+    trains: int
+    stood_at: dict[str, float]
+
+
+class Forecast(RunName):
+    station: str
+    role: Role
+    track: str | None
+    arrival: str
+    departure: str
+    delay: float | None
+    state: CallState
+
+
+class LatestStart(TypedDict):
+    start: str | None
+    reason: str
+    calls: list[PlannedCall]
+    event: dict[str, str | float] | None
 
 
 class Figures(TypedDict):
@@ -92,10 +145,13 @@ class PlanHead(TypedDict):
     version: int
     at: str
     policy: Policy
+    mode: Mode
+    traffic: ListedTraffic | None
     last_event: str | None
     unplaced: list[ListedTrain]
     cancelled: list[ListedTrain]
     closures: list[ListedClosure]
+    restrictions: list[ListedRestriction]
     alerts: list[ListedAlert]
 
 
@@ -104,3 +160,4 @@ class Plan(PlanHead):
 
     trains: list[PlannedTrain]
     figures: NotRequired[Figures]
+    bottlenecks: NotRequired[list[ListedBottleneck]]

@@ -1,12 +1,13 @@
 """One train on one date: its path through the site and the timetable's times along it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from stationmaster.model.errors import suggest
 from stationmaster.model.fields import Role
+from stationmaster.model.running import Trip, running_times, sighting
 from stationmaster.model.site import Site
 from stationmaster.model.times import Instant
 
@@ -19,7 +20,7 @@ class RunKey(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """One station of a path. It has times only where the timetable has a row."""
+    """One station of a path. It has times only where the timetable has a row, which a fixed halt need not have."""
 
     station: str
     role: Role = "pass"
@@ -62,6 +63,17 @@ class Run:
         row = self.calls[self.first_row]
         return row.departure if row.role == "start" and row.departure is not None else self.due
 
+    @property
+    def trip(self) -> Trip:
+        return _trip(self.train_class, self.length, self.calls)
+
+    def sighting(self, site: Site, index: int) -> tuple[int, ...]:
+        """Of the block after this call; empty unless its signals have aspects."""
+        call, onward = self.calls[index], self.calls[index + 1]
+        if site.links[call.station][onward.station].aspects is None:
+            return ()
+        return sighting(site, self.train_class, call.station, onward.station, onward.running_time)
+
 
 def default_role(has_arrival: bool, has_departure: bool, equal: bool) -> Role:
     if not has_arrival:
@@ -98,22 +110,24 @@ def path_through(site: Site, stations: Sequence[str]) -> tuple[tuple[str, ...], 
 
 
 def make_calls(
-    site: Site, train_class: str, named: Sequence[Row | str], legs: Sequence[Sequence[str]]
+    site: Site, train_class: str, length: float, named: Sequence[Row | str], legs: Sequence[Sequence[str]]
 ) -> tuple[Call, ...]:
     """`named` is the rows, with `from` and `to` as bare codes; `legs` is their `path_through`."""
-    calls: list[Call] = []
-    for place, passed in zip(named, ((), *legs), strict=True):
-        for stop in (*passed, place):
-            calls.append(_call(site, train_class, stop, calls[-1] if calls else None))
+    places = (each for place, passed in zip(named, ((), *legs), strict=True) for each in (*passed, place))
+    calls = [_with_fixed_halt(site, train_class, _call(site, place)) for place in places]
+    for index, seconds in enumerate(running_times(site, _trip(train_class, length, calls)), 1):
+        left, call = calls[index - 1].departure, calls[index]
+        timetabled = seconds if left is None or call.arrival is None else max(0, call.arrival - left)
+        calls[index] = Call(
+            call.station, call.role, call.arrival, call.departure, call.booked, call.dwell, min(seconds, timetabled)
+        )
     return tuple(calls)
 
 
-def _call(site: Site, train_class: str, row: Row | str, before: Call | None) -> Call:
-    code = row if isinstance(row, str) else row.station
-    running_time = site.running_time(train_class, before.station, code) if before else 0
+def _call(site: Site, row: Row | str) -> Call:
     if isinstance(row, str):
-        return Call(code, running_time=running_time)
-    station, arrival, departure = site.stations[code], row.arrival, row.departure
+        return Call(row)
+    station, arrival, departure = site.stations[row.station], row.arrival, row.departure
     if arrival is None:
         assert departure is not None
         arrival = departure - (station.place_before if row.role == "start" else 0)
@@ -122,9 +136,17 @@ def _call(site: Site, train_class: str, row: Row | str, before: Call | None) -> 
     dwell = 0 if row.role == "pass" else departure - arrival
     if row.role == "through" and station.min_dwell is not None:
         dwell = min(dwell, station.min_dwell)
-    if before and before.departure is not None:
-        running_time = max(0, min(running_time, arrival - before.departure))
-    return Call(code, row.role, arrival, departure, row.booked if station.tracks else None, dwell, running_time)
+    return Call(row.station, row.role, arrival, departure, row.booked if station.tracks else None, dwell)
+
+
+def _with_fixed_halt(site: Site, train_class: str, call: Call) -> Call:
+    halt = site.stations[call.station].halts.get(train_class, 0)
+    return replace(call, role="through", dwell=halt) if halt > call.dwell and call.role in ("pass", "through") else call
+
+
+def _trip(train_class: str, length: float, calls: Sequence[Call]) -> Trip:
+    stations, stops = tuple(call.station for call in calls), tuple(call.role != "pass" for call in calls)
+    return Trip(train_class, length, stations, stops)
 
 
 class Span(NamedTuple):
@@ -137,7 +159,9 @@ class Span(NamedTuple):
 def span_of(calls: Sequence[Call]) -> Span:
     """The fields of a `Run` that follow from its calls."""
     first_row, due = next((index, call.arrival) for index, call in enumerate(calls) if call.arrival is not None)
-    now = entry = due - sum(call.running_time for call in calls[: first_row + 1])
+    now = entry = (
+        due - calls[first_row].running_time - sum(call.running_time + call.dwell for call in calls[:first_row])
+    )
     for call in calls:
         now = max(now + call.running_time + call.dwell, call.departure or 0)
     return Span(first_row, due, entry, now)

@@ -5,17 +5,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
-from typing import NamedTuple
 
+from stationmaster.model.daily import ClockTime
 from stationmaster.model.fields import Role
 from stationmaster.model.run import Row, Run, RunKey, make_calls, span_of
 from stationmaster.model.site import Site
 from stationmaster.model.times import DAY, HOUR, NEVER, Instant, instant_of, local
-
-
-class ClockTime(NamedTuple):
-    seconds: int  # from midnight; may pass 24:00
-    utc_offset: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,7 +117,7 @@ class Timetable:
         clock = _RunClock(day, self.site.zone)
         rows = [Row(r.station, r.role, clock.read(r.arrival), clock.read(r.departure), r.booked) for r in train.rows]
         named: list[Row | str | None] = [train.came_from, *rows, train.going_to]
-        calls = make_calls(self.site, train.train_class, [place for place in named if place], train.legs)
+        calls = make_calls(self.site, train.train_class, train.length, [place for place in named if place], train.legs)
         key = RunKey(train.train, day.isoformat(), train.run or "")
         return Run(
             key, train.name, train.train_class, train.length, calls, *span_of(calls), order, train.forms,

@@ -15,6 +15,7 @@ ARRIVAL, DEPARTURE = 0, 1
 NOT_STARTED: Move = (-1, 0)
 
 Status = Literal["placed", "unplaced", "cancelled"]
+Promotion = Literal["lateness", "crew"]
 Value = TypeVar("Value")
 
 
@@ -62,7 +63,7 @@ class Visit:
     departure: Instant = NEVER
     way_in: Way = field(default_factory=Way)
     way_out: Way = field(default_factory=Way)
-    line: int = 1  # of the block that follows
+    line: int = 1  # of the block that follows; see `resources`
     signals: tuple[Instant, ...] = ()  # when it passes each signal inside that block
     announced_for: Instant | None = None  # the arrival as it stood when the track was announced
 
@@ -101,6 +102,14 @@ class Reason:
         return " ".join(remark.text for remark in self.remarks if remark.text)
 
 
+class Turn(NamedTuple):
+    """A place in the order through a congested block, which stands in for a train's priority and due time."""
+
+    priority: int
+    due: Instant
+    platoon: int  # from 1
+
+
 NO_FACTS, NO_VISIT, NO_REASON = CallFacts(), Visit(), Reason()
 
 
@@ -123,6 +132,10 @@ class Train:
     formed_from: RunKey | None = None
     hands_over: bool = False  # and whether each is in force
     takes_over: bool = False
+    crew: Fact[Instant] | None = None  # until when its crew may work
+    promoted: Promotion | None = None
+    turn: Turn | None = None
+    blocked_by: tuple[RunKey, ...] = ()  # where nothing but trains that stand for ever leaves it no way
 
     @classmethod
     def of(cls, run: Run) -> "Train":

@@ -6,23 +6,29 @@ from operator import is_
 from typing import cast
 
 from stationmaster.engine.reservations import Claim, Reservations
-from stationmaster.model.resources import Closure
+from stationmaster.model.resources import Closure, Restriction
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train
 from stationmaster.planning import policies, section
 from stationmaster.planning.claims import closure_claims, train_claims
-from stationmaster.planning.journey import place_of
 from stationmaster.planning.policies import Rank
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Working, chain
+from stationmaster.planning.works import Works
 
 Obstacle = tuple[Hashable, Hashable]  # the resource and the owner of a claim
 
 
 class Board:
-    def __init__(self, site: Site, trains: Iterable[Train] = (), closures: Iterable[Closure] = ()) -> None:
+    def __init__(
+        self,
+        site: Site,
+        trains: Iterable[Train] = (),
+        closures: Iterable[Closure] = (),
+        restrictions: Iterable[Restriction] = (),
+    ) -> None:
         self.site = site
         self.table = Reservations()
         self.trains: dict[RunKey, Train] = {}
@@ -32,19 +38,25 @@ class Board:
         self.next_moves: dict[RunKey, Instant] = {}  # of the current trains
         self.explained_by: dict[RunKey, set[RunKey | None]] = {}  # the trains that their reasons name; None for others
         self.closures: dict[str, Closure] = {}
+        self.restrictions = {restriction.name: restriction for restriction in restrictions}
+        self.works = Works.of((), self.restrictions.values())
         self.obstacles: dict[RunKey, frozenset[Obstacle]] = {}  # what each train's last search ran into, if it is known
         self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
         self._ranks: dict[RunKey, Rank] = {}
         self._workings: dict[RunKey, Working] = {}
         for train in trains:
-            self.put(train)
-            self.table.replace(train.key, train_claims(site, train))
+            self.reserve(train)
         for closure in closures:
             self.set_closure(closure)
         self.changed.clear()
 
+    def reserve(self, train: Train) -> None:
+        """Put it, with its claims, whatever they clash with."""
+        self.put(train)
+        self.table.replace(train.key, train_claims(self.site, train))
+
     def put(self, *trains: Train) -> None:
-        """Leaves the table alone: claims change only in a repair."""
+        """Leaves the table alone, for a repair to bring up to date."""
         for train in trains:
             key, old = train.key, self.trains.get(train.key)
             self.changed.setdefault(key, old)
@@ -80,10 +92,23 @@ class Board:
         self.drop_closure(closure.name)
         self.closures[closure.name] = closure
         self.table.replace(closure, closure_claims(self.site, closure))
+        self._review_works()
 
     def drop_closure(self, name: str) -> None:
         if closure := self.closures.pop(name, None):
             self.table.replace(closure, ())
+            self._review_works()
+
+    def set_restriction(self, restriction: Restriction) -> None:
+        self.restrictions[restriction.name] = restriction
+        self._review_works()
+
+    def drop_restriction(self, name: str) -> None:
+        del self.restrictions[name]
+        self._review_works()
+
+    def _review_works(self) -> None:
+        self.works = Works.of(self.closures.values(), self.restrictions.values())
 
     def working(self, key: RunKey, whole: bool = False) -> Working:
         trains, known = chain(self.trains, key, whole), self._workings.get(key)
@@ -125,7 +150,7 @@ class Board:
         A closure that it can still avoid binds it, unless it may `overstay`.
         """
         claims: set[Claim] = set()
-        for use in place_of(working):
+        for use in section.place_of(working):
             index, step = working.position
             entered = working.time_of((index, min(step, DEPARTURE)))
             way_out = (index, DEPARTURE) if step == ARRIVAL else (index + 1, ARRIVAL)

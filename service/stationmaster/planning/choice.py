@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from stationmaster.engine.reservations import Claim, Ignores
 from stationmaster.engine.search import find_path
-from stationmaster.model.resources import Resource
+from stationmaster.model.resources import Resource, track_parts
 from stationmaster.model.times import NEVER
 from stationmaster.model.train import ARRIVAL
 from stationmaster.planning.announcements import announcements, honours, remembering, same_tracks
 from stationmaster.planning.board import Board
-from stationmaster.planning.journey import Journey, place_of
-from stationmaster.planning.section import Floor
+from stationmaster.planning.journey import Journey
+from stationmaster.planning.section import Floor, place_of
 from stationmaster.planning.working import Visits, Working
 
 
@@ -59,7 +59,9 @@ class Chooser:
         if insisting and honours(self._working, self._announced, insisting):
             # It is still possible. Only trains that want the same track must give way; for the rest, ours can wait.
             stays = self._working.stays
-            rivals = self._users_of({Resource("track", stays[i].station, a.track) for i, a in self._announced.items()})
+            site = self._board.site
+            parts = (track_parts(site, stays[index].station, track) for index, (track, _) in self._announced.items())
+            rivals = self._users_of({part for each in parts for part in each})
             fairer = self._search(
                 locked,
                 lambda claim: claim.owner in rivals and not self._is_announced(claim),
@@ -131,7 +133,7 @@ class Chooser:
 
     def _journey(self, locked: bool = False, avoided: Resource | None = None) -> Journey:
         locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
-        return Journey(self._working, self._floor, self._previous, locks, self._sharers, avoided)
+        return Journey(self._working, self._board.works, self._floor, self._previous, locks, self._sharers, avoided)
 
     def _users_of(self, resources: set[Hashable]) -> set[Hashable]:
         table = self._board.table
@@ -144,7 +146,7 @@ class Chooser:
         was = (self._board.changed.get(train.key) or train).visits[claim.stage[0]]
         promised = was.announced_for or was.arrival
         return (
-            claim.resource == Resource("track", call.station, was.track or "")
+            claim.resource in track_parts(site, call.station, was.track or "")
             and call.role != "pass"
             and promised <= self._floor.now + site.announce_before
             and claim.start <= promised + site.announce_grace

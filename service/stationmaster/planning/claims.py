@@ -1,37 +1,46 @@
 """What a planned train, or a closure, takes from the reservation table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
+from stationmaster.engine.operations import Use
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Closure
 from stationmaster.model.site import Site
-from stationmaster.model.times import NEVER
-from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.train import ARRIVAL, DEPARTURE, Move, Train
 from stationmaster.planning import section
 
 
-def train_claims(site: Site, train: Train) -> Iterator[Claim]:
+def train_claims(site: Site, train: Train) -> list[Claim]:
     """In running order. Each claim's stage is the move with which it begins."""
-    key, calls = train.key, train.run.calls
-    for index, visit in enumerate(train.visits):
-        if visit.arrival >= NEVER or train.cancelled:
-            return
-        station = calls[index].station
-        held = [(use, visit.arrival, visit.arrival, ARRIVAL) for use in section.throat_in(station, visit.way_in)]
+    key, calls, claims = train.key, train.run.calls, list[Claim]()
+
+    def hold(uses: Iterable[Use], start: Instant, end: Instant, move: Move) -> None:
+        if start < NEVER:
+            end = end if end > start else start  # reports can come in the wrong order of time
+            for resource, release, before, after in uses:
+                claims.append(Claim(start - before, end + after, end + after + release, resource, key, move))
+
+    for index, visit in enumerate(() if train.cancelled else train.visits):
+        if visit.arrival >= NEVER:
+            break
+        station, start = calls[index].station, visit.departure
+        if visit.way_in.via:
+            hold(section.throat_in(station, visit.way_in), visit.arrival, visit.arrival, (index, ARRIVAL))
         if visit.track is not None:
-            track = section.track_use(site, station, visit.track)
-            held.append((track, visit.arrival, train.track_kept_until(index), ARRIVAL))
-        held += [
-            (use, visit.departure, visit.departure, DEPARTURE) for use in section.throat_out(station, visit.way_out)
-        ]
+            uses = section.track_uses(site, station, visit.track)
+            hold(uses, visit.arrival, train.track_kept_until(index), (index, ARRIVAL))
+        if visit.way_out.via:
+            hold(section.throat_out(station, visit.way_out), start, start, (index, DEPARTURE))
         if index + 1 < len(calls):
-            times = (visit.departure, *visit.signals, train.visits[index + 1].arrival)
-            uses = section.line_uses(site, station, calls[index + 1].station, visit.line)
-            held += zip(uses, times, times[1:], range(DEPARTURE, len(times)), strict=False)
-        for (resource, release, before, after), start, end, step in held:
-            if start < NEVER:
-                until = max(start, end) + after  # reports can come in the wrong order of time
-                yield Claim(start - before, until, until + release, resource, key, (index, step))
+            uses = section.line_uses(
+                site, station, calls[index + 1].station, visit.line, train.run.sighting(site, index)
+            )
+            ends = (*visit.signals, train.visits[index + 1].arrival)
+            for step, (use, end) in enumerate(zip(uses, ends, strict=False), DEPARTURE):
+                hold((use,), start, end, (index, step))
+                start = end
+    return claims
 
 
 def closure_claims(site: Site, closure: Closure) -> list[Claim]:

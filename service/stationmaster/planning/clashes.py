@@ -8,7 +8,8 @@ from stationmaster.model.times import spoken
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import ARRIVAL, NOT_STARTED, Train, Visit, Way
 from stationmaster.planning import section, station
-from stationmaster.planning.checker import Checker, Occupation
+from stationmaster.planning.checker import Checker
+from stationmaster.planning.occupations import Occupation
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Stay, Working, retimed
 

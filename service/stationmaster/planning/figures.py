@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Move
-from stationmaster.planning.station import is_off_type
+from stationmaster.planning.station import is_off_type, shuns_bypass
 from stationmaster.planning.working import Visits, Working
 
 
@@ -40,6 +40,8 @@ class Tally:
             if step == ARRIVAL and working.stays[index].station == site.home:
                 self.waiting_outside += wait
         for stay, visit in zip(working.stays, visits, strict=True):
+            if visit.track is not None and site.stations[stay.station].bypass:
+                self.cost += site.costs.off_bypass * shuns_bypass(site, stay.needs, visit.track)
             if stay.is_stop and visit.track is not None:
                 for part in stay.parts:
                     changed = part.call.booked not in (None, visit.track)

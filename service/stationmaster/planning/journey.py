@@ -6,19 +6,23 @@ from typing import Literal, NamedTuple
 
 from stationmaster.engine.operations import FOREVER, Operation, Path, Use
 from stationmaster.engine.reservations import Claim
-from stationmaster.model.resources import Resource
+from stationmaster.model.resources import WRONG_LINE, Resource, open_lines
 from stationmaster.model.site import Site
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Visit, Way
 from stationmaster.planning import section, station
 from stationmaster.planning.figures import moments
+from stationmaster.planning.pace import Pacing
 from stationmaster.planning.section import Floor
+from stationmaster.planning.station import Access
 from stationmaster.planning.working import Visits, Working
+from stationmaster.planning.works import Works
 
 # The engine counts in whole numbers. With this unit, weights in hundredths shared among up to 16 moments stay exact,
 # so costs that are equal do tie.
 _UNITS_PER_WEIGHTED_MINUTE = MINUTE * 100 * 720_720
 _TRACK_PREFERENCE = 64  # outweighs the preference among routes and lines
+_PROMPTNESS = _TRACK_PREFERENCE**3  # and this that among tracks: better to wait on any of them than in the block
 
 
 class Step(NamedTuple):
@@ -30,25 +34,29 @@ class Step(NamedTuple):
 
 
 Stage = list[Operation[Step]]
+_Exits = list[tuple[frozenset[int] | None, Stage]]  # each with the lines that it leads onto; None for all
 
 
 class Journey:
     """`previous` breaks ties. `locks` fixes the track of some stays, and `avoided` rules one track out.
 
-    `waived` are the claims that may share the place where it is now.
+    `waived` are the claims that may share the place where it is now. `same_lines` keeps its lines, if they are open.
     """
 
     def __init__(
         self,
         working: Working,
+        works: Works,
         floor: Floor,
         previous: Visits,
         locks: Mapping[int, str],
         waived: frozenset[Claim] = frozenset(),
         avoided: Resource | None = None,
+        same_lines: bool = False,
     ) -> None:
         self.working, self._site, self._floor = working, working.site, floor
         self._previous, self.locks, self._waived, self._avoided = previous, locks, waived, avoided
+        self._works, self._same_lines, self._pacing = works, same_lines, Pacing(working, works)
         self._moments = {moment.move: moment for moment in moments(working)}
         # Waiting at the edge of the site blocks nobody, so a train that is still there sets off just in time.
         self._lazy_before = NOT_STARTED if working.is_under_way else working.first_row
@@ -87,33 +95,39 @@ class Journey:
         working, position = self.working, self.working.position
         stage = [self._here()]
         for index in range(max(0, position[0]), len(working.stays)):
+            exits: _Exits = [(None, stage)]
             if position < (index, ARRIVAL):
-                stage = self._call(stage, index)
+                exits = self._call(stage, index)
             elif position < (index, DEPARTURE):
                 stay, track = working.stays[index], working.visits[index].track
-                ways = station.ways(self._site, stay.station, "to", stay.going_to, track)
-                stage = self._leave([(way, stage) for way in ways], index)
+                ways = station.accesses(self._site, stay.station, "to", stay.going_to, track)
+                exits = self._leave([(access, stage) for access in ways], index)
             if index + 1 < len(working.stays):
-                stage = self._run_on(stage, index)
+                stage = self._run_on(exits, index)
+            else:
+                stage = [operation for _, ends in exits for operation in ends]
         _join(stage, self._add(Step("exit", working.last_move)))
 
     def _here(self) -> Operation[Step]:
         working, position = self.working, self.working.position
         here = Operation(Step("here", position), waived=self._waived)
         if position != NOT_STARTED:
-            here.label = Step("here", position, working.visits[position[0]].track)
+            visit = working.visits[position[0]]
+            here.label = Step("here", position, visit.track, line=visit.line)
             here.earliest = here.latest = working.time_of(position)
             here.min_duration = section.least_time_after(working, position)
-            here.uses = place_of(working)
+            here.uses = section.place_of(working)
+            if self._pacing.matters and not working.is_finished:
+                here.pace = self._pacing.where_it_is()
         self.operations.append(here)
         return here
 
     def _begun_by(self, step: Step, uses: tuple[Use, ...] = ()) -> Operation[Step]:
         """The operation that begins with a move, and bears its cost."""
-        operation = Operation(step, uses, section.earliest(self.working, step.move, self._floor))
-        operation.min_duration = section.least_time_after(self.working, step.move)
-        operation.lazy = step.move < self._lazy_before and bool(uses)
-        if moment := self._moments.get(step.move):
+        working, move = self.working, step.move
+        earliest, least = section.earliest(working, move, self._floor), section.least_time_after(working, move)
+        operation = Operation(step, uses, earliest, FOREVER, least, False, move < self._lazy_before and bool(uses))
+        if moment := self._moments.get(move):
             operation.due = moment.due
             operation.rate = round(moment.weight * moment.share * _UNITS_PER_WEIGHTED_MINUTE / MINUTE)
         return operation
@@ -127,61 +141,87 @@ class Journey:
         self.operations.append(operation)
         return operation
 
-    def _call(self, approach: Stage, index: int) -> Stage:
+    def _call(self, approach: Stage, index: int) -> _Exits:
         """From the approach, through the throat, onto each track that suits, and out again."""
         stay, move, was = self.working.stays[index], (index, ARRIVAL), self._previous[index]
         if not self._site.stations[stay.station].tracks:
-            return [_join(approach, self._add(Step("track", move)))]
+            edge = _join(approach, self._add(Step("track", move)))
+            edge.pace = self._pacing.on_track(index, None) if self._pacing.matters else None
+            return [(None, [edge])]
         berths, ways_in, ways_out = _fan(self._site, stay.needs, index, self.locks.get(index), self._avoided)
         like, lazy = self._begun_by(Step("track", move)), move < self._lazy_before
         earliest, dwell, rate, due = like.earliest, like.min_duration, like.rate, like.due
         tracks = [
             Operation(
-                step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, place * (step.track != was.track)
+                step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due,
+                place * (step.track != was.track), _PROMPTNESS,
             )
             for step, uses, instant, price, place in berths
-        ]
-        # Running through the throat takes time, unless the train was doing so already.
-        set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
-        floor = self._floor.under(self.working, move)
-        for way, reached in ways_in:
-            before = approach
+        ]  # fmt: skip
+        for operation in tracks if self._pacing.matters else ():
+            operation.pace = self._pacing.on_track(index, operation.label.track)
+        for (way, lines), reached in ways_in:
+            before = approach if lines is None else [each for each in approach if each.label.line in lines]
             if way.via:
-                soonest = max(earliest, floor + (0 if set_off else way.time))
-                uses = section.throat_in(stay.station, way)
-                before = [_join(approach, self._throat(Step("way in", move, way=way), uses, soonest, was.way_in))]
+                uses, soonest = section.throat_in(stay.station, way), max(earliest, self._through_throat(index, way))
+                before = [_join(before, self._throat(Step("way in", move, way=way), uses, soonest, was.way_in))]
             for operation in before:
                 operation.successors += [tracks[number] for number in reached]
         self.operations += tracks
-        return self._leave([(way, [tracks[number] for number in served]) for way, served in ways_out], index)
+        return self._leave([(access, [tracks[number] for number in served]) for access, served in ways_out], index)
 
-    def _leave(self, ways: Sequence[tuple[Way, Stage]], index: int) -> Stage:
+    def _through_throat(self, index: int, way: Way) -> Instant:
+        """Running through it takes time, unless the train was doing so already."""
+        move, was = (index, ARRIVAL), self._previous[index]
+        set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
+        return self._floor.under(self.working, move) + (0 if set_off else way.time)
+
+    def _leave(self, ways: Sequence[tuple[Access, Stage]], index: int) -> _Exits:
         code, move, was = self.working.stays[index].station, (index, DEPARTURE), self._previous[index].way_out
-        earliest, ends = section.earliest(self.working, move, self._floor), []
-        for way, tracks in ways:
+        exits: _Exits = []
+        for (way, lines), tracks in ways:
             if way.via:
-                throat = self._throat(Step("way out", move, way=way), section.throat_out(code, way), earliest, was)
-                ends.append(_join(tracks, throat))
+                step, earliest = Step("way out", move, way=way), section.earliest(self.working, move, self._floor)
+                exits.append((lines, [_join(tracks, self._throat(step, section.throat_out(code, way), earliest, was))]))
             else:
-                ends += tracks
-        return ends
+                exits.append((lines, tracks))
+        return exits
 
-    def _run_on(self, behind: Stage, index: int) -> Stage:
-        origin, goal = self.working.stays[index].station, self.working.stays[index + 1].station
-        inside = self.working.position >= (index, DEPARTURE)
-        lines = range(1, self._site.links[origin][goal].lines_each_way + 1)
-        ends = []
-        for line in [self.working.visits[index].line] if inside else lines:
-            stage = behind
-            for step, use in enumerate(section.line_uses(self._site, origin, goal, line), DEPARTURE):
-                if (index, step) > self.working.position:
+    def _run_on(self, exits: _Exits, index: int) -> Stage:
+        position, ends = self.working.position, []
+        is_inside = position >= (index, DEPARTURE)
+        for line, opens, closes in self._lines(index, is_inside):
+            stage = [operation for lines, behind in exits if lines is None or line in lines for operation in behind]
+            paces = self._pacing.in_block(index, line) if self._pacing.matters else None
+            for step, use in enumerate(section.uses_after(self.working, index, line), DEPARTURE):
+                if (index, step) > position:
                     operation = _join(stage, self._add(Step("section", (index, step), line=line), (use,)))
-                    operation.preference = step == DEPARTURE and line != self._previous[index].line
-                    if inside:  # the way out of a block that was closed behind it
+                    if paces:
+                        operation.pace = paces[step - DEPARTURE]
+                    if is_inside:  # the way out of a block that was closed behind it
                         operation.waived = frozenset(claim for claim in self._waived if claim.barrier)
+                    elif step == DEPARTURE:
+                        operation.earliest, operation.latest = max(operation.earliest, opens), closes
+                        operation.preference = 2 if line == WRONG_LINE else line != self._previous[index].line
                     stage = [operation]
             ends += stage
         return ends
+
+    def _lines(self, index: int, is_inside: bool) -> list[tuple[int, Instant, Instant]]:
+        """Each with the first and the last time at which it may be entered."""
+        if is_inside:
+            return [(self.working.visits[index].line, 0, FOREVER)]
+        origin, goal = self.working.stays[index].station, self.working.stays[index + 1].station
+        lines = [(line, 0, FOREVER) for line in open_lines(self._site, origin, goal)]
+        if self._works.single_line:
+            diversions = (
+                each
+                for each in self._works.diversions(origin, goal)
+                if each.end > self._floor.now - self._floor.hindsight
+            )
+            lines += [(WRONG_LINE, max(each.start, each.announced), each.end - 1) for each in diversions]
+        kept = [each for each in lines if each[0] == self._previous[index].line] if self._same_lines else None
+        return kept or lines
 
 
 class _Berth(NamedTuple):
@@ -192,7 +232,7 @@ class _Berth(NamedTuple):
     preference: int
 
 
-_Ways = tuple[tuple[Way, tuple[int, ...]], ...]  # each with the numbers of the berths that it serves
+_Ways = tuple[tuple[Access, tuple[int, ...]], ...]  # each with the numbers of the berths that it serves
 
 
 @lru_cache(maxsize=8192)
@@ -201,28 +241,17 @@ def _fan(
 ) -> tuple[tuple[_Berth, ...], _Ways, _Ways]:
     """The part of a call's graph that does not depend on time: its tracks, the ways in and the ways out."""
     berths: list[_Berth] = []
-    ways_in, ways_out = dict[Way, tuple[int, ...]](), dict[Way, tuple[int, ...]]()
+    ways_in, ways_out = dict[Access, tuple[int, ...]](), dict[Access, tuple[int, ...]]()
     for place, (track, price, may_stand) in enumerate(station.options(site, needs), 1):
-        use = section.track_use(site, needs.station, track)
-        if lock in (None, track) and use.resource != avoided:
-            for way in station.ways(site, needs.station, "from", needs.came_from, track):
-                ways_in[way] = (*ways_in.get(way, ()), len(berths))
-            for way in station.ways(site, needs.station, "to", needs.going_to, track):
-                ways_out[way] = (*ways_out.get(way, ()), len(berths))
+        uses = section.track_uses(site, needs.station, track)
+        if lock in (None, track) and uses[0].resource != avoided:
+            for access in station.accesses(site, needs.station, "from", needs.came_from, track):
+                ways_in[access] = (*ways_in.get(access, ()), len(berths))
+            for access in station.accesses(site, needs.station, "to", needs.going_to, track):
+                ways_out[access] = (*ways_out.get(access, ()), len(berths))
             step, units = Step("track", (index, ARRIVAL), track), round(price * _UNITS_PER_WEIGHTED_MINUTE)
-            berths.append(_Berth(step, (use,), not may_stand, units, place * _TRACK_PREFERENCE))
+            berths.append(_Berth(step, uses, not may_stand, units, place * _TRACK_PREFERENCE))
     return tuple(berths), tuple(ways_in.items()), tuple(ways_out.items())
-
-
-def place_of(working: Working) -> tuple[Use, ...]:
-    """The track or signal section that it is in now, if any."""
-    if not working.is_under_way:
-        return ()
-    (index, step), site = working.position, working.site
-    stay, visit = working.stays[index], working.visits[index]
-    if step != ARRIVAL:
-        return (section.line_uses(site, stay.station, working.stays[index + 1].station, visit.line)[step - DEPARTURE],)
-    return (section.track_use(site, stay.station, visit.track),) if visit.track else ()
 
 
 def _join(stage: Stage, operation: Operation[Step]) -> Operation[Step]:

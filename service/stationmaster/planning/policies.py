@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
-from stationmaster.model.times import Instant
+from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
+
+_AHEAD_OF_EVERY_CLASS = -NEVER
 
 
 class Rank(NamedTuple):
@@ -22,10 +24,34 @@ class Rank(NamedTuple):
 def rank(site: Site, trains: Sequence[Train]) -> Rank:
     """Of the trains that share one set of coaches: they are due with the first, and as urgent as the most urgent."""
     head = trains[0]
-    priority = 0
-    if site.policy == "priority":
-        priority = min(site.train_class(train.run.train_class).priority for train in trains)
-    return Rank(not any(map(_has_no_choice, trains)), priority, head.expected_due, head.run.order, head.key)
+    priority, due = own_place(site, trains)
+    if site.policy != "fcfs" and any(train.promoted for train in trains):
+        priority = min(priority, _AHEAD_OF_EVERY_CLASS if site.rules.promote_to is None else site.rules.promote_to)
+    elif turn := next((train.turn for train in trains if train.turn), None):
+        priority, due = turn.priority, turn.due
+    return Rank(not any(map(_has_no_choice, trains)), priority, due, head.run.order, head.key)
+
+
+def own_place(site: Site, trains: Sequence[Train]) -> tuple[int, Instant]:
+    """Their priority and due time, before any promotion or platooning."""
+    head = trains[0]
+    if site.policy == "fcfs":
+        return 0, head.expected_due
+    priority = min(_priority(site, train) for train in trains)
+    if site.rules.within_class == "arrival":
+        return priority, head.expected_due
+    # An extra has no timetable to get back to, so extras stay in the order in which they come.
+    return priority, head.expected_exit if head.run.added else head.run.exit
+
+
+def _priority(site: Site, train: Train) -> int:
+    train_class = site.train_class(train.run.train_class)
+    if not train_class.peaks:
+        return train_class.priority
+    during = (
+        peak for peak in train_class.peaks if any(peak.spans(site.zone, train.expected_entry, train.expected_exit))
+    )
+    return min((peak.priority for peak in during), default=train_class.priority)
 
 
 def _has_no_choice(train: Train) -> bool:

@@ -3,42 +3,25 @@
 Reasons are read off the finished table, not off the search, so they are true of the plan that is published.
 """
 
+from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from operator import attrgetter
 from typing import cast
 
 from stationmaster.engine.reservations import Claim
-from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.resources import WRONG_LINE, Closure, Resource
 from stationmaster.model.run import RunKey
-from stationmaster.model.times import NEVER, Instant, clock_time, spoken, until
+from stationmaster.model.times import NEVER, Instant, clock_time, spoken
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_REASON, Cause, Move, Reason, Remark, Train
 from stationmaster.planning import section, station
 from stationmaster.planning.board import Board
-from stationmaster.planning.journey import Journey
-from stationmaster.planning.section import Floor
+from stationmaster.planning.obstacles import clause
+from stationmaster.planning.pace import Pacing
 from stationmaster.planning.working import Stay, Working
 
-_MOST_OBSTACLES_NAMED = 3
-
-
-def why_no_way(board: Board, working: Working, now: Instant) -> str:
-    ahead = [stay for index, stay in enumerate(working.stays) if (index, ARRIVAL) > working.position]
-    why = next(filter(None, (station.why_no_track(board.site, stay.needs) for stay in ahead)), None)
-    if why is None:
-        journey = Journey(working, Floor(now), working.visits, {})
-        resources = dict.fromkeys(use.resource for operation in journey.operations[1:] for use in operation.uses)
-        endless = (claim for resource in resources for claim in board.table.between(resource, NEVER, NEVER))
-        clauses = list(dict.fromkeys(_clause(board, c, None) for c in endless if not working.owns(c.owner)))
-        more = len(clauses) - _MOST_OBSTACLES_NAMED
-        named = "; ".join(clauses[:_MOST_OBSTACLES_NAMED]) + (f"; and {more} more" if more > 0 else "")
-        why = f"No way through: {named or 'no route leads on from there'}."
-    if not working.is_under_way:
-        return why
-    index, step = working.position
-    stay = working.stays[index]
-    if step == ARRIVAL:
-        return f"Stands on track {working.visits[index].track} at {stay.station}. {why}"
-    return f"Stands between {stay.station} and {stay.going_to}. {why}"
+_stage = attrgetter("stage")
 
 
 def explained(board: Board, working: Working, now: Instant) -> list[Train]:
@@ -59,34 +42,86 @@ def explained(board: Board, working: Working, now: Instant) -> list[Train]:
 class _Explainer:
     def __init__(self, board: Board, working: Working, now: Instant) -> None:
         self._board, self._working, self._now, self._site = board, working, now, board.site
-        self._last_stop: Move = (-1, DEPARTURE)
-        self._could_leave = 0  # the stay before, had nothing been in the way since the last stop
+        self._last_stop: Move = (-1, DEPARTURE)  # or the last station passed, once it is beyond its approach
+        self._could_leave = 0  # the stay before, had nothing been in the way since then
+        self._owed: Counter[int] = Counter()  # by stay: what restarts and loops add to the run there,
+        self._slowed: Counter[int] = Counter()  # and restrictions
+        pacing = Pacing(working, board.works)
+        for (index, step), _, _, debt, slowed in pacing.stints() if pacing.matters else ():
+            self._owed[index + 1] += debt * (step != ARRIVAL)
+            self._slowed += Counter({index + 1: slowed})
 
     def explain(self, index: int, stay: Stay) -> Reason:
-        visit, position = self._working.visits[index], self._working.position
-        first_row = self._working.first_row[0]
-        is_approach = index < first_row and self._working.stays[first_row].is_stop  # that stop explains any wait
-        waits_outside = stay.is_stop or (index == 0 and visit.track is not None)
-        if not (waits_outside or stay.is_held) and (is_approach or visit.departure == visit.arrival):
-            self._could_leave = max(stay.free_arrival, self._could_leave + stay.running_time, stay.earliest_departure)
-            return NO_REASON
-        was_in, was_out = (part.train.reasons[part.number] for part in (stay.arriving, stay.leaving))
-        could_arrive = max(stay.free_arrival, self._could_leave + stay.running_time)
-        track, arrival, departure = was_in.track, was_in.arrival, was_out.departure
-        if visit.arrival < NEVER and (index, ARRIVAL) > position:
-            arrival = self._arrival(index, stay, could_arrive, arrival) if waits_outside else Remark()
-            track = self._track(index, stay, could_arrive) if stay.is_stop else Remark()
-        if visit.departure < NEVER and (index, DEPARTURE) > position:
-            departure = self._departure(index, stay, departure)
-        reason = Reason(track, arrival, departure)
-        if stay.is_stop and not str(reason):
-            plain = "First free track for this kind of train." if visit.track else "No track is allocated at an edge."
-            reason = Reason(Remark(plain))
-        if stay.is_stop:
+        working, visit = self._working, self._working.visits[index]
+        first_row, is_stop = working.first_row[0], stay.is_stop
+        is_approach = index < first_row and working.stays[first_row].is_stop  # that stop explains any wait
+        running = stay.running_time + (self._owed[index] + self._slowed[index] if self._owed else 0)
+        could_arrive = max(stay.free_arrival, self._could_leave + running)
+        runs_freely = visit.arrival == visit.departure <= max(could_arrive, stay.booked_to_leave)
+        if (
+            is_stop
+            or self._is_notable(index, stay)
+            or not (runs_freely or (is_approach and (index or not visit.track)))
+        ):
+            reason = self._reason(index, stay, could_arrive, is_approach and not is_stop)
+        else:
+            reason = NO_REASON
+        if is_stop or not is_approach:
             self._last_stop, self._could_leave = (index, DEPARTURE), visit.departure
         else:
             self._could_leave = max(could_arrive, stay.earliest_departure)
         return reason
+
+    def _is_notable(self, index: int, stay: Stay) -> bool:
+        """Even for a train that neither stops nor waits."""
+        visit, site = self._working.visits[index], self._site
+        if visit.line == WRONG_LINE or index in self._slowed or site.stations[stay.station].bypass or stay.is_held:
+            return True
+        return site.has_penalties and station.penalty(site, stay.needs, visit.track) > 0
+
+    def _reason(self, index: int, stay: Stay, could_arrive: Instant, is_approach: bool) -> Reason:
+        visit, position = self._working.visits[index], self._working.position
+        was_in, was_out = (part.train.reasons[part.number] for part in (stay.arriving, stay.leaving))
+        track, arrival, departure = was_in.track, was_in.arrival, was_out.departure
+        if visit.arrival < NEVER and (index, ARRIVAL) > position:
+            arrival = Remark() if is_approach and index else self._arrival(index, stay, could_arrive, arrival)
+            arrival = _followed_by(arrival, self._restriction(index))
+            track = self._track(index, stay, could_arrive) if stay.is_stop else self._way_through(index, stay)
+        if visit.departure < NEVER and (index, DEPARTURE) > position:
+            departure = _followed_by(self._departure(index, stay, departure), self._wrong_line(index))
+        reason = Reason(track, arrival, departure)
+        if stay.is_stop and not str(reason):
+            plain = "First free track for this kind of train." if visit.track else "No track is allocated at an edge."
+            return Reason(Remark(plain))
+        return reason
+
+    def _way_through(self, index: int, stay: Stay) -> Remark:
+        """For a train that does not stop: why it takes a bypass or a slow loop, or does not take the bypass."""
+        site, visit = self._site, self._working.visits[index]
+        if visit.track is None:
+            return Remark()
+        if site.stations[stay.station].is_on_bypass(visit.track):
+            return Remark("Takes the bypass.")
+        if station.shuns_bypass(site, stay.needs, visit.track):
+            opening = "Goes through the station"
+        elif penalty := station.penalty(site, stay.needs, visit.track):
+            opening = f"Takes track {visit.track}, which costs {spoken(penalty)}"
+        else:
+            return Remark()
+        best = next((option.track for option in station.options(site, stay.needs)), visit.track)
+        obstacle = self._obstacle_on(best, index, visit.arrival) if best != visit.track else None
+        return self._remark(opening, [obstacle], stay, visit.arrival) if obstacle else Remark(f"{opening}.")
+
+    def _restriction(self, index: int) -> str:
+        if not self._slowed[index]:
+            return ""
+        origin = self._working.stays[index - 1].station
+        return f"Loses {spoken(self._slowed[index])} to a speed restriction on the way from {origin}."
+
+    def _wrong_line(self, index: int) -> str:
+        if self._working.visits[index].line != WRONG_LINE:
+            return ""
+        return f"Runs on the wrong line to {self._working.stays[index + 1].station}, past a closure."
 
     def _track(self, index: int, stay: Stay, could_arrive: Instant) -> Remark:
         visit, layout = self._working.visits[index], self._site.stations[stay.station]
@@ -95,6 +130,8 @@ class _Explainer:
             return Remark()
         if stay.pin:
             return Remark(f"Pinned to track {visit.track} by the controller.")
+        if not bookings and stay.arriving.call.dwell == layout.halts.get(stay.arriving.train.run.train_class):
+            return _followed_by(Remark(f"Fixed halt of {spoken(stay.dwell)}."), self._way_through(index, stay).text)
         if visit.track in bookings:
             whose = next(part for part in stay.parts if part.call.booked == visit.track).train.key.train
             return Remark("Booked track." if len(set(bookings)) == 1 else f"Booked track of {whose}.")
@@ -118,7 +155,7 @@ class _Explainer:
         stay, visit = self._working.stays[index], self._working.visits[index]
         best = (could_arrive, max(could_arrive + stay.dwell, stay.earliest_departure))
         for arrival, departure in (best, (visit.arrival, visit.departure)):
-            needs = [(section.track_use(self._site, stay.station, track), arrival, departure)]
+            needs = [(use, arrival, departure) for use in section.track_uses(self._site, stay.station, track)]
             for way in station.ways(self._site, stay.station, "from", stay.came_from, track):
                 needs += [(use, arrival, arrival) for use in section.throat_in(stay.station, way)]
             for way in station.ways(self._site, stay.station, "to", stay.going_to, track):
@@ -131,13 +168,16 @@ class _Explainer:
 
     def _arrival(self, index: int, stay: Stay, could_arrive: Instant, was: Remark) -> Remark:
         visit, call = self._working.visits[index], stay.arriving.call
-        wait = visit.arrival - max(could_arrive, 0 if call.role == "start" else call.arrival or 0)
+        due = 0 if call.role == "start" else call.arrival or 0
+        wait = visit.arrival - max(could_arrive, due if stay.is_stop else stay.booked_to_leave)
         if wait <= 0:
             return Remark()
         if overdue := self._overdue((index, ARRIVAL), "arrival"):
             return overdue
         opening = f"Takes its track {spoken(wait)} late" if call.role == "start" else f"Waits {spoken(wait)} outside"
         obstacles = self._just_ahead(self._last_stop, (index, ARRIVAL))
+        if index and not stay.is_stop:
+            return self._remark(f"Held {spoken(wait)} at signals", obstacles, stay) if obstacles else Remark()
         if visit.track is not None:
             # The last thing in the way is often only the tail of the real one: the train that had the track.
             track = Resource("track", stay.station, visit.track)
@@ -186,19 +226,19 @@ class _Explainer:
         """The last claim, over these moves, that ends at the very instant at which one of ours begins."""
         table = self._board.table
         for key in reversed(self._working.keys):
-            first = self._working.stay_of(key, 0)
-            for own in reversed(table.of(key)):
-                if after < (first + own.stage[0], own.stage[1]) <= up_to:
-                    for other in self._others(table.between(own.resource, own.start, own.start)):
-                        if other.free_at == own.start:
-                            return [other]
+            first, claims = self._working.stay_of(key, 0), table.of(key)
+            low, high = (bisect_right(claims, (move[0] - first, move[1]), key=_stage) for move in (after, up_to))
+            for own in reversed(claims[low:high]):
+                for other in self._others(table.between(own.resource, own.start, own.start)):
+                    if other.free_at == own.start:
+                        return [other]
         return []
 
     def _others(self, claims: Iterable[Claim]) -> list[Claim]:
         return [claim for claim in claims if not self._working.owns(claim.owner)]
 
     def _remark(self, opening: str, obstacles: list[Claim], stay: Stay, wanted_from: Instant = NEVER) -> Remark:
-        clauses = ", then ".join(_clause(self._board, claim, stay.station, wanted_from) for claim in obstacles)
+        clauses = ", then ".join(clause(self._board, claim, stay.station, wanted_from) for claim in obstacles)
         resource, owner = cast(Resource, obstacles[0].resource), obstacles[0].owner
         if isinstance(owner, RunKey):
             clauses = clauses.replace(f", then {owner.train} holds ", ", then ")
@@ -214,13 +254,5 @@ class _Explainer:
         return Remark(f"{opening}: {was.cause.resource.spoken(self._site.home)} {what}.", was.cause)
 
 
-def _clause(board: Board, claim: Claim, here: str | None, wanted_from: Instant = NEVER) -> str:
-    place, zone = cast(Resource, claim.resource).spoken(here), board.site.zone
-    if isinstance(claim.owner, Closure):
-        since = f"from {clock_time(claim.start, zone)} " if claim.start > wanted_from else ""
-        return f"{place} {claim.owner.cause or 'is closed'} {since}{until(claim.end, zone, claim.start)}"
-    train = board.train_of(claim)
-    if claim.start > wanted_from and not board.is_made(claim):
-        return f"{train.key.train} needs {place} from {clock_time(claim.start, zone)}"
-    held = claim.stage[1] == ARRIVAL and claim.end >= train.held_until and train.facts[claim.stage[0]].is_held
-    return f"{train.key.train} holds {place} {until(NEVER if held else claim.end, zone, claim.start)}"
+def _followed_by(remark: Remark, more: str) -> Remark:
+    return replace(remark, text=f"{remark.text} {more}".lstrip()) if more else remark

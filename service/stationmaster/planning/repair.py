@@ -4,6 +4,7 @@ Workings are taken in the policy's order. One that is waiting for its turn holds
 displace the moves not yet made of those after it, which then join the queue, as do trains that could use freed room.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -20,9 +21,8 @@ from stationmaster.planning.board import Board
 from stationmaster.planning.choice import Chooser
 from stationmaster.planning.claims import train_claims
 from stationmaster.planning.figures import cost_of
-from stationmaster.planning.journey import place_of
-from stationmaster.planning.reasons import why_no_way
-from stationmaster.planning.section import Floor
+from stationmaster.planning.obstacles import endless_claims, why_no_way
+from stationmaster.planning.section import Floor, place_of
 from stationmaster.planning.untangle import Standing, is_shut_in, ways_out
 from stationmaster.planning.working import Visits, Working, chain
 
@@ -78,7 +78,8 @@ class Repair:
             self._clear(closure)
         self._agenda.offer(freed)
         for key in changes.retry:
-            self._agenda.add(board.working(key).keys, required=False)
+            if key in board.current and not board.trains[key].cancelled:
+                self._agenda.add(board.working(key).keys, required=False)
         self._drain()
 
     @cached_property
@@ -152,14 +153,14 @@ class Repair:
             new += self._reserve(train.key, [c for c in train_claims(working.site, train) if c.stage <= train.made])
         return new
 
-    def _place(self, working: Working, visits: Visits, no_way: str = "") -> None:
+    def _place(self, working: Working, visits: Visits, no_way: str = "", blocked_by: tuple[RunKey, ...] = ()) -> None:
         cost = cost_of(working, visits) if visits[-1].departure < NEVER else 0
-        trains = working.split(visits, cost=cost, no_way=no_way)
+        trains = working.split(visits, cost=cost, no_way=no_way, blocked_by=blocked_by)
         new, freed = [], []
         for train in trains:
-            claims = list(train_claims(working.site, train))
+            claims = train_claims(working.site, train)
             new += self._reserve(train.key, claims)
-            freed += [old for old in self._vacated.pop(train.key) if not _is_covered(old, claims)]
+            freed += _not_covered(self._vacated.pop(train.key), claims)
         self._agenda.strike(working.keys)
         self._board.put(*trains)
         self.replanned.update(dict.fromkeys(working.keys))
@@ -167,7 +168,11 @@ class Repair:
         self._agenda.offer(freed, working.keys)
 
     def _park(self, working: Working, why: str = "") -> None:
-        self._place(working, working.halted(NEVER), why or why_no_way(self._board, working, self._now))
+        board, blocked_by = self._board, tuple[RunKey, ...]()
+        if working.is_under_way and not why and not is_shut_in(board, working, Floor(self._now)):
+            owners = (claim.owner for claim in endless_claims(board, working, self._now) if not claim.barrier)
+            blocked_by = cast(tuple[RunKey, ...], tuple(dict.fromkeys(owners)))
+        self._place(working, working.halted(NEVER), why or why_no_way(board, working, self._now), blocked_by)
 
     def _reserve(self, key: RunKey, claims: list[Claim]) -> list[Claim]:
         """Returns the claims that are new."""
@@ -177,7 +182,8 @@ class Repair:
         vacated = self._vacated.setdefault(key, list(old))
         vacated += [claim for claim in old if claim.end >= NEVER and claim not in vacated]
         table.replace(key, claims)
-        return [claim for claim in claims if claim not in old] if old else claims
+        kept = set(old)
+        return [claim for claim in claims if claim not in kept] if old else claims
 
     def _make_room(self, claims: Iterable[Claim]) -> None:
         """Displace the planned moves that these clash with, and withdraw the guesses."""
@@ -302,5 +308,8 @@ def _is_stuck(train: Train) -> bool:
     return bool(train.no_way) and NOT_STARTED < train.made < train.last_move and not train.cancelled
 
 
-def _is_covered(old: Claim, claims: Sequence[Claim]) -> bool:
-    return any(c.resource == old.resource and c.start <= old.start and c.free_at >= old.free_at for c in claims)
+def _not_covered(old: Sequence[Claim], new: Sequence[Claim]) -> list[Claim]:
+    by_resource: dict[object, list[Claim]] = defaultdict(list)
+    for claim in new if old else ():
+        by_resource[claim.resource].append(claim)
+    return [o for o in old if not any(c.start <= o.start and c.free_at >= o.free_at for c in by_resource[o.resource])]

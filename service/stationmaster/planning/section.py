@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import zip_longest
 
 from stationmaster.engine.operations import Use
-from stationmaster.model.resources import Resource, block_sections
+from stationmaster.model.resources import Resource, block_sections, track_parts
 from stationmaster.model.site import Site
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Way
@@ -40,15 +41,33 @@ def throat_out(station: str, way: Way) -> tuple[Use, ...]:
 
 
 @lru_cache(maxsize=_CACHED)
-def track_use(site: Site, station: str, track: str) -> Use:
-    return Use(Resource("track", station, track), site.stations[station].clearance)
+def track_uses(site: Site, station: str, track: str) -> tuple[Use, ...]:
+    return tuple(Use(part, site.stations[station].clearance) for part in track_parts(site, station, track))
 
 
 @lru_cache(maxsize=_CACHED)
-def line_uses(site: Site, origin: str, goal: str, line: int) -> tuple[Use, ...]:
+def line_uses(site: Site, origin: str, goal: str, line: int, sighting: tuple[int, ...] = ()) -> tuple[Use, ...]:
     """One for each signal section, in running order."""
-    working_time = site.links[origin][goal].working_time
-    return tuple(Use(section, working_time) for section in block_sections(site, origin, goal, line))
+    working_time, sections = site.links[origin][goal].working_time, block_sections(site, origin, goal, line)
+    return tuple(Use(section, working_time, before) for section, before in zip_longest(sections, sighting, fillvalue=0))
+
+
+def uses_after(working: Working, index: int, line: int) -> tuple[Use, ...]:
+    """Of the block that follows a stay."""
+    train, number, call, _ = working.stays[index].leaving
+    goal = working.stays[index + 1].station
+    return line_uses(working.site, call.station, goal, line, train.run.sighting(working.site, number))
+
+
+def place_of(working: Working) -> tuple[Use, ...]:
+    """The track or signal section that it is in now, if any."""
+    if not working.is_under_way:
+        return ()
+    (index, step), site = working.position, working.site
+    stay, visit = working.stays[index], working.visits[index]
+    if step != ARRIVAL:
+        return (line_uses(site, stay.station, working.stays[index + 1].station, visit.line)[step - DEPARTURE],)
+    return track_uses(site, stay.station, visit.track) if visit.track else ()
 
 
 def least_time_after(working: Working, move: Move) -> int:

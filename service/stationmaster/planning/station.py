@@ -4,7 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from stationmaster.model.fields import Role
-from stationmaster.model.site import Side, Site, Track
+from stationmaster.model.layout import Side, Track
+from stationmaster.model.resources import BYPASS, WRONG_LINE
+from stationmaster.model.site import SHED, Site
 from stationmaster.model.train import Way
 
 
@@ -31,11 +33,18 @@ class Option(NamedTuple):
     may_stand: bool  # a train can run through a track that is too short for it
 
 
+class Access(NamedTuple):
+    """One way between a track and a neighbour."""
+
+    way: Way
+    lines: frozenset[int] | None  # of the block, that it joins; None for all
+
+
 @lru_cache(maxsize=8192)
 def options(site: Site, needs: Needs) -> tuple[Option, ...]:
-    """In the site's order of preference."""
-    found = []
-    for track in site.stations[needs.station].tracks:
+    """In order of preference."""
+    layout, found = site.stations[needs.station], []
+    for track in sorted(layout.tracks, key=lambda track: _drawbacks(site, needs, track)):
         if needs.pin in (None, track.id) and not physical_misfit(site, needs, track):
             price = 0 if needs.pin else _price(site, needs, track)
             if price is not None:
@@ -44,12 +53,34 @@ def options(site: Site, needs: Needs) -> tuple[Option, ...]:
 
 
 @lru_cache(maxsize=8192)
-def ways(site: Site, station: str, side: Side, neighbour: str | None, track: str | None) -> tuple[Way, ...]:
+def accesses(site: Site, station: str, side: Side, neighbour: str | None, track: str | None) -> tuple[Access, ...]:
     """The routes between a neighbour and a track, in the site's order."""
-    routes = site.stations[station].routes_for(side, neighbour)
-    if not routes:
-        return (Way(),)
-    return tuple(dict.fromkeys(Way(r.via, r.time) if r.via else Way() for r in routes if track in r.tracks))
+    routes = site.stations[station].routes_for(side, neighbour, track)
+    found = [(Way(), ())] if routes is None else [(Way(r.via, r.time) if r.via else Way(), r.lines) for r in routes]
+    return tuple(
+        dict.fromkeys(Access(way, _lines_joined(site, station, neighbour, track, lines)) for way, lines in found)
+    )
+
+
+@lru_cache(maxsize=8192)
+def ways(site: Site, station: str, side: Side, neighbour: str | None, track: str | None) -> tuple[Way, ...]:
+    return tuple(dict.fromkeys(access.way for access in accesses(site, station, side, neighbour, track)))
+
+
+@lru_cache(maxsize=8192)
+def penalty(site: Site, needs: Needs, track: str | None) -> int:
+    """The timetable has allowed for a booked track's."""
+    layout = site.stations[needs.station].track_by_id.get(track or "")
+    return layout.penalty if layout and needs.guests[-1].booked != track else 0
+
+
+@lru_cache(maxsize=8192)
+def shuns_bypass(site: Site, needs: Needs, track: str) -> bool:
+    """Whether a train that is not booked on this track, and could take the bypass, goes through the station."""
+    layout = site.stations[needs.station]
+    if layout.bypass is None or layout.is_on_bypass(track) or any(guest.booked == track for guest in needs.guests):
+        return False
+    return any(not misfit(site, needs, layout.track_by_id[other]) for other in layout.bypass.tracks)
 
 
 def is_off_type(guest: Guest, track: Track) -> bool:
@@ -63,11 +94,9 @@ def physical_misfit(site: Site, needs: Needs, track: Track) -> str | None:
     """What nobody can overrule, as the end of a sentence about the track."""
     if _stopping(needs) and not _is_long_enough(needs, track):
         return f"is too short for {max(guest.length for guest in needs.guests):g} m"
-    if not ways(site, needs.station, "from", needs.came_from, track.id):
-        return f"has no route from {needs.came_from}"
-    if not ways(site, needs.station, "to", needs.going_to, track.id):
-        return f"has no route to {needs.going_to}"
-    return None
+    if track.id in site.stations[needs.station].halves and not _stopping(needs):
+        return "is only half a track"
+    return _why_out_of_reach(site, needs, track)
 
 
 def misfit(site: Site, needs: Needs, track: Track) -> str | None:
@@ -94,13 +123,51 @@ def why_no_track(site: Site, needs: Needs) -> str | None:
     return f"No track at {needs.station} fits: {'; '.join(faults)}."
 
 
+def _why_out_of_reach(site: Site, needs: Needs, track: Track) -> str | None:
+    bypass, ends = site.stations[needs.station].bypass, {needs.came_from, needs.going_to}
+    if bypass and track.id in bypass.tracks and ends != set(bypass.between):
+        return f"is only for trains between {' and '.join(bypass.between)}"
+    if track.towards is not None and needs.going_to not in (None, SHED, *track.towards):
+        return f"is not signalled towards {needs.going_to}"
+    if not ways(site, needs.station, "from", needs.came_from, track.id):
+        return f"has no route from {needs.came_from}"
+    if not ways(site, needs.station, "to", needs.going_to, track.id):
+        return f"has no route to {needs.going_to}"
+    return None
+
+
+def _lines_joined(
+    site: Site, station: str, neighbour: str | None, track: str | None, named: tuple[int, ...]
+) -> frozenset[int] | None:
+    """The wrong line, and a neighbour's bypass, come in by the points of line 1."""
+    layout = site.stations[station]
+    if layout.is_on_bypass(track):
+        return frozenset([BYPASS])
+    has_own_bypass = layout.bypass is not None and neighbour in layout.bypass.between
+    if neighbour is None or not (named or has_own_bypass):
+        return None
+    lines = named or range(1, site.links[station][neighbour].lines_each_way + 1)
+    like_the_first = (WRONG_LINE,) if has_own_bypass else (WRONG_LINE, BYPASS)
+    return frozenset((*lines, *(like_the_first if 1 in lines else ())))
+
+
+def _drawbacks(site: Site, needs: Needs, track: Track) -> tuple[bool, ...]:
+    opposite = needs._replace(came_from=needs.going_to, going_to=needs.came_from)
+    is_shared = site.track_preference == "one_way" and not _why_out_of_reach(site, opposite, track)
+    return shuns_bypass(site, needs, track.id), is_shared, penalty(site, needs, track.id) > 0
+
+
 def _price(site: Site, needs: Needs, track: Track) -> float | None:
     """None where only a controller may put the train."""
-    off_type = sum(is_off_type(guest, track) for guest in _stopping(needs))
+    off_type, bypass = sum(is_off_type(guest, track) for guest in _stopping(needs)), site.stations[needs.station].bypass
     if _lacks_platform(site, needs, track) or (off_type and site.costs.off_type is None):
         return None
+    guest = needs.guests[0]
+    if bypass and track.id in bypass.tracks and guest.train_class not in bypass.classes and guest.booked != track.id:
+        return None
     changes = sum(guest.booked not in (None, track.id) for guest in _stopping(needs))
-    return changes * site.costs.change + off_type * (site.costs.off_type or 0)
+    detour = site.costs.off_bypass * shuns_bypass(site, needs, track.id)
+    return changes * site.costs.change + off_type * (site.costs.off_type or 0) + detour
 
 
 def _stopping(needs: Needs) -> list[Guest]:

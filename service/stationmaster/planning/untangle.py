@@ -37,7 +37,7 @@ def ways_out(
 
 def is_shut_in(board: Board, working: Working, floor: Floor) -> bool:
     """Whether it would have no way out even with no other train on the site."""
-    journey = Journey(working, floor, working.visits, {}, board.sharers(working, floor, overstay=True))
+    journey = Journey(working, board.works, floor, working.visits, {}, board.sharers(working, floor, overstay=True))
     return find_path(journey.operations, board.table, lambda claim: not claim.barrier) is None
 
 
@@ -64,7 +64,8 @@ def _in_the_old_order(
 def _old_path(board: Board, standing: Standing, floor: Floor) -> tuple[Journey, Path[Step]] | None:
     working, previous = standing
     locks = {index: visit.track for index, visit in enumerate(previous) if visit.track is not None}
-    journey = Journey(working, floor, previous, locks, board.sharers(working, floor, overstay=True))
+    sharers = board.sharers(working, floor, overstay=True)
+    journey = Journey(working, board.works, floor, previous, locks, sharers, same_lines=True)
     path = find_path(journey.operations, Reservations(), lambda _: True)
     if path is None:
         return None
@@ -77,7 +78,7 @@ def _any_that_can_go(
     board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, Visits]]:
     for working, previous in standing:
-        journey = Journey(working, floor, previous, {}, board.sharers(working, floor, overstay=True))
+        journey = Journey(working, board.works, floor, previous, {}, board.sharers(working, floor, overstay=True))
 
         def ignores(claim: Claim, working: Working = working) -> bool:
             return working.owns(claim.owner) or gives_way(claim)

@@ -19,7 +19,7 @@ from stationmaster.model.train import (
     predecessor,
     successor,
 )
-from stationmaster.planning.station import Guest, Needs
+from stationmaster.planning.station import Guest, Needs, options, penalty
 
 Visits = tuple[Visit, ...]  # one for each stay
 
@@ -49,6 +49,7 @@ class Stay:
     earliest_departure: Instant
     free_arrival: Instant  # with the site to itself
     free_departure: Instant
+    booked_to_leave: Instant = 0  # by the timetable or a forecast, so that being there until then is no wait
 
     @property
     def arriving(self) -> Part:
@@ -240,6 +241,13 @@ class Working:
                 earliest = facts.expected_arrival.value if facts.expected_arrival else 0
                 if number == run.first_row:
                     earliest = train.expected_due
+                elif earliest and number and not self.stays[-1].is_stop:
+                    # Time that a forecast says it will lose is spent where it can be overtaken, not in the block.
+                    before = self.stays[-1]
+                    before.booked_to_leave = max(before.booked_to_leave, earliest - call.running_time)
+                    before.earliest_departure = max(before.earliest_departure, before.booked_to_leave)
+                if number and self.site.has_penalties:
+                    clock += self._unavoidable_penalty(self.stays[-1])
                 free = max(clock + call.running_time, earliest)
                 stay = Stay(
                     call.station, (part,), came_from, going_to, call.running_time, call.dwell, earliest, 0, free, 0
@@ -251,12 +259,17 @@ class Working:
             hold = (
                 0 if facts.held is None else train.held_until if facts.is_held else min(train.held_until, facts.held.at)
             )
+            stay.booked_to_leave = max(stay.booked_to_leave, not_before)
             stay.earliest_departure = max(stay.earliest_departure, not_before, hold)
 
     def _join(self, stay: Stay, part: Part, going_to: str | None) -> Stay:
         stay.parts, stay.going_to = (*stay.parts, part), going_to
         stay.dwell = self.site.stations[stay.station].turnaround
         return stay
+
+    def _unavoidable_penalty(self, stay: Stay) -> int:
+        needs = stay.needs
+        return min((penalty(self.site, needs, option.track) for option in options(self.site, needs)), default=0)
 
     @staticmethod
     def _forecasts(stay: Stay) -> Iterator[Instant]:

@@ -110,7 +110,7 @@ class Link:
 
     async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
         """Trains that left, and tracks that were removed, while we were away are still retained on the broker."""
-        found, filters = set(), [f"{self._topic(level)}/#" for level in ("allocations", "tracks")]
+        found, filters = set(), [f"{self._topic(level)}/#" for level in ("allocations", "tracks", "forecasts")]
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with mqtt.connection(self._broker) as reader:
                 await mqtt.subscribe(reader, *filters)

@@ -1,6 +1,7 @@
 """Prometheus metrics. No label holds a train's number, so the number of series depends on the site alone."""
 
 from collections import Counter as Tally
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, get_args
 
@@ -8,9 +9,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from stationmaster.live import statistics, views
+from stationmaster.live import statistics
+from stationmaster.live.alerts import alerts
 from stationmaster.live.state import Outcome, Snapshot
-from stationmaster.model.plan import AlertKind, EventStatus
+from stationmaster.model.plan import AlertKind, EventStatus, ListedBottleneck
 from stationmaster.model.site import Site
 from stationmaster.model.train import Status
 from stationmaster.runtime.clock import Clock
@@ -29,6 +31,10 @@ _GAUGES = {
     "track_occupied": ("Whether a train is on the track.", "station", "track"),
     "track_occupancy_ratio": ("The share of the next hour for which the track is taken.", "station", "track"),
     "bottleneck_occupancy_ratio": ("The share of the next hour for which it is taken.", "station", "bottleneck"),
+    "caused_waiting_seconds": ("Waiting still to come, by where its cascade begins.", "kind", "station", "name"),
+    "manual_mode": ("Whether the service only checks and warns.",),
+    "congested": ("Whether the traffic was congested at the last review.",),
+    "ruling_block_load_ratio": ("The share of the busiest block's time that the trains due need.",),
 }
 
 
@@ -36,6 +42,7 @@ class Watched(NamedTuple):
     site: Site
     snapshot: Snapshot
     connections: dict[str, bool]
+    bottlenecks: Sequence[ListedBottleneck]
 
 
 class Metrics(Collector):
@@ -97,7 +104,7 @@ class SiteMetrics:
 
 
 def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
-    site, snapshot, connections = watched
+    site, snapshot, connections, bottlenecks = watched
     for server, is_up in connections.items():
         yield "connection_up", is_up, server
     yield "plan_version", snapshot.head.version
@@ -106,8 +113,16 @@ def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[s
     yield "feed_age_seconds", max(0, now - snapshot.head.last_news)
     statuses = Tally(train.status for train in snapshot.trains)
     yield from (("trains", statuses[status], status) for status in get_args(Status))
-    kinds = Tally(alert.kind for alert in views.alerts(site, snapshot))
+    kinds = Tally(alert.kind for alert in alerts(site, snapshot))
     yield from (("alerts", kinds[kind], kind) for kind in get_args(AlertKind))
+    yield "manual_mode", snapshot.head.mode_at(site) == "manual"
+    if traffic := snapshot.head.traffic:
+        yield "congested", traffic.is_congested
+        yield "ruling_block_load_ratio", traffic.load
+    caused: dict[tuple[str, str, str], float] = defaultdict(float)
+    for each in bottlenecks:  # a block and its bypass have the same labels
+        caused[each["kind"], each["station"], each["name"]] += each["minutes"] * 60
+    yield from (("caused_waiting_seconds", round(seconds), *labels) for labels, seconds in caused.items())
     waits = list(statistics.waits_ahead(site, snapshot.trains))
     yield "trains_waiting_outside", sum(due < now for due, _ in waits)
     yield "planned_waiting_outside_seconds", sum(seconds for _, seconds in waits)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from pydantic_core import to_json
 
-from stationmaster.live import views
+from stationmaster.live import enquiries, views
 from stationmaster.live.state import Change, Head, Snapshot
+from stationmaster.model.plan import ListedBottleneck
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
+from stationmaster.model.times import Instant
 from stationmaster.model.train import Train
 from stationmaster.runtime.addresses import topic
 
@@ -32,7 +34,9 @@ class Publication:
         self.has_news = asyncio.Event()
         self.retained: dict[str, bytes] = {}  # what the broker has been given
         self._entries: dict[RunKey, bytes] = {}
+        self._forecasts: dict[RunKey, list[tuple[str, Instant, bytes]]] = {}
         self._plan: bytes | None = None
+        self._bottlenecks: list[ListedBottleneck] | None = None
         self._unposted: dict[RunKey, Train] = {}
         self._unposted_places: set[Place] = set()
         self._places = [(code, track.id) for code, station in site.stations.items() for track in station.tracks]
@@ -41,11 +45,12 @@ class Publication:
         if snapshot.head.version == self.snapshot.head.version:
             self.snapshot = Snapshot(replace(snapshot.head, now=self.snapshot.head.now), snapshot.trains)
             return
-        closed = (c.place for c in (*self.snapshot.head.closures, *snapshot.head.closures) if c.place.kind == "track")
-        self._unposted_places.update((place.station, place.name) for place in closed)
-        self.snapshot, self._plan = snapshot, None
+        closed = (c for c in (*self.snapshot.head.closures, *snapshot.head.closures) if c.place.kind == "track")
+        self._unposted_places.update((part.station, part.name) for c in closed for part in c.resources(self._site))
+        self.snapshot, self._plan, self._bottlenecks = snapshot, None, None
         for key, (before, after) in changes.items():
             self._entries.pop(key, None)
+            self._forecasts.pop(key, None)
             if after and after.phase != "ahead":
                 self._unposted[key] = after
             elif before and before.phase == "current":
@@ -53,7 +58,7 @@ class Publication:
             elif not after:
                 self._unposted.pop(key, None)
             for train in filter(None, (before, after)):
-                self._unposted_places.update(place for place, _ in views.stays_on_tracks(train))
+                self._unposted_places.update(place for place, _ in views.stays_on_tracks(self._site, train))
         self.exists.set()
         self.has_news.set()
 
@@ -62,6 +67,13 @@ class Publication:
             trains = b",".join(map(self._entry, views.in_order(self.snapshot.trains)))
             self._plan = b'%b,"trains":[%b]}' % (to_json(views.plan_head(self._site, self.snapshot))[:-1], trains)
         return self._plan
+
+    def bottlenecks(self) -> list[ListedBottleneck]:
+        """Worked out only when someone asks."""
+        if self._bottlenecks is None:
+            board = enquiries.board_of(self._site, self.snapshot)
+            self._bottlenecks = enquiries.ranked_bottlenecks(board, self.snapshot.head.now)
+        return self._bottlenecks
 
     def start_afresh(self) -> None:
         """For a new connection: the broker may remember nothing."""
@@ -77,7 +89,7 @@ class Publication:
         alerts = views.listed_alerts(self._site, self.snapshot)
         whole = Post(topic(site, "alerts"), to_json(alerts)), Post(topic(site, "plan"), self.plan())
         news = []
-        for post in (*self._allocations(), *self._tracks(), *whole):
+        for post in (*self._allocations(), *self._tracks(), *self._station_forecasts(), *whole):
             if post.retain and self.retained.get(post.topic, b"") == post.payload:
                 continue
             if post.retain and post.payload:
@@ -110,9 +122,20 @@ class Publication:
     def _tracks(self) -> Iterator[Post]:
         stays = defaultdict(list)
         for train in self.snapshot.trains:
-            for place, index in views.stays_on_tracks(train):
+            for place, index in views.stays_on_tracks(self._site, train):
                 stays[place].append((train, index))
         for place in self._places:
             if place in self._unposted_places:
                 payload = to_json(views.track(self._site, self.snapshot, *place, stays[place]))
                 yield Post(topic(self._site.id, "tracks", *place), payload)
+
+    def _station_forecasts(self) -> Iterator[Post]:
+        coming: dict[str, list[tuple[Instant, bytes]]] = {code: [] for code in self._site.stations}
+        for train in self.snapshot.trains:
+            if train.key not in self._forecasts:
+                found = enquiries.forecasts(self._site, train, self.snapshot.head.now)
+                self._forecasts[train.key] = [(each["station"], time, to_json(each)) for time, each in found]
+            for code, time, text in self._forecasts[train.key]:
+                coming[code].append((time, text))
+        for code, calls in coming.items():
+            yield Post(topic(self._site.id, "forecasts", code), b"[%b]" % b",".join(text for _, text in sorted(calls)))

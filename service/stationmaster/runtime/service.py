@@ -65,7 +65,8 @@ class Service:
             self._scheduler.shutdown(wait=False)
 
     def _watched(self) -> list[Watched]:
-        return [Watched(s.writer.site, s.writer.publication.snapshot, s.connections) for s in self.sites.values()]
+        sites = ((each.writer.site, each.writer.publication, each.connections) for each in self.sites.values())
+        return [Watched(site, published.snapshot, up, published.bottlenecks()) for site, published, up in sites]
 
 
 async def _drain(tasks: Mapping[Writer, asyncio.Task[None]] | Mapping[Link, asyncio.Task[None]]) -> None:

@@ -1,6 +1,7 @@
 """The HTTP routes."""
 
 import asyncio
+import re
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,15 +13,20 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from stationmaster import __version__
 from stationmaster.formats.schemas import SCHEMAS, schema
-from stationmaster.model.errors import quoted, suggest
-from stationmaster.model.events import LARGEST_EVENT_BYTES
+from stationmaster.live import enquiries
+from stationmaster.live.state import Head
+from stationmaster.model.errors import Rejected, quoted, suggest
+from stationmaster.model.events import LARGEST_EVENT_BYTES, PathRequest
 from stationmaster.model.plan import Receipt
+from stationmaster.model.site import Site
 from stationmaster.model.times import iso
+from stationmaster.runtime.publication import Publication
 from stationmaster.runtime.service import RunningSite, Service
 from stationmaster.runtime.writer import Message
 
 _STATIC = Path(__file__).parent / "static"
 _RECEIPT_SECONDS = 5
+_FRESH = {"Cache-Control": "no-store"}
 
 
 def create_app(service: Service) -> FastAPI:
@@ -55,12 +61,39 @@ def create_app(service: Service) -> FastAPI:
             for each in service.sites.values()
         ]
 
-    @app.get("/api/sites/{site:path}/plan")
-    async def plan(site: str) -> Response:
+    def published(site: str) -> Publication:
         publication = running(site).writer.publication
         if not publication.exists.is_set():
             raise _unavailable("The site has not been read from Redis yet.")
-        return Response(publication.plan(), media_type="application/json", headers={"Cache-Control": "no-store"})
+        return publication
+
+    @app.get("/api/sites/{site:path}/plan")
+    async def plan(site: str) -> Response:
+        return Response(published(site).plan(), media_type="application/json", headers=_FRESH)
+
+    @app.get("/api/sites/{site:path}/forecasts")
+    async def forecasts(site: str, station: str | None = None, train: str | None = None) -> Response:
+        layout, (head, trains) = running(site).writer.site, published(site).snapshot
+        if station is not None and station not in layout.stations:
+            raise HTTPException(404, f"There is no station {quoted(station)}. {suggest(station, layout.stations)}")
+        found = enquiries.all_forecasts(layout, (each for each in trains if train in (None, each.key.train)), head.now)
+        return _as_of(layout, head, forecasts=[each for each in found if station in (None, each["station"])])
+
+    @app.get("/api/sites/{site:path}/bottlenecks")
+    async def bottlenecks(site: str) -> Response:
+        publication = published(site)
+        return _as_of(running(site).writer.site, publication.snapshot.head, bottlenecks=publication.bottlenecks())
+
+    @app.get("/api/sites/{site:path}/latest-start")
+    async def latest_start(site: str, request: Request) -> Response:
+        layout, snapshot, now = running(site).writer.site, published(site).snapshot, int(service.clock.now())
+        try:
+            # A query string turns the plus sign of an offset into a space.
+            fields = {k: re.sub(r"(:\d\d) (\d\d:?\d\d)$", r"\1+\2", v) for k, v in request.query_params.items()}
+            answer = await asyncio.to_thread(enquiries.latest_start_now, layout, snapshot, PathRequest.of(fields), now)
+        except Rejected as why:
+            raise HTTPException(422, str(why)) from None
+        return _as_of(layout, snapshot.head, **answer)
 
     @app.post("/api/sites/{site:path}/events")
     async def events(site: str, request: Request) -> Response:
@@ -88,6 +121,12 @@ def create_app(service: Service) -> FastAPI:
         return JSONResponse(body, 200 if service.is_ready else 503)
 
     return app
+
+
+def _as_of(site: Site, head: Head, **content: object) -> Response:
+    return JSONResponse(
+        {"site": site.id, "version": head.version, "at": iso(head.now, site.zone), **content}, headers=_FRESH
+    )
 
 
 def _refuse_other_origins(request: Request) -> None:

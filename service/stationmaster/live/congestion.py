@@ -1,0 +1,54 @@
+"""The periodic review of the traffic: free or congested, and if congested, who goes through the bottleneck when."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from stationmaster.live.desk import Desk
+from stationmaster.live.state import Traffic
+from stationmaster.model.rules import Congestion
+from stationmaster.model.run import RunKey
+from stationmaster.model.train import Turn
+from stationmaster.planning import policies, traffic
+from stationmaster.planning.traffic import Passage
+from stationmaster.planning.working import chain
+
+
+def review(desk: Desk) -> None:
+    board, rule, was = desk.board, desk.site.rules.congestion, desk.traffic
+    turns: dict[RunKey, Turn] = {}
+    desk.traffic = None
+    if rule:
+        queues = traffic.passages(board, desk.now, desk.now + rule.period)
+        loads = {block: traffic.load(board, block, queue, rule.period) for block, queue in queues.items()}
+        block = max((each for each in loads if loads[each]), key=loads.__getitem__, default=None)
+        load = loads[block] if block else 0
+        is_congested = load >= (rule.below if was and was.is_congested else rule.above)
+        is_the_same = was and was.is_congested == is_congested and (was.block == block or not is_congested)
+        since = was.since if was and is_the_same else desk.now
+        desk.traffic = Traffic(is_congested, since, block, round(load, 2))
+        if block and is_congested and rule.platoon and desk.site.policy != "fcfs" and not desk.is_manual:
+            turns = _take_turns(desk, rule, queues[block])
+    for key, train in list(board.current.items()):
+        if train.turn != turns.get(key):
+            board.put(replace(train, turn=turns.get(key)))
+            if key not in turns and train.cost:
+                desk.changes.retry.append(key)
+
+
+def _take_turns(desk: Desk, rule: Congestion, queue: Sequence[Passage]) -> dict[RunKey, Turn]:
+    """The trains exchange their places in the policy's order, so that no other train gains or loses one."""
+    trains = desk.board.trains
+    members = [each for each in queue if rule.classes is None or trains[each.key].run.train_class in rule.classes]
+    order: dict[RunKey, tuple[int, Passage]] = {}
+    for number, passage in traffic.platoons(members, rule.platoon):
+        order.setdefault(passage.key, (number, passage))
+    places = sorted(policies.own_place(desk.site, chain(trains, key)) for key in order)
+    turns, last = {}, 0
+    for (key, (number, _)), (priority, due) in zip(order.items(), places, strict=True):
+        last = max(due, last + 1)
+        turns[key] = Turn(priority, last, number)
+    planned = [passage.planned for _, passage in order.values()]
+    if planned != sorted(planned):
+        for key in order:
+            desk.changes.touch(key)
+    return turns

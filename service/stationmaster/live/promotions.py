@@ -1,0 +1,53 @@
+"""Trains that the plan would make too late, or keep too long for their crews, go ahead of their class."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from stationmaster.live.desk import Desk
+from stationmaster.model.events import Crew
+from stationmaster.model.run import RunKey
+from stationmaster.model.site import Site
+from stationmaster.model.times import Instant
+from stationmaster.model.train import ARRIVAL, DEPARTURE, Fact, Promotion, Train
+from stationmaster.planning import crew
+
+
+def review(desk: Desk, keys: Iterable[RunKey]) -> None:
+    """A promotion lasts, since it is only through it that the train is no longer late."""
+    for train in (desk.board.trains[key] for key in keys) if desk.site.policy != "fcfs" else ():
+        if not train.promoted and train.made < train.last_move and (why := _grounds(desk.site, train)):
+            desk.board.put(replace(train, promoted=why))
+            desk.changes.touch(train.key)
+
+
+def reconsider(desk: Desk, key: RunKey) -> None:
+    """After good news. If there are still grounds, the next review promotes it again."""
+    if desk.board.trains[key].promoted:
+        desk.board.put(replace(desk.board.trains[key], promoted=None))
+
+
+def set_crew(desk: Desk, event: Crew, train: Train, index: int, at: Instant) -> str:
+    desk.refuse_if_overtaken(train.crew, at, "crew")
+    until = desk.instant(event.until)
+    desk.board.put(replace(train, crew=Fact(until, at), promoted=None if train.promoted == "crew" else train.promoted))
+    if train.made < train.last_move:
+        desk.replan(train.key)
+    return f"The crew of {train.key.train} may work until {desk.clock_time(until)}."
+
+
+def _grounds(site: Site, train: Train) -> Promotion | None:
+    if (duty := crew.duty(site, train)) and crew.time_to_spare(train, duty) < site.rules.crew_margin:
+        return "crew"
+    threshold = site.train_class(train.run.train_class).promote_after
+    threshold = site.rules.promote_after if threshold is None else threshold
+    return "lateness" if threshold is not None and train.status == "placed" and _lateness(train) > threshold else None
+
+
+def _lateness(train: Train) -> int:
+    """The worst that lies ahead, against the timetable."""
+    worst = 0 if train.run.calls[-1].role == "end" else train.visits[-1].departure - train.run.exit
+    for index, (call, visit) in enumerate(zip(train.run.calls, train.visits, strict=True)):
+        step, time = (ARRIVAL, call.arrival) if call.role == "end" else (DEPARTURE, call.departure)
+        if time is not None and train.made < (index, step):
+            worst = max(worst, visit.times[step] - time)
+    return worst

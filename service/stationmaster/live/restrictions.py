@@ -1,0 +1,70 @@
+"""`restricted` and `unrestricted`: temporary speed limits."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from stationmaster.live.desk import Desk, Stale
+from stationmaster.model.errors import Rejected, quoted, suggest
+from stationmaster.model.events import Restricted, Unrestricted
+from stationmaster.model.resources import Restriction, block_named
+from stationmaster.model.times import Instant, iso, until
+from stationmaster.model.train import ARRIVAL
+
+
+def restrict(desk: Desk, event: Restricted, at: Instant) -> str:
+    site, (origin, goal) = desk.site, event.block
+    place, block = block_named(site, origin, goal, event.line or 0), site.links[origin][goal]
+    start, end = desk.span(event.from_, event.until, at)
+    near, far = event.from_km, block.km if event.to_km is None else event.to_km
+    if not near < far <= block.km:
+        raise Rejected(f"'from_km' and 'to_km' must rise, within the block's {block.km:g} km.")
+    kilometres = (near, far) if origin == block.between[0] else (block.km - far, block.km - near)
+    what = f"{event.speed:g} km/h in {place.spoken()}"
+    name = event.restriction or event.id or f"{what}, km {near:g}-{far:g}, from {iso(start, site.zone)}"
+    known = desk.board.restrictions.get(name)
+    if known and known.stamp > at:
+        raise Stale(f"Later news of this restriction is known, of {desk.clock_time(known.stamp)}.")
+    _put_in_force(desk, Restriction(name, place, start, end, min(at, desk.now), at, event.speed, *kilometres))
+    return f"{what} from {desk.clock_time(start)} {until(end, site.zone, start)}."
+
+
+def unrestrict(desk: Desk, event: Unrestricted, at: Instant) -> str:
+    known = desk.board.restrictions
+    if event.restriction:
+        if event.restriction not in known:
+            in_force = [each.name for each in known.values() if each.end > max(desk.now, each.start)]
+            raise Rejected(
+                f"There is no restriction {quoted(event.restriction)}. {suggest(event.restriction, in_force)}"
+            )
+        place, ending = known[event.restriction].place, [known[event.restriction]]
+    else:
+        assert event.block
+        place = block_named(desk.site, *event.block, event.line or 0)
+        ending = [
+            each for each in known.values() if place in (each.place, each.place.whole) and each.start <= at < each.end
+        ]
+    if ending and all(each.stamp > at for each in ending):
+        raise Stale(f"Later news of this restriction is known, of {desk.clock_time(ending[0].stamp)}.")
+    for each in ending:
+        if each.stamp <= at:
+            _put_in_force(desk, replace(each, end=max(each.start, min(each.end, at)), stamp=at))
+    return (
+        f"Lifted the restriction in {place.spoken()}." if ending else f"There was no restriction in {place.spoken()}."
+    )
+
+
+def _put_in_force(desk: Desk, restriction: Restriction) -> None:
+    for each in (desk.board.restrictions.get(restriction.name), restriction):
+        if each:
+            replan_passages(desk, {each.place.station, each.place.name}, each.start, each.end)
+    desk.board.set_restriction(restriction)
+
+
+def replan_passages(desk: Desk, ends: set[str], start: Instant, end: Instant, line: int | None = None) -> None:
+    """Of the trains that have yet to leave the block between two stations, and would be in it during this time."""
+    for key, train in desk.board.current.items():
+        for index, (call, onward) in enumerate(pairwise(train.run.calls)):
+            if {call.station, onward.station} == ends and train.made < (index + 1, ARRIVAL) and not train.cancelled:
+                visit = train.visits[index]
+                if visit.departure <= end and train.visits[index + 1].arrival >= start and line in (None, visit.line):
+                    desk.changes.touch(key)

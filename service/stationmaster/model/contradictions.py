@@ -1,0 +1,154 @@
+"""What is wrong between the parts of a site file, each with the path of the key to change."""
+
+from collections.abc import Iterable, Iterator
+from itertools import combinations
+
+from stationmaster.model.errors import Rejected, suggest
+from stationmaster.model.layout import Block, Station
+from stationmaster.model.resources import place_to_close
+from stationmaster.model.running import steepest
+from stationmaster.model.site import SHED, Site
+from stationmaster.model.times import DAY, MINUTE
+
+KeyPath = tuple[str | int, ...]
+Contradictions = Iterator[tuple[KeyPath, str]]
+
+
+def contradictions(site: Site) -> Contradictions:
+    if site.look_ahead < MINUTE:
+        yield ("look_ahead",), "look_ahead must be at least '1 min'."
+    for index, block in enumerate(site.blocks):
+        yield from _under(("blocks", index), _of_block(site, block, site.blocks[:index]), _of_profile(site, block))
+    for code, station in site.stations.items():
+        parts = _of_station, _of_tracks, _of_routes, _of_bypass
+        yield from _under(("stations", code), *(part(site, code, station) for part in parts))
+    for name, train_class in site.classes.items():
+        if train_class.power and not train_class.acceleration:
+            yield ("classes", name, "power"), "'power' limits 'acceleration'. Give that too."
+    yield from _under(("rules", "congestion"), _of_congestion(site))
+    yield from _of_maintenance(site)
+
+
+def _under(path: KeyPath, *groups: Contradictions) -> Contradictions:
+    return (((*path, *inner), message) for group in groups for inner, message in group)
+
+
+def _unknown_classes(site: Site, path: KeyPath, names: Iterable[str] | None) -> Contradictions:
+    for name in names or ():
+        if site.classes and name not in site.classes:
+            yield path, f"there is no class '{name}'. {suggest(name, site.classes)}"
+
+
+def _unknown_neighbours(site: Site, code: str, path: KeyPath, names: Iterable[str], *also: str) -> Contradictions:
+    neighbours = [*site.links[code], *also]
+    for name in names:
+        if name not in neighbours:
+            yield path, f"no block joins '{name}' to {code}. {suggest(name, neighbours)}"
+
+
+def _unknown_tracks(code: str, station: Station, path: KeyPath, names: Iterable[str]) -> Contradictions:
+    for name in names:
+        if name not in station.track_by_id:
+            yield path, f"{code} has no track '{name}'. {suggest(name, station.track_by_id)}"
+
+
+def _of_block(site: Site, block: Block, earlier: Iterable[Block]) -> Contradictions:
+    for code in block.between:
+        if code not in site.stations:
+            yield (), f"there is no station '{code}'. {suggest(code, site.stations)}"
+    if block.between[0] == block.between[1]:
+        yield (), "a block joins two different stations. Change one end."
+    if any(set(other.between) == set(block.between) for other in earlier):
+        yield (), "these stations have a block already. Keep one, and set its 'lines'."
+    if block.lines > 1 and block.lines % 2:
+        yield ("lines",), f"lines: {block.lines} cannot be shared evenly. Use 1, 2, 4 or 6."
+    if block.aspects and block.sections == 1:
+        yield ("aspects",), "'aspects' is for automatic signals. Give 'sections' too, or leave it out."
+
+
+def _of_profile(site: Site, block: Block) -> Contradictions:
+    for key, stretches in (("gradients", block.gradients), ("restrictions", block.restrictions)):
+        for index, stretch in enumerate(stretches):
+            if not stretch.from_km < (block.km if stretch.to_km is None else stretch.to_km) <= block.km:
+                yield (key, index), f"'from_km' and 'to_km' must rise, within the block's {block.km:g} km."
+    for index, limit in enumerate(block.restrictions):
+        if limit.towards not in (None, *block.between):
+            yield ("restrictions", index), f"'towards' must be {' or '.join(block.between)}."
+    for (_, one), (index, other) in combinations(enumerate(block.gradients), 2):
+        if one.from_km < (other.to_km or block.km) and other.from_km < (one.to_km or block.km):
+            yield ("gradients", index), "this gradient overlaps another. Give each its own 'from_km' and 'to_km'."
+    for index, gradient in enumerate(block.gradients):
+        for name, train_class in site.classes.items():
+            for key, rate in (("acceleration", train_class.acceleration), ("braking", train_class.braking)):
+                if rate and abs(gradient.per_mille) > steepest(rate):
+                    limit_text = f"its {key} of {rate:g} is enough for {steepest(rate):.1f} per mille"
+                    yield ("gradients", index), f"this is too steep for class '{name}': {limit_text}. Correct one."
+
+
+def _of_station(site: Site, code: str, station: Station) -> Contradictions:
+    if code == SHED:
+        yield (), f"'{SHED}' is kept for routes. Give this station another code."
+    yield from _unknown_classes(site, ("halts",), station.halts)
+
+
+def _of_tracks(site: Site, code: str, station: Station) -> Contradictions:
+    for index, track in enumerate(station.tracks):
+        path = ("tracks", index)
+        if any(other.id == track.id for other in station.tracks[:index]):
+            yield path, f"track '{track.id}' is listed twice. Give each track its own id."
+        yield from _unknown_classes(site, (*path, "classes"), track.classes)
+        yield from _unknown_neighbours(site, code, (*path, "towards"), track.towards or ())
+        yield from _unknown_tracks(code, station, (*path, "halves"), track.halves)
+        if track.halves and track.id in station.halves:
+            yield (*path, "halves"), f"track '{track.id}' cannot both have halves and be one."
+        if len(set(track.halves)) < len(track.halves):
+            yield (*path, "halves"), "a half is listed twice. List it once."
+
+
+def _of_routes(site: Site, code: str, station: Station) -> Contradictions:
+    for index, route in enumerate(station.routes):
+        path, end = ("routes", index), route.from_ or route.to
+        if end is None or (route.from_ and route.to):
+            yield path, "a route has either 'from' or 'to'. Write one route for each direction."
+            continue
+        yield from _unknown_neighbours(site, code, path, [end], SHED)
+        if not route.tracks:
+            yield path, "this route reaches no track. List its 'tracks'."
+        if len(set(route.via)) < len(route.via):
+            yield (*path, "via"), "a bottleneck is listed twice. List it once."
+        yield from _unknown_tracks(code, station, (*path, "tracks"), route.tracks)
+        lines = block.lines_each_way if (block := site.links[code].get(end)) else 0
+        if max(route.lines, default=0) > lines:
+            yield (*path, "lines"), f"there is no line {max(route.lines)}: {end} has {lines} each way, counted from 1."
+
+
+def _of_bypass(site: Site, code: str, station: Station) -> Contradictions:
+    if (bypass := station.bypass) is None:
+        return
+    yield from _unknown_neighbours(site, code, ("bypass", "between"), bypass.between)
+    yield from _unknown_tracks(code, station, ("bypass", "tracks"), bypass.tracks)
+    yield from _unknown_classes(site, ("bypass", "classes"), bypass.classes)
+    if bypass.between[0] == bypass.between[1]:
+        yield ("bypass", "between"), "a bypass joins two different neighbours. Change one end."
+    for end in bypass.between:
+        if (theirs := end in site.stations and site.stations[end].bypass) and code in theirs.between:
+            yield ("bypass",), f"{end} has a bypass on the same block. Put a junction between the two stations."
+
+
+def _of_congestion(site: Site) -> Contradictions:
+    if congestion := site.rules.congestion:
+        yield from _unknown_classes(site, ("classes",), congestion.classes)
+        if congestion.below > congestion.above:
+            yield ("above",), f"'above' must be at least 'below', which is {congestion.below:g}."
+        if not MINUTE <= congestion.review <= congestion.period <= DAY:
+            yield (), "'review' must be at least '1 min', and 'period' at least as long but at most '24 h'."
+
+
+def _of_maintenance(site: Site) -> Contradictions:
+    for index, works in enumerate(site.maintenance):
+        if any(other.name == works.name for other in site.maintenance[:index]):
+            yield ("maintenance", index), f"'{works.name}' is listed twice. Give each its own name."
+        try:
+            place_to_close(site, works)
+        except Rejected as why:
+            yield ("maintenance", index), f"maintenance '{works.name}': {why}"

@@ -1,0 +1,155 @@
+"""The railway itself: stations with their tracks and routes, and the blocks between them."""
+
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from stationmaster.model.fields import (
+    Id,
+    Ids,
+    Kilometres,
+    Number,
+    Positive,
+    Role,
+    Seconds,
+    Settings,
+    Speed,
+    Text,
+    one_or_many,
+    written,
+)
+
+Side = Literal["from", "to"]
+
+
+def _as_track(value: object) -> object:
+    return {"id": value} if isinstance(value, str | int) else value
+
+
+class Track(Settings):
+    id: Id
+    platform: bool = True
+    length: Positive | None = None
+    """Metres. Unlimited if not given."""
+    classes: Ids | None = None
+    """The classes that it is meant for. All if not given."""
+    roles: Annotated[tuple[Role, ...], one_or_many(Role)] | None = None
+    """The roles that it is meant for. All if not given."""
+    towards: Ids | None = None
+    """The neighbours for which it is signalled. All if not given."""
+    penalty: Seconds = written("0 s")
+    """What its turnouts cost a train that is not booked on it."""
+    halves: Ids = ()
+    """The shorter tracks that a train on this one fills."""
+
+
+class Route(Settings):
+    """A way between a neighbour (or the shed) and some tracks."""
+
+    from_: Id | None = Field(default=None, alias="from")
+    to: Id | None = None
+    tracks: Ids
+    via: Ids = ()
+    """The bottlenecks that it crosses."""
+    time: Seconds = written("2 min")
+    lines: Annotated[tuple[Annotated[int, Field(ge=1)], ...], one_or_many(int)] = ()
+    """The block's lines in this direction that it joins, from 1. All if not given."""
+
+
+class Bypass(Settings):
+    """A line of its own from one neighbour to another, past the station."""
+
+    between: tuple[Id, Id]
+    tracks: Annotated[Ids, Field(min_length=1)]
+    """Those of the station's tracks that lie on it."""
+    classes: Annotated[Ids, Field(min_length=1)]
+    """The classes that are to take it."""
+
+
+class Station(Settings):
+    name: Text = ""
+    place_before: Seconds = written("30 min")
+    stay_after: Seconds = written("20 min")
+    turnaround: Seconds = written("20 min")
+    min_dwell: Seconds | None = None
+    clearance: Seconds = written("0 s")
+    reports: bool | None = None
+    """With `tracking: events`, whether the feed reports trains here. By default, those that have a row here."""
+    halts: dict[Id, Seconds] = Field(default={})
+    """By class: every such train that runs through stops for at least this long."""
+    relief: bool = False
+    """Whether crews can be changed here."""
+    tracks: tuple[Annotated[Track, BeforeValidator(_as_track, json_schema_input_type=Track | Id)], ...] = ()
+    """In order of preference. A station with none is an edge of the site."""
+    routes: tuple[Route, ...] = ()
+    bypass: Bypass | None = None
+
+    @cached_property
+    def track_by_id(self) -> dict[str, Track]:
+        return {track.id: track for track in self.tracks}
+
+    @cached_property
+    def bottlenecks(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for route in self.routes for name in route.via))
+
+    @cached_property
+    def halves(self) -> frozenset[str]:
+        return frozenset(half for track in self.tracks for half in track.halves)
+
+    @cached_property
+    def _routes_by_end(self) -> dict[tuple[Side, str | None], tuple[Route, ...]]:
+        found: dict[tuple[Side, str | None], tuple[Route, ...]] = {}
+        for route in self.routes:
+            end: tuple[Side, str | None] = ("from", route.from_) if route.from_ else ("to", route.to)
+            found[end] = (*found.get(end, ()), route)
+        return found
+
+    def routes_for(self, side: Side, neighbour: str | None, track: str | None) -> tuple[Route, ...] | None:
+        """None where no route is needed, and so no bottleneck is crossed."""
+        routes = self._routes_by_end.get((side, neighbour))
+        if routes is None:
+            return None
+        serving = tuple(route for route in routes if track in route.tracks)
+        return None if not serving and self.is_on_bypass(track) else serving
+
+    def is_on_bypass(self, track: str | None) -> bool:
+        return self.bypass is not None and track in self.bypass.tracks
+
+
+class Stretch(Settings):
+    """Part of a block, measured from the first station of its `between`."""
+
+    from_km: Kilometres = 0
+    to_km: Kilometres | None = None
+    """The end of the block if not given."""
+
+
+class Gradient(Stretch):
+    per_mille: Annotated[Number, Field(ge=-150, le=150)]
+    """Metres of rise in a kilometre, going from the first station to the second. A fall is negative."""
+
+
+class SpeedLimit(Stretch):
+    speed: Speed
+    towards: Id | None = None
+    """The one direction in which it binds. Both if not given."""
+
+
+class Block(Settings):
+    between: tuple[Id, Id]
+    km: Kilometres
+    lines: Annotated[int, Field(ge=1, le=12)] = 2
+    """1: both directions share it. An even number: half for each direction."""
+    speed: Positive | None = None
+    working_time: Seconds = written("2 min")
+    sections: Annotated[int, Field(ge=1, le=200)] = 1
+    """1: absolute block. More: automatic signals."""
+    aspects: Annotated[int, Field(ge=3, le=4)] | None = None
+    """Of its automatic signals. A train then needs the sections in which it would brake, as well as its own."""
+    gradients: Annotated[tuple[Gradient, ...], one_or_many(Gradient)] = ()
+    restrictions: Annotated[tuple[SpeedLimit, ...], one_or_many(SpeedLimit)] = ()
+
+    @property
+    def lines_each_way(self) -> int:
+        return max(1, self.lines // 2)

@@ -1,0 +1,129 @@
+"""What lengthens a train's running times: a stop that was not booked, a loop's turnouts, a speed restriction."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from math import ceil
+from typing import NamedTuple
+
+from stationmaster.engine.operations import Pace, Slowdown
+from stationmaster.model.resources import Restriction
+from stationmaster.model.running import Limit, Loss, Trip, has_inertia, losses, running_times
+from stationmaster.model.site import Site
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.train import ARRIVAL, DEPARTURE, Move
+from stationmaster.planning import section, station
+from stationmaster.planning.working import Stay, Working
+from stationmaster.planning.works import Works
+
+
+class Stint(NamedTuple):
+    """A train's time on one track or in one signal section, as planned."""
+
+    move: Move  # with which it begins
+    start: Instant
+    ready: Instant  # when it could move on
+    debt: int  # owed on entering, for a restart or a loop
+    slowed: int  # by restrictions
+
+
+class Pacing:
+    def __init__(self, working: Working, works: Works) -> None:
+        site = working.site
+        self._working, self._works, self._site = working, works, site
+        heavy = [train for train in working.trains if has_inertia(site.train_class(train.run.train_class))]
+        self._losses = {train.key: losses(site, train.run.trip) for train in heavy}
+        self.matters = bool(heavy) or site.has_penalties or works.may_slow_trains
+
+    def on_track(self, index: int, track: str | None) -> Pace:
+        stay = self._working.stays[index]
+        braking, starting = self._loss(index, 0) if index >= self._working.first_row[0] else Loss()
+        toll = station.penalty(self._site, stay.needs, track) if self._site.has_penalties else 0
+        return Pace(toll=toll, restart=starting, standstill=braking, on_time=stay.booked_to_leave)
+
+    def in_block(self, index: int, line: int) -> list[Pace]:
+        """For each signal section after this stay."""
+        stay, onward = self._working.stays[index : index + 2]
+        sections = self._site.links[stay.station][onward.station].sections
+        ends = [*(self._loss(index, signal) for signal in range(1, sections)), self._loss(index + 1, 0)]
+        if index < self._working.first_row[0]:  # on the approach, any waiting is moved back to the edge
+            ends = [Loss()] * sections
+        on_time = [*[0] * (sections - 1), max(onward.earliest_arrival, onward.booked_to_leave)]
+        return [
+            Pace(True, slowdowns, 0, starting, braking, time)
+            for slowdowns, (braking, starting), time in zip(
+                self._slowdowns(stay, onward, line), ends, on_time, strict=True
+            )
+        ]
+
+    def stints(self) -> Iterator[Stint]:
+        """As far as its moves have times."""
+        working, debt = self._working, 0
+        for index, visit in enumerate(working.visits):
+            times = (*visit.times, *(onward.arrival for onward in working.visits[index + 1 : index + 2]))
+            paces = [self.on_track(index, visit.track)] if self.matters else []
+            if self.matters and index + 1 < len(working.stays):
+                paces += self.in_block(index, visit.line)
+            for step, (start, end) in enumerate(pairwise(times)):
+                if start >= NEVER:
+                    return
+                pace = paces[step] if paces else Pace()
+                ready = start + section.least_time_after(working, (index, step)) + pace.extra(start, debt)
+                yield Stint((index, step), start, ready, debt, pace.extra(start, 0))
+                debt = pace.debt_after(debt, ready, end)
+
+    def where_it_is(self) -> Pace:
+        """With the debt that it has brought there."""
+        index, step = position = self._working.position
+        visit = self._working.visits[index]
+        debt = next((stint.debt for stint in self.stints() if stint.move == position), 0)
+        if step == ARRIVAL:
+            pace = self.on_track(index, visit.track)
+            return pace._replace(toll=pace.toll + debt, restart=max(0, pace.restart - debt))
+        pace = self.in_block(index, visit.line)[step - DEPARTURE]
+        return pace._replace(slowdowns=(*pace.slowdowns, Slowdown(0, NEVER, debt)))
+
+    def _loss(self, index: int, signal: int) -> Loss:
+        part = self._working.stays[index].leaving
+        known = self._losses.get(part.train.key)
+        return known[part.number][signal] if known else Loss()
+
+    def _slowdowns(self, stay: Stay, onward: Stay, line: int) -> Sequence[tuple[Slowdown, ...]]:
+        limits = self._works.may_slow_trains and self._works.limits_on(self._site, stay.station, onward.station, line)
+        if not limits:
+            return [()] * self._site.links[stay.station][onward.station].sections
+        train, number = stay.leaving.train, stay.leaving.number
+        return _slowdowns(self._site, train.run.trip, number, onward.running_time, tuple(limits))
+
+
+@lru_cache(maxsize=4096)
+def _slowdowns(
+    site: Site, trip: Trip, number: int, running_time: int, restrictions: tuple[Restriction, ...]
+) -> list[tuple[Slowdown, ...]]:
+    """For each section. A restriction binds a train that would be in the section at any time while it lasts."""
+    sections = site.links[trip.stations[number]][trip.stations[number + 1]].sections
+    spans = [(max(r.announced, r.start - ceil(running_time / sections) + 1), r.end, r) for r in restrictions]
+    found: list[tuple[Slowdown, ...]] = [()] * sections
+    for start, end in pairwise(sorted({edge for span in spans for edge in span[:2]})):
+        limits = [Limit(number, r.speed, r.from_km, r.to_km) for begins, ends, r in spans if begins <= start < ends]
+        # No section takes less than under any one of them alone.
+        groups = (tuple(limits), *((limit,) for limit in limits))
+        extras = map(max, zip(*(_extras(site, trip, number, running_time, group) for group in groups), strict=True))
+        found = [
+            (*known, Slowdown(start, end, extra)) if extra else known
+            for known, extra in zip(found, extras, strict=True)
+        ]
+    return found
+
+
+def _extras(site: Site, trip: Trip, number: int, running_time: int, limits: tuple[Limit, ...]) -> list[int]:
+    """All that the limits cost, braking for them included, shared among the sections in which they lie."""
+    block, usual = site.links[trip.stations[number]][trip.stations[number + 1]], running_times(site, trip)
+    lost = sum(running_times(site, trip, limits)) - sum(usual)
+    if lost <= 0 or not block.km:
+        return [0] * block.sections
+    lost += usual[number] - running_time  # a tight timetable is no licence to go faster
+    edges = pairwise(block.km * each / block.sections for each in range(block.sections + 1))
+    shares = [sum(max(0, min(high, each.to_km) - max(low, each.from_km)) for each in limits) for low, high in edges]
+    extras = [ceil(round(lost * share / sum(shares), 6)) for share in shares]
+    return extras if block.between[0] == trip.stations[number] else extras[::-1]

@@ -1,0 +1,94 @@
+"""How heavily each block is asked for, and the order in platoons that would waste least of its time."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, takewhile
+from typing import NamedTuple
+
+from stationmaster.model.resources import BYPASS, WRONG_LINE, Resource, line_taken
+from stationmaster.model.run import RunKey
+from stationmaster.model.times import Instant
+from stationmaster.model.train import DEPARTURE, Move
+from stationmaster.planning import section
+from stationmaster.planning.board import Board
+from stationmaster.planning.pace import Pacing
+from stationmaster.planning.section import Floor
+from stationmaster.planning.working import Working
+
+
+class Passage(NamedTuple):
+    """One train's need of one block."""
+
+    ready: Instant  # when it could enter with nothing in its way, or did
+    due: Instant  # the same by its own timetable, which orders those that are waiting already
+    key: RunKey
+    origin: str
+    planned: Instant
+    is_made: bool
+    following: int  # from its entry until the next can enter behind it
+    clearing: int  # and until one can enter from the other end
+
+
+def passages(board: Board, now: Instant, until: Instant) -> dict[Resource, list[Passage]]:
+    """Those lately made, and those that could begin before `until`, in order of readiness."""
+    found: dict[Resource, list[Passage]] = defaultdict(list)
+    for key, train in board.current.items():
+        if train.status == "placed" and train.expected_entry < until:
+            working = board.working(key)
+            if working.keys[0] == key:
+                for block, passage in _passages_of(board, working, now, until):
+                    found[block].append(passage)
+    return {block: sorted(each) for block, each in sorted(found.items())}
+
+
+def load(board: Board, block: Resource, queue: Sequence[Passage], period: int) -> float:
+    """The share of the period that the trains to come would need, each taken as it is ready."""
+    coming = [passage for passage in queue if not passage.is_made]
+    needed = sum(a.following if a.origin == b.origin else a.clearing for a, b in pairwise([*coming, *coming[-1:]]))
+    return needed / period / board.site.links[block.station][block.name].lines_each_way
+
+
+def platoons(queue: Sequence[Passage], most: int) -> Iterator[tuple[int, Passage]]:
+    """The passages to come, each with the number of its platoon.
+
+    A train joins the platoon ahead of it if it is ready before that has cleared the block.
+    """
+    made = [passage for passage in queue if passage.is_made]
+    waiting = deque(passage for passage in queue if not passage.is_made)
+    origin, number, follows, clears = "", 0, 0, 0
+    if made:
+        last = made[-1]
+        origin, follows, clears = last.origin, last.ready + last.following, last.ready + last.clearing
+    size = sum(1 for _ in takewhile(lambda passage: passage.origin == origin, reversed(made)))
+    while waiting:
+        ready = list(takewhile(lambda passage: passage.ready < clears, waiting))  # noqa: B023
+        behind = [passage for passage in ready if passage.origin == origin]
+        facing = [passage for passage in ready if passage.origin != origin]
+        passage = (behind if behind and size < most else facing or [waiting[0]])[0]
+        waiting.remove(passage)
+        joins = passage in behind and size < most
+        enters = max(passage.ready, follows if passage.origin == origin else clears)
+        number, size = (max(1, number), size + 1) if joins else (number + 1, 1)
+        origin, follows, clears = passage.origin, enters + passage.following, enters + passage.clearing
+        yield number, passage
+
+
+def _passages_of(board: Board, working: Working, now: Instant, until: Instant) -> Iterator[tuple[Resource, Passage]]:
+    site, pacing = board.site, Pacing(working, board.works)
+    soonest: dict[Move, Instant] = dict(
+        takewhile(lambda move: move[1] < until, section.unhindered(working, Floor(now)))
+    )
+    for index, (stay, onward) in enumerate(pairwise(working.stays)):
+        visit, is_made = working.visits[index], (index, DEPARTURE) <= working.position
+        ready = visit.departure if is_made else soonest.get((index, DEPARTURE))
+        if ready is None or (stay.is_held and not is_made):
+            return
+        diverted = any(c.start <= ready < c.end for c in board.works.diversions(stay.station, onward.station))
+        block = site.links[stay.station][onward.station]
+        line = WRONG_LINE if diverted and not is_made and visit.line != BYPASS and block.lines == 2 else visit.line
+        times = [onward.running_time // block.sections + pace.extra(ready, 0) for pace in pacing.in_block(index, line)]
+        sighting = max(use.before for use in section.uses_after(working, index, line))
+        following, clearing = (seconds + sighting + block.working_time for seconds in (max(times), sum(times)))
+        key = stay.leaving.train.key
+        passage = Passage(ready, stay.free_departure, key, stay.station, visit.departure, is_made, following, clearing)
+        yield line_taken(site, stay.station, onward.station, line).whole, passage
