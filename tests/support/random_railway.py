@@ -42,14 +42,14 @@ def add_features(luck, site, line):
         return {key: value for key, value in settings.items() if luck.random() < 0.35}
 
     for train_class in site["classes"].values():
-        train_class |= luck.choice([{}, {"acceleration": 0.3, "braking": 0.4} | sometimes(power=3)])
-        train_class |= sometimes(crew_hours="70 min", peaks={"from": "10:30", "until": "11:00", "priority": 0})
+        train_class.update(luck.choice([{}, {"acceleration": 0.3, "braking": 0.4} | sometimes(power=3)]))
+        train_class.update(sometimes(crew_hours="70 min", peaks={"from": "10:30", "until": "11:00", "priority": 0}))
     congestion = {"above": 0.4, "below": 0.3, "review": "10 min", "platoon": luck.choice([2, 4])}
     site["rules"] = sometimes(within_class="due_date", promote_after="15 min", promote_to=1, congestion=congestion)
     site |= sometimes(track_preference="one_way")
     for block in site["blocks"]:
-        block |= sometimes(gradients={"per_mille": luck.randint(-12, 12)}, restrictions={"to_km": 1, "speed": 30})
-        block |= sometimes(aspects=luck.choice([3, 4])) if block["sections"] > 1 else {}
+        block.update(sometimes(gradients={"per_mille": luck.randint(-12, 12)}, restrictions={"to_km": 1, "speed": 30}))
+        block.update(sometimes(aspects=luck.choice([3, 4])) if block["sections"] > 1 else {})
     if site["blocks"]:
         block = luck.choice(site["blocks"])
         works = {"name": "works", "block": block["between"], "from": "11:00", "until": "11:20"}
@@ -63,7 +63,7 @@ def _add_station_features(luck, site, code, neighbours, sometimes):
     station = site["stations"][code]
     station |= sometimes(halts={"slow": "3 min"}, relief=True)
     for track in station["tracks"][1:]:
-        track |= sometimes(penalty="1 min") | (sometimes(towards=luck.choice(neighbours)) if neighbours else {})
+        track.update(sometimes(penalty="1 min") | (sometimes(towards=luck.choice(neighbours)) if neighbours else {}))
     if luck.random() < 0.2:
         station["tracks"][0]["halves"] = ["1a", "1b"]
         station["tracks"] += [{"id": half, "length": 250} for half in ("1a", "1b")]
@@ -72,7 +72,7 @@ def _add_station_features(luck, site, code, neighbours, sometimes):
     for route in station.get("routes", []):
         ends = {code, route.get("from") or route.get("to")}
         if route["tracks"][0] != "1" and any(set(b["between"]) == ends and b["lines"] == 4 for b in site["blocks"]):
-            route |= sometimes(lines=luck.choice([1, 2]))
+            route.update(sometimes(lines=luck.choice([1, 2])))
     if len(neighbours) == 2 and luck.random() < 0.3 and not any("bypass" in site["stations"][n] for n in neighbours):
         station["tracks"].append({"id": "by"})
         station["bypass"] = {"between": neighbours, "tracks": "by", "classes": "slow"}

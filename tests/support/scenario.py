@@ -125,6 +125,13 @@ def plan_for(timetable, events=(), day=DATE, days=1, **settings):
     return _checked(result.plan)
 
 
+def restarted(core, timetable):
+    """By way of the stored format."""
+    state = core.state()
+    trains = tuple(stored.load_train(stored.dump_train(train)) for train in state.trains)
+    return LiveSite(timetable, State(stored.load_head(stored.dump_head(state.head)), trains, state.seen))
+
+
 class Live:
     """The live core, on a clock that the test moves. It is stepped whenever it asks to be, as the service does."""
 
@@ -153,10 +160,7 @@ class Live:
         return self.plan
 
     def restart(self, timetable=None):
-        state = self.core.state()
-        trains = tuple(stored.load_train(stored.dump_train(train)) for train in state.trains)
-        head = stored.load_head(stored.dump_head(state.head))
-        self.core = LiveSite(timetable or self.timetable, State(head, trains, state.seen))
+        self.core = restarted(self.core, timetable or self.timetable)
         self.core.step(self.now)
         return self
 

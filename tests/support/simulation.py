@@ -78,7 +78,7 @@ class Simulation:
     def check(self, outcome):
         state = self.live.state()
         trains = {train.key: train for train in state.trains}
-        assert not [alert.text for alert in outcome.head.alerts if alert.kind == "checker"]
+        assert not (withheld := [alert.text for alert in outcome.head.alerts if alert.kind == "checker"]), withheld
         faults = Checker(self.site, trains).faults(trains, state.head.closures, state.head.restrictions)
         if state.head.mode_at(self.site) == "manual":
             assert bool(faults) == bool(state.head.warnings)
@@ -86,7 +86,7 @@ class Simulation:
             assert not faults, faults[0].text
         if self.elaborate and self.luck.random() < 0.2:
             ranking = enquiries.ranked_bottlenecks(enquiries.board_of(self.site, self.live.snapshot()))
-            assert all(each["minutes"] >= sum(each["stood_at"].values()) - 0.5 for each in ranking)
+            assert all(abs(each["minutes"] - sum(each["stood_at"].values())) < 0.5 for each in ranking)
         for train in self.trains:
             assert train.status != "unplaced" or train.no_way, f"{train.key} is unplaced with no reason"
             if train.status == "placed":

@@ -17,6 +17,7 @@ class Claim(NamedTuple):
     owner: Hashable
     stage: tuple[int, int] = (0, 0)  # for the caller: where in its owner's progress the claim begins
     barrier: bool = False  # not a job's claim: it need only be missed, whatever the release times
+    fleeting: bool = False  # its owner cannot stop there
 
     def clashes_with(self, other: "Claim") -> bool:
         if self.barrier or other.barrier:

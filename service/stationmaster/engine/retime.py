@@ -6,6 +6,7 @@ works at later times, so this is what they fall back on.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from stationmaster.engine.operations import FOREVER, Label, Path, Use
@@ -18,6 +19,7 @@ class _Follows(NamedTuple):
     job: int
     step: int
     gap: int
+    is_in_its_place: bool  # otherwise the two only brush past each other
 
 
 class NoRetiming(Exception):
@@ -29,6 +31,7 @@ class NoRetiming(Exception):
 def retime(paths: Sequence[Path[Label]], table: Reservations, ignores: Sequence[Ignores]) -> list[Path[Label]]:
     """The paths' starts give only the order. Each job is in its first operation already, ahead of all comers."""
     follows = _order(paths)
+    _refuse_circles(paths, follows)
     starts = [[operation.earliest for operation, _ in path.steps] for path in paths]
     moving: set[int] = set()
     # Without a circle of waiting, each round settles at least one more operation.
@@ -59,10 +62,30 @@ def _order(paths: Sequence[Path[Label]]) -> dict[tuple[int, int], list[_Follows]
     return follows
 
 
+def _refuse_circles(paths: Sequence[Path[Label]], follows: dict[tuple[int, int], list[_Follows]]) -> None:
+    """With no release times, jobs that wait for each other would all move in one instant, and so swap places."""
+
+    def move(job: int, step: int) -> tuple[int, int]:
+        """An instant operation starts together with the next."""
+        return move(job, step + 1) if paths[job].steps[step][0].instant else (job, step)
+
+    before: dict[tuple[int, int], set[tuple[int, int]]] = defaultdict(set)
+    for job, path in enumerate(paths):
+        for step in range(1, len(path.steps)):
+            others = (
+                move(ahead.job, ahead.step + 1) for ahead in follows.get((job, step), ()) if ahead.is_in_its_place
+            )
+            before[move(job, step)] |= {move(job, step - 1), *others} - {move(job, step)}
+    try:
+        TopologicalSorter(before).prepare()
+    except CycleError as circle:
+        raise NoRetiming({job for job, _ in circle.args[1]}) from None
+
+
 def _ahead(users: Sequence[tuple[object, int, int, Use]], job: int, use: Use) -> Iterator[_Follows]:
     for _, other, step, theirs in users:
         if other != job:
-            yield _Follows(other, step, theirs.after + theirs.release + use.before)
+            yield _Follows(other, step, theirs.after + theirs.release + use.before, not (use.before or use.after))
 
 
 def _push(

@@ -13,6 +13,7 @@ from itertools import count
 from math import inf
 from typing import Any, NamedTuple
 
+from stationmaster.engine.jams import NOWHERE, Place, jam
 from stationmaster.engine.operations import FOREVER, Label, Operation, Path
 from stationmaster.engine.reservations import Claim, Ignores, Reservations, Window
 
@@ -26,7 +27,6 @@ class _Reached(NamedTuple):
     debt: int  # with which it starts
     leave_by: int
     closed_by: Claim | None  # the claim that sets `leave_by`
-    is_pushed: bool  # whether that claim is for a place where the job waits
     cost: int
     preference: int
     parent: "_Reached | None"
@@ -86,12 +86,17 @@ def find_path(
                 continue
         if window.next_try < FOREVER:
             attempt(operation, window.next_try, parent, None)
-        if parent and parent.is_pushed and start == parent.leave_by and _swaps(operation, start, parent, table):
-            cut_off.append((bound, parent.closed_by))
-            continue
-        leave_by, closed_by, is_pushed = window.closes, window.closed_by, not operation.instant
+        leave_by, closed_by = window.closes, window.closed_by
         if operation.instant and parent and parent.leave_by <= leave_by:
-            leave_by, closed_by, is_pushed = parent.leave_by, parent.closed_by, parent.is_pushed
+            leave_by, closed_by = parent.leave_by, parent.closed_by
+        elif parent and (parent.leave_by == start or parent.start == start or parent.operation.instant):
+            moves = _moves_under_pressure(operation, start, parent)
+            if moves and (jammed := jam(table, moves, start, ignores)):
+                cut_off += [(bound, claim) for claim in jammed]
+                attempt(operation, start + 1, parent, None)
+                if duration or jam(table, [*moves, NOWHERE], start, ignores):
+                    continue
+                leave_by = start  # it can get through, but not stay
         cost = operation.cost_at(start) + (parent.cost if parent else 0)
         rivals = settled.setdefault(operation, [])
         end = start + duration
@@ -102,7 +107,7 @@ def find_path(
             if operation.instant:  # with more time, it might not be outdone
                 cut_off.append((bound, closed_by))
             continue
-        reached = _Reached(operation, start, end, debt, leave_by, closed_by, is_pushed, cost, preference, parent)
+        reached = _Reached(operation, start, end, debt, leave_by, closed_by, cost, preference, parent)
         if operation is operations[-1]:
             path, best = _trace(reached), cost
             break
@@ -146,17 +151,18 @@ def _debt_on_leaving(reached: _Reached | None, time: int) -> int:
     return reached.operation.debt_after(reached.debt, reached.ready, time)
 
 
-def _swaps(operation: Operation[Label], start: int, parent: _Reached, table: Reservations) -> bool:
-    """Whether the job that takes our place at this instant is the one whose place we take."""
-    pusher = parent.closed_by
-    if operation.instant or pusher is None or pusher.barrier or pusher.start != start:
-        return False
-    return any(
-        claim.owner == pusher.owner and claim.end == start and claim.stage < pusher.stage
-        for use in operation.uses
-        if use.resource != pusher.resource
-        for claim in table.between(use.resource, start, start)
-    )
+def _moves_under_pressure(operation: Operation[Label], start: int, parent: _Reached) -> list[Place]:
+    """Those of this instant, if another job takes a place as we leave it. Otherwise we can simply go last."""
+    entered, is_pushed = [operation], False
+    reached: _Reached | None = parent
+    while reached and not operation.instant:
+        entered.append(reached.operation)
+        is_pushed = is_pushed or reached.leave_by == start
+        reached = reached.parent if reached.start == start or reached.operation.instant else None
+    return [
+        Place(frozenset(use.resource for use in each.uses if not (use.before or use.after)), each.instant)
+        for each in (reversed(entered) if is_pushed else ())
+    ]
 
 
 def _trace(last: _Reached) -> Path[Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from stationmaster.live import orders
+from stationmaster.live import following, orders
 from stationmaster.live.desk import Desk
 from stationmaster.live.identity import step_of
 from stationmaster.model.events import Reported
@@ -43,6 +43,7 @@ def report(desk: Desk, event: Reported, train: Train, index: int, at: Instant) -
             board.put(replace(new, reasons=_reasons_that_hold(old, new), phase="current"))
             desk.changes.touch(new.key, hindsight=is_latest)
     desk.changes.touch(key, hindsight=is_latest)
+    following.keep_in_order(desk, key)
     if board.trains[key].cancelled:
         orders.mark_where_it_stands(desk, board.trains[key])
     where = f"{code}, track {visits[stay_index].track}" if visits[stay_index].track else code

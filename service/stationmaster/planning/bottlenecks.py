@@ -58,13 +58,22 @@ class _Timeline:
             if stint.slowed:
                 self.slowed[move] = stint.slowed
 
-    def in_hand_until(self) -> dict[Move, Instant]:
-        """The latest time for each move that would cost the train nothing."""
-        due = {moment.move: moment.due for moment in moments(self.working)}
-        latest, time = {}, NEVER
-        for move in reversed(list(self.working.moves())):
-            time = latest[move] = min(due.get(move, NEVER), time - section.least_time_after(self.working, move))
-        return latest
+    def shares_that_count(self) -> Iterator[tuple[Move, float]]:
+        """Of each wait or slow run. What slack in the timetable gives back is taken off all those before it alike."""
+        working, due = self.working, {moment.move: moment.due for moment in moments(self.working)}
+        lost: dict[Move, int] = {}
+        was_late = 0
+        for move in working.moves():
+            time, wait = working.time_of(move), self.waits.get(move)
+            if wait or move in self.slowed:
+                lost[move] = self.slowed.get(move, 0) + (wait.ends - wait.ready if wait else 0)
+            if move in due:
+                late = max(0, time - due[move])
+                if lost and late > was_late:
+                    yield from dict.fromkeys(lost, min(1, (late - was_late) / sum(lost.values()))).items()
+                lost, was_late = {}, late
+            elif move[1] == DEPARTURE and time <= working.stays[move[0]].free_departure:
+                lost, was_late = {}, 0
 
     def _note(self, move: Move, ready: Instant) -> None:
         ready, ends = max(ready, section.earliest(self.working, move, Floor(0))), self.working.time_of(move)
@@ -91,31 +100,24 @@ class _Inquiry:
         self._depth = 0
 
     def findings(self, since: Instant) -> Iterator[tuple[Resource, float, RunKey, str]]:
-        """Time that the timetable's slack gives back is left out."""
         trains = (train for train in self._board.trains.values() if train.status == "placed")
         delayed = (t for t in trains if t.cost or not self._site.train_class(t.run.train_class).weight)
         timelines = dict.fromkeys(self._timeline(train.key) for train in delayed)
         moves = [
-            (timeline.working.time_of(move), timeline, move, in_hand[move])
+            (timeline.working.time_of(move), timeline, move, share)
             for timeline in timelines
-            for in_hand in [timeline.in_hand_until()]
-            for move in {**timeline.waits, **timeline.slowed}
+            for move, share in timeline.shares_that_count()
         ]
         # In order of time, most of what a wait goes back to has been worked out already.
-        for time, timeline, move, in_hand in sorted(moves, key=lambda each: each[0]):
-            if time > max(since, in_hand):
-                stay = timeline.working.stays[move[0] + (move[1] > DEPARTURE)]
-                key = stay.part_making(move[1]).train.key
-                for resource, seconds in self._lost(timeline, move, time - in_hand):
-                    yield resource, seconds, key, stay.station
+        for time, timeline, move, share in sorted(moves, key=lambda each: each[0]):
+            stay = timeline.working.stays[move[0] + (move[1] > DEPARTURE)]
+            for resource, seconds in self._lost(timeline, move) if time > since else ():
+                yield resource, seconds * share, stay.part_making(move[1]).train.key, stay.station
 
-    def _lost(self, timeline: _Timeline, move: Move, at_most: int) -> Iterator[tuple[Resource, float]]:
-        if wait := timeline.waits.get(move):
-            counted = min(at_most, wait.ends - wait.ready)
-            at_most -= counted
-            for resource, seconds in self._blame(timeline, move).items():
-                yield resource, seconds * counted / (wait.ends - wait.ready)
-        if slowed := min(at_most, timeline.slowed.get(move, 0)):
+    def _lost(self, timeline: _Timeline, move: Move) -> Iterator[tuple[Resource, float]]:
+        if move in timeline.waits:
+            yield from self._blame(timeline, move).items()
+        if slowed := timeline.slowed.get(move):
             index, working = move[0] - (move[1] == ARRIVAL), timeline.working
             origin, goal = (stay.station for stay in working.stays[index : index + 2])
             yield line_taken(self._site, origin, goal, working.visits[index].line).whole, slowed

@@ -154,8 +154,9 @@ class CallRules:
         self, train: Train, index: int, side: Side, neighbour: str | None, way: Way, line: int
     ) -> str | None:
         track, station = train.visits[index].track, self._site.stations[train.run.calls[index].station]
-        on_bypass = station.bypass is not None and line == BYPASS and neighbour in station.bypass.between
-        if on_bypass != station.is_on_bypass(track):
+        has_bypass = station.bypass is not None and neighbour in station.bypass.between
+        on_bypass = has_bypass and line == BYPASS
+        if has_bypass and on_bypass != station.is_on_bypass(track):
             return f"track {track} is not on its line {side} {neighbour}"
         routes, points = station.routes_for(side, neighbour, track), 1 if line in (WRONG_LINE, BYPASS) else line
         if routes is None and not way.via:

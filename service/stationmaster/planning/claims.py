@@ -1,6 +1,7 @@
 """What a planned train, or a closure, takes from the reservation table."""
 
 from collections.abc import Iterable
+from math import inf
 
 from stationmaster.engine.operations import Use
 from stationmaster.engine.reservations import Claim
@@ -15,11 +16,13 @@ def train_claims(site: Site, train: Train) -> list[Claim]:
     """In running order. Each claim's stage is the move with which it begins."""
     key, calls, claims = train.key, train.run.calls, list[Claim]()
 
-    def hold(uses: Iterable[Use], start: Instant, end: Instant, move: Move) -> None:
+    def hold(uses: Iterable[Use], start: Instant, end: Instant, move: Move, fleeting: bool = False) -> None:
         if start < NEVER:
             end = end if end > start else start  # reports can come in the wrong order of time
             for resource, release, before, after in uses:
-                claims.append(Claim(start - before, end + after, end + after + release, resource, key, move))
+                claims.append(
+                    Claim(start - before, end + after, end + after + release, resource, key, move, False, fleeting)
+                )
 
     for index, visit in enumerate(() if train.cancelled else train.visits):
         if visit.arrival >= NEVER:
@@ -29,7 +32,14 @@ def train_claims(site: Site, train: Train) -> list[Claim]:
             hold(section.throat_in(station, visit.way_in), visit.arrival, visit.arrival, (index, ARRIVAL))
         if visit.track is not None:
             uses = section.track_uses(site, station, visit.track)
-            hold(uses, visit.arrival, train.track_kept_until(index), (index, ARRIVAL))
+            is_too_short = train.run.length > (site.stations[station].track_by_id[visit.track].length or inf)
+            hold(
+                uses,
+                visit.arrival,
+                train.track_kept_until(index),
+                (index, ARRIVAL),
+                is_too_short and start == visit.arrival,
+            )
         if visit.way_out.via:
             hold(section.throat_out(station, visit.way_out), start, start, (index, DEPARTURE))
         if index + 1 < len(calls):

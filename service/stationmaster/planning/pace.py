@@ -119,7 +119,7 @@ def _slowdowns(
 def _extras(site: Site, trip: Trip, number: int, running_time: int, limits: tuple[Limit, ...]) -> list[int]:
     """All that the limits cost, braking for them included, shared among the sections in which they lie."""
     block, usual = site.links[trip.stations[number]][trip.stations[number + 1]], running_times(site, trip)
-    lost = sum(running_times(site, trip, limits)) - sum(usual)
+    lost = sum(max(0, slow - fast) for slow, fast in zip(running_times(site, trip, limits), usual, strict=True))
     if lost <= 0 or not block.km:
         return [0] * block.sections
     lost += usual[number] - running_time  # a tight timetable is no licence to go faster

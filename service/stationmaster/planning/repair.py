@@ -4,12 +4,13 @@ Workings are taken in the policy's order. One that is waiting for its turn holds
 displace the moves not yet made of those after it, which then join the queue, as do trains that could use freed room.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import cast
 
+from stationmaster.engine.jams import jams_of
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import Closure, Resource
 from stationmaster.model.run import RunKey
@@ -59,6 +60,7 @@ class Repair:
         self._original: dict[RunKey, Train] = {}
         self._vacated: dict[RunKey, list[Claim]] = {}  # what each held before its turn
         self._tangles = 0
+        self._jams: Counter[RunKey] = Counter()
 
     def run(self, changes: Changes) -> None:
         board, freed = self._board, list(changes.freed)
@@ -165,6 +167,7 @@ class Repair:
         self._board.put(*trains)
         self.replanned.update(dict.fromkeys(working.keys))
         self._make_room(new)
+        self._clear_jams(working)
         self._agenda.offer(freed, working.keys)
 
     def _park(self, working: Working, why: str = "") -> None:
@@ -198,6 +201,18 @@ class Repair:
                     self._unsettle(board.working(key), displaced=True)
                 elif not had_left and self._is_where_it_stands(claim):
                     self._withdraw(other)
+
+    def _clear_jams(self, working: Working) -> None:
+        """A train that it displaces may have no clash with it, and yet be planned to pass through it."""
+        board = self._board
+        for key in working.keys:
+            for claims in jams_of(board.table, key, lambda claim: working.owns(claim.owner)):
+                for other in [board.train_of(claim).key for claim in claims if not board.is_made(claim)]:
+                    self._jams[other] += 1
+                    if self._jams[other] > _MOST_TANGLES:
+                        self._withhold(board.working(other))
+                    else:
+                        self._unsettle(board.working(other), displaced=True)
 
     def _trains_clashing_with(self, claim: Claim) -> Iterator[Claim]:
         """Dealing with one can take others out of the table, so each is looked up again when its turn comes."""

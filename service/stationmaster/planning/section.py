@@ -85,6 +85,9 @@ def earliest(working: Working, move: Move, floor: Floor) -> Instant:
     """By the timetable, the forecasts and the clock, whatever the moves before it."""
     stay, step = working.stays[move[0]], move[1]
     by_rule = stay.earliest_arrival if step == ARRIVAL else stay.earliest_departure if step == DEPARTURE else 0
+    if step == ARRIVAL and (move[0] - 1, DEPARTURE) < working.position < move:
+        # A follower's report can show that it passed a signal sooner than it could have. It still needs its whole time.
+        by_rule = max(by_rule, working.visits[move[0] - 1].departure + stay.running_time)
     if move == (0, ARRIVAL):
         entry = stay.free_arrival
         # A small delay announced late does not take a train back out of the approach that it had entered.

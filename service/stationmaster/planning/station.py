@@ -125,8 +125,8 @@ def why_no_track(site: Site, needs: Needs) -> str | None:
 
 def _why_out_of_reach(site: Site, needs: Needs, track: Track) -> str | None:
     bypass, ends = site.stations[needs.station].bypass, {needs.came_from, needs.going_to}
-    if bypass and track.id in bypass.tracks and ends != set(bypass.between):
-        return f"is only for trains between {' and '.join(bypass.between)}"
+    if bypass and track.id in bypass.tracks and (ends != set(bypass.between) or len(needs.guests) > 1):
+        return f"is only for trains that run between {' and '.join(bypass.between)}"
     if track.towards is not None and needs.going_to not in (None, SHED, *track.towards):
         return f"is not signalled towards {needs.going_to}"
     if not ways(site, needs.station, "from", needs.came_from, track.id):
@@ -141,9 +141,9 @@ def _lines_joined(
 ) -> frozenset[int] | None:
     """The wrong line, and a neighbour's bypass, come in by the points of line 1."""
     layout = site.stations[station]
-    if layout.is_on_bypass(track):
-        return frozenset([BYPASS])
     has_own_bypass = layout.bypass is not None and neighbour in layout.bypass.between
+    if has_own_bypass and layout.is_on_bypass(track):
+        return frozenset([BYPASS])
     if neighbour is None or not (named or has_own_bypass):
         return None
     lines = named or range(1, site.links[station][neighbour].lines_each_way + 1)

@@ -1,0 +1,53 @@
+"""Whether trains on a line can all get off it, found by trying every order of moves."""
+
+from tests.support.auditor import ARRIVAL, DEPARTURE
+
+
+def can_all_leave(railway, trains):
+    """Each train is its journey, its last move and its track. Those in one block are listed with the foremost first."""
+    journeys = [journey for journey, _, _ in trains]
+    dead_ends = set()
+
+    def place(state):
+        number, (index, step), track = state
+        stations = journeys[number].stations
+        if step == ARRIVAL:
+            return track and ("track", stations[index], track)
+        return railway.line(*stations[index : index + 2]) if index + 1 < len(stations) else None
+
+    def moves(state, others):
+        """Each to the next place where it can stand."""
+        number, (index, step), _ = state
+        journey = journeys[number]
+        if step == ARRIVAL:
+            onward = number, (index, DEPARTURE), None
+            inside = [other for other in others if place(onward) and place(other) == place(onward)]
+            follows = all(journeys[n].stations[move[0]] == journey.stations[index] for n, move, _ in inside)
+            return [onward] if not inside or (follows and len(inside) < railway.room(place(onward))) else []
+        tracks, taken = railway.tracks(journey.stations[index + 1]), set(map(place, others))
+        there = [(number, (index + 1, ARRIVAL), track) for track in tracks or [None]]
+        free = [each for each in there if place(each) is None or place(each) not in taken]
+        fits = [each for each in free if tracks.get(each[2], journey.length) >= journey.length]
+        return fits + [onward for each in free if each not in fits for onward in moves(each, others)]
+
+    def can_run_out(state, others):
+        return place(state) is None or any(can_run_out(onward, others) for onward in moves(state, others)[:1])
+
+    def search(states):
+        if not states:
+            return True
+        key = tuple(sorted(states, key=lambda state: str(place(state))))
+        if key in dead_ends:
+            return False
+        dead_ends.add(key)
+        foremost = [
+            (state, states[:number] + states[number + 1 :])
+            for number, state in enumerate(states)
+            if place(state) not in map(place, states[:number])
+        ]
+        for state, others in foremost:
+            if can_run_out(state, others):  # and no train is the worse for its going
+                return search(others)
+        return any(search((*others, onward)) for state, others in foremost for onward in moves(state, others))
+
+    return search(tuple((number, move, track) for number, (_, move, track) in enumerate(trains)))
