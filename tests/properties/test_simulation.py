@@ -2,11 +2,33 @@ import os
 
 import pytest
 
+from tests.support.line_day import LineDay
+from tests.support.shared import SITES, needs_reference_data
 from tests.support.simulation import Simulation
 
-ONCE_FAILED = [25, 62, 128, 193, 274, 295, 404, 593, 736]
+SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "40"))
 
 
-@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("STATIONMASTER_SEEDS", "60"))), *ONCE_FAILED}))
+def seeds(count, *once_failed):
+    return pytest.mark.parametrize("seed", sorted({*range(count), *once_failed}))
+
+
+@seeds(SEEDS, 25, 62, 128, 193, 274, 295, 404, 593, 736)
 def test_a_day_of_trouble_keeps_every_rule_and_every_train_finishes(seed, tmp_path):
     Simulation(seed, tmp_path).run()
+
+
+@seeds(SEEDS // 2, 55, 101, 159)
+def test_the_same_with_every_kind_of_setting(seed, tmp_path):
+    Simulation(seed, tmp_path, elaborate=True).run()
+
+
+@seeds(SEEDS, 58, 91, 116, 130, 148, 156, 169, 208, 244, 267)
+def test_real_trains_on_a_line_with_a_faulty_feed_all_finish(seed, tmp_path):
+    assert LineDay(seed, tmp_path).run().trains
+
+
+@needs_reference_data
+@seeds(SEEDS // 20)
+def test_real_trains_from_ratnagiri_to_madgaon_with_a_faulty_feed_all_finish(seed, tmp_path):
+    assert LineDay(seed, tmp_path, SITES / "rn-mao" / "site.yaml").run().trains

@@ -33,9 +33,13 @@ class Railway:
         site = yaml.load(site_file.read_text(), yaml.BaseLoader)
         self.stations, self.classes = site["stations"], site["classes"]
         self.blocks = {tuple(ends): b for b in site["blocks"] for ends in (b["between"], b["between"][::-1])}
+        self._lengths = {
+            code: {track["id"]: float(track.get("length", inf)) for track in station.get("tracks", [])}
+            for code, station in self.stations.items()
+        }
 
     def tracks(self, station):
-        return {track["id"]: float(track.get("length", inf)) for track in self.stations[station].get("tracks", [])}
+        return self._lengths[station]
 
     def line(self, origin, goal):
         return ("line", *(sorted((origin, goal)) if self.blocks[origin, goal].get("lines") == "1" else (origin, goal)))

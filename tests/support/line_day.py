@@ -233,15 +233,19 @@ class LineDay:
     def _has_its_turn(self, train, move):
         """The controller keeps to the plan's order."""
         place, time = self._planned_place(train.name, move), self._planned(train.name, move)
-        others = (t for t in self.trains.values() if t is not train and t.name in self.calls)
-        return not any(
-            theirs > other.move
-            and self._planned_place(other.name, theirs) == place
-            and self._planned(other.name, theirs) < time
-            for other in others
+        rivals = [
+            self._planned(other.name, (index, move[1]))
+            for other in self.trains.values()
+            if other is not train and other.name in self.calls
             for index, code in enumerate(self.auditor.journeys[other.name].stations)
-            for theirs in [(index, move[1])] * (code in place[1:])
-        )
+            if code in place[1:]
+            and (index, move[1]) > other.move
+            and self._planned_place(other.name, (index, move[1])) == place
+        ]
+        if time in rivals:  # with no margin two can pass one place in the same second, and the times give no order
+            moved = RealTrain(train.name, move, self.now, self.calls[train.name][move[0]]["track"])
+            return time == min(rivals) and self._has_way_out(self.trains | {train.name: moved})
+        return time < min(rivals, default=time + 1)
 
     def _planned(self, name, move):
         return instant(self.calls[name][move[0]][WORDS[move[1]]])
@@ -277,8 +281,10 @@ class LineDay:
 
     # Deadlock
 
-    def _has_way_out(self):
-        on_the_line = sorted((t for t in self.trains.values() if self._place(t)), key=lambda train: train.since)
+    def _has_way_out(self, trains=None):
+        on_the_line = sorted(
+            (t for t in (trains or self.trains).values() if self._place(t)), key=lambda train: train.since
+        )
         return can_all_leave(self.railway, [(self.auditor.journeys[t.name], t.move, t.track) for t in on_the_line])
 
     def _check_for_deadlock(self):

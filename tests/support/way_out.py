@@ -27,16 +27,26 @@ def can_all_leave(railway, trains):
         tracks, taken = railway.tracks(journey.stations[index + 1]), set(map(place, others))
         there = [(number, (index + 1, ARRIVAL), track) for track in tracks or [None]]
         free = [each for each in there if place(each) is None or place(each) not in taken]
+        free = list({tracks.get(each[2]): each for each in free}.values())  # tracks of one length are alike
         fits = [each for each in free if tracks.get(each[2], journey.length) >= journey.length]
         return fits + [onward for each in free if each not in fits for onward in moves(each, others)]
 
     def can_run_out(state, others):
         return place(state) is None or any(can_run_out(onward, others) for onward in moves(state, others)[:1])
 
+    def length_of(number, move, track):
+        return track and railway.tracks(journeys[number].stations[move[0]])[track]
+
+    def block_of(state):
+        """Only within a block does the order of the trains matter."""
+        return (place(state) or (), 0) if state[1][1] == DEPARTURE else ((), state[0])
+
     def search(states):
         if not states:
             return True
-        key = tuple(sorted(states, key=lambda state: str(place(state))))
+        key = tuple(
+            (number, move, length_of(number, move, track)) for number, move, track in sorted(states, key=block_of)
+        )
         if key in dead_ends:
             return False
         dead_ends.add(key)
@@ -50,4 +60,7 @@ def can_all_leave(railway, trains):
                 return search(others)
         return any(search((*others, onward)) for state, others in foremost for onward in moves(state, others))
 
-    return search(tuple((number, move, track) for number, (_, move, track) in enumerate(trains)))
+    states = tuple(
+        (number, move, track if move[1] == ARRIVAL else None) for number, (_, move, track) in enumerate(trains)
+    )
+    return search(states)

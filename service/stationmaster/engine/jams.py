@@ -6,14 +6,22 @@ whether two are passing through each other, or several are each waiting for the 
 
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from stationmaster.engine.operations import Operation
 from stationmaster.engine.reservations import Claim, Ignores, Reservations
 
 
 class Place(NamedTuple):
     resources: frozenset[Hashable]
     fleeting: bool = False  # it cannot stop there, so it needs the next place too
+
+    @classmethod
+    def of(cls, operation: Operation[Any]) -> "Place":
+        """What it needs only before or after is brushed past, not occupied."""
+        return cls(
+            frozenset(use.resource for use in operation.uses if not (use.before or use.after)), operation.instant
+        )
 
 
 NOWHERE = Place(frozenset())

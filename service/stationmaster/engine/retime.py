@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
+from stationmaster.engine.jams import Place, jam
 from stationmaster.engine.operations import FOREVER, Label, Path, Use
 from stationmaster.engine.reservations import Ignores, Reservations
 
@@ -88,6 +89,14 @@ def _ahead(users: Sequence[tuple[object, int, int, Use]], job: int, use: Use) ->
             yield _Follows(other, step, theirs.after + theirs.release + use.before, not (use.before or use.after))
 
 
+def _is_jammed(path: Path[Label], times: Sequence[int], step: int, table: Reservations, ignores: Ignores) -> bool:
+    """With jobs that are not being retimed."""
+    first = max((earlier for earlier in range(step) if times[earlier] < times[step]), default=0)
+    moves = [Place.of(operation) for operation, _ in path.steps[first : step + 1]]
+    goes_on = step + 1 < len(times) and times[step + 1] == times[step]
+    return times[step] < FOREVER and not goes_on and bool(jam(table, moves, times[step], ignores))
+
+
 def _push(
     job: int,
     path: Path[Label],
@@ -113,5 +122,7 @@ def _push(
         while window.closes < min(end, FOREVER):
             window = table.window(operation, window.next_try, operation.min_duration, ignores)
         times[step] = window.opens if window.opens <= operation.latest else FOREVER
+        if not operation.instant and _is_jammed(path, times, step, table, ignores):
+            times[step] += 1
         debt = previous.debt_after(debt, times[step] if previous.instant else ready, times[step])
     return times != before

@@ -159,10 +159,7 @@ def _moves_under_pressure(operation: Operation[Label], start: int, parent: _Reac
         entered.append(reached.operation)
         is_pushed = is_pushed or reached.leave_by == start
         reached = reached.parent if reached.start == start or reached.operation.instant else None
-    return [
-        Place(frozenset(use.resource for use in each.uses if not (use.before or use.after)), each.instant)
-        for each in (reversed(entered) if is_pushed else ())
-    ]
+    return list(map(Place.of, reversed(entered))) if is_pushed else []
 
 
 def _trace(last: _Reached) -> Path[Any]:

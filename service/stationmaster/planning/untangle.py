@@ -1,10 +1,14 @@
-"""The fall-back for trains under way that cannot be planned one at a time: the old order, at later times."""
+"""The fall-back for trains under way that cannot be planned one at a time.
+
+First the old order, at later times; then any train that can go as the others stand; then a search for a new order.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from stationmaster.engine.operations import Path
+from stationmaster.engine.escape import escape
+from stationmaster.engine.operations import Operation, Path
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retime import NoRetiming, retime
 from stationmaster.engine.search import find_path
@@ -28,7 +32,10 @@ def ways_out(
     """The caller reserves each before asking for the next. Those never given are truly stuck."""
     left = list(standing)
     while left:
-        freed = _in_the_old_order(board, left, floor, gives_way) or _any_that_can_go(board, left, floor, gives_way)
+        attempts = (
+            way(board, left, floor, gives_way) for way in (_in_the_old_order, _any_that_can_go, _in_a_new_order)
+        )
+        freed = next(filter(None, attempts), None)
         if not freed:
             return
         yield from freed
@@ -37,15 +44,37 @@ def ways_out(
 
 def is_shut_in(board: Board, working: Working, floor: Floor) -> bool:
     """Whether it would have no way out even with no other train on the site."""
-    journey = Journey(working, board.works, floor, working.visits, {}, board.sharers(working, floor, overstay=True))
+    journey = _journey(board, Standing(working, working.visits), floor)
     return find_path(journey.operations, board.table, lambda claim: not claim.barrier) is None
 
 
 def _in_the_old_order(
     board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, Visits]]:
-    party = [found for each in standing if (found := _old_path(board, each, floor))]
+    return _retimed(board, [found for each in standing if (found := _old_path(board, each, floor))], gives_way)
 
+
+def _in_a_new_order(
+    board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
+) -> list[tuple[Working, Visits]]:
+    journeys = [_journey(board, each, floor) for each in standing]
+
+    def is_closed(operation: Operation[Step]) -> bool:
+        endless = (claim for use in operation.uses for claim in board.table.between(use.resource, NEVER, NEVER))
+        return operation.latest < floor.now or any(claim.barrier and claim not in operation.waived for claim in endless)
+
+    paths = escape([journey.operations for journey in journeys], is_closed)
+    return _retimed(board, [(journeys[job], path) for job, path in paths.items()], gives_way)
+
+
+def _journey(board: Board, standing: Standing, floor: Floor) -> Journey:
+    working, previous = standing
+    return Journey(working, board.works, floor, previous, {}, board.sharers(working, floor, overstay=True))
+
+
+def _retimed(
+    board: Board, party: list[tuple[Journey, Path[Step]]], gives_way: Callable[[Claim], bool]
+) -> list[tuple[Working, Visits]]:
     def ignores(ours: Working, claim: Claim) -> bool:
         """The others' endless holds are what is being retimed. What they have left behind them still counts."""
         is_party_hold = claim.end >= NEVER and any(journey.working.owns(claim.owner) for journey, _ in party)
@@ -77,8 +106,8 @@ def _old_path(board: Board, standing: Standing, floor: Floor) -> tuple[Journey, 
 def _any_that_can_go(
     board: Board, standing: Sequence[Standing], floor: Floor, gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, Visits]]:
-    for working, previous in standing:
-        journey = Journey(working, board.works, floor, previous, {}, board.sharers(working, floor, overstay=True))
+    for each in standing:
+        working, journey = each.working, _journey(board, each, floor)
 
         def ignores(claim: Claim, working: Working = working) -> bool:
             return working.owns(claim.owner) or gives_way(claim)

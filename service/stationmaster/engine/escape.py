@@ -1,0 +1,120 @@
+"""An order of moves in which jobs that hold each other up can all finish, whatever the times.
+
+This is the last resort, for when the old order no longer works and no job can finish while the others stand still.
+The problem is hard in general, so the search has a budget. On a line, few jobs are ever tangled at once.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import combinations
+from typing import Any, Generic
+
+from stationmaster.engine.operations import Label, Operation, Path
+
+_MOST_STEPS = 100_000
+_APART = 10**6  # between two moves of the order, so that no margin reaches from one to the next
+
+_Hop = tuple[Operation[Any], ...]  # instant operations, then one in which the job can stay
+_State = tuple[tuple[int, Operation[Any]], ...]  # where each unfinished job is
+_Order = list[tuple[int, _Hop]]
+
+
+def escape(
+    jobs: Sequence[Sequence[Operation[Label]]], is_barred: Callable[[Operation[Label]], bool]
+) -> dict[int, Path[Label]]:
+    """Each job is in its first operation. The paths' starts give only the order. A job that gets none stays."""
+    party = dict(enumerate(jobs))
+    while party:
+        fixed = {use.resource for job, operations in enumerate(jobs) if job not in party for use in operations[0].uses}
+        search = _Search(party, fixed, is_barred)
+        small_groups = (group for size in (1, 2) for group in combinations(party, size))
+        stuck = next((group for group in small_groups if search.order(group) is None), None)
+        if stuck is None and (order := search.order(tuple(party))) is not None:
+            return {job: _path(operations[0], job, order) for job, operations in party.items()}
+        for job in stuck or search.core():
+            del party[job]
+    return {}
+
+
+class _Search(Generic[Label]):
+    def __init__(
+        self,
+        jobs: dict[int, Sequence[Operation[Label]]],
+        fixed: set[Hashable],
+        is_barred: Callable[[Operation[Label]], bool],
+    ) -> None:
+        self._entries = {job: operations[0] for job, operations in jobs.items()}
+        self._exits = {operations[-1] for operations in jobs.values()}
+        self._fixed, self._is_barred = fixed, is_barred
+        self._known_hops: dict[Operation[Label], list[tuple[_Hop, frozenset[Hashable]]]] = {}
+        self._steps = 0
+
+    def order(self, jobs: Sequence[int]) -> _Order | None:
+        unseen: list[tuple[_State, _Order]] = [(tuple((job, self._entries[job]) for job in jobs), [])]
+        seen, self._steps = set(), 0
+        while unseen and self._steps < _MOST_STEPS:
+            state, order = self._with_free_jobs_gone(*unseen.pop())
+            if not state:
+                return order
+            if state not in seen:
+                seen.add(state)
+                last = order[-1][0] if order else None  # it goes on first, as far as it can
+                for job, operation in sorted(state, key=lambda each: each[0] == last):
+                    for hop in reversed(list(self._free_hops(operation, _taken(state, job)))):
+                        moved = tuple((each, hop[-1] if each == job else where) for each, where in state)
+                        unseen.append((moved, [*order, (job, hop)]))
+        return None
+
+    def core(self) -> list[int]:
+        """Of jobs that cannot all finish, some that cannot even by themselves."""
+        core = list(self._entries)
+        for job in self._entries:
+            if self.order(rest := [other for other in core if other != job]) is None:
+                core = rest
+        return core
+
+    def _with_free_jobs_gone(self, state: _State, order: _Order) -> tuple[_State, _Order]:
+        """Letting one go that can finish is never a mistake."""
+        for job, operation in state:
+            if (hops := self._way_to_the_end(operation, _taken(state, job))) is not None:
+                rest = tuple(each for each in state if each[0] != job)
+                return self._with_free_jobs_gone(rest, [*order, *((job, hop) for hop in hops)])
+        return state, order
+
+    def _way_to_the_end(self, start: Operation[Label], taken: set[Hashable]) -> list[_Hop] | None:
+        unseen: list[tuple[Operation[Label], list[_Hop]]] = [(start, [])]
+        seen = set()
+        while unseen:
+            operation, hops = unseen.pop()
+            if operation in self._exits:
+                return hops
+            if operation not in seen:
+                seen.add(operation)
+                unseen += reversed([(hop[-1], [*hops, hop]) for hop in self._free_hops(operation, taken)])
+        return None
+
+    def _free_hops(self, operation: Operation[Label], taken: set[Hashable]) -> Iterator[_Hop]:
+        self._steps += 1
+        if operation not in self._known_hops:
+            hops = self._hops(operation)
+            self._known_hops[operation] = [(hop, frozenset().union(*map(_needs, hop))) for hop in hops]
+        return (hop for hop, needs in self._known_hops[operation] if taken.isdisjoint(needs))
+
+    def _hops(self, operation: Operation[Label]) -> Iterator[_Hop]:
+        for successor in operation.successors:
+            if self._fixed.isdisjoint(_needs(successor)) and not self._is_barred(successor):
+                yield from ((successor, *hop) for hop in self._hops(successor)) if successor.instant else [(successor,)]
+
+
+def _needs(operation: Operation[Any]) -> list[Hashable]:
+    return [use.resource for use in operation.uses]
+
+
+def _taken(state: _State, but: int) -> set[Hashable]:
+    return {use.resource for job, operation in state if job != but for use in operation.uses}
+
+
+def _path(entry: Operation[Label], job: int, order: _Order) -> Path[Label]:
+    own = (
+        (operation, _APART * turn) for turn, (mover, hop) in enumerate(order, 1) if mover == job for operation in hop
+    )
+    return Path(((entry, 0), *own))
