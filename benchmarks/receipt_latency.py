@@ -1,6 +1,6 @@
 """From publishing an event to its receipt, beside the floor: a bare broker round trip plus one durable Redis write.
 
-    python -m benchmarks.receipt_latency [SITE.yaml] [--events N] [--clock ISO] [--seed N]
+    python -m benchmarks.receipt_latency [SITE.yaml] [--events N] [--clock ISO] [--seed N] [--freights N [--over HOURS]]
 
 Events go one at a time, each as soon as the last is answered, so each also waits for whatever the service still has to
 publish about the one before. The floor is sampled in turns with them, so both see the same machine.
@@ -80,6 +80,16 @@ def next_events(plan, home, luck, first_id):
         yield {"id": str(number), **{key: train[key] for key in ("train", "date", "run")}, **event}
 
 
+def freight_events(site, count, clock, hours):
+    """From end to end, each way in turn and evenly spaced. The first sixth are under way or gone when the clock starts."""
+    ends = [code for code, station in site.stations.items() if not station.tracks]
+    for number in range(count):
+        origin, goal = (ends[0], ends[-1]) if number % 2 else (ends[-1], ends[0])
+        time = datetime.fromisoformat(clock) + timedelta(seconds=round(hours * 3600 * (number / count - 1 / 6)))
+        path = {"station": origin, "arrival": time.isoformat(), "departure": time.isoformat(), "to": goal}
+        yield {"type": "added", "train": f"F{number}", "class": "freight", "length": 650, **path}
+
+
 def floor_sample(echo, bare, payload, pause):
     if pause:
         time.sleep(pause)
@@ -89,7 +99,7 @@ def floor_sample(echo, bare, payload, pause):
     return round_trip + time.perf_counter() - started
 
 
-def measure(site_file, count, clock, seed):
+def measure(site_file, count, clock, seed, freights, hours):
     site, luck = read_site(site_file), Random(seed)
     receipts, floors = [], {"back to back": [], "at the same pace": []}
     with ExitStack() as stack:
@@ -99,6 +109,9 @@ def measure(site_file, count, clock, seed):
         service = stack.enter_context(Service(folder / "service", *arguments)).ready()
         feed, echo = Caller(broker.port, f"stationmaster/{site.id}/receipts"), Caller(broker.port, "floor")
         bare = stack.enter_context(redis.Redis.from_url(store.url))
+        for event in freight_events(site, freights, clock, hours):
+            _, answer = feed.call(f"stationmaster/{site.id}/events", json.dumps(event))
+            assert json.loads(answer)["status"] == "applied", answer
         while len(receipts) < count:
             plan = service.plan(site.id)
             payloads = [json.dumps(event) for event in next_events(plan, site.home, luck, len(receipts))]
@@ -123,12 +136,15 @@ def peak_megabytes(pid):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("site", type=Path, nargs="?", default=ROOT / "config" / "demo" / "site.yaml")
-    parser.add_argument("--events", type=int, default=2000)
+    parser.add_argument(
+        "site_file", metavar="SITE", type=Path, nargs="?", default=ROOT / "config" / "demo" / "site.yaml"
+    )
+    parser.add_argument("--events", dest="count", type=int, default=2000)
     parser.add_argument("--clock", default="2026-12-23T05:00")
     parser.add_argument("--seed", type=int, default=1)
-    arguments = parser.parse_args()
-    receipts, floors, megabytes, trains = measure(arguments.site, arguments.events, arguments.clock, arguments.seed)
+    parser.add_argument("--freights", type=int, default=0, help="how many to add first")
+    parser.add_argument("--over", dest="hours", type=float, default=24, help="the hours over which they set out")
+    receipts, floors, megabytes, trains = measure(**vars(parser.parse_args()))
     median, slowest = statistics.median(receipts), statistics.quantiles(receipts, n=100)[98]
     print(f"{len(receipts)} events, {trains} trains in the window, peak memory {megabytes:.0f} MB")
     print(f"event to receipt: median {median * 1e3:.2f} ms, 99th percentile {slowest * 1e3:.2f} ms")
