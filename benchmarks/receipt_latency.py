@@ -81,7 +81,7 @@ def next_events(plan, home, luck, first_id):
 
 
 def freight_events(site, count, clock, hours):
-    """From end to end, each way in turn and evenly spaced. The first sixth are under way or gone when the clock starts."""
+    """From end to end, each way in turn and evenly spaced. A sixth have set out when the clock starts."""
     ends = [code for code, station in site.stations.items() if not station.tracks]
     for number in range(count):
         origin, goal = (ends[0], ends[-1]) if number % 2 else (ends[-1], ends[0])

@@ -118,4 +118,4 @@ def test_retiming_names_the_jobs_that_face_each_other():
 
 def test_a_claim_just_behind_a_barrier_can_close_the_window_first():
     table = table_of([Claim(10, 12, 12, "a", "works", barrier=True), Claim(11, 20, 20, "a", "other")])
-    assert table.window(Operation("stay", (Use("a", release=3),)), 0, 1, nothing).closes == 8
+    assert table.window(Operation("stay", (Use("a", release=3),)), 0, 1, nothing)[:2] == (0, 8)

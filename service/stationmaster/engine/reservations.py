@@ -1,7 +1,8 @@
 """The one table of who holds which resource when."""
 
-from bisect import bisect_left, insort
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
@@ -25,64 +26,82 @@ class Claim(NamedTuple):
         return self.start < other.free_at and other.start < self.free_at
 
 
-class Window(NamedTuple):
-    """A safe interval: an operation may start at `opens` or later, if it ends by `closes`."""
-
-    opens: int
-    closes: int
-    closed_by: Claim | None
-    next_try: int  # no later window opens before this
-    passed: tuple[Claim, ...]  # what it had to wait for
-
+# A safe interval: when it opens and closes, the claim that closes it, the time before which no later one opens, and
+# the claims that were waited for. A plain tuple, since a search makes hundreds.
+Window = tuple[int, int, Claim | None, int, tuple[Claim, ...]]
 
 Ignores = Callable[[Claim], bool]
 _start = itemgetter(0)
+
+
+class _Diary:
+    """One resource's claims, in order of start."""
+
+    __slots__ = ("claims", "reach")
+
+    def __init__(self) -> None:
+        self.claims: list[Claim] = []
+        self.reach: list[int] = []  # the latest `free_at` so far, by which those that are over are skipped
+
+    def add(self, claim: Claim) -> None:
+        index = bisect_right(self.claims, claim.start, key=_start)
+        self.claims.insert(index, claim)
+        self.reach.insert(index, -1)
+        self._mend_reach(index)
+
+    def remove(self, claim: Claim) -> None:
+        index = self.claims.index(claim, bisect_left(self.reach, claim.free_at))
+        del self.claims[index], self.reach[index]
+        self._mend_reach(index)
+
+    def _mend_reach(self, first: int) -> None:
+        claims, reach = self.claims, self.reach
+        latest = reach[first - 1] if first else 0
+        for index in range(first, len(claims)):
+            free_at = claims[index].free_at
+            latest = free_at if free_at > latest else latest
+            if reach[index] == latest:
+                return
+            reach[index] = latest
 
 
 class Reservations:
     """Claims may overlap: the table records facts as well as plans, and facts can contradict each other."""
 
     def __init__(self) -> None:
-        self._by_resource: dict[Hashable, list[Claim]] = {}
+        self._diaries: defaultdict[Hashable, _Diary] = defaultdict(_Diary)
         self._by_owner: dict[Hashable, Sequence[Claim]] = {}
-        self._longest: dict[Hashable, int] = {}  # bounds how far back a claim still in force can have started
 
     def of(self, owner: Hashable) -> Sequence[Claim]:
         return self._by_owner.get(owner, ())
 
-    def replace(self, owner: Hashable, claims: Iterable[Claim]) -> None:
-        """Make these the owner's only claims."""
+    def replace(self, owner: Hashable, claims: Iterable[Claim]) -> list[Claim]:
+        """Make these the owner's only claims. Returns those that are new."""
         old, new = self._by_owner.pop(owner, ()), tuple(claims)
-        kept = set(old).intersection(new) if old and new else ()
-        for claim in old:
-            if claim not in kept:
-                self._remove(claim)
-        for claim in new:
-            if claim not in kept:
-                insort(self._by_resource.setdefault(claim.resource, []), claim, key=_start)
-                self._longest[claim.resource] = max(self._longest.get(claim.resource, 0), claim.free_at - claim.start)
+        kept = set(old).intersection(new) if old and new else None
+        added = [claim for claim in new if claim not in kept] if kept else list(new)
+        for claim in [claim for claim in old if claim not in kept] if kept else old:
+            self._diaries[claim.resource].remove(claim)
+        for claim in added:
+            self._diaries[claim.resource].add(claim)
         if new:
             self._by_owner[owner] = new
+        return added
 
-    def _remove(self, claim: Claim) -> None:
-        claims = self._by_resource[claim.resource]
-        del claims[claims.index(claim, bisect_left(claims, claim.start, key=_start))]
-        if claim.free_at >= FOREVER:
-            self._longest[claim.resource] = max((other.free_at - other.start for other in claims), default=0)
-
-    def between(self, resource: Hashable, start: int, end: int) -> Iterator[Claim]:
+    def between(self, resource: Hashable, start: int, end: int) -> list[Claim]:
         """Claims that overlap or touch this span, release times included, in order of start."""
-        claims = self._by_resource.get(resource)
-        if claims:
-            for index in range(bisect_left(claims, start - self._longest[resource], key=_start), len(claims)):
-                claim = claims[index]
-                if claim.start > end:
-                    return
-                if claim.free_at >= start:
-                    yield claim
+        diary, found = self._diaries[resource], []
+        for claim in diary.claims[bisect_left(diary.reach, start) :]:
+            if claim.start > end:
+                break
+            if claim.free_at >= start:
+                found.append(claim)
+        return found
 
     def clashes(self, claim: Claim) -> list[Claim]:
         nearby = self.between(claim.resource, claim.start, claim.free_at)
+        if len(nearby) == 1 and nearby[0] is claim:
+            return []
         return [other for other in nearby if other.owner != claim.owner and claim.clashes_with(other)]
 
     def window(self, operation: Operation[Label], start: int, duration: int, ignores: Ignores) -> Window:
@@ -95,26 +114,29 @@ class Reservations:
         while start < FOREVER:
             closes, closed_by, next_try = FOREVER, None, FOREVER
             for resource, release, before, after in operation.uses:
-                # `between`, written out: a search spends most of its time here.
-                claims, needed_from = self._by_resource.get(resource, ()), start - before
-                first = bisect_left(claims, needed_from - self._longest[resource], key=_start) if claims else 0
-                for claim in claims[first:]:
-                    if claim.free_at <= needed_from:
-                        continue
-                    if claim.start - after - release >= closes:
+                diary, needed_from = self._diaries[resource], start - before
+                claims, index = diary.claims, bisect_right(diary.reach, needed_from)
+                while index < len(claims):
+                    claim = claims[index]
+                    index += 1
+                    must_end = claim.start - after - release
+                    if must_end >= closes:
                         break
-                    if not ((waived and claim in waived) or ignores(claim)):
-                        must_end = claim.start - after - (0 if claim.barrier else release)
+                    if claim.free_at > needed_from and not ((waived and claim in waived) or ignores(claim)):
+                        must_end += release * claim.barrier
                         if must_end < closes:
                             closes, closed_by, next_try = must_end, claim, claim.free_at + before
+                        if not claim.barrier:
+                            break
             if start + duration <= closes or closed_by is None:
-                return Window(start, closes, closed_by, next_try, passed)
+                return start, closes, closed_by, next_try, passed
             start, passed = next_try, (*passed, closed_by)
-        return Window(FOREVER, FOREVER, None, FOREVER, passed)
+        return FOREVER, FOREVER, None, FOREVER, passed
 
-    def has_room_for(self, path: Path[Label], ignores: Ignores) -> bool:
-        return all(
-            self.window(operation, start, end - start, ignores).opens == start
-            for (operation, start), (_, end) in pairwise(path.steps)
-            if operation.uses
-        )
+
+def runs_into(path: Path[Label], claims: Iterable[Claim]) -> bool:
+    spans = defaultdict(list)
+    for (operation, start), (_, end) in pairwise(path.steps):
+        for resource, release, before, after in operation.uses:
+            spans[resource].append((start - before, end + after + release))
+    return any(c.start < free_at and start < c.free_at for c in claims for start, free_at in spans.get(c.resource, ()))

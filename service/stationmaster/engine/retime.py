@@ -118,10 +118,10 @@ def _push(
             end if operation.instant else 0,
             *(starts[ahead.job][ahead.step + 1] + ahead.gap for ahead in follows.get((job, step), ())),
         )
-        window = table.window(operation, start, operation.min_duration, ignores)
-        while window.closes < min(end, FOREVER):
-            window = table.window(operation, window.next_try, operation.min_duration, ignores)
-        times[step] = window.opens if window.opens <= operation.latest else FOREVER
+        opens, closes, _, next_try, _ = table.window(operation, start, operation.min_duration, ignores)
+        while closes < min(end, FOREVER):
+            opens, closes, _, next_try, _ = table.window(operation, next_try, operation.min_duration, ignores)
+        times[step] = opens if opens <= operation.latest else FOREVER
         if not operation.instant and _is_jammed(path, times, step, table, ignores):
             times[step] += 1
         debt = previous.debt_after(debt, times[step] if previous.instant else ready, times[step])

@@ -202,8 +202,8 @@ class _Inquiry:
         """Of the throat and the place beyond it, the one that is taken for longer."""
         found = []
         for uses, length in zip(needs, (0, duration), strict=True):
-            window = self._board.table.window(Operation(None, uses), time, length, lambda c: working.owns(c.owner))
-            for claim in window.passed[:1]:
+            *_, passed = self._board.table.window(Operation(None, uses), time, length, lambda c: working.owns(c.owner))
+            for claim in passed[:1]:
                 before = next(use.before for use in uses if use.resource == claim.resource)
                 found.append(_Obstacle(claim.free_at + before - time, claim))
         return max(found, key=lambda obstacle: obstacle.delay, default=None)

@@ -5,6 +5,7 @@ It judges what is planned. A move that has been made is a fact, and facts may br
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ class Checker:
         self._site, self._trains, self._facts_end = site, trains, facts_end
         self._known: dict[RunKey, tuple[tuple[Visit, ...], list[Occupation]]] = {}
         self._users: dict[Resource, list[Occupation]] = {}  # in order of end
+        self._longest: dict[Resource, int] = {}  # of its users, which bounds how far on one can still overlap
         self.refresh(trains)
 
     def refresh(self, keys: Iterable[RunKey]) -> None:
@@ -48,10 +50,14 @@ class Checker:
             for occupation in old:
                 users = self._users[occupation.resource]
                 del users[users.index(occupation, bisect_left(users, occupation.end, key=_end))]
+                if occupation.end >= NEVER:
+                    self._longest[occupation.resource] = max((user.end - user.start for user in users), default=0)
             if train and not train.cancelled:
                 self._known[key] = train.visits, list(occupations(self._site, train))
                 for occupation in self._known[key][1]:
                     insort(self._users.setdefault(occupation.resource, []), occupation, key=_end)
+                    if (length := occupation.end - occupation.start) >= self._longest.get(occupation.resource, 0):
+                        self._longest[occupation.resource] = length
 
     def faults(
         self, keys: Iterable[RunKey], closures: Iterable[Closure] = (), restrictions: Iterable[Restriction] = ()
@@ -70,7 +76,10 @@ class Checker:
         for ours in self._known[train.key][1]:
             start, free_at = ours.start, ours.end + ours.gap
             users = self._users[ours.resource]  # all with the same gap
-            for theirs in users[bisect_right(users, start - ours.gap, key=_end) :]:
+            last_end = free_at + self._longest[ours.resource]
+            for theirs in islice(users, bisect_right(users, start - ours.gap, key=_end), None):
+                if theirs.end >= last_end:
+                    break
                 if theirs.start < free_at and theirs.key != ours.key:
                     planned = [each for each in (ours, theirs) if each.move > self._facts_end(self._trains[each.key])]
                     if planned and self._coaches(ours.key) != self._coaches(theirs.key):

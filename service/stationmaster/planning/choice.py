@@ -1,18 +1,22 @@
 """One working's way through what the others have left, and when it may take what they have not."""
 
 from collections.abc import Hashable, Set
+from math import inf
 from typing import Any, NamedTuple
 
-from stationmaster.engine.reservations import Claim, Ignores
+from stationmaster.engine.reservations import Claim, Ignores, runs_into
 from stationmaster.engine.search import find_path
 from stationmaster.model.resources import Resource, track_parts
 from stationmaster.model.times import NEVER
-from stationmaster.model.train import ARRIVAL
+from stationmaster.model.train import ARRIVAL, Move
 from stationmaster.planning.announcements import announcements, honours, remembering, same_tracks
 from stationmaster.planning.board import Board
-from stationmaster.planning.journey import Journey
+from stationmaster.planning.figures import cost_of
+from stationmaster.planning.journey import Journey, in_units
 from stationmaster.planning.section import Floor, place_of
 from stationmaster.planning.working import Visits, Working
+
+_NO_MOVE_YIELDS: Move = (NEVER, 0)
 
 
 class Choice(NamedTuple):
@@ -35,10 +39,17 @@ class Chooser:
         self._board, self._working, self._previous, self._floor = board, working, previous, floor
         self._protected, self._gently = protected, gently
         self.obstacles: list[Claim] = []
+        self._at_most = inf
         self._sharers = board.sharers(working, floor)
         self._announced = announcements(working, previous, floor)
 
-    def choose(self, may_insist: bool) -> Choice | None:
+    def improve(self) -> Choice | None:
+        """For one that has a plan and may keep it: the search ends once it can find nothing cheaper."""
+        working = self._working
+        self._at_most = in_units(cost_of(working, working.visits)) - 1 if working.is_placed else inf
+        return self.choose(may_insist=False)
+
+    def choose(self, may_insist: bool = True) -> Choice | None:
         """`may_insist` lets it go out of turn to keep an announced track, or to get out of the place it is in."""
         choice = self._keeping_announcements(may_insist) if self._announced else self._in_turn(self._journey())
         if choice is None and may_insist and self._working.is_under_way:
@@ -117,17 +128,25 @@ class Chooser:
         def is_own(claim: Claim) -> bool:
             return claim.owner in own
 
+        passed_over: list[Claim] = []
+        yields_after: dict[Hashable, Move] = {}  # by owner: the last move made, if it comes after us
+
         def ignores(claim: Claim) -> bool:
             owner: Any = claim.owner
-            if owner in own:
+            if (made := yields_after.get(owner)) is None:
+                if claim.barrier or owner in own:
+                    return not claim.barrier
+                is_later = owner not in protected and board.rank(owner) > rank
+                made = yields_after[owner] = board.trains[owner].made if is_later else _NO_MOVE_YIELDS
+            if displaces_too and made is _NO_MOVE_YIELDS and owner not in protected and displaces_too(claim):
+                made = board.trains[owner].made
+            if claim.stage > made and claim.start >= now:
+                passed_over.append(claim)
                 return True
-            if claim.barrier or claim.start < now or (protected and owner in protected):
-                return False
-            gives_way = board.rank(owner) > rank or (displaces_too is not None and displaces_too(claim))
-            return gives_way and claim.stage > board.trains[owner].made
+            return False
 
-        path = find_path(journey.operations, table, ignores, obstacles=self.obstacles)
-        if path and self._gently and not table.has_room_for(path, is_own):
+        path = find_path(journey.operations, table, ignores, self._at_most, self.obstacles)
+        if path and self._gently and passed_over and runs_into(path, passed_over):
             path = find_path(journey.operations, table, is_own, at_most=path.cost) or path
         return journey.visits(path) if path else None
 

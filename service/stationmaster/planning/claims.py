@@ -47,8 +47,10 @@ def train_claims(site: Site, train: Train) -> list[Claim]:
                 site, station, calls[index + 1].station, visit.line, train.run.sighting(site, index)
             )
             ends = (*visit.signals, train.visits[index + 1].arrival)
-            for step, (use, end) in enumerate(zip(uses, ends, strict=False), DEPARTURE):
-                hold((use,), start, end, (index, step))
+            for step, ((resource, release, before, _), end) in enumerate(zip(uses, ends, strict=False), DEPARTURE):
+                if start < NEVER:
+                    until = end if end > start else start
+                    claims.append(Claim(start - before, until, until + release, resource, key, (index, step)))
                 start = end
     return claims
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 from stationmaster.model.times import spoken
@@ -12,6 +13,8 @@ from stationmaster.planning.checker import Checker
 from stationmaster.planning.occupations import Occupation
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Stay, Working, retimed
+
+_in_time = attrgetter("start", "end", "key", "move")
 
 
 class Misfit(NamedTuple):
@@ -61,7 +64,7 @@ def clashes(workings: list[Working]) -> list[tuple[Occupation, Occupation]]:
     checker = Checker(workings[0].site, trains, facts_end=lambda _: NOT_STARTED)
     pairs = (fault.clash for train in trains.values() for fault in checker.clashes(train) if fault.clash)
     found: dict[object, tuple[Occupation, Occupation]] = {}
-    for first, second in sorted((sorted(pair, key=lambda use: use[1:]) for pair in pairs), key=lambda p: p[1][1:]):
+    for first, second in sorted((sorted(pair, key=_in_time) for pair in pairs), key=lambda pair: _in_time(pair[1])):
         kind, code, name, *_ = first.resource
         # With several lines each way, the timetable does not say who takes which.
         if kind != "block" or workings[0].site.links[code][name].lines_each_way == 1:

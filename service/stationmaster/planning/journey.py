@@ -37,6 +37,10 @@ Stage = list[Operation[Step]]
 _Exits = list[tuple[frozenset[int] | None, Stage]]  # each with the lines that it leads onto; None for all
 
 
+def in_units(weighted_minutes: float) -> int:
+    return round(weighted_minutes * _UNITS_PER_WEIGHTED_MINUTE)
+
+
 class Journey:
     """`previous` breaks ties. `locks` fixes the track of some stays, and `avoided` rules one track out.
 
@@ -129,7 +133,7 @@ class Journey:
         operation = Operation(step, uses, earliest, FOREVER, least, False, move < self._lazy_before and bool(uses))
         if moment := self._moments.get(move):
             operation.due = moment.due
-            operation.rate = round(moment.weight * moment.share * _UNITS_PER_WEIGHTED_MINUTE / MINUTE)
+            operation.rate = in_units(moment.weight * moment.share / MINUTE)
         return operation
 
     def _add(self, step: Step, uses: tuple[Use, ...] = ()) -> Operation[Step]:
@@ -188,22 +192,28 @@ class Journey:
         return exits
 
     def _run_on(self, exits: _Exits, index: int) -> Stage:
-        position, ends = self.working.position, []
-        is_inside = position >= (index, DEPARTURE)
-        for line, opens, closes in self._lines(index, is_inside):
+        working, ends = self.working, []
+        passed = working.position[1] if working.position[0] == index else 0  # signals, with the station's own
+        waived = frozenset(claim for claim in self._waived if claim.barrier) if passed else frozenset[Claim]()
+        floor, lazy = self._floor.now - self._floor.hindsight, index < self._lazy_before[0]
+        for line, opens, closes in self._lines(index, is_inside=passed > 0):
             stage = [operation for lines, behind in exits if lines is None or line in lines for operation in behind]
-            paces = self._pacing.in_block(index, line) if self._pacing.matters else None
-            for step, use in enumerate(section.uses_after(self.working, index, line), DEPARTURE):
-                if (index, step) > position:
-                    operation = _join(stage, self._add(Step("section", (index, step), line=line), (use,)))
-                    if paces:
-                        operation.pace = paces[step - DEPARTURE]
-                    if is_inside:  # the way out of a block that was closed behind it
-                        operation.waived = frozenset(claim for claim in self._waived if claim.barrier)
-                    elif step == DEPARTURE:
-                        operation.earliest, operation.latest = max(operation.earliest, opens), closes
-                        operation.preference = 2 if line == WRONG_LINE else line != self._previous[index].line
-                    stage = [operation]
+            uses = section.uses_after(working, index, line)
+            sections = _sections(index, line, uses, working.stays[index + 1].running_time)[passed:]
+            chain = [Operation(step, uses, floor, FOREVER, least, False, lazy) for step, uses, least in sections]
+            if not passed:
+                first = chain[0] = self._begun_by(chain[0].label, chain[0].uses)
+                first.earliest, first.latest = max(first.earliest, opens), closes
+                first.preference = 2 if line == WRONG_LINE else line != self._previous[index].line
+            for operation in chain:
+                operation.waived = waived  # the way out of a block that was closed behind it
+                for before in stage:
+                    before.successors.append(operation)
+                stage = [operation]
+            if self._pacing.matters:
+                for operation, pace in zip(chain, self._pacing.in_block(index, line)[passed:], strict=True):
+                    operation.pace = pace
+            self.operations += chain
             ends += stage
         return ends
 
@@ -222,6 +232,14 @@ class Journey:
             lines += [(WRONG_LINE, max(each.start, each.announced), each.end - 1) for each in diversions]
         kept = [each for each in lines if each[0] == self._previous[index].line] if self._same_lines else None
         return kept or lines
+
+
+@lru_cache(maxsize=8192)
+def _sections(index: int, line: int, uses: tuple[Use, ...], running_time: int) -> list[tuple[Step, tuple[Use], int]]:
+    return [
+        (Step("section", (index, step), line=line), (use,), section.share_of(running_time, len(uses), step))
+        for step, use in enumerate(uses, DEPARTURE)
+    ]
 
 
 class _Berth(NamedTuple):
@@ -249,7 +267,7 @@ def _fan(
                 ways_in[access] = (*ways_in.get(access, ()), len(berths))
             for access in station.accesses(site, needs.station, "to", needs.going_to, track):
                 ways_out[access] = (*ways_out.get(access, ()), len(berths))
-            step, units = Step("track", (index, ARRIVAL), track), round(price * _UNITS_PER_WEIGHTED_MINUTE)
+            step, units = Step("track", (index, ARRIVAL), track), in_units(price)
             berths.append(_Berth(step, uses, not may_stand, units, place * _TRACK_PREFERENCE))
     return tuple(berths), tuple(ways_in.items()), tuple(ways_out.items())
 

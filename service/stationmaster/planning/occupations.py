@@ -1,8 +1,8 @@
 """Where a train is when, worked out from its times alone."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 from stationmaster.model.resources import Resource, block_sections, track_parts
 from stationmaster.model.run import RunKey
@@ -11,7 +11,8 @@ from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Move, Train
 
 
-class Occupation(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Occupation:
     resource: Resource
     start: Instant
     end: Instant

@@ -120,7 +120,7 @@ class Repair:
             self._protected,
             self._gently,
         )
-        choice = chooser.choose(may_insist=required)
+        choice = chooser.choose() if required else chooser.improve()
         met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
         self._board.obstacles.update(dict.fromkeys(working.keys, met))
         if choice is None and required and working.is_under_way:
@@ -184,14 +184,12 @@ class Repair:
         self._original.setdefault(key, self._board.trains[key])
         vacated = self._vacated.setdefault(key, list(old))
         vacated += [claim for claim in old if claim.end >= NEVER and claim not in vacated]
-        table.replace(key, claims)
-        kept = set(old)
-        return [claim for claim in claims if claim not in kept] if old else claims
+        return table.replace(key, claims)
 
     def _make_room(self, claims: Iterable[Claim]) -> None:
         """Displace the planned moves that these clash with, and withdraw the guesses."""
         board = self._board
-        for claim in claims:
+        for claim in filter(board.table.clashes, claims):
             for other in self._trains_clashing_with(claim):
                 key = board.train_of(other).key
                 if any(train.key == claim.owner for train in chain(board.trains, key, whole=True)):

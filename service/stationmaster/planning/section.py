@@ -77,8 +77,12 @@ def least_time_after(working: Working, move: Move) -> int:
         return working.stays[index].dwell
     if index + 1 == len(working.stays):
         return 0
-    share, odd_seconds = divmod(working.stays[index + 1].running_time, len(working.visits[index].signals) + 1)
-    return share + (step - DEPARTURE < odd_seconds)
+    return share_of(working.stays[index + 1].running_time, len(working.visits[index].signals) + 1, step)
+
+
+def share_of(running_time: int, sections: int, step: int) -> int:
+    """Of the section that a move enters."""
+    return running_time // sections + (step - DEPARTURE < running_time % sections)
 
 
 def earliest(working: Working, move: Move, floor: Floor) -> Instant:

@@ -77,6 +77,9 @@ class Stay:
 
     @property
     def needs(self) -> Needs:
+        first = self.parts[0]
+        if len(self.parts) == 1 and not first.facts.pinned:
+            return Needs(self.station, self.came_from, self.going_to, (first.guest,), None)
         return Needs(self.station, self.came_from, self.going_to, tuple(part.guest for part in self.parts), self.pin)
 
 
@@ -255,7 +258,7 @@ class Working:
                 self.stays.append(stay)
             if not (number + 1 == len(calls) and train.hands_over and train is not self.trains[-1]):
                 not_before = max(not_before, call.departure or 0)
-            clock = stay.free_departure = max(stay.free_arrival + stay.dwell, not_before, *self._forecasts(stay))
+            clock = stay.free_departure = max(stay.free_arrival + stay.dwell, not_before, stay.booked_to_leave)
             hold = (
                 0 if facts.held is None else train.held_until if facts.is_held else min(train.held_until, facts.held.at)
             )
@@ -270,10 +273,6 @@ class Working:
     def _unavoidable_penalty(self, stay: Stay) -> int:
         needs = stay.needs
         return min((penalty(self.site, needs, option.track) for option in options(self.site, needs)), default=0)
-
-    @staticmethod
-    def _forecasts(stay: Stay) -> Iterator[Instant]:
-        return (part.facts.expected_departure.value for part in stay.parts if part.facts.expected_departure)
 
 
 def retimed(visit: Visit, times: Sequence[Instant]) -> Visit:
