@@ -16,6 +16,7 @@ pytestmark = needs_reference_data
 DATE = date(2026, 12, 23)
 # What a plain planner of the same policies reaches on that date.
 REFERENCE_COSTS = {"vskp": (183, 175), "vskp-by-type": (3781, 2862), "ndls": (574, 552)}
+LINE_COSTS = {"rn-mao": (170, 15), "bpq-segm": (28, 44), "pryj-cnb": (6, 1), "adi-brc": (0, 2)}
 POLICIES = ["fcfs", "priority"]
 
 
@@ -48,9 +49,13 @@ def test_a_stations_day_week_and_late_day(site, policy):
     judged(site_file, policy, events=SITES / site / "late-day.jsonl")
 
 
-@pytest.mark.parametrize("site", ["rn-mao", "bpq-segm", "pryj-cnb", "adi-brc"])
-def test_a_lines_late_day(site):
-    assert judged(SITES / site / "site.yaml", events=SITES / site / "late-day.jsonl")["trains"] > 20
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("site", LINE_COSTS)
+def test_a_lines_day_week_and_late_day(site, policy):
+    site_file = SITES / site / "site.yaml"
+    assert judged(site_file, policy)["cost"] <= 1.1 * LINE_COSTS[site][POLICIES.index(policy)] + 0.5
+    judged(site_file, policy, days=7)
+    judged(site_file, policy, events=SITES / site / "late-day.jsonl")
 
 
 @pytest.mark.parametrize("seed", range(40))

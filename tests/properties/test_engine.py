@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from stationmaster.engine.escape import escape
 from stationmaster.engine.operations import FOREVER, Operation, Path, Use
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retime import NoRetiming, retime
@@ -119,3 +120,44 @@ def test_retiming_names_the_jobs_that_face_each_other():
 def test_a_claim_just_behind_a_barrier_can_close_the_window_first():
     table = table_of([Claim(10, 12, 12, "a", "works", barrier=True), Claim(11, 20, 20, "a", "other")])
     assert table.window(Operation("stay", (Use("a", release=3),)), 0, 1, nothing)[:2] == (0, 8)
+
+
+def through(*stages):
+    """A job that is in the first of these places. Each stage is its choice of places, as letters."""
+    layers = [[Operation(name, (Use(name),), min_duration=10) for name in stage] for stage in stages]
+    layers.append([Operation("exit")])
+    for layer, following in pairwise(layers):
+        for operation in layer:
+            operation.successors = following
+    return [operation for layer in layers for operation in layer]
+
+
+def test_with_no_release_times_a_job_does_not_pass_through_another_or_close_a_ring():
+    def arrives(*others):
+        table = Reservations()
+        for owner, (leaves, enters) in enumerate(others):
+            table.replace(owner, [Claim(0, 10, 10, leaves, owner, (0, 0)), Claim(10, 20, 20, enters, owner, (1, 0))])
+        operations = through("a", "b")
+        operations[0].latest = 0
+        path = find_path(operations, table, nothing)
+        return path and path.steps[-1][1]
+
+    assert arrives("bc") == arrives("bc", "da") == 20  # it follows one, and is followed by another
+    assert arrives("ba") is arrives("bc", "ca") is None
+
+
+def test_retiming_with_no_release_times_does_not_let_jobs_swap():
+    paths = [find_path(through(*names), Reservations(), nothing) for names in ("ab", "ba")]
+    with pytest.raises(NoRetiming):
+        retime(paths, Reservations(), [nothing] * 2)
+
+
+def test_an_escape_takes_jobs_past_each_other_in_turns_and_leaves_those_that_are_truly_stuck():
+    # Neither of the first two can finish while the other stands still, but they can cross at m and l.
+    jobs = [through("a", "b", "ml", "c", "d"), through("d", "c", "ml", "b", "a")]
+    jobs += [through("x", "y"), through("y", "x"), through("w", "x")]
+    paths = escape(jobs, nothing)
+    assert list(paths) == [0, 1]
+    assert {paths[job].steps[2][0].label for job in paths} == {"m", "l"}
+    assert [times[-1] for times in starts(retime(list(paths.values()), Reservations(), [nothing] * 2))] == [50, 50]
+    assert escape(jobs[:2], lambda operation: operation.label == "l") == {}

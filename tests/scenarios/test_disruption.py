@@ -193,3 +193,61 @@ def test_a_queue_behind_a_closure_is_no_deadlock():
     live = Live(f"{EAST}\nB local W 10:08 10:08 E", tracks="1", **DOUBLE)
     plan = live.apply("09:00 closed block=S,E until=11:00", "10:20 closed block=S,E")
     assert [alert["kind"] for alert in plan["alerts"]] == ["unplaced", "unplaced"]
+
+
+def test_a_warning_lasts_as_long_as_the_clash_and_automatic_mode_takes_the_clocks_guess_back():
+    live = Live("train arrival departure platform\nA 10:00 10:30 1\nB 10:05 10:35 1", mode="manual")
+    assert len(live.at("10:06").plan.alerts) == 1
+    plan = live.apply("10:07 mode mode=automatic")
+    assert (plan.summary(), plan.alerts) == ("A 1 10:00-10:30 | B 2 10:05-10:35", [])
+
+
+def test_in_manual_mode_trains_are_shown_obeying_single_line_working():
+    plan = Live(EAST, mode="manual", **DOUBLE).apply("09:00 closed block=S,E single_line=true")
+    assert (plan.call("A")["wrong_line"], plan.alerts) == (True, [])
+
+
+def test_one_restriction_can_hold_a_train_back_until_another_begins():
+    events = [f"09:00 restricted block=S,E speed=20 {words}" for words in ("to_km=5", "from_km=5 from=10:15")]
+    assert plan_for(EAST, events, **DOUBLE).arrivals("E") == {"A": "10:36"}
+
+
+def test_a_timetable_that_is_faster_than_its_class_does_not_break_a_restriction():
+    rows = "train station arrival departure\nA W 10:00 10:00\nA S 10:06 10:06"
+    plan = plan_for(rows, ["09:00 restricted block=W,S speed=60"], classes={"local": {"speed": 60}}, **DOUBLE)
+    assert plan.arrivals("S") == {"A": "10:10"}
+
+
+def test_a_train_waits_for_a_restriction_to_end_if_that_is_quicker():
+    plan = plan_for(EAST, ["09:00 restricted block=S,E speed=10 until=10:07"], **DOUBLE)
+    assert (plan.arrivals("E"), plan.reason("A")) == (
+        {"A": "10:13"},
+        "Waits 1 min to leave: a speed restriction ends then.",
+    )
+
+
+def test_a_lifting_that_overtakes_its_restriction_still_ends_it():
+    plan = Live(EAST, **DOUBLE).apply("09:20 unrestricted block=S,E", "09:10 restricted block=S,E speed=20")
+    assert (plan.arrivals("E"), plan["restrictions"]) == ({"A": "10:12"}, [])
+
+
+def test_a_train_put_off_for_days_keeps_clear_of_those_days_maintenance_too():
+    works = PATROL | {"block": ["W", "S"], "from": "00:00", "until": "24:00", "days": "Mon-Fri"}
+    assert plan_for(EAST, maintenance=works, **DOUBLE).call("A", "W")["departure"] == "2026-12-26T00:00:00+05:30"
+
+
+def test_a_late_report_puts_the_trains_in_a_block_back_in_the_order_in_which_they_entered():
+    site = {"stations": {"W": {}, "E": {}}, "blocks": line("W", "S", "E", sections=3, working_time=0)}
+    live = Live(f"{EAST}\nX express W 10:02 10:02 E", tracking="events", **site)
+    live.apply("10:02 departed X station=W")
+    plan = live.at("10:05").apply("10:00 departed A station=W")
+    assert plan.arrivals("S")["A"] < plan.arrivals("S")["X"]
+
+
+def test_trains_that_reports_have_put_out_of_their_old_order_are_given_a_new_one():
+    # W --- P --- S --- Q --- E, and only S has a loop. They were to cross at E, so neither can now go first.
+    stations = {"W": {}, "P": {"tracks": ["1"]}, "Q": {"tracks": ["1"]}, "E": {}}
+    blocks = line("W", "P", "S", "Q", "E", lines=1)
+    live = Live(f"{EAST}\nB local E 11:00 11:00 W", stations=stations, blocks=blocks, tracking="events")
+    plan = live.apply("10:06 arrived A station=P", "10:06 arrived B station=Q")
+    assert (plan["unplaced"], plan.arrivals("E")["A"], plan.arrivals("W")["B"]) == ([], "10:26", "10:26")

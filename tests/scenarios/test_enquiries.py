@@ -144,3 +144,32 @@ def test_where_no_start_will_do_the_answer_says_why():
 def test_a_question_that_makes_no_sense_is_refused(by, fields, cause):
     with pytest.raises(Rejected, match=cause):
         latest(by, **fields)
+
+
+def test_a_delay_that_a_train_carries_on_to_another_is_put_down_to_where_it_began():
+    # X is held 30 min at W, and so is in the S-E block from 10:36, just as A wants it. A follows at 10:44.
+    rows = f"{HEADER}\nX express W 10:00 10:00 E\nA local S 10:38 10:38 E"
+    assert ranking(plan_for(rows, ["09:00 closed block=W,S until=10:30"], **TWO_BLOCKS)) == {"the W-S block": 36}
+
+
+def test_waiting_under_single_line_working_is_put_down_to_the_closed_line():
+    rows = f"{HEADER}\nA local W 10:00 10:00 E\nX express E 10:02 10:02 W"
+    assert ranking(plan_for(rows, ["09:00 closed block=S,E single_line=true"], **TWO_BLOCKS)) == {"the S-E block": 4}
+
+
+def test_a_slow_loop_and_a_restart_are_put_down_to_what_forced_them():
+    rows, tracks = f"{HEADER}\nA local W 10:00 10:00 E", [{"id": 1}, {"id": 2, "penalty": "5 min"}]
+    assert ranking(plan_for(rows, ["09:00 closed track=1"], tracks=tracks, **TWO_BLOCKS)) == {"track 1 at S": 5}
+    heavy = {"local": {"speed": 72, "acceleration": 0.1, "braking": 0.5}}  # at S at 10:08:20; a restart costs 100 s
+    plan = plan_for(rows, ["09:00 closed block=S,E until=10:30"], classes=heavy, **TWO_BLOCKS)
+    assert ranking(plan) == {"the S-E block": 23.3} == {"the S-E block": plan["figures"]["waiting"]}
+
+
+def test_the_latest_start_allows_for_a_fixed_halt_a_start_from_rest_and_a_restriction_that_ends():
+    rows, heavy = f"{HEADER}\nX express W 15:00 15:00 E", {"express": {}, "freight": {"speed": 72, "acceleration": 0.1}}
+    halting = Live(rows, halts={"freight": "15 min"}, **WITH_AN_EXPRESS)
+    assert latest("12:00", halting, **{"from": "S"})["start"][11:19] == "11:48:00"
+    assert latest("12:00", Live(rows, classes=heavy, **TWO_BLOCKS), **{"from": "S"})["start"][11:19] == "11:50:00"
+    restricted = Live(rows, **WITH_AN_EXPRESS)
+    restricted.apply("09:00 restricted block=S,E speed=5 until=10:30")
+    assert latest("10:45", restricted)["start"][11:19] == "10:21:00"

@@ -124,7 +124,7 @@ def test_a_freight_is_promoted_before_its_crew_runs_out():
 
 def test_a_class_can_give_the_hours_that_its_crews_come_with():
     classes = {"express": {"priority": 1}, "freight": {"crew_hours": "1 h"}}
-    entry = plan_for(STARVED, classes=classes, **ONE_BLOCK).entry("F")
+    entry = Live(STARVED, classes=classes, **ONE_BLOCK).plan.entry("F")
     assert (entry["promoted"], entry["crew_until"][11:16]) == ("crew", "11:01")
 
 
@@ -151,3 +151,41 @@ def test_a_crew_need_only_last_to_its_booked_change():
     live = long_line(B={"relief": True, "halts": {"freight": "5 min"}})
     assert live.apply("09:00 crew F until=10:13").alerts == []
     assert live.at("10:20").plan.alerts == []
+
+
+def test_a_fresh_crew_has_the_classs_hours():
+    layout = {"B": {"tracks": ["1"], "relief": True, "halts": {"freight": "5 min"}}, "W": {}, "E": {}}
+    classes = {"freight": {"crew_hours": "2 h"}}
+    live = Live(
+        trains("F freight 10:00").replace(" S", " E"), stations=layout, classes=classes, blocks=line("W", "B", "S", "E")
+    )
+    assert [live.at(time).plan.entry("F")["crew_until"][11:16] for time in ("10:05", "10:07")] == ["12:00", "12:06"]
+
+
+def test_a_train_with_no_way_needs_relief_where_it_stands():
+    plan = long_line().apply("09:00 crew F until=12:00", "10:08 closed block=B,C")
+    assert "at 12:00, and it has no way to E. Relief is needed between S and B." in " ".join(plan.alerts)
+
+
+def test_a_crew_that_is_running_out_goes_before_trains_that_are_only_late():
+    rows = trains(*(f"X{n} express 10:0{n}" for n in range(5)), "F freight 10:06")
+    events = ["08:00 closed block=W,S until=11:00", "09:00 crew F until=11:40"]
+    assert plan_for(rows, events, rules={"promote_after": "30 min"}, **ONE_BLOCK).arrivals("S")["F"] == "11:06"
+
+
+def test_a_promotion_ends_with_the_closure_that_caused_it():
+    classes = {"express": {"priority": 1}, "freight": {"promote_after": "1 h"}}
+    events = ["08:00 closed block=W,S until=12:00", "08:05 reopened block=W,S"]
+    plan = plan_for(trains("F freight 10:00", "X express 10:01"), events, classes=classes, **ONE_BLOCK)
+    assert plan.arrivals("S") == {"X": "10:07", "F": "10:15"}
+
+
+def test_trains_that_were_promoted_before_the_congestion_was_seen_still_form_platoons():
+    plan = plan_for(BOTH_WAYS, rules={"congestion": {}, "promote_after": "35 min"}, **SINGLE)
+    assert departures(plan) == "A 10:00 C 10:04 E 10:08 B 10:16 D 10:20 F 10:24 G 10:32 H 10:40"
+
+
+def test_a_closure_counts_towards_a_blocks_load():
+    live = Live(trains("A local 10:00"), start="09:10", rules={"congestion": {}}, **SINGLE)
+    live.apply("09:10 closed block=W,S until=10:05")
+    assert live.at("09:15").plan["traffic"]["load"] == 0.9  # 50 + 4 min

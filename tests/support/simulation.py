@@ -81,7 +81,7 @@ class Simulation:
         assert not (withheld := [alert.text for alert in outcome.head.alerts if alert.kind == "checker"]), withheld
         faults = Checker(self.site, trains).faults(trains, state.head.closures, state.head.restrictions)
         if state.head.mode_at(self.site) == "manual":
-            assert bool(faults) == bool(state.head.warnings)
+            assert state.head.warnings or not faults
         else:
             assert not faults, faults[0].text
         if self.elaborate and self.luck.random() < 0.2:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from stationmaster.live import views
-from stationmaster.model.resources import Closure, Resource
+from stationmaster.model.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction
 from stationmaster.model.train import Fact, Way
 from stationmaster.planning import journey
 from stationmaster.planning.checker import Checker
-from tests.support.scenario import Live, event
+from tests.support.scenario import Live, event, line
 
 
 @pytest.fixture
@@ -35,9 +35,9 @@ def live():
     )
 
 
-def faults(live, name, change=lambda train: train, closures=()):
+def faults(live, name, change=lambda train: train, closures=(), restrictions=()):
     trains = {t.key: change(t) if t.key.train == name else t for t in live.core.state().trains}
-    return [fault.text for fault in Checker(live.core.site, trains).faults(trains, closures)]
+    return [fault.text for fault in Checker(live.core.site, trains).faults(trains, closures, restrictions)]
 
 
 def at_call(index, **changes):
@@ -91,6 +91,62 @@ def test_a_broken_rule_is_found(live, name, change, fault):
 def test_a_closure_must_be_kept_clear(live):
     closure = Closure("works", Resource("track", "S", "1"), live.now + 3900, live.now + 4000, live.now, live.now)
     assert faults(live, "A", closures=[closure]) == ["A uses track 1 at S while it is closed"]
+
+
+@pytest.fixture
+def on_a_line():
+    """At 20 m/s a block takes 500 s, and a restart 50 more."""
+    return Live(
+        "train station arrival departure to\nA W 10:00 10:00 E\nB W 10:20 10:20 E",
+        tracks=[
+            {"id": 1, "halves": "half"},
+            {"id": "half"},
+            {"id": "loop", "penalty": "1 min"},
+            {"id": "west", "towards": "W"},
+            {"id": "by"},
+        ],
+        bypass={"between": ["W", "E"], "tracks": "by", "classes": "freight"},
+        classes={"local": {"speed": 72, "acceleration": 0.2, "braking": 0.5}, "freight": {}},
+        stations={"W": {}, "E": {}},
+        blocks=line("W", "S") + line("S", "E", sections=2, aspects=3),
+    )
+
+
+def later_from_s(seconds):
+    def change(train):
+        signals = tuple(time + seconds for time in train.visits[1].signals)
+        return at_call(2, arrival=seconds, departure=seconds)(at_call(1, departure=seconds, signals=signals)(train))
+
+    return change
+
+
+def on_line(number):
+    return lambda train: replace(train, visits=(replace(train.visits[0], line=number), *train.visits[1:]))
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        (at_call(1, track="loop"), "A at E: runs faster than 560 s"),
+        (later_from_s(60), "A at E: runs faster than 550 s"),
+        (at_call(1, track="west"), "A at S: track west is not signalled that way"),
+        (at_call(1, track="half"), "A at S: runs through track half, which is only a half"),
+        (at_call(1, track="by"), "A at S: takes a bypass that is not for its class"),
+        (on_line(BYPASS), "A at S: track 1 is not on its line from W"),
+        (on_line(WRONG_LINE), "A at W: leaves by a line that is not open to it"),
+        # B needs the second section clear as it enters the first.
+        (at_call(2, arrival=600, departure=600), "the S-E block: A (10:08-10:26) clashes with B (10:28-10:36)"),
+    ],
+)
+def test_a_broken_rule_of_the_line_is_found(on_a_line, change, fault):
+    assert faults(on_a_line, "A") == []
+    assert fault in faults(on_a_line, "A", change)
+
+
+def test_a_restriction_must_be_obeyed(on_a_line):
+    now = on_a_line.now
+    slow = Restriction("slip", Resource("block", "W", "S"), now, now + 4500, now, now, 30, 0, 1)
+    assert faults(on_a_line, "A", restrictions=[slow]) == ["A at S: runs faster than the 30 km/h restriction allows"]
 
 
 def test_what_has_happened_is_not_judged(live):

@@ -4,8 +4,10 @@ import pytest
 
 from stationmaster.api import BadInput
 from stationmaster.formats.files import load, read_events
+from stationmaster.formats.site_file import read_site
 from stationmaster.model.daily import parse_days, parse_time
 from stationmaster.model.events import Unreadable, parse_event
+from tests.support.shared import ROOT
 
 SITE = """\
 id: 007
@@ -191,3 +193,40 @@ def test_a_file_of_events_names_each_bad_line(tmp_path):
     with pytest.raises(BadInput) as refusal:
         read_events(tmp_path / "e.jsonl")
     assert [problem.line for problem in refusal.value.problems] == [3, 4]
+
+
+SINGLE_LINE = (ROOT / "config" / "single-line" / "site.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("promote_after", "promote_afetr", "Did you mean 'promote_after'?"),
+        ("platoon: 3", "platon: 3", "Did you mean 'platoon'?"),
+        ("days: Mon-Fri, priority", "dais: Mon-Fri, priority", "Did you mean 'days'?"),
+        ("per_mille: 4", "permille: 4", "Did you mean 'per_mille'?"),
+        ("bypass: {between", "bypass: {betwen", "Did you mean 'between'?"),
+        ("above: 0.9", "above: 0.5", "'above' must be at least 'below'"),
+        ('"07:00"', "7", "'7' is not a time. Write it like 07:50"),
+        ('"09:00"', "25:00", "is not a time of day"),
+        ("days: Wed", "days: Wendsday", "does not name days"),
+        ("block: [CRAG, SUM]", "block: [CRAG, TARN]", "maintenance 'patrol': No block joins CRAG to TARN."),
+        ("days: Wed", "single_line: true", "Only a block with a line each way"),
+        ('until: "13:40", days: Wed', 'until: "12:40"', "this never ends"),
+        ("halts: {freight", "halts: {fraight", "there is no class 'fraight'. Did you mean 'freight'?"),
+        ("towards: SUM", "towards: PORT", "no block joins 'PORT' to TARN"),
+        ("halves: [1a, 1b]", "halves: [1a, 1c]", "VALE has no track '1c'"),
+        ("tracks: avoiding", "tracks: avoidng", "Did you mean 'avoiding'?"),
+        ("per_mille: 12", "per_mille: 25", "too steep for class 'freight': its acceleration of 0.2 is enough for 19.9"),
+        ("{from_km: 9,", "{from_km: 8,", "this gradient overlaps another"),
+        ("to_km: 6.5", "to_km: 65", "within the block's 10 km"),
+        ("sections: 3, aspects", "aspects", "'aspects' is for automatic signals"),
+        ("aspects: 4", "aspects: 5", "aspects: '5' will not do"),
+        ("acceleration: 0.5, ", "", "'power' limits 'acceleration'"),
+    ],
+)
+def test_a_bad_setting_for_a_line(tmp_path, old, new, message):
+    (tmp_path / "site.yaml").write_text(SINGLE_LINE.replace(old, new, 1))
+    with pytest.raises(BadInput) as refusal:
+        read_site(tmp_path / "site.yaml")
+    assert [message in str(problem) for problem in refusal.value.problems] == [True], refusal.value

@@ -44,6 +44,11 @@ class Pace(NamedTuple):
         slowed = sum(extra for begins, ends, extra in self.slowdowns if begins <= start < ends)
         return slowed + debt * self.repays
 
+    def worth_waiting_for(self, start: int) -> list[int]:
+        """The later starts from which it would end sooner."""
+        ends = (slowdown.end for slowdown in self.slowdowns if slowdown.end > start)
+        return [later for later in ends if later + self.extra(later, 0) < start + self.extra(start, 0)]
+
     def debt_after(self, debt: int, ready: int, leaves: int) -> int:
         waited = leaves - max(ready, self.on_time)
         restart = 0 if waited <= 0 else self.restart * waited // max(waited, self.standstill)

@@ -87,6 +87,9 @@ def find_path(
         while True:  # along a chain of operations with no choice, cost or wait, the head of the queue stays the same
             debt = _debt_on_leaving(parent, start) if is_paced else 0
             end = start + (operation.duration(start, debt) if is_paced else operation.min_duration)
+            if is_paced and operation.pace and parent:
+                for later in operation.pace.worth_waiting_for(start)[:1]:
+                    attempt(operation, later, parent)
             if window is None or end > window[1]:
                 window = table.window(operation, start, end - start, ignores)
             opens, leave_by, closed_by, next_try, passed = window

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from stationmaster.live.state import Alert, Head, Snapshot
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
-from stationmaster.model.times import MINUTE, clock_time
-from stationmaster.model.train import ARRIVAL, Train
+from stationmaster.model.times import MINUTE, NEVER, clock_time
+from stationmaster.model.train import ARRIVAL, NOT_STARTED, Train
 from stationmaster.planning import crew
 
 _WORTH_AN_ALERT_AFTER = 2 * MINUTE  # a report is often a little late
@@ -29,17 +29,22 @@ def relief_needed(site: Site, train: Train) -> Alert | None:
     duty = crew.duty(site, train)
     if duty is None or crew.time_to_spare(train, duty) >= 0:
         return None
-    relief = crew.relief_point(site, train, duty)
-    (there, goal), zone = (train.run.calls[index].station for index in (relief, duty.goal)), site.zone
-    reaches = "reached" if train.made >= (relief, ARRIVAL) else "reaches"
-    ends, late, due = (
-        clock_time(time, zone) for time in (duty.until, train.visits[duty.goal].arrival, train.visits[relief].arrival)
+    calls, zone, relief = train.run.calls, site.zone, crew.relief_point(site, train, duty)
+    goal, arrival = calls[duty.goal].station, train.visits[duty.goal].arrival
+    why = (
+        f"before it gets to {goal} at {clock_time(arrival, zone)}"
+        if arrival < NEVER
+        else f"and it has no way to {goal}"
     )
-    text = (
-        f"The crew of {train.key.train} runs out of hours at {ends}, before it gets to {goal} at {late}. "
-        f"Relief is needed at {there}, which it {reaches} at {due}."
-    )
-    return Alert("crew", duty.until, text)
+    if relief is not None:
+        reaches = "reached" if train.made >= (relief, ARRIVAL) else "reaches"
+        where = f"at {calls[relief].station}, which it {reaches} at {clock_time(train.visits[relief].arrival, zone)}"
+    elif train.made == NOT_STARTED:
+        where = f"before it enters at {calls[0].station}"
+    else:
+        where = f"between {calls[train.made[0]].station} and {calls[train.made[0] + 1].station}"
+    opening = f"The crew of {train.key.train} runs out of hours at {clock_time(duty.until, zone)}"
+    return Alert("crew", duty.until, f"{opening}, {why}. Relief is needed {where}.")
 
 
 def congestion(head: Head) -> Alert | None:

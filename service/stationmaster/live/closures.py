@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from stationmaster.live import promotions
 from stationmaster.live.desk import Desk, Stale
 from stationmaster.live.restrictions import replan_passages
 from stationmaster.model.errors import Rejected, quoted, suggest
@@ -60,19 +61,16 @@ def impose(desk: Desk, closure: Closure) -> None:
     desk.changes.closed.append(closure)
     if closure.single_line:  # a way may have opened past an older closure
         desk.changes.retry += desk.board.hindered
-        _replan_diverted(desk, closure)
+        replan_passages(desk, {closure.place.station, closure.place.name}, closure.start, closure.end)
 
 
 def lift(desk: Desk, name: str) -> None:
     if closure := desk.board.closures.get(name):
         desk.changes.freed += desk.board.table.of(closure)
         desk.board.drop_closure(name)
+        promotions.reconsider(desk, *desk.board.current)
         if closure.single_line:
-            _replan_diverted(desk, closure)
-
-
-def _replan_diverted(desk: Desk, closure: Closure) -> None:
-    replan_passages(desk, {closure.place.station, closure.place.name}, closure.start, closure.end, WRONG_LINE)
+            replan_passages(desk, {closure.place.station, closure.place.name}, closure.start, closure.end, WRONG_LINE)
 
 
 def _reopening_name(place: Resource) -> str:

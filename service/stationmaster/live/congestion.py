@@ -19,7 +19,7 @@ def review(desk: Desk) -> None:
     desk.traffic = None
     if rule:
         queues = traffic.passages(board, desk.now, desk.now + rule.period)
-        loads = {block: traffic.load(board, block, queue, rule.period) for block, queue in queues.items()}
+        loads = {block: traffic.load(board, block, queue, desk.now, rule.period) for block, queue in queues.items()}
         block = max((each for each in loads if loads[each]), key=loads.__getitem__, default=None)
         load = loads[block] if block else 0
         is_congested = load >= (rule.below if was and was.is_congested else rule.above)
@@ -39,6 +39,9 @@ def _take_turns(desk: Desk, rule: Congestion, queue: Sequence[Passage]) -> dict[
     """The trains exchange their places in the policy's order, so that no other train gains or loses one."""
     trains = desk.board.trains
     members = [each for each in queue if rule.classes is None or trains[each.key].run.train_class in rule.classes]
+    members = [each for each in members if trains[each.key].promoted != "crew"]
+    if len({each.origin for each in members}) < 2:
+        return {}  # trains that all go one way are a platoon already
     order: dict[RunKey, tuple[int, Passage]] = {}
     for number, passage in traffic.platoons(members, rule.platoon):
         order.setdefault(passage.key, (number, passage))

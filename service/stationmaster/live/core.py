@@ -158,7 +158,7 @@ class LiveSite:
         return _OTHER_HANDLERS[type(event)](self._desk, event, at)
 
     def _settle(self, gently: bool) -> None:
-        """Each further round is for the trains that the last one promoted, and no train is promoted twice."""
+        """A further round is for trains that the last promoted, or put off until there is more maintenance."""
         desk, board = self._desk, self._board
         while desk.changes:
             changes, desk.changes = desk.changes, Changes()
@@ -172,6 +172,7 @@ class LiveSite:
                 self._check(repair, everything=bool(changes.closed))
                 self._explain(repair.replanned, repair.moved, closures_changed)
                 promotions.review(desk, repair.replanned)
+            self._window.cover_maintenance()
             if not desk.changes:
                 progress.advance(desk, desk.now)
 
@@ -181,8 +182,11 @@ class LiveSite:
 
     def _warn(self) -> None:
         desk = self._desk
-        if desk.is_manual or desk.warnings:
-            manual.warn(desk, self._faults(self._board.current) if desk.is_manual else ())
+        if desk.is_manual:
+            self._checker.refresh(self._board.changed)
+            manual.warn(desk, self._checker)
+        else:
+            desk.warnings = ()
 
     def _check(self, repair: Repair, everything: bool) -> None:
         """A fault here is a fault of the planner. The trains concerned are published as unplaced, never as planned."""
@@ -273,6 +277,8 @@ class LiveSite:
             if key in board.current:
                 self._desk.changes.touch(key)
         self._desk.changes.retry += unplaced
+        if self.head.warnings and not self._desk.is_manual:
+            manual.take_over(self._desk)
 
 
 def _next_multiple(period: int, instant: Instant) -> Instant:

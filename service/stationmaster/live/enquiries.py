@@ -87,7 +87,8 @@ def latest_start(board: Board, request: PathRequest, earliest: Instant) -> Lates
 
     def event_at(start: Instant) -> dict[str, str | float]:
         times = dict.fromkeys(("arrival", "departure"), iso(start, site.zone))
-        path = {"station": request.from_, **times, "to": request.to}
+        stands = request.from_ in site.stations and site.stations[request.from_].tracks  # so it starts from rest
+        path = {"station": request.from_, "role": "through" if stands else "pass", **times, "to": request.to}
         return {"type": "added", "class": request.train_class, "length": request.length, **path}
 
     def run_at(start: Instant) -> Run:

@@ -5,16 +5,16 @@ from dataclasses import replace
 from stationmaster.live import closures
 from stationmaster.live.desk import Desk
 from stationmaster.model.resources import Closure, place_to_close
-from stationmaster.model.times import DAY, Instant
+from stationmaster.model.times import Instant
 
 
-def schedule(desk: Desk, since: Instant) -> None:
-    """Those that end after `since`. One that an event has changed or called off is left as it is."""
+def schedule(desk: Desk, since: Instant, until: Instant) -> None:
+    """Those of this time. One that an event has changed or called off is left as it is."""
     site, known = desk.site, desk.board.closures
     wanted = {}
     for works in site.maintenance:
         place = place_to_close(site, works)
-        for day, start, end in works.spans(site.zone, since, desk.now + site.look_ahead + DAY):
+        for day, start, end in works.spans(site.zone, since, until):
             name, cause = f"{works.name} {day}", "is closed for maintenance"
             wanted[name] = Closure(name, place, start, end, since, 0, cause, works.single_line, works.speed)
     for name, closure in list(known.items()):

@@ -1,13 +1,11 @@
 """Manual mode: the controller decides, and the service only checks and warns."""
 
-from collections.abc import Iterable
-
 from stationmaster.live.desk import Desk
 from stationmaster.live.state import Alert
 from stationmaster.model.events import ModeChanged
 from stationmaster.model.times import Instant
-from stationmaster.model.train import Fact
-from stationmaster.planning.checker import Fault
+from stationmaster.model.train import DEPARTURE, Fact
+from stationmaster.planning.checker import Checker, Fault
 
 _MOST_WARNINGS = 50
 
@@ -17,20 +15,40 @@ def set_mode(desk: Desk, event: ModeChanged, at: Instant) -> str:
     was_manual, desk.mode = desk.is_manual, Fact(event.mode, at)
     if desk.is_manual:
         return "Manual: conflicts are reported, and no train is moved to avoid one."
-    for key, train in desk.board.current.items() if was_manual else ():
-        if train.made < train.last_move:
-            desk.changes.touch(key)
+    if was_manual:
+        take_over(desk)
     return "Automatic: trains are planned clear of each other."
 
 
-def warn(desk: Desk, faults: Iterable[Fault]) -> None:
-    """Make these the only warnings. They are listed with the soonest first, and each keeps the time it was raised."""
+def take_over(desk: Desk) -> None:
+    """Where the clock has run one train into another or into a closure, the later was not really let in."""
+    board = desk.board
+    for fault in _conflicts(desk, Checker(desk.site, board.trains)):
+        guessed = [use for use in fault.uses if use.move > board.trains[use.key].last_report]
+        last = max(guessed, key=lambda use: (use.start, use.key), default=None)
+        if last and last.move <= board.trains[last.key].made:
+            board.withdraw(last.key, (last.move[0], min(last.move[1], DEPARTURE)))
+            desk.changes.touch(last.key, hindsight=True)
+    for key, train in board.current.items():
+        if train.made < train.last_move:
+            desk.changes.touch(key)
+
+
+def warn(desk: Desk, checker: Checker) -> None:
+    """The soonest first. Each keeps the time at which it was raised, and lasts while it is true."""
     texts: dict[object, str] = {}
-    for fault in sorted(faults, key=lambda fault: (fault.at, fault.text), reverse=True):
-        # Two trains clash in every section of a block, and each has the fault.
-        same = (fault.clash[0].resource.whole, frozenset(use.key for use in fault.clash)) if fault.clash else fault.text
-        texts.pop(same, None)
-        texts[same] = f"{fault.text[0].upper()}{fault.text[1:]}." if fault.clash else f"{fault.text}."
+    for fault in sorted(_conflicts(desk, checker), key=lambda fault: (fault.at, fault.text)):
+        if len(fault.uses) == 2:  # each train has the fault, in every section of a block
+            same = fault.uses[0].resource.whole, frozenset(use.key for use in fault.uses)
+            texts.setdefault(same, f"{fault.text[0].upper()}{fault.text[1:]}.")
+        else:
+            texts[fault.text] = f"{fault.text}."
     raised = {alert.text: alert.at for alert in desk.warnings}
-    soonest = list(reversed(texts.values()))[:_MOST_WARNINGS]
+    soonest = list(texts.values())[:_MOST_WARNINGS]
     desk.warnings = tuple(Alert("conflict", raised.get(text, desk.now), text) for text in soonest)
+
+
+def _conflicts(desk: Desk, checker: Checker) -> list[Fault]:
+    board = desk.board
+    faults = checker.judging_guesses().faults(board.current, board.closures.values(), board.restrictions.values())
+    return [fault for fault in faults if fault.until >= desk.now]

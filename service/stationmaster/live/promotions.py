@@ -15,21 +15,27 @@ from stationmaster.planning import crew
 def review(desk: Desk, keys: Iterable[RunKey]) -> None:
     """A promotion lasts, since it is only through it that the train is no longer late."""
     for train in (desk.board.trains[key] for key in keys) if desk.site.policy != "fcfs" else ():
-        if not train.promoted and train.made < train.last_move and (why := _grounds(desk.site, train)):
-            desk.board.put(replace(train, promoted=why))
+        why = _grounds(desk.site, train) if train.status == "placed" and train.made < train.last_move else None
+        if why and train.promoted not in (why, "crew"):
+            desk.board.put(replace(train, promoted=why, turn=None))
             desk.changes.touch(train.key)
 
 
-def reconsider(desk: Desk, key: RunKey) -> None:
-    """After good news. If there are still grounds, the next review promotes it again."""
-    if desk.board.trains[key].promoted:
-        desk.board.put(replace(desk.board.trains[key], promoted=None))
+def reconsider(desk: Desk, *keys: RunKey) -> None:
+    """After good news. If there are still grounds, the next review promotes a train again."""
+    board = desk.board
+    for train in (board.trains[key] for key in keys):
+        if train.promoted and train.made < train.last_move:
+            board.put(replace(train, promoted=None))
+            desk.replan(train.key)
+            desk.changes.retry += board.hindered
 
 
 def set_crew(desk: Desk, event: Crew, train: Train, index: int, at: Instant) -> str:
     desk.refuse_if_overtaken(train.crew, at, "crew")
     until = desk.instant(event.until)
-    desk.board.put(replace(train, crew=Fact(until, at), promoted=None if train.promoted == "crew" else train.promoted))
+    desk.board.put(replace(train, crew=Fact(until, at)))
+    reconsider(desk, train.key)
     if train.made < train.last_move:
         desk.replan(train.key)
     return f"The crew of {train.key.train} may work until {desk.clock_time(until)}."
@@ -40,7 +46,7 @@ def _grounds(site: Site, train: Train) -> Promotion | None:
         return "crew"
     threshold = site.train_class(train.run.train_class).promote_after
     threshold = site.rules.promote_after if threshold is None else threshold
-    return "lateness" if threshold is not None and train.status == "placed" and _lateness(train) > threshold else None
+    return "lateness" if threshold is not None and _lateness(train) > threshold else None
 
 
 def _lateness(train: Train) -> int:

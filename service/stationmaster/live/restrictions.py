@@ -3,10 +3,11 @@
 from dataclasses import replace
 from itertools import pairwise
 
+from stationmaster.live import promotions
 from stationmaster.live.desk import Desk, Stale
 from stationmaster.model.errors import Rejected, quoted, suggest
 from stationmaster.model.events import Restricted, Unrestricted
-from stationmaster.model.resources import Restriction, block_named
+from stationmaster.model.resources import Resource, Restriction, block_named
 from stationmaster.model.times import Instant, iso, until
 from stationmaster.model.train import ARRIVAL
 
@@ -24,6 +25,10 @@ def restrict(desk: Desk, event: Restricted, at: Instant) -> str:
     known = desk.board.restrictions.get(name)
     if known and known.stamp > at:
         raise Stale(f"Later news of this restriction is known, of {desk.clock_time(known.stamp)}.")
+    # The lifting may have overtaken this message on the way.
+    lifting = desk.board.restrictions.get(_lifting_name(place))
+    if lifting and lifting.stamp > at and start <= lifting.stamp < end:
+        end = lifting.stamp
     _put_in_force(desk, Restriction(name, place, start, end, min(at, desk.now), at, event.speed, *kilometres))
     return f"{what} from {desk.clock_time(start)} {until(end, site.zone, start)}."
 
@@ -48,12 +53,20 @@ def unrestrict(desk: Desk, event: Unrestricted, at: Instant) -> str:
     for each in ending:
         if each.stamp <= at:
             _put_in_force(desk, replace(each, end=max(each.start, min(each.end, at)), stamp=at))
+    if not event.restriction:
+        desk.board.set_restriction(Restriction(_lifting_name(place), place, at, at, at, at, 1, 0, 0))
     return (
         f"Lifted the restriction in {place.spoken()}." if ending else f"There was no restriction in {place.spoken()}."
     )
 
 
+def _lifting_name(place: Resource) -> str:
+    return f"lifting in {place.spoken()} {place.line}"
+
+
 def _put_in_force(desk: Desk, restriction: Restriction) -> None:
+    if restriction.name in desk.board.restrictions:
+        promotions.reconsider(desk, *desk.board.current)
     for each in (desk.board.restrictions.get(restriction.name), restriction):
         if each:
             replan_passages(desk, {each.place.station, each.place.name}, each.start, each.end)

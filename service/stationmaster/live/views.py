@@ -88,8 +88,8 @@ def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
         entry["promoted"] = train.promoted
     if train.turn:
         entry["platoon"] = train.turn.platoon
-    if (hours_end := crew.hours_end(site, train)) is not None:
-        entry["crew_until"] = iso(hours_end, site.zone)
+    if duty := crew.duty(site, train):
+        entry["crew_until"] = iso(duty.until, site.zone)
     return entry
 
 

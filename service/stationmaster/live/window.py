@@ -12,6 +12,7 @@ from stationmaster.planning.working import chain
 
 SHOWN_AFTER_LEAVING = 30 * MINUTE
 GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way
+_FURTHEST_MAINTENANCE = 15 * DAY  # or works that never end would put a train off for ever, day by day
 _NEVER_CAME_AFTER = 3 * HOUR  # or a dead feed would pile up a whole day's trains outside
 
 
@@ -20,15 +21,12 @@ class Window:
         self._desk = desk
         self._admitted_until: Instant = 0
         self._next_entry: Instant = 0
-        self._next_maintenance: Instant = 0
+        self._maintenance_until: Instant = 0
 
     def admit(self) -> None:
         desk, board = self._desk, self._desk.board
         horizon = desk.now + desk.site.look_ahead
-        if desk.now >= self._next_maintenance:
-            # On an empty site, the trains that are under way are planned from where they entered.
-            maintenance.schedule(desk, desk.now if board.trains or board.closures else desk.now - DAY // 2)
-            self._next_maintenance = desk.now + HOUR
+        self.cover_maintenance()
         if horizon >= self._next_entry:
             for run in desk.timetable.runs_during(desk.now - turnarounds.LONGEST_TURNAROUND, horizon):
                 if run.entry > self._admitted_until and (run.key in board.trains or self._is_yet_to_leave(run)):
@@ -37,6 +35,20 @@ class Window:
             self._next_entry = desk.timetable.next_entry_after(horizon)
         for train in [train for train in board.ahead.values() if _due_in_window(train) <= horizon]:
             self._enter(board.trains[train.key])
+
+    def cover_maintenance(self) -> None:
+        """As far as any train is planned."""
+        desk, board = self._desk, self._desk.board
+        ends = (train.visits[-1].departure for train in board.current.values()) if desk.site.maintenance else ()
+        needed = min(
+            max([desk.now + desk.site.look_ahead, *(end for end in ends if end < NEVER)]),
+            desk.now + _FURTHEST_MAINTENANCE,
+        )
+        if needed + DAY // 2 > self._maintenance_until:
+            self._maintenance_until = needed + DAY
+            # On an empty site, the trains that are under way are planned from where they entered.
+            since = desk.now if board.trains or board.closures else desk.now - DAY // 2
+            maintenance.schedule(desk, since, self._maintenance_until)
 
     def next_admission(self) -> Instant:
         entry = min([self._next_entry, *map(_due_in_window, self._desk.board.ahead.values())])

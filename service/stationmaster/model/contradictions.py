@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 
+from stationmaster.model.daily import EVERY_DAY
 from stationmaster.model.errors import Rejected, suggest
 from stationmaster.model.layout import Block, Station
 from stationmaster.model.resources import place_to_close
@@ -148,6 +149,10 @@ def _of_maintenance(site: Site) -> Contradictions:
     for index, works in enumerate(site.maintenance):
         if any(other.name == works.name for other in site.maintenance[:index]):
             yield ("maintenance", index), f"'{works.name}' is listed twice. Give each its own name."
+        if (works.station and works.block) or (works.line and not works.block):
+            yield ("maintenance", index), "'line' goes with 'block', and 'station' with 'track' or 'bottleneck'."
+        if works.days == EVERY_DAY and works.from_ % DAY == works.until % DAY:
+            yield ("maintenance", index), "this never ends. Shorten it, or send a 'closed' event instead."
         try:
             place_to_close(site, works)
         except Rejected as why:

@@ -70,7 +70,7 @@ class Rules(Settings):
     promote_after: Seconds | None = None
     """A train that would be later than this is promoted."""
     promote_to: int | None = None
-    """The priority of a promoted train. Ahead of every class if not given."""
+    """The priority of a train promoted for lateness. Ahead of every class if not given."""
     crew_margin: Seconds = written("30 min")
     """A train is promoted if its crew would have less than this to spare."""
     congestion: Congestion | None = None

@@ -15,13 +15,14 @@ from stationmaster.planning.working import Working
 def latest_start(board: Board, run_at: Callable[[Instant], Run], earliest: Instant, by: Instant) -> Train | None:
     """A train that could start later can start earlier and wait, so halving finds the last start that will do."""
     best, too_late = _in_time(board, run_at(earliest), by), by + 1
-    while best and (start := best.visits[0].departure) + 1 < too_late:
+    while best and (start := best.visits[0].departure - best.run.calls[0].dwell) + 1 < too_late:
         middle = (start + too_late) // 2
         if later := _in_time(board, run_at(middle), by):
             best = later
         else:
             too_late = middle
-    return best
+    # It is booked for the time at which it goes, not for an earlier one and a wait.
+    return best and (_in_time(board, run_at(best.visits[0].departure - best.run.calls[0].dwell), by) or best)
 
 
 def soonest_arrival(board: Board, run: Run) -> Instant | None:

@@ -1,7 +1,7 @@
 """Puts each wait down to the resource where its cascade began, which is seldom where the train stood.
 
-For every part of a wait we ask what the train would have run into, had it gone then. If that is a train that was itself
-kept standing there, or kept from getting there, the blame passes on to whatever kept that one.
+For every part of a wait we ask what the train would have run into, had it gone then. If that is a train which is
+there so late only because it was itself held up, the blame passes on to whatever held it up.
 """
 
 from collections import defaultdict
@@ -17,9 +17,8 @@ from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Move
 from stationmaster.planning import section, station
 from stationmaster.planning.board import Board
-from stationmaster.planning.figures import moments
-from stationmaster.planning.pace import Pacing
 from stationmaster.planning.section import Floor
+from stationmaster.planning.timeline import Timeline
 from stationmaster.planning.working import Working
 
 _DEEPEST_CASCADE = 50
@@ -34,51 +33,9 @@ class Bottleneck:
     stood_at: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # seconds at, or short of, a station
 
 
-class _Wait(NamedTuple):
-    """For a move."""
-
-    ready: Instant
-    ends: Instant
-
-
 class _Obstacle(NamedTuple):
     delay: int
     claim: Claim
-
-
-class _Timeline:
-    def __init__(self, board: Board, working: Working) -> None:
-        self.working = working
-        self.waits: dict[Move, _Wait] = {}
-        self.slowed: dict[Move, int] = {}  # by the move that ends the slow running
-        self._note((0, ARRIVAL), 0)
-        for stint in Pacing(working, board.works).stints():
-            move = working.move_after(stint.move)
-            self._note(move, stint.ready)
-            if stint.slowed:
-                self.slowed[move] = stint.slowed
-
-    def shares_that_count(self) -> Iterator[tuple[Move, float]]:
-        """Of each wait or slow run. What slack in the timetable gives back is taken off all those before it alike."""
-        working, due = self.working, {moment.move: moment.due for moment in moments(self.working)}
-        lost: dict[Move, int] = {}
-        was_late = 0
-        for move in working.moves():
-            time, wait = working.time_of(move), self.waits.get(move)
-            if wait or move in self.slowed:
-                lost[move] = self.slowed.get(move, 0) + (wait.ends - wait.ready if wait else 0)
-            if move in due:
-                late = max(0, time - due[move])
-                if lost and late > was_late:
-                    yield from dict.fromkeys(lost, min(1, (late - was_late) / sum(lost.values()))).items()
-                lost, was_late = {}, late
-            elif move[1] == DEPARTURE and time <= working.stays[move[0]].free_departure:
-                lost, was_late = {}, 0
-
-    def _note(self, move: Move, ready: Instant) -> None:
-        ready, ends = max(ready, section.earliest(self.working, move, Floor(0))), self.working.time_of(move)
-        if ready < ends < NEVER:
-            self.waits[move] = _Wait(ready, ends)
 
 
 def ranking(board: Board, since: Instant = 0) -> list[Bottleneck]:
@@ -95,8 +52,8 @@ def ranking(board: Board, since: Instant = 0) -> list[Bottleneck]:
 class _Inquiry:
     def __init__(self, board: Board) -> None:
         self._board, self._site = board, board.site
-        self._timelines: dict[RunKey, _Timeline] = {}
-        self._blames: dict[tuple[_Timeline, Move], _Blame] = {}
+        self._timelines: dict[RunKey, Timeline] = {}
+        self._blames: dict[tuple[Timeline, Move], _Blame] = {}
         self._depth = 0
 
     def findings(self, since: Instant) -> Iterator[tuple[Resource, float, RunKey, str]]:
@@ -111,56 +68,78 @@ class _Inquiry:
         # In order of time, most of what a wait goes back to has been worked out already.
         for time, timeline, move, share in sorted(moves, key=lambda each: each[0]):
             stay = timeline.working.stays[move[0] + (move[1] > DEPARTURE)]
-            for resource, seconds in self._lost(timeline, move) if time > since else ():
+            for resource, seconds in self._blame(timeline, move).items() if time > since else ():
                 yield resource, seconds * share, stay.part_making(move[1]).train.key, stay.station
 
-    def _lost(self, timeline: _Timeline, move: Move) -> Iterator[tuple[Resource, float]]:
-        if move in timeline.waits:
-            yield from self._blame(timeline, move).items()
-        if slowed := timeline.slowed.get(move):
-            index, working = move[0] - (move[1] == ARRIVAL), timeline.working
-            origin, goal = (stay.station for stay in working.stays[index : index + 2])
-            yield line_taken(self._site, origin, goal, working.visits[index].line).whole, slowed
-
-    def _timeline(self, key: RunKey) -> _Timeline:
+    def _timeline(self, key: RunKey) -> Timeline:
         if key not in self._timelines:
             working = self._board.working(key, whole=True)
-            self._timelines.update(dict.fromkeys(working.keys, _Timeline(self._board, working)))
+            self._timelines.update(dict.fromkeys(working.keys, Timeline(working, self._board.works)))
         return self._timelines[key]
 
-    def _blame(self, timeline: _Timeline, move: Move) -> _Blame:
+    def _blame(self, timeline: Timeline, move: Move) -> _Blame:
         """What nothing on the line accounts for, such as an overstay, is left out."""
         if (timeline, move) not in self._blames:
             self._blames[timeline, move] = {}  # for now, in case the cascade leads back here
+            working, (waited, slowed, toll, restart) = timeline.working, timeline.setbacks[move]
             blame: _Blame = defaultdict(float)
-            time, ends = timeline.waits[move]
             self._depth += 1
-            while time < ends and (obstacle := self._first_obstacle(timeline.working, move, time)):
-                seconds = min(obstacle.delay, ends - time)
-                for resource, share in self._roots(obstacle.claim, seconds):
-                    blame[resource] += share
-                time += seconds
+            for resource, seconds in self._causes_of_wait(working, move, waited):
+                blame[resource] += seconds * (1 + restart / waited)
+            for resource, seconds in self._causes_of_loop(working, move[0], toll) if toll else ():
+                blame[resource] += seconds
             self._depth -= 1
-            if time < ends and (cause := _cause_given(timeline.working, move)):
-                blame[cause.whole] += ends - time
+            if slowed:
+                index = move[0] - (move[1] == ARRIVAL)
+                origin, goal = (stay.station for stay in working.stays[index : index + 2])
+                place = line_taken(self._site, origin, goal, working.visits[index].line)
+                blame[self._named(place, working.visits[index].departure)] += slowed
             self._blames[timeline, move] = blame
         return self._blames[timeline, move]
 
+    def _causes_of_wait(self, working: Working, move: Move, waited: int) -> Iterator[tuple[Resource, float]]:
+        ends = working.time_of(move)
+        time = ends - waited
+        while time < ends and (obstacle := self._first_obstacle(working, move, time)):
+            seconds = min(obstacle.delay, ends - time)
+            yield from self._roots(obstacle.claim, seconds)
+            time += seconds
+        if time < ends and (cause := _cause_given(working, move)):
+            yield cause.whole, ends - time
+
+    def _causes_of_loop(self, working: Working, index: int, toll: int) -> Iterator[tuple[Resource, float]]:
+        """Whatever had the faster track."""
+        site, stay, visit = self._site, working.stays[index], working.visits[index]
+        tracks = (option.track for option in station.options(site, stay.needs))
+        fastest = min(tracks, key=lambda track: station.penalty(site, stay.needs, track), default=visit.track) or ""
+        uses = section.track_uses(site, stay.station, fastest)
+        if obstacle := self._in_the_way(working, ((), uses), visit.arrival, visit.departure - visit.arrival):
+            return self._roots(obstacle.claim, toll)
+        return iter([(Resource("track", stay.station, visit.track or ""), toll)])
+
     def _roots(self, claim: Claim, seconds: float) -> Iterator[tuple[Resource, float]]:
+        """Had the train in the way not been set back, it would have been gone that much sooner."""
         resource = cast(Resource, claim.resource)
         if not claim.barrier and self._depth < _DEEPEST_CASCADE:
             key = self._board.train_of(claim).key
             holder = self._timeline(key)
-            entering = holder.working.stay_of(key, claim.stage[0]), claim.stage[1]
-            leaving = [] if resource.kind == "bottleneck" else [holder.working.move_after(entering)]
-            for move in (*leaving, entering):
-                blame = self._blame(holder, move) if seconds and move in holder.waits else {}
+            last = holder.working.stay_of(key, claim.stage[0]), claim.stage[1]
+            if resource.kind != "bottleneck":
+                last = min(holder.working.move_after(last), holder.working.last_move)
+            for move, felt in holder.still_felt_at(last):
+                blame = self._blame(holder, move)
                 total = sum(blame.values())
-                passed_on = min(seconds, total)
+                passed_on = min(seconds, felt, total)
                 seconds -= passed_on
-                yield from ((root, share * passed_on / total) for root, share in blame.items())
-        if seconds:
-            yield resource.whole, seconds
+                yield from ((root, share * passed_on / total) for root, share in blame.items() if share)
+                if not seconds:
+                    return
+        yield resource.whole if claim.barrier else self._named(resource, claim.start), seconds
+
+    def _named(self, resource: Resource, time: Instant) -> Resource:
+        """A line that is worked both ways is slow because the other is closed."""
+        diversions = self._board.works.diversions(resource.name, resource.station) if resource.kind == "block" else ()
+        return next((each.place for each in diversions if each.start <= time < each.end), resource).whole
 
     def _first_obstacle(self, working: Working, first: Move, time: Instant) -> _Obstacle | None:
         """On making a move at this time and running on as fast as allowed."""

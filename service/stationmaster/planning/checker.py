@@ -5,6 +5,7 @@ It judges what is planned. A move that has been made is a fact, and facts may br
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
 from itertools import islice
 from operator import attrgetter
 from typing import NamedTuple
@@ -24,7 +25,11 @@ class Fault(NamedTuple):
     key: RunKey
     text: str
     at: Instant
-    clash: tuple[Occupation, Occupation] | None = None
+    uses: tuple[Occupation, ...] = ()  # two that clash, or one that meets a closure
+
+    @property
+    def until(self) -> Instant:
+        return min((use.end + use.gap for use in self.uses), default=self.at)
 
 
 class Checker:
@@ -38,6 +43,12 @@ class Checker:
         self._users: dict[Resource, list[Occupation]] = {}  # in order of end
         self._longest: dict[Resource, int] = {}  # of its users, which bounds how far on one can still overlap
         self.refresh(trains)
+
+    def judging_guesses(self) -> "Checker":
+        """The same, but only what was reported is a fact."""
+        stricter = copy(self)
+        stricter._facts_end = lambda train: train.last_report
+        return stricter
 
     def refresh(self, keys: Iterable[RunKey]) -> None:
         """Take note that these trains have changed, or are no more."""
@@ -67,8 +78,8 @@ class Checker:
         found: list[Fault] = []
         for train in (self._trains[key] for key in keys if key in self._known):
             found += self.clashes(train)
-            for at, text in (*rules.broken_by(train), *self._closures_are_clear(train, closed)):
-                found.append(Fault(train.key, f"{train.key.train} {text}", at))
+            found += (Fault(train.key, f"{train.key.train} {text}", at) for at, text in rules.broken_by(train))
+            found += self._closures_are_clear(train, closed)
         return found
 
     def clashes(self, train: Train) -> Iterator[Fault]:
@@ -86,16 +97,19 @@ class Checker:
                         text = f"{ours.resource.spoken()}: {self._span(ours)} clashes with {self._span(theirs)}"
                         yield Fault(planned[0].key, text, max(ours.start, theirs.start), (ours, theirs))
 
-    def _closures_are_clear(
-        self, train: Train, closed: list[tuple[Closure, set[Resource]]]
-    ) -> Iterator[tuple[Instant, str]]:
+    def _closures_are_clear(self, train: Train, closed: list[tuple[Closure, set[Resource]]]) -> Iterator[Fault]:
         for closure, resources in closed:
             for use in self._known[train.key][1]:
                 if use.resource in resources and use.start < closure.end and use.end > closure.start < closure.end:
                     call, step = use.move
                     entered = train.visits[call].departure if use.resource.kind == "block" else use.start
                     if entered >= closure.announced and (call, min(step, DEPARTURE)) > self._facts_end(train):
-                        yield use.start, f"uses {use.resource.spoken()} while it is closed"
+                        yield Fault(
+                            use.key,
+                            f"{use.key.train} uses {use.resource.spoken()} while it is closed",
+                            use.start,
+                            (use,),
+                        )
 
     def _coaches(self, key: RunKey) -> RunKey:
         while came := predecessor(self._trains, self._trains[key]):

@@ -62,7 +62,7 @@ def clashes(workings: list[Working]) -> list[tuple[Occupation, Occupation]]:
         return []
     trains = {train.key: train for working in workings for train in _as_booked(working)}
     checker = Checker(workings[0].site, trains, facts_end=lambda _: NOT_STARTED)
-    pairs = (fault.clash for train in trains.values() for fault in checker.clashes(train) if fault.clash)
+    pairs = (fault.uses for train in trains.values() for fault in checker.clashes(train))
     found: dict[object, tuple[Occupation, Occupation]] = {}
     for first, second in sorted((sorted(pair, key=_in_time) for pair in pairs), key=lambda pair: _in_time(pair[1])):
         kind, code, name, *_ = first.resource

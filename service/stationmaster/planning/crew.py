@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from stationmaster.model.run import Call
 from stationmaster.model.site import Site
 from stationmaster.model.times import Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
@@ -12,38 +13,34 @@ class Duty(NamedTuple):
     goal: int  # the call at which they hand over: a fixed halt at a relief station, or the last
 
 
-def hours_end(site: Site, train: Train) -> Instant | None:
-    if train.crew:
-        return train.crew.value
-    hours = site.train_class(train.run.train_class).crew_hours
-    return None if hours is None else train.expected_entry + hours
-
-
 def duty(site: Site, train: Train) -> Duty | None:
-    """None where their hours are not known, or they have handed over."""
-    until = hours_end(site, train)
-    if until is None or train.status != "placed":
+    """Of the crew that it has now. None where their hours are not known, or they have nowhere left to go."""
+    hours = site.train_class(train.run.train_class).crew_hours
+    if (hours is None and train.crew is None) or train.cancelled or train.made >= (train.last_move[0], ARRIVAL):
         return None
-    changes = (
-        index
-        for index, call in enumerate(train.run.calls)
-        if call.role == "through"
-        and site.stations[call.station].relief
-        and train.run.train_class in site.stations[call.station].halts
-        and index > 0
-        and not (train.crew and train.made >= (index, ARRIVAL) and train.visits[index].arrival <= train.crew.at)
-    )
-    goal = next(changes, train.last_move[0])
-    return Duty(until, goal) if train.made < (goal, ARRIVAL) else None
+    changes = [index for index, call in enumerate(train.run.calls) if index and _is_crew_change(site, train, call)]
+    done = [train.visits[index].arrival for index in changes if train.made >= (index, ARRIVAL)]
+    if train.crew and train.crew.at >= max(done, default=0):
+        until = train.crew.value
+    elif hours is not None:
+        until = max(done, default=train.expected_entry) + hours
+    else:
+        return None
+    return Duty(until, [*changes, train.last_move[0]][len(done)])
 
 
 def time_to_spare(train: Train, of: Duty) -> int:
     return of.until - train.visits[of.goal].arrival
 
 
-def relief_point(site: Site, train: Train, of: Duty) -> int:
-    """The last relief station that they can still reach; failing that, the last station; failing that, the next."""
-    ahead = [index for index in range(of.goal + 1) if train.made < (index, DEPARTURE)]
-    in_time = [index for index in ahead if train.visits[index].arrival <= of.until]
+def relief_point(site: Site, train: Train, of: Duty) -> int | None:
+    """The last relief station that they can still reach; failing that, the last station; None if there is none."""
+    ahead = (index for index in range(of.goal + 1) if train.made < (index, DEPARTURE))
+    in_time = [index for index in ahead if train.made >= (index, ARRIVAL) or train.visits[index].arrival <= of.until]
     with_relief = [index for index in in_time if site.stations[train.run.calls[index].station].relief]
-    return (with_relief or in_time or ahead[:1])[-1]
+    return max(with_relief or in_time, default=None)
+
+
+def _is_crew_change(site: Site, train: Train, call: Call) -> bool:
+    station = site.stations[call.station]
+    return call.role == "through" and station.relief and train.run.train_class in station.halts

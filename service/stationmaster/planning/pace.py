@@ -1,7 +1,7 @@
 """What lengthens a train's running times: a stop that was not booked, a loop's turnouts, a speed restriction."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from math import ceil
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from stationmaster.engine.operations import Pace, Slowdown
 from stationmaster.model.resources import Restriction
 from stationmaster.model.running import Limit, Loss, Trip, has_inertia, losses, running_times
 from stationmaster.model.site import Site
-from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Move
 from stationmaster.planning import section, station
 from stationmaster.planning.working import Stay, Working
@@ -102,27 +102,41 @@ def _slowdowns(
 ) -> list[tuple[Slowdown, ...]]:
     """For each section. A restriction binds a train that would be in the section at any time while it lasts."""
     sections = site.links[trip.stations[number]][trip.stations[number + 1]].sections
-    spans = [(max(r.announced, r.start - ceil(running_time / sections) + 1), r.end, r) for r in restrictions]
-    found: list[tuple[Slowdown, ...]] = [()] * sections
-    for start, end in pairwise(sorted({edge for span in spans for edge in span[:2]})):
-        limits = [Limit(number, r.speed, r.from_km, r.to_km) for begins, ends, r in spans if begins <= start < ends]
+
+    @cache
+    def extra(step: int, binding: tuple[Restriction, ...]) -> int:
+        limits = tuple(Limit(number, each.speed, each.from_km, each.to_km) for each in binding)
         # No section takes less than under any one of them alone.
-        groups = (tuple(limits), *((limit,) for limit in limits))
-        extras = map(max, zip(*(_extras(site, trip, number, running_time, group) for group in groups), strict=True))
-        found = [
-            (*known, Slowdown(start, end, extra)) if extra else known
-            for known, extra in zip(found, extras, strict=True)
-        ]
-    return found
+        groups = (limits, *((limit,) for limit in limits))
+        return max(_extras(site, trip, number, running_time, group)[step - DEPARTURE] for group in groups)
+
+    def of_section(step: int) -> Iterator[Slowdown]:
+        least = section.share_of(running_time, sections, step)
+        lengths = {least + extra(step, group) for group in ((), restrictions, *((each,) for each in restrictions))}
+        edges = {edge for r in restrictions for edge in (r.announced, r.end, *(r.start - each + 1 for each in lengths))}
+        for start, end in pairwise(sorted(edges)):
+            binding, known = tuple[Restriction, ...](), [r for r in restrictions if r.announced <= start < r.end]
+            # One can hold the train back until another has begun.
+            for _ in known:
+                leaves = end - 1 + least + extra(step, binding)
+                binding = tuple(each for each in known if each.start < leaves or each in binding)
+            if slowed := extra(step, binding):
+                yield Slowdown(start, end, slowed)
+
+    return [tuple(of_section(step)) for step in range(DEPARTURE, DEPARTURE + sections)]
 
 
 def _extras(site: Site, trip: Trip, number: int, running_time: int, limits: tuple[Limit, ...]) -> list[int]:
     """All that the limits cost, braking for them included, shared among the sections in which they lie."""
     block, usual = site.links[trip.stations[number]][trip.stations[number + 1]], running_times(site, trip)
     lost = sum(max(0, slow - fast) for slow, fast in zip(running_times(site, trip, limits), usual, strict=True))
-    if lost <= 0 or not block.km:
+    if lost:
+        lost += usual[number] - running_time
+    # A timetable may be faster than the class, but that is no licence to break a limit.
+    for limit in limits:
+        lost = max(lost, ceil(round((limit.to_km - limit.from_km) * (HOUR / limit.speed - running_time / block.km), 6)))
+    if not lost:
         return [0] * block.sections
-    lost += usual[number] - running_time  # a tight timetable is no licence to go faster
     edges = pairwise(block.km * each / block.sections for each in range(block.sections + 1))
     shares = [sum(max(0, min(high, each.to_km) - max(low, each.from_km)) for each in limits) for low, high in edges]
     extras = [ceil(round(lost * share / sum(shares), 6)) for share in shares]

@@ -1,6 +1,7 @@
 """Who goes first."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from stationmaster.model.run import RunKey
@@ -24,16 +25,13 @@ class Rank(NamedTuple):
 def rank(site: Site, trains: Sequence[Train]) -> Rank:
     """Of the trains that share one set of coaches: they are due with the first, and as urgent as the most urgent."""
     head = trains[0]
-    priority, due = own_place(site, trains)
-    if site.policy != "fcfs" and any(train.promoted for train in trains):
-        priority = min(priority, _AHEAD_OF_EVERY_CLASS if site.rules.promote_to is None else site.rules.promote_to)
-    elif turn := next((train.turn for train in trains if train.turn), None):
-        priority, due = turn.priority, turn.due
+    turn = next((train.turn for train in trains if train.turn), None)
+    priority, due = (turn.priority, turn.due) if turn else own_place(site, trains)
     return Rank(not any(map(_has_no_choice, trains)), priority, due, head.run.order, head.key)
 
 
 def own_place(site: Site, trains: Sequence[Train]) -> tuple[int, Instant]:
-    """Their priority and due time, before any promotion or platooning."""
+    """Their priority and due time, before any platooning."""
     head = trains[0]
     if site.policy == "fcfs":
         return 0, head.expected_due
@@ -46,6 +44,11 @@ def own_place(site: Site, trains: Sequence[Train]) -> tuple[int, Instant]:
 
 def _priority(site: Site, train: Train) -> int:
     train_class = site.train_class(train.run.train_class)
+    if train.promoted == "crew":
+        return _AHEAD_OF_EVERY_CLASS - 1
+    if train.promoted:
+        promoted = _AHEAD_OF_EVERY_CLASS if site.rules.promote_to is None else site.rules.promote_to
+        return min(promoted, _priority(site, replace(train, promoted=None)))
     if not train_class.peaks:
         return train_class.priority
     during = (

@@ -200,6 +200,10 @@ class _Explainer:
         opening = f"Waits {spoken(wait)} to leave"
         if obstacles := self._just_ahead((index, ARRIVAL), (index, DEPARTURE)):
             return self._remark(opening, obstacles, stay)
+        if stay.going_to in self._site.links[stay.station] and self._board.works.may_slow_trains:
+            limits = self._board.works.limits_on(self._site, stay.station, stay.going_to or "", visit.line)
+            for limit in (each for each in limits if each.end == visit.departure):
+                return Remark(f"{opening}: a speed restriction ends then.", Cause(limit.place, closure=limit.name))
         if any(part.facts.held for part in stay.parts):
             return Remark(f"Leaves {spoken(wait)} late, after the controller's hold.")
         return (stay.is_stop and self._looking_back(opening, was)) or Remark()

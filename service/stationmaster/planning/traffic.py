@@ -41,11 +41,17 @@ def passages(board: Board, now: Instant, until: Instant) -> dict[Resource, list[
     return {block: sorted(each) for block, each in sorted(found.items())}
 
 
-def load(board: Board, block: Resource, queue: Sequence[Passage], period: int) -> float:
-    """The share of the period that the trains to come would need, each taken as it is ready."""
+def load(board: Board, block: Resource, queue: Sequence[Passage], now: Instant, period: int) -> float:
+    """The share of the period that closures and the trains to come would need, each train taken as it is ready."""
     coming = [passage for passage in queue if not passage.is_made]
     needed = sum(a.following if a.origin == b.origin else a.clearing for a, b in pairwise([*coming, *coming[-1:]]))
-    return needed / period / board.site.links[block.station][block.name].lines_each_way
+    lines = board.site.links[block.station][block.name].lines_each_way
+    for closure in board.closures.values() if coming else ():
+        if closure.place.whole == block:
+            needed += max(0, min(closure.end, now + period) - max(closure.start, now)) * (
+                1 if closure.place.line else lines
+            )
+    return needed / period / lines
 
 
 def platoons(queue: Sequence[Passage], most: int) -> Iterator[tuple[int, Passage]]:

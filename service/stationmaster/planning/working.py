@@ -250,7 +250,7 @@ class Working:
                     before.booked_to_leave = max(before.booked_to_leave, earliest - call.running_time)
                     before.earliest_departure = max(before.earliest_departure, before.booked_to_leave)
                 if number and self.site.has_penalties:
-                    clock += self._unavoidable_penalty(self.stays[-1])
+                    clock += self.unavoidable_penalty(self.stays[-1])
                 free = max(clock + call.running_time, earliest)
                 stay = Stay(
                     call.station, (part,), came_from, going_to, call.running_time, call.dwell, earliest, 0, free, 0
@@ -270,7 +270,7 @@ class Working:
         stay.dwell = self.site.stations[stay.station].turnaround
         return stay
 
-    def _unavoidable_penalty(self, stay: Stay) -> int:
+    def unavoidable_penalty(self, stay: Stay) -> int:
         needs = stay.needs
         return min((penalty(self.site, needs, option.track) for option in options(self.site, needs)), default=0)
 
