@@ -91,7 +91,7 @@ def test_single_line_working_takes_trains_past_a_closed_line_in_turn():
 
 
 def test_single_line_working_can_have_its_own_speed():
-    plan = plan_for(BOTH, ["09:00 closed block=S,E single_line=true speed=25"], **DOUBLE)
+    plan = plan_for(BOTH, ["09:00 closed block=S,E single_line=true single_line_speed=25"], **DOUBLE)
     assert (plan.arrivals("E")["A"], plan.arrivals("W")["B"]) == ("10:34", "10:14")  # 24 min from 10:10
 
 
@@ -115,7 +115,7 @@ def test_a_train_on_the_wrong_line_runs_out_of_it_after_the_reopening():
     ("words", "cause"),
     [
         ("closed track=1 single_line=true", "Only a block with a line each way"),
-        ("closed block=S,E speed=30", "To slow trains, send 'restricted'"),
+        ("closed block=S,E single_line_speed=30", "needs 'single_line'"),
         ("restricted block=W,E speed=30", "No block joins W to E"),
         ("restricted block=S,E speed=30 from_km=8 to_km=11", "within the block's 10 km"),
         ("restricted block=S,E speed=30 until=08:00", "'until' must be later"),

@@ -138,7 +138,13 @@ class Simulation:
         if self.elaborate and self.site.blocks:
             block, speed = {"block": luck.sample(luck.choice(self.site.blocks).between, 2)}, luck.choice([20, 50])
             choices += [
-                {"type": "closed", **block, **span, "single_line": True, "speed": luck.choice([None, speed])},
+                {
+                    "type": "closed",
+                    **block,
+                    **span,
+                    "single_line": True,
+                    "single_line_speed": luck.choice([None, speed]),
+                },
                 {"type": "restricted", **block, **span, "speed": speed, "to_km": luck.choice([None, 1])},
                 {"type": "unrestricted", **block},
                 {"type": "crew", **about, "until": self.time(start + 30 * MINUTE)},

@@ -8,7 +8,7 @@ import jsonschema
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.scenario import Plan, write_files
+from tests.support.scenario import Plan, line, write_files
 from tests.support.servers import STATIONMASTER, eventually
 
 LATE = {"id": "late", "type": "expected", "train": "A", "delay": 15}
@@ -42,6 +42,42 @@ def test_an_event_gets_a_receipt_and_changes_every_topic_that_it_should(rig):
     assert (display.latest("tracks/S/2")["present"], display.latest("tracks/S/2")["next"]["train"]) == (None, "B")
     assert eventually(lambda: display.payloads("status")) == [b"online"]
     assert [(d["train"], d["stops"][0][1]) for d in rig.journal()[-1]["decisions"]] == [("A", "1"), ("B", "2")]
+
+
+def test_a_line_publishes_forecasts_and_bottlenecks_and_answers_for_a_latest_start(rig):
+    rows = "train station arrival departure to\nA W 10:00 10:00 -\nA S 10:06 10:06 E"
+    rig.write_site(rows, stations={"W": {}, "E": {}}, blocks=line("W", "S", "E"), rules={"congestion": {}})
+    service, client = rig.service().ready(), rig.client()
+    client.ask({"type": "closed", "block": ["S", "E"], "until": "2026-12-23T10:30"})
+    eventually(lambda: client.latest("forecasts/E")[0]["arrival"] == "2026-12-23T10:36:00+05:30")
+    jsonschema.validate(service.plan(), service.http.get("/api/schemas/plan").json())
+
+    def ask(what):
+        return service.http.get(f"/api/sites/test/{what}")
+
+    assert ask("forecasts?station=E").json()["forecasts"] == client.latest("forecasts/E")
+    assert [(f["station"], f["delay"]) for f in ask("forecasts?train=A").json()["forecasts"]] == [
+        ("W", 0),
+        ("S", 24),
+        ("E", None),
+    ]
+    assert [(b["place"], b["minutes"]) for b in ask("bottlenecks").json()["bottlenecks"]] == [("the S-E block", 24)]
+    found = metrics(service)
+    assert (found["caused_waiting_seconds", "block", "E", "S"], found["congested",], found["manual_mode",]) == (
+        1440,
+        0,
+        0,
+    )
+
+    answer = ask("latest-start?class=local&from=W&to=E&by=2026-12-23T11:00:00+05:30").json()
+    assert answer["start"] == "2026-12-23T10:48:00+05:30"
+    assert client.ask(answer["event"] | {"train": "F"})["status"] == "applied"
+    assert Plan(service.plan()).arrivals("E") == {"A": "10:36", "F": "11:00"}
+    refusals = ask("latest-start?class=local&from=W&to=E"), ask("forecasts?station=X")
+    assert [(r.status_code, r.json()["detail"][:15]) for r in refusals] == [
+        (422, "'by' is missing"),
+        (404, "There is no sta"),
+    ]
 
 
 def test_the_clock_moves_trains_and_a_train_that_has_gone_is_no_longer_retained(rig):

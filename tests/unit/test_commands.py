@@ -10,7 +10,7 @@ import yaml
 
 from stationmaster import api
 from stationmaster.formats.schemas import SCHEMAS, schema
-from tests.support.scenario import write_files
+from tests.support.scenario import line, write_files
 from tests.support.servers import STATIONMASTER
 from tests.support.shared import ROOT
 
@@ -44,6 +44,29 @@ def test_a_plan_is_the_same_under_any_hash_seed_and_from_python():
     first, second = (stationmaster(*LATE_MORNING, "--json", PYTHONHASHSEED=seed).stdout for seed in "12")
     assert first == second
     assert json.loads(first) == api.plan(DEMO / "site.yaml", date(2026, 12, 23), events=DEMO / "late-morning.jsonl")
+
+
+def test_the_single_line_example_is_the_same_under_any_hash_seed_and_fits_the_schemas():
+    folder = DEMO.parent / "single-line"
+    words = "plan", folder, "--date", "2026-12-23", "--events", folder / "bad-day.jsonl", "--json"
+    first, second = (stationmaster(*words, PYTHONHASHSEED=seed) for seed in "12")
+    assert (first.stdout, first.stderr) == (second.stdout, "")
+    plan = json.loads(first.stdout)
+    assert (plan["unplaced"], {alert["kind"] for alert in plan["alerts"]}) == ([], {"congestion", "crew"})
+    jsonschema.validate(plan, schema("plan"))
+    jsonschema.validate(yaml.safe_load((folder / "site.yaml").read_text()), schema("site"))
+
+
+def test_latest_start_prints_the_path_or_says_that_there_is_none(tmp_path):
+    site = write_files(
+        tmp_path, "train arrival departure from\nA 10:00 10:10 W", stations={"W": {}}, blocks=line("W", "S")
+    )
+    words = "latest-start", site, "--class", "freight", "--from", "W", "--to", "S", "--by", "2026-12-23T10:05"
+    done = stationmaster(*words)  # it must be out of the block 2 min before A enters at 09:54
+    assert (done.returncode, done.stdout.split(",")[0]) == (0, "Leaving W at 09:46")
+    (tmp_path / "e.jsonl").write_text('{"at": "2026-12-20T00:00", "type": "closed", "block": ["W", "S"]}')
+    done = stationmaster(*words, "--events", tmp_path / "e.jsonl", "--json")
+    assert (done.returncode, json.loads(done.stdout)["start"]) == (1, None)
 
 
 def test_the_readmes_sample_is_what_plan_prints():
@@ -93,6 +116,10 @@ def test_check_names_turnarounds_that_cannot_run_as_booked(tmp_path):
         (["plan", DEMO, "--date", "23/12/2026"], "--date: '23/12/2026' is not a date."),
         (["plan", DEMO, "--policy", "fifo"], "The policy 'fifo' is not available. Use fcfs or priority."),
         (["plan", DEMO, "--events", DEMO / "timetable.csv"], "timetable.csv:1: Not JSON"),
+        (
+            ["latest-start", DEMO, "--class", "x", "--from", "NTH", "--to", "STH", "--by", "2026-12-23T10:00"],
+            "no class 'x'",
+        ),
         (["run", DEMO, DEMO], "2 site files have the id 'demo'."),
         (["run", DEMO, "--speed", "0"], "--speed must be more than 0"),
         (["run", DEMO, "--clock", "noon"], "--clock: 'noon' is not a date and time."),
@@ -120,7 +147,7 @@ def test_the_published_schemas_are_current(name):
 def test_the_schemas_take_the_examples_and_refuse_mistakes():
     site, events = yaml.safe_load((DEMO / "site.yaml").read_text()), (DEMO / "late-morning.jsonl").read_text()
     examples = [("site", site), ("plan", json.loads(stationmaster(*LATE_MORNING, "--json").stdout))]
-    for name, example in (*examples, *(("event", json.loads(line)) for line in events.splitlines())):
+    for name, example in (*examples, *(("event", json.loads(text)) for text in events.splitlines())):
         validator = jsonschema.Draft202012Validator(schema(name))
         validator.validate(example)
         assert not validator.is_valid(example | {"type": "rumour", "policy": "whim"})

@@ -26,7 +26,10 @@ def close(desk: Desk, event: Closed, at: Instant) -> str:
     extends = known and known.place == place and known.start <= start < known.end
     announced = known.announced if known and extends else min(at, desk.now)
     lift(desk, name)
-    impose(desk, Closure(name, place, start, end, announced, at, single_line=event.single_line, speed=event.speed))
+    impose(
+        desk,
+        Closure(name, place, start, end, announced, at, single_line=event.single_line, speed=event.single_line_speed),
+    )
     for claim in (c for barrier in board.table.of(board.closures[name]) for c in board.table.clashes(barrier)):
         if not claim.barrier and claim.start < announced and claim.end > desk.now and board.is_made(claim):
             desk.alert("closure", f"{board.train_of(claim).key.train} is on {_spoken(desk, place)}, which is closed.")

@@ -16,7 +16,7 @@ def schedule(desk: Desk, since: Instant, until: Instant) -> None:
         place = place_to_close(site, works)
         for day, start, end in works.spans(site.zone, since, until):
             name, cause = f"{works.name} {day}", "is closed for maintenance"
-            wanted[name] = Closure(name, place, start, end, since, 0, cause, works.single_line, works.speed)
+            wanted[name] = Closure(name, place, start, end, since, 0, cause, works.single_line, works.single_line_speed)
     for name, closure in list(known.items()):
         if closure.stamp == 0 and closure.end > desk.now and wanted.get(name) != replace(closure, announced=since):
             closures.lift(desk, name)

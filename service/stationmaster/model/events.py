@@ -123,8 +123,7 @@ class Closed(PlaceEvent):
     until: Moment | None = None
     single_line: bool = False
     """Whether trains may pass it on the other direction's line."""
-    speed: Speed | None = None
-    """With `single_line`, their limit there."""
+    single_line_speed: Speed | None = None
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:

@@ -119,7 +119,7 @@ class ClosesPlace(NamesPlace, Protocol):
     @property
     def single_line(self) -> bool: ...
     @property
-    def speed(self) -> float | None: ...
+    def single_line_speed(self) -> float | None: ...
 
 
 def place_named(site: Site, named: NamesPlace) -> Resource:
@@ -140,8 +140,8 @@ def place_to_close(site: Site, named: ClosesPlace) -> Resource:
     place = place_named(site, named)
     if named.single_line and (place.kind != "block" or site.links[place.station][place.name].lines == 1):
         raise Rejected("Only a block with a line each way can be worked as a 'single_line'. Leave that out.")
-    if named.speed and not named.single_line:
-        raise Rejected("A closure has a 'speed' only with 'single_line'. To slow trains, send 'restricted'.")
+    if named.single_line_speed and not named.single_line:
+        raise Rejected("'single_line_speed' needs 'single_line'. To slow trains on an open line, send 'restricted'.")
     return place
 
 

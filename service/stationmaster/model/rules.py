@@ -86,5 +86,4 @@ class Maintenance(Daily):
     line: Annotated[int, Field(ge=1)] | None = None
     single_line: bool = False
     """Whether trains may pass it on the other direction's line."""
-    speed: Speed | None = None
-    """Their limit there."""
+    single_line_speed: Speed | None = None
