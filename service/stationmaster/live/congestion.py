@@ -12,6 +12,8 @@ from stationmaster.planning import policies, traffic
 from stationmaster.planning.traffic import Passage
 from stationmaster.planning.working import chain
 
+_NEARLY = 0.8  # a bottleneck this close to the worst stays the bottleneck, or its platoons would never get through
+
 
 def review(desk: Desk) -> None:
     board, rule, was = desk.board, desk.site.rules.congestion, desk.traffic
@@ -21,6 +23,8 @@ def review(desk: Desk) -> None:
         queues = traffic.passages(board, desk.now, desk.now + rule.period)
         loads = {block: traffic.load(board, block, queue, desk.now, rule.period) for block, queue in queues.items()}
         block = max((each for each in loads if loads[each]), key=loads.__getitem__, default=None)
+        if block and was and was.is_congested and was.block and loads.get(was.block, 0) >= _NEARLY * loads[block]:
+            block = was.block
         load = loads[block] if block else 0
         is_congested = load >= (rule.below if was and was.is_congested else rule.above)
         is_the_same = was and was.is_congested == is_congested and (was.block == block or not is_congested)

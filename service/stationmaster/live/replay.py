@@ -73,7 +73,7 @@ class _Record:
         self.closures: dict[str, Closure] = {}
         self.restrictions: dict[str, Restriction] = {}
         self.alerts: dict[Alert, None] = {}
-        self.reliefs: dict[RunKey, Alert] = {}
+        self.reliefs: dict[tuple[RunKey, int], Alert] = {}
 
     def add(self, outcome: Outcome) -> None:
         head = outcome.head
@@ -83,11 +83,18 @@ class _Record:
         for key, (_, train) in outcome.changes.items():
             if train:
                 self.trains[key] = train
-                # The last word while something could still be done about it.
-                duty = crew.duty(self._site, train)
-                if train.cancelled or (duty and (head.now < duty.until or key not in self.reliefs)):
-                    self.reliefs.pop(key, None)
-                    self.reliefs.update((key, each) for each in [alerting.relief_needed(self._site, train)] if each)
+                self._note_relief(train, head.now)
+
+    def _note_relief(self, train: Train, now: Instant) -> None:
+        """For each crew, the last word while something could still be done about it."""
+        if train.cancelled:
+            self.reliefs = {whose: alert for whose, alert in self.reliefs.items() if whose[0] != train.key}
+        elif (duty := crew.duty(self._site, train)) and (
+            now < duty.until or (train.key, duty.goal) not in self.reliefs
+        ):
+            self.reliefs.pop((train.key, duty.goal), None)
+            if alert := alerting.relief_needed(self._site, train):
+                self.reliefs[train.key, duty.goal] = alert
 
 
 def figures(site: Site, trains: dict[RunKey, Train]) -> Figures:
