@@ -18,7 +18,7 @@ def test_a_day_of_trouble_keeps_every_rule_and_every_train_finishes(seed, tmp_pa
     Simulation(seed, tmp_path).run()
 
 
-@seeds(SEEDS // 2, 55, 101, 159)
+@seeds(SEEDS // 2, 55, 101, 114, 159)
 def test_the_same_with_every_kind_of_setting(seed, tmp_path):
     Simulation(seed, tmp_path, elaborate=True).run()
 

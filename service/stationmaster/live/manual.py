@@ -51,4 +51,8 @@ def warn(desk: Desk, checker: Checker) -> None:
 def _conflicts(desk: Desk, checker: Checker) -> list[Fault]:
     board = desk.board
     faults = checker.judging_guesses().faults(board.current, board.closures.values(), board.restrictions.values())
-    return [fault for fault in faults if fault.until >= desk.now]
+    return [
+        fault
+        for fault in faults
+        if fault.until >= desk.now or any(use.move > board.trains[use.key].made for use in fault.uses)
+    ]

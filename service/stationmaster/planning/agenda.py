@@ -1,6 +1,6 @@
 """Who is to be planned next in a repair: those that must be, and those that might now do better."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from heapq import heappop, heappush
 
@@ -45,21 +45,22 @@ class Agenda:
                 return working, self.strike(working.keys)
         return None
 
-    def offer(self, freed: Sequence[Claim], leaver: Collection[RunKey] = ()) -> None:
-        """Let trains that are waiting, off their track or unplaced try the room that has been freed."""
+    def offer(self, freed: Sequence[Claim], kept: Sequence[Claim] = (), leaver: Collection[RunKey] = ()) -> None:
+        """Let trains that are waiting, off their track or unplaced try the room that is freed and not `kept`."""
         board = self._board
-        freed = [claim for claim in freed if claim.free_at > self._now]
-        if not freed:
-            return
-        endless = any(claim.free_at >= NEVER for claim in freed)
-        gone = frozenset((claim.resource, claim.owner) for claim in freed)
-        for key, train in board.hindered.items():
-            # A search can only come out better once something that it ran into has gone.
-            met = board.obstacles.get(key, gone)
-            could_gain = (endless and train.no_way) or (not met.isdisjoint(gone) and self._can_reach(train, freed, met))
-            if could_gain and key not in leaver and self._may_try(train):
-                self._tries[key] += 1
-                self.add([each.key for each in chain(board.trains, key)], required=False)
+        hindered = [train for key, train in board.hindered.items() if key not in leaver]
+        # A search can only come out better once something that it ran into has gone.
+        touched = frozenset((claim.resource, claim.owner) for claim in freed)
+        met = {train.key: board.obstacles.get(train.key, touched) & touched for train in hindered}
+        wanted = frozenset().union(*met.values())
+        gone = [c for c in freed if c.free_at > self._now and (c.free_at >= NEVER or (c.resource, c.owner) in wanted)]
+        gone = _not_covered(gone, kept)
+        endless = any(claim.free_at >= NEVER for claim in gone)
+        for train in hindered if gone else ():
+            could_gain = (endless and train.no_way) or (met[train.key] and self._can_reach(train, gone, met[train.key]))
+            if could_gain and self._may_try(train):
+                self._tries[train.key] += 1
+                self.add([each.key for each in chain(board.trains, train.key)], required=False)
 
     def _may_try(self, train: Train) -> bool:
         is_done = train.cancelled or train.made == train.last_move
@@ -69,3 +70,14 @@ class Agenda:
         margin = self._board.site.longest_margin
         first, last = train.expected_entry - margin, train.visits[-1].departure + margin
         return any(c.start <= last and c.free_at >= first and (c.resource, c.owner) in met for c in freed)
+
+
+def _not_covered(old: Sequence[Claim], new: Sequence[Claim]) -> list[Claim]:
+    by_resource: dict[object, list[Claim]] = defaultdict(list)
+    for claim in new if old else ():
+        by_resource[claim.resource].append(claim)
+    return [
+        o
+        for o in old
+        if not any(c.start <= o.start and c.free_at >= o.free_at for c in by_resource[o.resource] if c.owner == o.owner)
+    ]

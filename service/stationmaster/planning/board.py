@@ -13,6 +13,7 @@ from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train
 from stationmaster.planning import policies, section
 from stationmaster.planning.claims import closure_claims, train_claims
+from stationmaster.planning.journey import Journey
 from stationmaster.planning.policies import Rank
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Working, chain
@@ -42,6 +43,7 @@ class Board:
         self.works = Works.of((), self.restrictions.values())
         self.obstacles: dict[RunKey, frozenset[Obstacle]] = {}  # what each train's last search ran into, if it is known
         self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
+        self.journeys: dict[RunKey, Journey] = {}  # kept for trains that may be displaced again
         self._ranks: dict[RunKey, Rank] = {}
         self._workings: dict[RunKey, Working] = {}
         for train in trains:
@@ -85,7 +87,7 @@ class Board:
 
     def _unlist(self, key: RunKey) -> None:
         lists = self.current, self.ahead, self.hindered, self.next_moves, self.explained_by
-        for index in (*lists, self.obstacles, self._ranks, self._workings):
+        for index in (*lists, self.obstacles, self.journeys, self._ranks, self._workings):
             index.pop(key, None)
 
     def set_closure(self, closure: Closure) -> None:
@@ -108,7 +110,8 @@ class Board:
         self._review_works()
 
     def _review_works(self) -> None:
-        self.works = Works.of(self.closures.values(), self.restrictions.values())
+        works = Works.of(self.closures.values(), self.restrictions.values())
+        self.works = self.works if works == self.works else works
 
     def working(self, key: RunKey, whole: bool = False) -> Working:
         trains, known = chain(self.trains, key, whole), self._workings.get(key)

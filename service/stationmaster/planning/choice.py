@@ -151,8 +151,16 @@ class Chooser:
         return journey.visits(path) if path else None
 
     def _journey(self, locked: bool = False, avoided: Resource | None = None) -> Journey:
+        board, working, floor = self._board, self._working, self._floor
         locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
-        return Journey(self._working, self._board.works, self._floor, self._previous, locks, self._sharers, avoided)
+        if locks or avoided:
+            return Journey(working, board.works, floor, self._previous, locks, self._sharers, avoided)
+        journey = board.journeys.pop(working.keys[0], None)
+        if not (journey and journey.serves_again(working, board.works, floor, self._previous)):
+            journey = Journey(working, board.works, floor, self._previous, {}, self._sharers)
+        if journey.is_timeless(floor):
+            board.journeys[working.keys[0]] = journey
+        return journey
 
     def _users_of(self, resources: set[Hashable]) -> set[Hashable]:
         table = self._board.table

@@ -9,7 +9,7 @@ from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import WRONG_LINE, Resource, open_lines
 from stationmaster.model.site import Site
 from stationmaster.model.times import MINUTE, Instant
-from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Visit, Way
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train, Visit, Way
 from stationmaster.planning import section, station
 from stationmaster.planning.figures import moments
 from stationmaster.planning.pace import Pacing
@@ -65,7 +65,29 @@ class Journey:
         # Waiting at the edge of the site blocks nobody, so a train that is still there sets off just in time.
         self._lazy_before = NOT_STARTED if working.is_under_way else working.first_row
         self.operations: Stage = []
+        self._choices: list[
+            tuple[Operation[Step], int]
+        ] = []  # each with its preference, unless the train had it before
         self._build()
+        self._prefer(previous)
+
+    def serves_again(self, working: Working, works: Works, floor: Floor, previous: Visits) -> bool:
+        """Take it up for a working that has only been displaced, and that the clock does not yet bind."""
+        is_the_same = works is self._works and list(map(_givens, working.trains)) == list(
+            map(_givens, self.working.trains)
+        )
+        if not (is_the_same and self.is_timeless(floor)):
+            return False
+        self.working = working
+        self._prefer(previous)
+        return True
+
+    def is_timeless(self, floor: Floor) -> bool:
+        working = self.working
+        return (
+            working.position == NOT_STARTED
+            and working.stays[0].free_arrival > floor.now + self._site.longest_margin + MINUTE
+        )
 
     def visits(self, path: Path[Step]) -> Visits:
         old = self.working.visits
@@ -112,6 +134,18 @@ class Journey:
                 stage = [operation for _, ends in exits for operation in ends]
         _join(stage, self._add(Step("exit", working.last_move)))
 
+    def _prefer(self, previous: Visits) -> None:
+        for operation, preference in self._choices:
+            kind, (index, _), track, way, line = operation.label
+            was = previous[index]
+            if kind == "track":
+                is_new = track != was.track
+            elif kind == "section":
+                is_new = line != was.line or line == WRONG_LINE
+            else:
+                is_new = way != (was.way_in if kind == "way in" else was.way_out)
+            operation.preference = preference * is_new
+
     def _here(self) -> Operation[Step]:
         working, position = self.working, self.working.position
         here = Operation(Step("here", position), waived=self._waived)
@@ -140,14 +174,15 @@ class Journey:
         self.operations.append(self._begun_by(step, uses))
         return self.operations[-1]
 
-    def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant, was: Way) -> Operation[Step]:
-        operation = Operation(step, uses, earliest, instant=True, preference=step.way != was)
+    def _throat(self, step: Step, uses: tuple[Use, ...], earliest: Instant) -> Operation[Step]:
+        operation = Operation(step, uses, earliest, instant=True)
+        self._choices.append((operation, 1))
         self.operations.append(operation)
         return operation
 
     def _call(self, approach: Stage, index: int) -> _Exits:
         """From the approach, through the throat, onto each track that suits, and out again."""
-        stay, move, was = self.working.stays[index], (index, ARRIVAL), self._previous[index]
+        stay, move = self.working.stays[index], (index, ARRIVAL)
         if not self._site.stations[stay.station].tracks:
             edge = _join(approach, self._add(Step("track", move)))
             edge.pace = self._pacing.on_track(index, None) if self._pacing.matters else None
@@ -156,19 +191,17 @@ class Journey:
         like, lazy = self._begun_by(Step("track", move)), move < self._lazy_before
         earliest, dwell, rate, due = like.earliest, like.min_duration, like.rate, like.due
         tracks = [
-            Operation(
-                step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due,
-                place * (step.track != was.track), _PROMPTNESS,
-            )
-            for step, uses, instant, price, place in berths
-        ]  # fmt: skip
+            Operation(step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, 0, _PROMPTNESS)
+            for step, uses, instant, price, _ in berths
+        ]
+        self._choices += zip(tracks, [berth.preference for berth in berths], strict=True)
         for operation in tracks if self._pacing.matters else ():
             operation.pace = self._pacing.on_track(index, operation.label.track)
         for (way, lines), reached in ways_in:
             before = approach if lines is None else [each for each in approach if each.label.line in lines]
             if way.via:
                 uses, soonest = section.throat_in(stay.station, way), max(earliest, self._through_throat(index, way))
-                before = [_join(before, self._throat(Step("way in", move, way=way), uses, soonest, was.way_in))]
+                before = [_join(before, self._throat(Step("way in", move, way=way), uses, soonest))]
             for operation in before:
                 operation.successors += [tracks[number] for number in reached]
         self.operations += tracks
@@ -181,12 +214,12 @@ class Journey:
         return self._floor.under(self.working, move) + (0 if set_off else way.time)
 
     def _leave(self, ways: Sequence[tuple[Access, Stage]], index: int) -> _Exits:
-        code, move, was = self.working.stays[index].station, (index, DEPARTURE), self._previous[index].way_out
+        code, move = self.working.stays[index].station, (index, DEPARTURE)
         exits: _Exits = []
         for (way, lines), tracks in ways:
             if way.via:
                 step, earliest = Step("way out", move, way=way), section.earliest(self.working, move, self._floor)
-                exits.append((lines, [_join(tracks, self._throat(step, section.throat_out(code, way), earliest, was))]))
+                exits.append((lines, [_join(tracks, self._throat(step, section.throat_out(code, way), earliest))]))
             else:
                 exits.append((lines, tracks))
         return exits
@@ -196,7 +229,8 @@ class Journey:
         passed = working.position[1] if working.position[0] == index else 0  # signals, with the station's own
         waived = frozenset(claim for claim in self._waived if claim.barrier) if passed else frozenset[Claim]()
         floor, lazy = self._floor.now - self._floor.hindsight, index < self._lazy_before[0]
-        for line, opens, closes in self._lines(index, is_inside=passed > 0):
+        choice = self._lines(index, is_inside=passed > 0)
+        for line, opens, closes in choice:
             stage = [operation for lines, behind in exits if lines is None or line in lines for operation in behind]
             uses = section.uses_after(working, index, line)
             sections = _sections(index, line, uses, working.stays[index + 1].running_time)[passed:]
@@ -204,7 +238,8 @@ class Journey:
             if not passed:
                 first = chain[0] = self._begun_by(chain[0].label, chain[0].uses)
                 first.earliest, first.latest = max(first.earliest, opens), closes
-                first.preference = 2 if line == WRONG_LINE else line != self._previous[index].line
+                if len(choice) > 1:
+                    self._choices.append((first, 2 if line == WRONG_LINE else 1))
             for operation in chain:
                 operation.waived = waived  # the way out of a block that was closed behind it
                 for before in stage:
@@ -240,6 +275,20 @@ def _sections(index: int, line: int, uses: tuple[Use, ...], running_time: int) -
         (Step("section", (index, step), line=line), (use,), section.share_of(running_time, len(uses), step))
         for step, use in enumerate(uses, DEPARTURE)
     ]
+
+
+def _givens(train: Train) -> tuple[object, ...]:
+    """All of it that a journey is built from."""
+    return (
+        train.run,
+        train.facts,
+        train.made,
+        train.brought,
+        train.held_until,
+        train.lost,
+        train.hands_over,
+        train.takes_over,
+    )
 
 
 class _Berth(NamedTuple):

@@ -4,7 +4,7 @@ Workings are taken in the policy's order. One that is waiting for its turn holds
 displace the moves not yet made of those after it, which then join the queue, as do trains that could use freed room.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -158,17 +158,18 @@ class Repair:
     def _place(self, working: Working, visits: Visits, no_way: str = "", blocked_by: tuple[RunKey, ...] = ()) -> None:
         cost = cost_of(working, visits) if visits[-1].departure < NEVER else 0
         trains = working.split(visits, cost=cost, no_way=no_way, blocked_by=blocked_by)
-        new, freed = [], []
+        new, freed, kept = [], [], []
         for train in trains:
             claims = train_claims(working.site, train)
             new += self._reserve(train.key, claims)
-            freed += _not_covered(self._vacated.pop(train.key), claims)
+            freed += self._vacated.pop(train.key)
+            kept += claims
         self._agenda.strike(working.keys)
         self._board.put(*trains)
         self.replanned.update(dict.fromkeys(working.keys))
         self._make_room(new)
         self._clear_jams(working)
-        self._agenda.offer(freed, working.keys)
+        self._agenda.offer(freed, kept, working.keys)
 
     def _park(self, working: Working, why: str = "") -> None:
         board, blocked_by = self._board, tuple[RunKey, ...]()
@@ -319,10 +320,3 @@ def _is_cheaper(working: Working, visits: Visits) -> bool:
 
 def _is_stuck(train: Train) -> bool:
     return bool(train.no_way) and NOT_STARTED < train.made < train.last_move and not train.cancelled
-
-
-def _not_covered(old: Sequence[Claim], new: Sequence[Claim]) -> list[Claim]:
-    by_resource: dict[object, list[Claim]] = defaultdict(list)
-    for claim in new if old else ():
-        by_resource[claim.resource].append(claim)
-    return [o for o in old if not any(c.start <= o.start and c.free_at >= o.free_at for c in by_resource[o.resource])]
