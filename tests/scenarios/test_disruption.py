@@ -251,3 +251,32 @@ def test_trains_that_reports_have_put_out_of_their_old_order_are_given_a_new_one
     live = Live(f"{EAST}\nB local E 11:00 11:00 W", stations=stations, blocks=blocks, tracking="events")
     plan = live.apply("10:06 arrived A station=P", "10:06 arrived B station=Q")
     assert (plan["unplaced"], plan.arrivals("E")["A"], plan.arrivals("W")["B"]) == ([], "10:26", "10:26")
+
+
+@pytest.mark.parametrize("sections", [1, 3])
+def test_trains_reported_into_one_block_from_both_ends_stay_there_until_one_is_out(sections):
+    site = {"stations": {"W": {}, "E": {}}, "blocks": line("W", "S", "E", lines=1, sections=sections)}
+    live = Live(
+        "train station arrival departure\nA W 10:00 10:00\nA S 10:06 10:06\nB S 10:00 10:00\nB W 10:06 10:06",
+        tracking="events",
+        **site,
+    )
+    plan = live.apply("10:00 departed A station=W", "10:00 departed B station=S")
+    assert "A and B block each other. One must be set back, or cancelled and removed." in plan.alerts
+    assert list(live.apply("10:05 cancelled A").listed("unplaced")) == ["B"]
+    assert live.apply("10:30 reopened block=W,S").arrivals("W")["B"] >= "10:30"
+
+
+def test_a_train_cancelled_in_a_block_stops_the_one_behind_it_but_not_the_one_ahead():
+    rows = "\n".join([EAST, "B local W 10:02 10:02 E", "C local W 10:04 10:04 E"])
+    site = {"stations": {"W": {}, "E": {}}, "blocks": line("W", "S", "E", sections=3, working_time=0)}
+    live = Live(rows, tracking="events", **site)
+    live.apply("10:00 departed A station=W", "10:02 departed B station=W", "10:04 departed C station=W")
+    plan = live.apply("10:05 cancelled B")
+    assert (plan.arrivals("S"), list(plan.listed("unplaced"))) == ({"A": "10:06"}, ["C"])
+
+
+def test_a_long_train_reported_in_a_short_loop_is_an_alert_even_if_it_need_not_stop():
+    rows = "train station arrival departure to length\nA W 10:00 10:00 E 600"
+    plan = Live(rows, tracks=[{"id": 1}, {"id": 2, "length": 400}], **DOUBLE).apply("10:06 arrived A station=S track=2")
+    assert "A is reported on track 2, which is too short for it to stand on." in plan.alerts

@@ -189,3 +189,17 @@ def test_a_closure_counts_towards_a_blocks_load():
     live = Live(trains("A local 10:00"), start="09:10", rules={"congestion": {}}, **SINGLE)
     live.apply("09:10 closed block=W,S until=10:05")
     assert live.at("09:15").plan["traffic"]["load"] == 0.9  # 50 + 4 min
+
+
+def test_a_held_train_is_not_promoted_and_its_crews_alert_gives_no_time_that_is_not_real():
+    plan = long_line().apply("09:00 crew F until=12:00", "09:10 held F station=B")
+    assert "promoted" not in plan.entry("F")
+    assert plan.alerts == [
+        "The crew of F runs out of hours at 12:00, and it is held. Relief is needed at B, which it reaches at 10:12."
+    ]
+
+
+def test_a_promotion_for_the_crew_ends_with_their_relief():
+    live = long_line(B={"relief": True, "halts": {"freight": "10 min"}})
+    assert live.apply("09:00 crew F until=10:13").entry("F")["promoted"] == "crew"
+    assert "promoted" not in live.at("10:16").plan.entry("F")

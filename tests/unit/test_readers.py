@@ -206,6 +206,8 @@ SINGLE_LINE = (ROOT / "config" / "single-line" / "site.yaml").read_text()
         ("days: Mon-Fri, priority", "dais: Mon-Fri, priority", "Did you mean 'days'?"),
         ("per_mille: 4", "permille: 4", "Did you mean 'per_mille'?"),
         ("bypass: {between", "bypass: {betwen", "Did you mean 'between'?"),
+        ("above: 0.9", "above: 90", "Write 0.9 for 90%"),
+        ("crew_hours: 4 h", "crew_hours: 4", "Write the hours like '8 h'"),
         ("above: 0.9", "above: 0.5", "'above' must be at least 'below'"),
         ('"07:00"', "7", "'7' is not a time. Write it like 07:50"),
         ('"09:00"', "25:00", "is not a time of day"),

@@ -36,6 +36,7 @@ def relief_needed(site: Site, train: Train) -> Alert | None:
         if arrival < NEVER
         else f"and it has no way to {goal}"
     )
+    why = "and it is held" if train.is_held else why
     if relief is not None:
         reaches = "reached" if train.made >= (relief, ARRIVAL) else "reaches"
         where = f"at {calls[relief].station}, which it {reaches} at {clock_time(train.visits[relief].arrival, zone)}"

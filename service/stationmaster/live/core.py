@@ -217,6 +217,7 @@ class LiveSite:
     def _sweep(self) -> None:
         desk = self._desk
         self._window.sweep()
+        promotions.reconsider_relieved(desk, self._next_sweep - _SWEEP_EVERY)
         desk.alerts = [alert for alert in desk.alerts if desk.now < alert.at + _ALERTS_ARE_SHOWN_FOR]
         for event_id, _ in list(takewhile(lambda seen: desk.now - seen[1] > IDS_ARE_KEPT_FOR, self._seen.items())):
             del self._seen[event_id]

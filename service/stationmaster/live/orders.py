@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from stationmaster.live import closures, promotions, turnarounds
 from stationmaster.live.desk import Desk
+from stationmaster.live.restrictions import replan_passages
 from stationmaster.model.errors import Rejected, quoted, suggest
 from stationmaster.model.events import Cancelled, Held, Pinned
-from stationmaster.model.resources import Closure, Resource, line_taken
+from stationmaster.model.resources import BYPASS, Closure, Resource, line_taken
 from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Fact, Train
 from stationmaster.planning import station
@@ -39,6 +40,7 @@ def set_cancelled(desk: Desk, train: Train, fact: Fact[bool]) -> None:
     if fact.value:
         train = board.trains[key]
         board.put(replace(train, made=min(train.made, train.last_report), cost=0, no_way="", blocked_by=()))
+        promotions.reconsider(desk, *board.current)
     mark_where_it_stands(desk, board.trains[key])
     desk.replan(key)
 
@@ -57,14 +59,16 @@ def mark_where_it_stands(desk: Desk, train: Train) -> None:
             place = Resource("track", code, visit.track)
             closures.impose(desk, Closure(name, place, desk.now, left.at + layout.clearance, desk.now, desk.now, cause))
         return
+    wreck = None
     if step == ARRIVAL and visit.track:
         place = Resource("track", code, visit.track)
     elif left and train.last_report < train.last_move:
-        place = line_taken(desk.site, code, train.run.calls[index + 1].station, visit.line)
+        place, wreck = line_taken(desk.site, code, train.run.calls[index + 1].station, visit.line), (code, left.at)
+        replan_passages(desk, {place.station, place.name}, desk.now, desk.now, BYPASS if visit.line == BYPASS else None)
     else:
         return
     end = desk.now + layout.stay_after if desk.site.tracking == "clock" else NEVER
-    closures.impose(desk, Closure(name, place, desk.now, end, desk.now, desk.now, cause))
+    closures.impose(desk, Closure(name, place, desk.now, end, desk.now, desk.now, cause, wreck=wreck))
     desk.alert("closure", f"{train.key.train} is cancelled, but still stands on {place.spoken(desk.site.home)}.")
 
 

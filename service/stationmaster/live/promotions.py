@@ -24,11 +24,16 @@ def review(desk: Desk, keys: Iterable[RunKey]) -> None:
 def reconsider(desk: Desk, *keys: RunKey) -> None:
     """After good news. If there are still grounds, the next review promotes a train again."""
     board = desk.board
-    for train in (board.trains[key] for key in keys):
+    for train in (board.trains[key] for key in keys) if not desk.is_manual else ():
         if train.promoted and train.made < train.last_move:
             board.put(replace(train, promoted=None))
             desk.replan(train.key)
             desk.changes.retry += board.hindered
+
+
+def reconsider_relieved(desk: Desk, since: Instant) -> None:
+    tired = [train for train in desk.board.current.values() if train.promoted == "crew"]
+    reconsider(desk, *(train.key for train in tired if max(crew.changes_made(desk.site, train), default=0) >= since))
 
 
 def set_crew(desk: Desk, event: Crew, train: Train, index: int, at: Instant) -> str:
@@ -42,6 +47,8 @@ def set_crew(desk: Desk, event: Crew, train: Train, index: int, at: Instant) -> 
 
 
 def _grounds(site: Site, train: Train) -> Promotion | None:
+    if train.is_held:  # its times are only a placeholder, and it goes first as it is
+        return None
     if (duty := crew.duty(site, train)) and crew.time_to_spare(train, duty) < site.rules.crew_margin:
         return "crew"
     threshold = site.train_class(train.run.train_class).promote_after

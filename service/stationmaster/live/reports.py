@@ -155,6 +155,8 @@ def _surprises(desk: Desk, working: Working, visits: Visits, move: Move, key: Ru
         layout = desk.site.stations[stay.station]
         if not stay.pin and (why := station.misfit(desk.site, stay.needs, layout.track_by_id[visit.track])):
             yield f"{opening}, which {why}."
+        elif planned.track != visit.track and not station.may_stand(stay.needs, layout.track_by_id[visit.track]):
+            yield f"{opening}, which is too short for it to stand on."
         yield from (f"{opening}, {what}." for what in _occupants(desk, working, stay, visit.track, visit.arrival))
     if stay.arriving.facts.arrived and stay.leaving.facts.departed and visit.departure < visit.arrival:
         yield f"{key.train} is reported to have left {stay.station} before it arrived."

@@ -7,7 +7,7 @@ from stationmaster.live import promotions
 from stationmaster.live.desk import Desk, Stale
 from stationmaster.model.errors import Rejected, quoted, suggest
 from stationmaster.model.events import Restricted, Unrestricted
-from stationmaster.model.resources import Resource, Restriction, block_named
+from stationmaster.model.resources import BYPASS, Resource, Restriction, block_named
 from stationmaster.model.times import Instant, iso, until
 from stationmaster.model.train import ARRIVAL
 
@@ -79,5 +79,6 @@ def replan_passages(desk: Desk, ends: set[str], start: Instant, end: Instant, li
         for index, (call, onward) in enumerate(pairwise(train.run.calls)):
             if {call.station, onward.station} == ends and train.made < (index + 1, ARRIVAL) and not train.cancelled:
                 visit = train.visits[index]
-                if visit.departure <= end and train.visits[index + 1].arrival >= start and line in (None, visit.line):
+                is_concerned = visit.line != BYPASS if line is None else visit.line == line
+                if is_concerned and visit.departure <= end and train.visits[index + 1].arrival >= start:
                     desk.changes.touch(key)

@@ -11,6 +11,8 @@ from stationmaster.model.running import steepest
 from stationmaster.model.site import SHED, Site
 from stationmaster.model.times import DAY, MINUTE
 
+_HIGHEST_LOAD = 10
+
 KeyPath = tuple[str | int, ...]
 Contradictions = Iterator[tuple[KeyPath, str]]
 
@@ -24,6 +26,8 @@ def contradictions(site: Site) -> Contradictions:
         parts = _of_station, _of_tracks, _of_routes, _of_bypass
         yield from _under(("stations", code), *(part(site, code, station) for part in parts))
     for name, train_class in site.classes.items():
+        if train_class.crew_hours is not None and train_class.crew_hours <= 24 * MINUTE:
+            yield ("classes", name, "crew_hours"), "a plain number is minutes. Write the hours like '8 h'."
         if train_class.power and not train_class.acceleration:
             yield ("classes", name, "power"), "'power' limits 'acceleration'. Give that too."
     yield from _under(("rules", "congestion"), _of_congestion(site))
@@ -139,6 +143,8 @@ def _of_bypass(site: Site, code: str, station: Station) -> Contradictions:
 def _of_congestion(site: Site) -> Contradictions:
     if congestion := site.rules.congestion:
         yield from _unknown_classes(site, ("classes",), congestion.classes)
+        if congestion.above > _HIGHEST_LOAD:
+            yield ("above",), "a load is a share of the block's time. Write 0.9 for 90%."
         if congestion.below > congestion.above:
             yield ("above",), f"'above' must be at least 'below', which is {congestion.below:g}."
         if not MINUTE <= congestion.review <= congestion.period <= DAY:

@@ -72,6 +72,7 @@ class Closure:
     cause: str = ""  # said instead of "is closed"
     single_line: bool = False  # trains may enter the wrong line while it lasts
     speed: float | None = None  # their limit there
+    wreck: tuple[str, Instant] | None = None  # if it is a train standing in a block: where it entered, and when
 
     def resources(self, site: Site) -> list[Resource]:
         kind, station, name, line, _ = self.place

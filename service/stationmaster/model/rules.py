@@ -8,7 +8,7 @@ from stationmaster.model.daily import Daily
 from stationmaster.model.fields import Id, Ids, Number, Positive, Price, Seconds, Settings, Speed, one_or_many, written
 
 Acceleration = Annotated[Number, Field(ge=0.01, le=3)]
-Load = Annotated[Number, Field(gt=0, le=10)]
+Load = Annotated[Number, Field(gt=0, le=1000)]
 
 
 class Costs(Settings):

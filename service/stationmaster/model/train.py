@@ -157,6 +157,10 @@ class Train:
         return "placed" if self.visits[-1].departure < NEVER else "unplaced"
 
     @property
+    def is_held(self) -> bool:
+        return any(facts.is_held and self.made < (index, DEPARTURE) for index, facts in enumerate(self.facts))
+
+    @property
     def last_move(self) -> Move:
         return len(self.visits) - 1, DEPARTURE
 

@@ -13,7 +13,7 @@ from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train
 from stationmaster.planning import policies, section
 from stationmaster.planning.claims import closure_claims, train_claims
-from stationmaster.planning.journey import Journey
+from stationmaster.planning.journey import Footing, Journey
 from stationmaster.planning.policies import Rank
 from stationmaster.planning.section import Floor
 from stationmaster.planning.working import Working, chain
@@ -147,21 +147,40 @@ class Board:
                     self.put(replace(new, phase="current"))
         return position == NOT_STARTED
 
-    def sharers(self, working: Working, floor: Floor, overstay: bool = False) -> frozenset[Claim]:
-        """The claims that cannot stop a working from being where it already is.
+    def footing(self, working: Working, floor: Floor, overstay: bool = False) -> Footing:
+        """Facts cannot stop a working from being where it already is, though they can stop it from going on.
 
         A closure that it can still avoid binds it, unless it may `overstay`.
         """
         claims: set[Claim] = set()
+        blocked_until = 0
         for use in section.place_of(working):
             index, step = working.position
             entered = working.time_of((index, min(step, DEPARTURE)))
             way_out = (index, DEPARTURE) if step == ARRIVAL else (index + 1, ARRIVAL)
             out_by = next(time for move, time in section.unhindered(working, floor) if move == way_out)
             for claim in self.table.between(use.resource, entered, NEVER):
-                if isinstance(claim.owner, Closure):
-                    if overstay or claim.owner.announced > entered or claim.start < out_by:
-                        claims.update(self.table.of(claim.owner))
+                if isinstance(closure := claim.owner, Closure):
+                    if overstay or closure.announced > entered or claim.start < out_by:
+                        claims.update(self.table.of(closure))
+                    if closure.wreck and (
+                        closure.wreck[0] != working.stays[index].station or closure.wreck[1] < entered
+                    ):
+                        blocked_until = max(blocked_until, closure.end)
                 elif self.is_made(claim) and claim.free_at > working.time_of(working.position):
                     claims.add(claim)
-        return frozenset(claims)
+                    blocked_until = NEVER if self._faces(working, claim) else blocked_until
+        return Footing(frozenset(claims), blocked_until)
+
+    def _faces(self, working: Working, claim: Claim) -> bool:
+        """Whether both are reported into one section from its two ends, and only a report can show that one is out."""
+        (index, step), other = working.position, self.train_of(claim)
+        return (
+            step != ARRIVAL
+            and working.last_report == (index, DEPARTURE)
+            and other.made == claim.stage
+            and other.last_report == (claim.stage[0], DEPARTURE)
+            and other.run.calls[claim.stage[0]].station != working.stays[index].station
+            and self.site.tracking == "events"
+            and all(w.needs_report((w.position[0] + 1, ARRIVAL)) for w in (working, self.working(other.key)))
+        )

@@ -40,7 +40,7 @@ class Chooser:
         self._protected, self._gently = protected, gently
         self.obstacles: list[Claim] = []
         self._at_most = inf
-        self._sharers = board.sharers(working, floor)
+        self._footing = board.footing(working, floor)
         self._announced = announcements(working, previous, floor)
 
     def improve(self) -> Choice | None:
@@ -154,10 +154,10 @@ class Chooser:
         board, working, floor = self._board, self._working, self._floor
         locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
         if locks or avoided:
-            return Journey(working, board.works, floor, self._previous, locks, self._sharers, avoided)
+            return Journey(working, board.works, floor, self._previous, locks, self._footing, avoided)
         journey = board.journeys.pop(working.keys[0], None)
         if not (journey and journey.serves_again(working, board.works, floor, self._previous)):
-            journey = Journey(working, board.works, floor, self._previous, {}, self._sharers)
+            journey = Journey(working, board.works, floor, self._previous, {}, self._footing)
         if journey.is_timeless(floor):
             board.journeys[working.keys[0]] = journey
         return journey

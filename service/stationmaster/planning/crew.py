@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from stationmaster.model.run import Call
 from stationmaster.model.site import Site
 from stationmaster.model.times import Instant
-from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Train
 
 
 class Duty(NamedTuple):
@@ -18,15 +17,20 @@ def duty(site: Site, train: Train) -> Duty | None:
     hours = site.train_class(train.run.train_class).crew_hours
     if (hours is None and train.crew is None) or train.cancelled or train.made >= (train.last_move[0], ARRIVAL):
         return None
-    changes = [index for index, call in enumerate(train.run.calls) if index and _is_crew_change(site, train, call)]
-    done = [train.visits[index].arrival for index in changes if train.made >= (index, ARRIVAL)]
+    if train.crew is None and train.made == NOT_STARTED and train.status != "placed":
+        return None
+    done = changes_made(site, train)
     if train.crew and train.crew.at >= max(done, default=0):
         until = train.crew.value
     elif hours is not None:
         until = max(done, default=train.expected_entry) + hours
     else:
         return None
-    return Duty(until, [*changes, train.last_move[0]][len(done)])
+    return Duty(until, [*_changes(site, train), train.last_move[0]][len(done)])
+
+
+def changes_made(site: Site, train: Train) -> list[Instant]:
+    return [train.visits[index].arrival for index in _changes(site, train) if train.made >= (index, ARRIVAL)]
 
 
 def time_to_spare(train: Train, of: Duty) -> int:
@@ -41,6 +45,8 @@ def relief_point(site: Site, train: Train, of: Duty) -> int | None:
     return max(with_relief or in_time, default=None)
 
 
-def _is_crew_change(site: Site, train: Train, call: Call) -> bool:
-    station = site.stations[call.station]
-    return call.role == "through" and station.relief and train.run.train_class in station.halts
+def _changes(site: Site, train: Train) -> list[int]:
+    stops = (
+        (index, site.stations[call.station]) for index, call in enumerate(train.run.calls) if call.role == "through"
+    )
+    return [index for index, station in stops if index and station.relief and train.run.train_class in station.halts]

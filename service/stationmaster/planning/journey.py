@@ -33,6 +33,13 @@ class Step(NamedTuple):
     line: int = 1
 
 
+class Footing(NamedTuple):
+    """How a working stands where it is now."""
+
+    waived: frozenset[Claim] = frozenset()  # the claims that may share the place
+    blocked_until: Instant = 0  # by a train in the same block that it cannot get past
+
+
 Stage = list[Operation[Step]]
 _Exits = list[tuple[frozenset[int] | None, Stage]]  # each with the lines that it leads onto; None for all
 
@@ -44,7 +51,7 @@ def in_units(weighted_minutes: float) -> int:
 class Journey:
     """`previous` breaks ties. `locks` fixes the track of some stays, and `avoided` rules one track out.
 
-    `waived` are the claims that may share the place where it is now. `same_lines` keeps its lines, if they are open.
+    `same_lines` keeps its lines, if they are open.
     """
 
     def __init__(
@@ -54,12 +61,12 @@ class Journey:
         floor: Floor,
         previous: Visits,
         locks: Mapping[int, str],
-        waived: frozenset[Claim] = frozenset(),
+        footing: Footing = Footing(),  # noqa: B008
         avoided: Resource | None = None,
         same_lines: bool = False,
     ) -> None:
         self.working, self._site, self._floor = working, working.site, floor
-        self._previous, self.locks, self._waived, self._avoided = previous, locks, waived, avoided
+        self._previous, self.locks, self._footing, self._avoided = previous, locks, footing, avoided
         self._works, self._same_lines, self._pacing = works, same_lines, Pacing(working, works)
         self._moments = {moment.move: moment for moment in moments(working)}
         # Waiting at the edge of the site blocks nobody, so a train that is still there sets off just in time.
@@ -70,6 +77,8 @@ class Journey:
         ] = []  # each with its preference, unless the train had it before
         self._build()
         self._prefer(previous)
+        for onward in self.operations[0].successors if footing.blocked_until else ():
+            onward.earliest = max(onward.earliest, footing.blocked_until + (footing.blocked_until >= FOREVER))
 
     def serves_again(self, working: Working, works: Works, floor: Floor, previous: Visits) -> bool:
         """Take it up for a working that has only been displaced, and that the clock does not yet bind."""
@@ -148,7 +157,7 @@ class Journey:
 
     def _here(self) -> Operation[Step]:
         working, position = self.working, self.working.position
-        here = Operation(Step("here", position), waived=self._waived)
+        here = Operation(Step("here", position), waived=self._footing.waived)
         if position != NOT_STARTED:
             visit = working.visits[position[0]]
             here.label = Step("here", position, visit.track, line=visit.line)
@@ -227,7 +236,7 @@ class Journey:
     def _run_on(self, exits: _Exits, index: int) -> Stage:
         working, ends = self.working, []
         passed = working.position[1] if working.position[0] == index else 0  # signals, with the station's own
-        waived = frozenset(claim for claim in self._waived if claim.barrier) if passed else frozenset[Claim]()
+        waived = frozenset(claim for claim in self._footing.waived if claim.barrier) if passed else frozenset[Claim]()
         floor, lazy = self._floor.now - self._floor.hindsight, index < self._lazy_before[0]
         choice = self._lines(index, is_inside=passed > 0)
         for line, opens, closes in choice:

@@ -35,7 +35,7 @@ def why_no_way(board: Board, working: Working, now: Instant) -> str:
 def endless_claims(board: Board, working: Working, now: Instant) -> list[Claim]:
     """Of others, on any track or line that it could take from here."""
     journey = Journey(working, board.works, Floor(now), working.visits, {})
-    resources = dict.fromkeys(use.resource for operation in journey.operations[1:] for use in operation.uses)
+    resources = dict.fromkeys(use.resource for operation in journey.operations for use in operation.uses)
     endless = (claim for resource in resources for claim in board.table.between(resource, NEVER, NEVER))
     return [claim for claim in endless if not working.owns(claim.owner)]
 

@@ -37,8 +37,9 @@ def _unopposed(board: Board, working: Working, floor: Floor) -> Visits | None:
         return working.visits
     stays = enumerate(zip(working.stays, working.visits, strict=True))
     kept = {index: visit.track for index, (stay, visit) in stays if visit.track and not stay.pin}
+    footing = board.footing(working, floor, overstay=True)._replace(blocked_until=0)
     for locks in (kept, {}):
-        journey = Journey(working, board.works, floor, working.visits, locks, board.sharers(working, floor, True))
+        journey = Journey(working, board.works, floor, working.visits, locks, footing)
         if path := find_path(journey.operations, board.table, _is_no_order):
             return journey.visits(path)
     return None

@@ -88,7 +88,10 @@ class _Explainer:
             arrival = _followed_by(arrival, self._restriction(index))
             track = self._track(index, stay, could_arrive) if stay.is_stop else self._way_through(index, stay)
         if visit.departure < NEVER and (index, DEPARTURE) > position:
-            departure = _followed_by(self._departure(index, stay, departure), self._wrong_line(index))
+            departure = (
+                Remark() if is_approach and index and not stay.is_held else self._departure(index, stay, departure)
+            )
+            departure = _followed_by(departure, self._wrong_line(index))
         reason = Reason(track, arrival, departure)
         if stay.is_stop and not str(reason):
             plain = "First free track for this kind of train." if visit.track else "No track is allocated at an edge."

@@ -48,7 +48,7 @@ def options(site: Site, needs: Needs) -> tuple[Option, ...]:
         if needs.pin in (None, track.id) and not physical_misfit(site, needs, track):
             price = 0 if needs.pin else _price(site, needs, track)
             if price is not None:
-                found.append(Option(track.id, price, _is_long_enough(needs, track)))
+                found.append(Option(track.id, price, may_stand(needs, track)))
     return tuple(found)
 
 
@@ -92,7 +92,7 @@ def is_off_type(guest: Guest, track: Track) -> bool:
 
 def physical_misfit(site: Site, needs: Needs, track: Track) -> str | None:
     """What nobody can overrule, as the end of a sentence about the track."""
-    if _stopping(needs) and not _is_long_enough(needs, track):
+    if _stopping(needs) and not may_stand(needs, track):
         return f"is too short for {max(guest.length for guest in needs.guests):g} m"
     if track.id in site.stations[needs.station].halves and not _stopping(needs):
         return "is only half a track"
@@ -178,5 +178,5 @@ def _lacks_platform(site: Site, needs: Needs, track: Track) -> bool:
     return not track.platform and any(site.train_class(guest.train_class).platform for guest in _stopping(needs))
 
 
-def _is_long_enough(needs: Needs, track: Track) -> bool:
+def may_stand(needs: Needs, track: Track) -> bool:
     return track.length is None or all(guest.length <= track.length for guest in needs.guests)

@@ -12,6 +12,7 @@ from stationmaster.engine.operations import Operation, Path
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retime import NoRetiming, retime
 from stationmaster.engine.search import find_path
+from stationmaster.model.resources import Closure
 from stationmaster.model.times import NEVER
 from stationmaster.planning.board import Board
 from stationmaster.planning.journey import Journey, Step
@@ -44,7 +45,10 @@ def ways_out(
 
 def is_shut_in(board: Board, working: Working, floor: Floor) -> bool:
     """Whether it would have no way out even with no other train on the site."""
-    journey = _journey(board, Standing(working, working.visits), floor)
+    footing = board.footing(working, floor, overstay=True)
+    if not any(isinstance(claim.owner, Closure) and claim.owner.wreck for claim in footing.waived):
+        footing = footing._replace(blocked_until=0)
+    journey = Journey(working, board.works, floor, working.visits, {}, footing)
     return find_path(journey.operations, board.table, lambda claim: not claim.barrier) is None
 
 
@@ -61,7 +65,8 @@ def _in_a_new_order(
 
     def is_closed(operation: Operation[Step]) -> bool:
         endless = (claim for use in operation.uses for claim in board.table.between(use.resource, NEVER, NEVER))
-        return operation.latest < floor.now or any(claim.barrier and claim not in operation.waived for claim in endless)
+        is_out_of_time = operation.latest < max(floor.now, operation.earliest)
+        return is_out_of_time or any(claim.barrier and claim not in operation.waived for claim in endless)
 
     paths = escape([journey.operations for journey in journeys], is_closed)
     return _retimed(board, [(journeys[job], path) for job, path in paths.items()], gives_way)
@@ -69,7 +74,7 @@ def _in_a_new_order(
 
 def _journey(board: Board, standing: Standing, floor: Floor) -> Journey:
     working, previous = standing
-    return Journey(working, board.works, floor, previous, {}, board.sharers(working, floor, overstay=True))
+    return Journey(working, board.works, floor, previous, {}, board.footing(working, floor, overstay=True))
 
 
 def _retimed(
@@ -93,8 +98,8 @@ def _retimed(
 def _old_path(board: Board, standing: Standing, floor: Floor) -> tuple[Journey, Path[Step]] | None:
     working, previous = standing
     locks = {index: visit.track for index, visit in enumerate(previous) if visit.track is not None}
-    sharers = board.sharers(working, floor, overstay=True)
-    journey = Journey(working, board.works, floor, previous, locks, sharers, same_lines=True)
+    footing = board.footing(working, floor, overstay=True)
+    journey = Journey(working, board.works, floor, previous, locks, footing, same_lines=True)
     path = find_path(journey.operations, Reservations(), lambda _: True)
     if path is None:
         return None
