@@ -23,7 +23,7 @@ def test_the_same_with_every_kind_of_setting(seed, tmp_path):
     Simulation(seed, tmp_path, elaborate=True).run()
 
 
-@seeds(SEEDS, 58, 91, 116, 130, 148, 156, 169, 208, 244, 267)
+@seeds(SEEDS, 58, 79, 91, 116, 130, 148, 156, 169, 208, 244, 267)
 def test_real_trains_on_a_line_with_a_faulty_feed_all_finish(seed, tmp_path):
     assert LineDay(seed, tmp_path).run().trains
 

@@ -29,7 +29,8 @@ def can_all_leave(railway, trains):
         free = [each for each in there if place(each) is None or place(each) not in taken]
         free = list({tracks.get(each[2]): each for each in free}.values())  # tracks of one length are alike
         fits = [each for each in free if tracks.get(each[2], journey.length) >= journey.length]
-        return fits + [onward for each in free if each not in fits for onward in moves(each, others)]
+        too_short = [each for each in free if each not in fits and not journey.stays[index + 1]]
+        return fits + [onward for each in too_short for onward in moves(each, others)]
 
     def can_run_out(state, others):
         return place(state) is None or any(can_run_out(onward, others) for onward in moves(state, others)[:1])

@@ -1,7 +1,7 @@
 """The checker's rules that concern one train alone."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from operator import sub
 
 from stationmaster.model.layout import Side, Track
 from stationmaster.model.resources import BYPASS, WRONG_LINE, Closure, Restriction, line_taken, open_lines
@@ -35,10 +35,13 @@ class CallRules:
         if self._restrictions or self._diversions:
             arriving.append(self._obeys_restrictions)
         for index, visit in enumerate(train.visits):
-            for step, time, rules in ((ARRIVAL, visit.arrival, arriving), (DEPARTURE, visit.departure, leaving)):
-                for rule in rules if (index, step) > facts_end and time < NEVER else ():
+            if index >= facts_end[0]:
+                for rule in arriving if (index, ARRIVAL) > facts_end and visit.arrival < NEVER else ():
                     if text := rule(train, index):
-                        yield time, f"at {train.run.calls[index].station}: {text}"
+                        yield visit.arrival, f"at {train.run.calls[index].station}: {text}"
+                for rule in leaving if (index, DEPARTURE) > facts_end and visit.departure < NEVER else ():
+                    if text := rule(train, index):
+                        yield visit.departure, f"at {train.run.calls[index].station}: {text}"
 
     def _runs_no_faster(self, train: Train, index: int) -> str | None:
         if index == 0:
@@ -48,8 +51,9 @@ class CallRules:
         block = self._site.links[train.run.calls[index - 1].station][train.run.calls[index].station]
         if len(times) != block.sections + 1:
             return "comes by a signal that the block does not have"
-        judged = max(0, self._facts_end(train)[1] - DEPARTURE) if self._facts_end(train)[0] == index - 1 else 0
-        too_fast = any(end - start < least // block.sections for start, end in pairwise(times[judged:]))
+        call, step = self._facts_end(train)
+        judged = max(0, step - DEPARTURE) if call == index - 1 else 0
+        too_fast = min(map(sub, times[judged + 1 :], times[judged:]), default=least) < least // block.sections
         return f"runs faster than {least} s" if too_fast or (not judged and times[-1] - times[0] < least) else None
 
     def _allows_for_loop_and_restart(self, train: Train, index: int) -> str | None:
@@ -109,13 +113,13 @@ class CallRules:
             return f"stands on track {track.id}, which is too short"
         if (track.towards or station.halves or station.bypass) and (why := self._is_out_of_bounds(train, index, track)):
             return why
-        partner = self._partner(train, index)
-        pins = [fact for fact in (train.facts[index].pinned, partner and partner[0].facts[partner[1]].pinned) if fact]
-        latest = {pin.value for pin in pins if pin.at == max(each.at for each in pins)}
-        if latest and None not in latest and track.id not in latest:
-            return f"is not on the track to which it is pinned, but on {track.id}"
-        if track.id in latest:
-            return None
+        if (partner := self._partner(train, index)) or train.facts[index].pinned:
+            pins = [pin for pin in (train.facts[index].pinned, partner and partner[0].facts[partner[1]].pinned) if pin]
+            latest = {pin.value for pin in pins if pin.at == max(each.at for each in pins)}
+            if track.id in latest:
+                return None
+            if latest and None not in latest:
+                return f"is not on the track to which it is pinned, but on {track.id}"
         may_bypass = track.id == call.booked or (station.bypass and train.run.train_class in station.bypass.classes)
         if station.is_on_bypass(track.id) and not may_bypass:
             return "takes a bypass that is not for its class"

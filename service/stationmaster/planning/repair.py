@@ -285,6 +285,7 @@ class Repair:
         """No plan leads trains into each other. If only guesses say that they face each other, the last is wrong."""
         board = self._board
         guessed = [w for w in stuck if w.position > board.working(w.keys[0], whole=True).last_report]
+        guessed = [working for working in guessed if not _has_a_follower(working, stuck)]
         if not guessed or any(is_shut_in(board, working, Floor(self._now)) for working in stuck):
             return False
         latest = max(guessed, key=lambda working: working.time_of(working.position))
@@ -316,6 +317,20 @@ class Repair:
 
 def _is_cheaper(working: Working, visits: Visits) -> bool:
     return visits != working.visits and cost_of(working, visits) < cost_of(working, working.visits) - _SMALLEST_GAIN
+
+
+def _has_a_follower(working: Working, others: Sequence[Working]) -> bool:
+    """In the signal section behind it, which shows that it has left that one."""
+    index, step = working.position
+    if step <= DEPARTURE:
+        return False
+    behind = section.uses_after(working, index, working.visits[index].line)[step - DEPARTURE - 1].resource
+    origin = working.stays[index].station
+    return any(
+        other.stays[other.position[0]].station == origin and use.resource == behind
+        for other in others
+        for use in place_of(other)
+    )
 
 
 def _is_stuck(train: Train) -> bool:
