@@ -4,7 +4,7 @@ import pytest
 
 from stationmaster.live import enquiries
 from stationmaster.model.errors import Rejected
-from stationmaster.model.events import PathRequest
+from stationmaster.model.path_request import PathRequest
 from tests.support.scenario import Live, line, moment, plan_for
 
 HEADER = "train class station arrival departure to"

@@ -100,6 +100,16 @@ def test_check_sees_over_the_end_of_the_week_and_names_a_train_that_fits_nowhere
     assert "1 clash in" in done.stdout and "track 1  A 23:55-00:10  B 00:05-00:15  Mon" in done.stdout
 
 
+def test_check_names_a_train_that_is_booked_into_maintenance(tmp_path):
+    works = {"name": "sweeping", "track": 1, "from": "10:05", "until": "10:20", "days": "Sun"}
+    site = write_files(
+        tmp_path, "train arrival departure platform\nA 10:00 10:10 1\nB 10:20 10:30 1", maintenance=works
+    )
+    assert stationmaster("check", site).stdout.splitlines()[1:-1] == [
+        "Train A. It is booked to use track 1 during maintenance."
+    ]
+
+
 def test_check_names_turnarounds_that_cannot_run_as_booked(tmp_path):
     rows = "train arrival departure platform forms\nX 10:00 - 1 Y\nY - 10:05 2 -\nZ 12:00 - 1 Q"
     assert stationmaster("check", write_files(tmp_path, rows)).stdout.splitlines()[1:4] == [

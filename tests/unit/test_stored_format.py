@@ -3,13 +3,13 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from stationmaster.formats import stored
 from stationmaster.formats.files import load
 from stationmaster.live import views
 from stationmaster.live.core import LiveSite
 from stationmaster.live.state import State
-
-FIXTURE = Path(__file__).parent / "format-1"
 
 
 def holds(new, old):
@@ -21,10 +21,12 @@ def holds(new, old):
     return new == old
 
 
-def test_format_1_opens_whole_and_gives_the_plan_that_it_gave():
-    head, *trains = (FIXTURE / "state.jsonl").read_text().splitlines()
+@pytest.mark.parametrize("name", ["format-1", "format-1-line"])
+def test_format_1_opens_whole_and_gives_the_plan_that_it_gave(name):
+    folder = Path(__file__).parent / name
+    head, *trains = (folder / "state.jsonl").read_text().splitlines()
     state = State(stored.load_head(head), tuple(map(stored.load_train, trains)))
     assert holds([json.loads(stored.dump_train(train)) for train in state.trains], list(map(json.loads, trains)))
-    live = LiveSite(load(FIXTURE / "site.yaml"), state)
+    live = LiveSite(load(folder / "site.yaml"), state)
     assert not live.step(state.head.now).is_news
-    assert holds(views.plan(live.site, live.snapshot()), json.loads((FIXTURE / "plan.json").read_text()))
+    assert holds(views.plan(live.site, live.snapshot()), json.loads((folder / "plan.json").read_text()))

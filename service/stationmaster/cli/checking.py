@@ -11,7 +11,7 @@ from stationmaster.live.booked import booked_workings
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.site import Site
 from stationmaster.model.times import iso, local
-from stationmaster.planning.clashes import clashes, misfits, odd_turnarounds
+from stationmaster.planning.clashes import booked_into_maintenance, clashes, misfits, odd_turnarounds
 from stationmaster.planning.occupations import Occupation
 
 
@@ -22,7 +22,7 @@ def check(site_file: Path, date: str | None, days: int, timetable_file: Path | N
     # A day more at each end, for the trains that run over midnight and the turnarounds that span it.
     workings = booked_workings(timetable, first - timedelta(1), days + 2)
     pairs = [(a, b) for a, b in clashes(workings) if 0 <= (local(b.start, site.zone).date() - first).days < days]
-    unfit = [*misfits(workings), *odd_turnarounds(timetable, workings)]
+    unfit = [*misfits(workings), *odd_turnarounds(timetable, workings), *booked_into_maintenance(workings)]
     if as_json:
         listed = [{**a.resource._asdict(), "trains": [_listed(site, a), _listed(site, b)]} for a, b in pairs]
         print_json({"site": site.id, "clashes": listed, "misfits": [misfit._asdict() for misfit in unfit]})

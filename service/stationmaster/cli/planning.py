@@ -10,7 +10,7 @@ from stationmaster.formats.files import load, read_events
 from stationmaster.live import enquiries
 from stationmaster.live.replay import Replay, replay
 from stationmaster.model.errors import BadInput, Problem, Rejected
-from stationmaster.model.events import PathRequest
+from stationmaster.model.path_request import PathRequest
 from stationmaster.model.plan import ListedBottleneck, Plan, PlannedCall, PlannedTrain
 from stationmaster.model.site import Site
 from stationmaster.model.times import DAY, instant_of

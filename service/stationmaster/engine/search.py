@@ -7,12 +7,13 @@ A job runs as early as it can and waits where it must. With a `Pace` that is not
 in one operation to spare it a restart in a later one.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
-from typing import Any
+from typing import Any, Generic
 
 from stationmaster.engine.jams import NOWHERE, Place, jam
 from stationmaster.engine.operations import FOREVER, Label, Operation, Path
@@ -50,94 +51,135 @@ def find_path(
 
     `obstacles` is given the claims that cut off something cheaper. While they all stand, no cheaper path exists.
     """
-    outlooks, last = _outlooks(operations), operations[-1]
-    queue: list[tuple[int, int, int, int, int, Operation[Label], int, _Reached | None, Window | None]] = []
-    settled: dict[Operation[Label], list[_Reached]] = {}
-    cut_off: list[tuple[int, Claim | None]] = []
-    too_late: list[tuple[int, Operation[Label], int, _Reached]] = []  # for the job to stay where it was
-    order, is_paced = count(), any(operation.pace for operation in operations)
+    search = _Search(operations, table, ignores, at_most)
+    path = search.run()
+    if obstacles is not None:
+        obstacles += search.obstacles(path.cost if path else at_most + 1)
+    return path
 
-    def least_cost(operation: Operation[Label], start: int, parent: _Reached | None) -> int:
+
+class _Search(Generic[Label]):
+    def __init__(
+        self, operations: Sequence[Operation[Label]], table: Reservations, ignores: Ignores, at_most: float
+    ) -> None:
+        self._operations, self._table, self._ignores, self._at_most = operations, table, ignores, at_most
+        self._outlooks = _outlooks(operations)
+        self._is_paced = any(operation.pace for operation in operations)
+        self._queue: list[tuple[int, int, int, int, int, Operation[Label], int, _Reached | None, Window | None]] = []
+        self._order = count()
+        self._settled: defaultdict[Operation[Label], list[_Reached]] = defaultdict(list)
+        self._cut_off: list[tuple[int, Claim | None]] = []  # each with a bound on the cost of what it cut off
+        self._too_late: list[tuple[int, Operation[Label], int, _Reached]] = []  # windows that the job cannot wait for
+
+    def run(self) -> Path[Label] | None:
+        first, last = self._operations[0], self._operations[-1]
+        self._attempt(first, first.earliest, None)
+        while self._queue:
+            bound, _, preference, _, _, operation, start, parent, window = heappop(self._queue)
+            reached = self._enter(operation, start, parent, window, bound, preference)
+            while reached and reached.operation is not last:
+                successors, ready = reached.operation.successors, reached.ready
+                onward = successors[0]
+                is_plain = len(successors) == 1 and not (self._is_paced or onward.rate or onward.preference)
+                if is_plain and onward.earliest <= ready <= reached.leave_by and ready <= onward.latest:
+                    # With no choice, cost or wait, it would be at the head of the queue at once.
+                    reached = self._enter(onward, ready, reached, None, bound, preference)
+                    continue
+                for onward in successors:
+                    self._attempt(onward, ready if ready > onward.earliest else onward.earliest, reached)
+                reached = None
+            if reached:
+                return _trace(reached)
+        return None
+
+    def obstacles(self, best: float) -> Iterator[Claim]:
+        yield from (claim for bound, claim in self._cut_off if claim and bound < best)
+        for bound, operation, start, parent in self._too_late:
+            if bound < best and parent.closed_by and self._least_cost(operation, start, parent) < best:
+                yield parent.closed_by
+
+    def _least_cost(self, operation: Operation[Label], start: int, parent: _Reached | None) -> int:
         """Of any whole path that goes on like this."""
-        price, rate, due, _, _ = outlooks[operation]
+        price, rate, due, _, _ = self._outlooks[operation]
         ahead = price + rate * (start - due) if start > due else price
         return ahead + operation.cost_at(start) + (parent.cost if parent else 0)
 
-    def attempt(operation: Operation[Label], start: int, parent: _Reached | None, window: Window | None = None) -> None:
-        if start > operation.latest or operation not in outlooks:
+    def _attempt(
+        self, operation: Operation[Label], start: int, parent: _Reached | None, window: Window | None = None
+    ) -> None:
+        if start > operation.latest or operation not in self._outlooks:
             return
-        bound, preference = least_cost(operation, start, parent), operation.preference
+        bound, preference = self._least_cost(operation, start, parent), operation.preference
         if parent:
             if start > parent.leave_by:
-                cut_off.append((bound, parent.closed_by))
+                self._cut_off.append((bound, parent.closed_by))
                 return
             preference += parent.preference
             if start > operation.earliest and operation.promptness and start > _ready_since(parent):
                 preference += operation.promptness
-        if bound <= at_most:
-            _, _, _, duration, finish = outlooks[operation]
+        if bound <= self._at_most:
+            _, _, _, duration, finish = self._outlooks[operation]
             unchecked = start + duration
             finish = finish if finish > unchecked else unchecked
-            heappush(queue, (bound, finish, preference, unchecked, next(order), operation, start, parent, window))
+            heappush(
+                self._queue, (bound, finish, preference, unchecked, next(self._order), operation, start, parent, window)
+            )
 
-    path, best = None, at_most + 1
-    attempt(operations[0], operations[0].earliest, None)
-    while queue and not path:
-        bound, _, preference, _, _, operation, start, parent, window = heappop(queue)
-        while True:  # along a chain of operations with no choice, cost or wait, the head of the queue stays the same
-            debt = _debt_on_leaving(parent, start) if is_paced else 0
-            end = start + (operation.duration(start, debt) if is_paced else operation.min_duration)
-            if is_paced and operation.pace and parent:
-                for later in operation.pace.worth_waiting_for(start)[:1]:
-                    attempt(operation, later, parent)
-            if window is None or end > window[1]:
-                window = table.window(operation, start, end - start, ignores)
-            opens, leave_by, closed_by, next_try, passed = window
-            if opens > start:
-                cut_off += [(bound, claim) for claim in passed]
-                if opens < FOREVER:
-                    attempt(operation, opens, parent, window)
-                break
-            if parent and parent.leave_by < next_try < FOREVER:
-                too_late.append((bound, operation, next_try, parent))
-            elif next_try < FOREVER:
-                attempt(operation, next_try, parent)
-            cost = 0
-            if parent:
-                cost = parent.cost
-                if operation.instant:
-                    if parent.leave_by <= leave_by:
-                        leave_by, closed_by = parent.leave_by, parent.closed_by
-                elif parent.leave_by == start or parent.start == start or parent.operation.instant:
-                    moves = _moves_under_pressure(operation, start, parent)
-                    if moves and (jammed := jam(table, moves, start, ignores)):
-                        cut_off += [(bound, claim) for claim in jammed]
-                        attempt(operation, start + 1, parent)
-                        if end > start or jam(table, [*moves, NOWHERE], start, ignores):
-                            break
-                        leave_by = start  # it can get through, but not stay
-            cost += operation.cost_at(start) if operation.rate else operation.price
-            parent = _Reached(operation, start, end, debt, leave_by, closed_by, cost, preference, parent)
-            if not _settle(parent, settled.setdefault(operation, [])):
-                if operation.instant:  # with more time, it might not be outdone
-                    cut_off.append((bound, closed_by))
-                break
-            if operation is last:
-                path, best = _trace(parent), cost
-                break
-            successor = operation.successors[0]
-            is_plain = len(operation.successors) == 1 and not (is_paced or successor.rate or successor.preference)
-            if not (is_plain and successor.earliest <= end <= leave_by and end <= successor.latest):
-                for successor in operation.successors:
-                    attempt(successor, end if end > successor.earliest else successor.earliest, parent)
-                break
-            operation, start, window = successor, end, None
-    if obstacles is not None:
-        obstacles += [claim for bound, claim in cut_off if claim and bound < best]
-        for bound, operation, start, behind in too_late:
-            if bound < best and behind.closed_by and least_cost(operation, start, behind) < best:
-                obstacles.append(behind.closed_by)
-    return path
+    def _enter(
+        self,
+        operation: Operation[Label],
+        start: int,
+        parent: _Reached | None,
+        window: Window | None,
+        bound: int,
+        preference: int,
+    ) -> _Reached | None:
+        """Start an operation at this time if it can be, and queue the later times that are worth a try."""
+        debt, end = 0, start + operation.min_duration
+        if self._is_paced:
+            debt = _debt_on_leaving(parent, start)
+            end = start + operation.duration(start, debt)
+            for later in operation.pace.worth_waiting_for(start)[:1] if operation.pace and parent else ():
+                self._attempt(operation, later, parent)
+        if window is None or end > window[1]:
+            window = self._table.window(operation, start, end - start, self._ignores)
+        opens, leave_by, closed_by, next_try, passed = window
+        if opens > start:
+            self._cut_off += [(bound, claim) for claim in passed]
+            if opens < FOREVER:
+                self._attempt(operation, opens, parent, window)
+            return None
+        if parent and parent.leave_by < next_try < FOREVER:
+            self._too_late.append((bound, operation, next_try, parent))
+        elif next_try < FOREVER:
+            self._attempt(operation, next_try, parent)
+
+        cost = (operation.cost_at(start) if operation.rate else operation.price) + (parent.cost if parent else 0)
+        reached = _Reached(operation, start, end, debt, leave_by, closed_by, cost, preference, parent)
+        if parent and operation.instant:
+            if parent.leave_by <= leave_by:
+                reached.leave_by, reached.closed_by = parent.leave_by, parent.closed_by
+        elif (
+            parent
+            and (parent.leave_by == start or parent.start == start or parent.operation.instant)
+            and self._is_jammed(reached, parent, bound)
+        ):
+            return None
+        if _settle(reached, self._settled[operation]):
+            return reached
+        if operation.instant:  # with more time, it might not be outdone
+            self._cut_off.append((bound, reached.closed_by))
+        return None
+
+    def _is_jammed(self, reached: _Reached, parent: _Reached, bound: int) -> bool:
+        """Where the job can get through but not stay, it is made to leave at once."""
+        start, moves = reached.start, _moves_under_pressure(reached.operation, reached.start, parent)
+        if not (moves and (jammed := jam(self._table, moves, start, self._ignores))):
+            return False
+        self._cut_off += [(bound, claim) for claim in jammed]
+        self._attempt(reached.operation, start + 1, parent)
+        reached.leave_by = start
+        return reached.ready > start or bool(jam(self._table, [*moves, NOWHERE], start, self._ignores))
 
 
 def _settle(reached: _Reached, rivals: list[_Reached]) -> bool:

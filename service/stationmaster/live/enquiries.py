@@ -7,7 +7,8 @@ from stationmaster.live import views
 from stationmaster.live.extras import extra_run
 from stationmaster.live.state import Snapshot
 from stationmaster.model.errors import Rejected
-from stationmaster.model.events import Added, PathRequest
+from stationmaster.model.events import Added
+from stationmaster.model.path_request import PathRequest
 from stationmaster.model.plan import Forecast, LatestStart, ListedBottleneck
 from stationmaster.model.run import Run, RunKey
 from stationmaster.model.site import Site

@@ -4,19 +4,16 @@ from dataclasses import replace
 
 from stationmaster.live import closures
 from stationmaster.live.desk import Desk
-from stationmaster.model.resources import Closure, place_to_close
+from stationmaster.model.resources import maintenance_closures
 from stationmaster.model.times import Instant
 
 
 def schedule(desk: Desk, since: Instant, until: Instant) -> None:
     """Those of this time. One that an event has changed or called off is left as it is."""
-    site, known = desk.site, desk.board.closures
-    wanted = {}
-    for works in site.maintenance:
-        place = place_to_close(site, works)
-        for day, start, end in works.spans(site.zone, since, until):
-            name, cause = f"{works.name} {day}", "is closed for maintenance"
-            wanted[name] = Closure(name, place, start, end, since, 0, cause, works.single_line, works.single_line_speed)
+    known, wanted = (
+        desk.board.closures,
+        {closure.name: closure for closure in maintenance_closures(desk.site, since, until)},
+    )
     for name, closure in list(known.items()):
         if closure.stamp == 0 and closure.end > desk.now and wanted.get(name) != replace(closure, announced=since):
             closures.lift(desk, name)

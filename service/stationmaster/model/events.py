@@ -1,7 +1,6 @@
 """What feeds and controllers tell the service."""
 
 import json
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -184,28 +183,6 @@ EVENT_TYPES: dict[str, type[Event]] = {
     name: model for model in get_args(Event) for name in get_args(model.model_fields["type"].annotation)
 }
 _KEYS = {model: {f.alias or name for name, f in model.model_fields.items()} for model in get_args(Event)}
-
-
-class PathRequest(BaseModel):
-    """No event, but a question: how late can such a train start, and still arrive by this time?"""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    train_class: Id = Field(alias="class")
-    from_: Id = Field(alias="from")
-    to: Id
-    by: Moment
-    length: Annotated[Number, Field(ge=0, le=100_000)] = 0
-
-    @classmethod
-    def of(cls, fields: Mapping[str, object]) -> Self:
-        keys = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in fields.keys() - keys:
-            raise Rejected(f"{quoted(key)} is not a key here. {suggest(key, keys)}")
-        try:
-            return cls.model_validate(fields)
-        except ValidationError as error:
-            raise Rejected(" ".join(map(plain_words, error.errors()))) from None
 
 
 class Unreadable(Rejected):

@@ -1,5 +1,6 @@
 """The things that take one train at a time, and closures and restrictions of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, NamedTuple, Protocol
@@ -144,6 +145,14 @@ def place_to_close(site: Site, named: ClosesPlace) -> Resource:
     if named.single_line_speed and not named.single_line:
         raise Rejected("'single_line_speed' needs 'single_line'. To slow trains on an open line, send 'restricted'.")
     return place
+
+
+def maintenance_closures(site: Site, since: Instant, until: Instant) -> Iterator[Closure]:
+    for works in site.maintenance:
+        place, cause = place_to_close(site, works), "is closed for maintenance"
+        for day, start, end in works.spans(site.zone, since, until):
+            name = f"{works.name} {day}"
+            yield Closure(name, place, start, end, since, 0, cause, works.single_line, works.single_line_speed)
 
 
 def block_named(site: Site, origin: str, goal: str, line: int) -> Resource:

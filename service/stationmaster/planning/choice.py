@@ -12,8 +12,9 @@ from stationmaster.model.train import ARRIVAL, Move
 from stationmaster.planning.announcements import announcements, honours, remembering, same_tracks
 from stationmaster.planning.board import Board
 from stationmaster.planning.figures import cost_of
-from stationmaster.planning.journey import Journey, in_units
+from stationmaster.planning.journey import Journey
 from stationmaster.planning.section import Floor, place_of
+from stationmaster.planning.steps import in_units
 from stationmaster.planning.working import Visits, Working
 
 _NO_MOVE_YIELDS: Move = (NEVER, 0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
 
+from stationmaster.model.resources import maintenance_closures
 from stationmaster.model.times import spoken
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import ARRIVAL, NOT_STARTED, Train, Visit, Way
@@ -54,6 +55,19 @@ def odd_turnarounds(timetable: Timetable, workings: Iterable[Working]) -> list[M
             text = f"It is booked on track {came.booked}, but forms {onward}, which is booked on {goes.booked}."
             found.append(Misfit(train, text, unplaced=False))
     return list(dict.fromkeys(found))
+
+
+def booked_into_maintenance(workings: list[Working]) -> list[Misfit]:
+    if not (workings and workings[0].site.maintenance):
+        return []
+    site, trains = workings[0].site, {train.key: train for working in workings for train in _as_booked(working)}
+    span = min(t.run.entry for t in trains.values()), max(t.run.exit for t in trains.values())
+    faults = Checker(site, trains, facts_end=lambda _: NOT_STARTED).faults(trains, maintenance_closures(site, *span))
+    uses = (fault.uses[0] for fault in faults if len(fault.uses) == 1)
+    texts = (
+        (use.key.train, f"It is booked to use {use.resource.spoken(site.home)} during maintenance.") for use in uses
+    )
+    return [Misfit(train, text, unplaced=False) for train, text in dict.fromkeys(texts)]
 
 
 def clashes(workings: list[Working]) -> list[tuple[Occupation, Occupation]]:

@@ -1,36 +1,21 @@
 """What is left of a working, as one graph for the engine: so a track comes only with its way in and its way out."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from stationmaster.engine.operations import FOREVER, Operation, Path, Use
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import WRONG_LINE, Resource, open_lines
-from stationmaster.model.site import Site
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train, Visit, Way
-from stationmaster.planning import section, station
+from stationmaster.planning import section, station, steps
 from stationmaster.planning.figures import moments
 from stationmaster.planning.pace import Pacing
 from stationmaster.planning.section import Floor
 from stationmaster.planning.station import Access
+from stationmaster.planning.steps import Step
 from stationmaster.planning.working import Visits, Working
 from stationmaster.planning.works import Works
-
-# The engine counts in whole numbers. With this unit, weights in hundredths shared among up to 16 moments stay exact,
-# so costs that are equal do tie.
-_UNITS_PER_WEIGHTED_MINUTE = MINUTE * 100 * 720_720
-_TRACK_PREFERENCE = 64  # outweighs the preference among routes and lines
-_PROMPTNESS = _TRACK_PREFERENCE**3  # and this that among tracks: better to wait on any of them than in the block
-
-
-class Step(NamedTuple):
-    kind: Literal["here", "way in", "track", "way out", "section", "exit"]
-    move: Move
-    track: str | None = None
-    way: Way = Way()
-    line: int = 1
 
 
 class Footing(NamedTuple):
@@ -42,10 +27,6 @@ class Footing(NamedTuple):
 
 Stage = list[Operation[Step]]
 _Exits = list[tuple[frozenset[int] | None, Stage]]  # each with the lines that it leads onto; None for all
-
-
-def in_units(weighted_minutes: float) -> int:
-    return round(weighted_minutes * _UNITS_PER_WEIGHTED_MINUTE)
 
 
 class Journey:
@@ -176,7 +157,7 @@ class Journey:
         operation = Operation(step, uses, earliest, FOREVER, least, False, move < self._lazy_before and bool(uses))
         if moment := self._moments.get(move):
             operation.due = moment.due
-            operation.rate = in_units(moment.weight * moment.share / MINUTE)
+            operation.rate = steps.in_units(moment.weight * moment.share / MINUTE)
         return operation
 
     def _add(self, step: Step, uses: tuple[Use, ...] = ()) -> Operation[Step]:
@@ -196,11 +177,11 @@ class Journey:
             edge = _join(approach, self._add(Step("track", move)))
             edge.pace = self._pacing.on_track(index, None) if self._pacing.matters else None
             return [(None, [edge])]
-        berths, ways_in, ways_out = _fan(self._site, stay.needs, index, self.locks.get(index), self._avoided)
+        berths, ways_in, ways_out = steps.fan(self._site, stay.needs, index, self.locks.get(index), self._avoided)
         like, lazy = self._begun_by(Step("track", move)), move < self._lazy_before
         earliest, dwell, rate, due = like.earliest, like.min_duration, like.rate, like.due
         tracks = [
-            Operation(step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, 0, _PROMPTNESS)
+            Operation(step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, 0, steps.PROMPTNESS)
             for step, uses, instant, price, _ in berths
         ]
         self._choices += zip(tracks, [berth.preference for berth in berths], strict=True)
@@ -242,7 +223,7 @@ class Journey:
         for line, opens, closes in choice:
             stage = [operation for lines, behind in exits if lines is None or line in lines for operation in behind]
             uses = section.uses_after(working, index, line)
-            sections = _sections(index, line, uses, working.stays[index + 1].running_time)[passed:]
+            sections = steps.sections(index, line, uses, working.stays[index + 1].running_time)[passed:]
             chain = [Operation(step, uses, floor, FOREVER, least, False, lazy) for step, uses, least in sections]
             if not passed:
                 first = chain[0] = self._begun_by(chain[0].label, chain[0].uses)
@@ -278,14 +259,6 @@ class Journey:
         return kept or lines
 
 
-@lru_cache(maxsize=8192)
-def _sections(index: int, line: int, uses: tuple[Use, ...], running_time: int) -> list[tuple[Step, tuple[Use], int]]:
-    return [
-        (Step("section", (index, step), line=line), (use,), section.share_of(running_time, len(uses), step))
-        for step, use in enumerate(uses, DEPARTURE)
-    ]
-
-
 def _givens(train: Train) -> tuple[object, ...]:
     """All of it that a journey is built from."""
     return (
@@ -298,36 +271,6 @@ def _givens(train: Train) -> tuple[object, ...]:
         train.hands_over,
         train.takes_over,
     )
-
-
-class _Berth(NamedTuple):
-    step: Step
-    uses: tuple[Use, ...]
-    instant: bool
-    price: int
-    preference: int
-
-
-_Ways = tuple[tuple[Access, tuple[int, ...]], ...]  # each with the numbers of the berths that it serves
-
-
-@lru_cache(maxsize=8192)
-def _fan(
-    site: Site, needs: station.Needs, index: int, lock: str | None, avoided: Resource | None
-) -> tuple[tuple[_Berth, ...], _Ways, _Ways]:
-    """The part of a call's graph that does not depend on time: its tracks, the ways in and the ways out."""
-    berths: list[_Berth] = []
-    ways_in, ways_out = dict[Access, tuple[int, ...]](), dict[Access, tuple[int, ...]]()
-    for place, (track, price, may_stand) in enumerate(station.options(site, needs), 1):
-        uses = section.track_uses(site, needs.station, track)
-        if lock in (None, track) and uses[0].resource != avoided:
-            for access in station.accesses(site, needs.station, "from", needs.came_from, track):
-                ways_in[access] = (*ways_in.get(access, ()), len(berths))
-            for access in station.accesses(site, needs.station, "to", needs.going_to, track):
-                ways_out[access] = (*ways_out.get(access, ()), len(berths))
-            step, units = Step("track", (index, ARRIVAL), track), in_units(price)
-            berths.append(_Berth(step, uses, not may_stand, units, place * _TRACK_PREFERENCE))
-    return tuple(berths), tuple(ways_in.items()), tuple(ways_out.items())
 
 
 def _join(stage: Stage, operation: Operation[Step]) -> Operation[Step]:

@@ -5,7 +5,7 @@ displace the moves not yet made of those after it, which then join the queue, as
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import cast
@@ -24,7 +24,7 @@ from stationmaster.planning.claims import train_claims
 from stationmaster.planning.figures import cost_of
 from stationmaster.planning.obstacles import endless_claims, why_no_way
 from stationmaster.planning.section import Floor, place_of
-from stationmaster.planning.untangle import Standing, is_shut_in, ways_out
+from stationmaster.planning.untangle import Standing, is_shut_in, ways_out, wrong_guess
 from stationmaster.planning.working import Visits, Working, chain
 
 MEMORY = DAY  # how long the claims of a train that has gone are kept, and so how far back the past can be replanned
@@ -270,7 +270,8 @@ class Repair:
             del stuck[working.keys]
             self._protected.update(working.keys)
             self._place(working, visits)
-        if self._withdraw_from_deadlock(list(stuck.values())):
+        if guess := wrong_guess(board, list(stuck.values()), floor):
+            self._withdraw(guess)
             self._untangle()
             return
         for working in stuck.values():
@@ -280,19 +281,6 @@ class Repair:
             self._make_room([claim for key in working.keys for claim in board.table.of(key)])
             if working.keys not in stuck:
                 self._agenda.add(working.keys, required=False)
-
-    def _withdraw_from_deadlock(self, stuck: Sequence[Working]) -> bool:
-        """No plan leads trains into each other. If only guesses say that they face each other, the last is wrong."""
-        board = self._board
-        guessed = [w for w in stuck if w.position > board.working(w.keys[0], whole=True).last_report]
-        guessed = [working for working in guessed if not _has_a_follower(working, stuck)]
-        if not guessed or any(is_shut_in(board, working, Floor(self._now)) for working in stuck):
-            return False
-        latest = max(guessed, key=lambda working: working.time_of(working.position))
-        self._withdraw(
-            next(c for key in reversed(latest.keys) for c in reversed(board.table.of(key)) if c.end >= NEVER)
-        )
-        return True
 
     def _under_way(self) -> list[Working]:
         board = self._board
@@ -317,20 +305,6 @@ class Repair:
 
 def _is_cheaper(working: Working, visits: Visits) -> bool:
     return visits != working.visits and cost_of(working, visits) < cost_of(working, working.visits) - _SMALLEST_GAIN
-
-
-def _has_a_follower(working: Working, others: Sequence[Working]) -> bool:
-    """In the signal section behind it, which shows that it has left that one."""
-    index, step = working.position
-    if step <= DEPARTURE:
-        return False
-    behind = section.uses_after(working, index, working.visits[index].line)[step - DEPARTURE - 1].resource
-    origin = working.stays[index].station
-    return any(
-        other.stays[other.position[0]].station == origin and use.resource == behind
-        for other in others
-        for use in place_of(other)
-    )
 
 
 def _is_stuck(train: Train) -> bool:

@@ -14,9 +14,11 @@ from stationmaster.engine.retime import NoRetiming, retime
 from stationmaster.engine.search import find_path
 from stationmaster.model.resources import Closure
 from stationmaster.model.times import NEVER
+from stationmaster.model.train import DEPARTURE
 from stationmaster.planning.board import Board
-from stationmaster.planning.journey import Journey, Step
-from stationmaster.planning.section import Floor
+from stationmaster.planning.journey import Journey
+from stationmaster.planning.section import Floor, place_of, uses_after
+from stationmaster.planning.steps import Step
 from stationmaster.planning.working import Visits, Working
 
 
@@ -50,6 +52,30 @@ def is_shut_in(board: Board, working: Working, floor: Floor) -> bool:
         footing = footing._replace(blocked_until=0)
     journey = Journey(working, board.works, floor, working.visits, {}, footing)
     return find_path(journey.operations, board.table, lambda claim: not claim.barrier) is None
+
+
+def wrong_guess(board: Board, stuck: Sequence[Working], floor: Floor) -> Claim | None:
+    """No plan leads trains into each other. If only guesses say that they face each other, the last is wrong."""
+    guessed = [w for w in stuck if w.position > board.working(w.keys[0], whole=True).last_report]
+    guessed = [working for working in guessed if not _has_a_follower(working, stuck)]
+    if not guessed or any(is_shut_in(board, working, floor) for working in stuck):
+        return None
+    latest = max(guessed, key=lambda working: working.time_of(working.position))
+    return next(c for key in reversed(latest.keys) for c in reversed(board.table.of(key)) if c.end >= NEVER)
+
+
+def _has_a_follower(working: Working, others: Sequence[Working]) -> bool:
+    """In the signal section behind it, which shows that it has left that one."""
+    index, step = working.position
+    if step <= DEPARTURE:
+        return False
+    behind = uses_after(working, index, working.visits[index].line)[step - DEPARTURE - 1].resource
+    origin = working.stays[index].station
+    return any(
+        other.stays[other.position[0]].station == origin and use.resource == behind
+        for other in others
+        for use in place_of(other)
+    )
 
 
 def _in_the_old_order(

@@ -16,7 +16,8 @@ from stationmaster.formats.schemas import SCHEMAS, schema
 from stationmaster.live import enquiries
 from stationmaster.live.state import Head
 from stationmaster.model.errors import Rejected, quoted, suggest
-from stationmaster.model.events import LARGEST_EVENT_BYTES, PathRequest
+from stationmaster.model.events import LARGEST_EVENT_BYTES
+from stationmaster.model.path_request import PathRequest
 from stationmaster.model.plan import Receipt
 from stationmaster.model.site import Site
 from stationmaster.model.times import iso
