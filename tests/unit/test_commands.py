@@ -144,6 +144,11 @@ def test_bad_input_gives_status_2_and_no_traceback(words, message):
     assert (done.returncode, message in done.stderr, "Traceback" in done.stderr) == (2, True, False), done.stderr
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    done = stationmaster("check", write_files(tmp_path, "train arrival\nA 10:00", name="Zoë"), PYTHONIOENCODING="ascii")
+    assert (done.returncode, done.stdout.split(":")[0]) == (0, "Zo\\xeb")
+
+
 def test_help_imports_none_of_the_heavy_libraries():
     script = "import sys, stationmaster.cli.main; print(*{'pydantic', 'fastapi', 'redis', 'yaml'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import sys
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated
 
@@ -161,6 +162,8 @@ def schema(name: Annotated[str, typer.Argument(metavar="site|event|plan")]) -> N
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal that cannot show a name still gets the rest
     try:
         app(prog_name="stationmaster")
     except BadInput as error:
