@@ -161,3 +161,10 @@ def test_an_escape_takes_jobs_past_each_other_in_turns_and_leaves_those_that_are
     assert {paths[job].steps[2][0].label for job in paths} == {"m", "l"}
     assert [times[-1] for times in starts(retime(list(paths.values()), Reservations(), [nothing] * 2))] == [50, 50]
     assert escape(jobs[:2], lambda operation: operation.label == "l") == {}
+
+
+def test_an_escape_is_found_for_a_dozen_jobs_on_a_long_line():
+    # Sections and two-track stations in turn. Every other section has a job in it, each facing the last.
+    line = [stage for n in range(24) for stage in ([f"section {n}"], [f"main {n}", f"loop {n}"])]
+    jobs = [through(*(line[4 * n :] if n % 2 == 0 else line[4 * n :: -1])) for n in range(12)]
+    assert len(escape(jobs, nothing)) == 12

@@ -1,12 +1,15 @@
 """Whether trains on a line can all get off it, found by trying every order of moves."""
 
+from heapq import heappop, heappush
+from itertools import count
+
 from tests.support.auditor import ARRIVAL, DEPARTURE
 
 
 def can_all_leave(railway, trains):
     """Each train is its journey, its last move and its track. Those in one block are listed with the foremost first."""
     journeys = [journey for journey, _, _ in trains]
-    dead_ends = set()
+    seen = set()
 
     def place(state):
         number, (index, step), track = state
@@ -43,23 +46,27 @@ def can_all_leave(railway, trains):
         return (place(state) or (), 0) if state[1][1] == DEPARTURE else ((), state[0])
 
     def search(states):
-        if not states:
-            return True
-        key = tuple(
-            (number, move, length_of(number, move, track)) for number, move, track in sorted(states, key=block_of)
-        )
-        if key in dead_ends:
-            return False
-        dead_ends.add(key)
+        """Those with the fewest trains in blocks first. The order only decides how soon a way is found."""
+        unseen, turn = [(0, 0, 0, states)], count(-1, -1)
+        while unseen:
+            states = heappop(unseen)[-1]
+            key = tuple((n, move, length_of(n, move, track)) for n, move, track in sorted(states, key=block_of))
+            if not states:
+                return True
+            if key not in seen:
+                seen.add(key)
+                for each in following(states):
+                    heappush(unseen, (len(each), sum(move[1] for _, move, _ in each), next(turn), each))
+        return False
+
+    def following(states):
         foremost = [
             (state, states[:number] + states[number + 1 :])
             for number, state in enumerate(states)
             if place(state) not in map(place, states[:number])
         ]
-        for state, others in foremost:
-            if can_run_out(state, others):  # and no train is the worse for its going
-                return search(others)
-        return any(search((*others, onward)) for state, others in foremost for onward in moves(state, others))
+        gone = [others for state, others in foremost if can_run_out(state, others)]  # no train is the worse for that
+        return gone[:1] or [(*others, onward) for state, others in foremost for onward in moves(state, others)]
 
     states = tuple(
         (number, move, track if move[1] == ARRIVAL else None) for number, (_, move, track) in enumerate(trains)

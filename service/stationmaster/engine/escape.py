@@ -5,12 +5,13 @@ The problem is hard in general, so the search has a budget. On a line, few jobs 
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from itertools import combinations
+from heapq import heappop, heappush
+from itertools import combinations, count
 from typing import Any, Generic
 
 from stationmaster.engine.operations import Label, Operation, Path
 
-_MOST_STEPS = 100_000
+_MOST_STEPS = 200_000
 _APART = 10**6  # between two moves of the order, so that no margin reaches from one to the next
 
 _Hop = tuple[Operation[Any], ...]  # instant operations, then one in which the job can stay
@@ -22,10 +23,10 @@ def escape(
     jobs: Sequence[Sequence[Operation[Label]]], is_barred: Callable[[Operation[Label]], bool]
 ) -> dict[int, Path[Label]]:
     """Each job is in its first operation. The paths' starts give only the order. A job that gets none stays."""
-    party = dict(enumerate(jobs))
+    party, steps = dict(enumerate(jobs)), count()
     while party:
         fixed = {use.resource for job, operations in enumerate(jobs) if job not in party for use in operations[0].uses}
-        search = _Search(party, fixed, is_barred)
+        search = _Search(party, fixed, is_barred, steps)
         small_groups = (group for size in (1, 2) for group in combinations(party, size))
         stuck = next((group for group in small_groups if search.order(group) is None), None)
         if stuck is None and (order := search.order(tuple(party))) is not None:
@@ -41,27 +42,35 @@ class _Search(Generic[Label]):
         jobs: dict[int, Sequence[Operation[Label]]],
         fixed: set[Hashable],
         is_barred: Callable[[Operation[Label]], bool],
+        steps: Iterator[int],
     ) -> None:
         self._entries = {job: operations[0] for job, operations in jobs.items()}
         self._exits = {operations[-1] for operations in jobs.values()}
         self._fixed, self._is_barred = fixed, is_barred
         self._known_hops: dict[Operation[Label], list[tuple[_Hop, frozenset[Hashable]]]] = {}
-        self._steps = 0
+        self._steps = steps  # one budget for all searches: once it is spent, every job counts as stuck
+        only_ways = (
+            each.successors[0] for operations in jobs.values() for each in operations if len(each.successors) == 1
+        )
+        self._corridors = {resource for operation in only_ways for resource in _needs(operation)}
 
     def order(self, jobs: Sequence[int]) -> _Order | None:
-        unseen: list[tuple[_State, _Order]] = [(tuple((job, self._entries[job]) for job in jobs), [])]
-        seen, self._steps = set(), 0
-        while unseen and self._steps < _MOST_STEPS:
-            state, order = self._with_free_jobs_gone(*unseen.pop())
+        """First the states with the fewest jobs left, then with the fewest where there is no way round them."""
+        unseen: list[tuple[int, int, int, _State, _Order]] = [
+            (0, 0, 0, tuple((job, self._entries[job]) for job in jobs), [])
+        ]
+        seen, newest_first = set(), count(-1, -1)
+        while unseen and next(self._steps) < _MOST_STEPS:
+            state, order = self._with_free_jobs_gone(*heappop(unseen)[3:])
             if not state:
                 return order
-            if state not in seen:
-                seen.add(state)
-                last = order[-1][0] if order else None  # it goes on first, as far as it can
-                for job, operation in sorted(state, key=lambda each: each[0] == last):
-                    for hop in reversed(list(self._free_hops(operation, _taken(state, job)))):
-                        moved = tuple((each, hop[-1] if each == job else where) for each, where in state)
-                        unseen.append((moved, [*order, (job, hop)]))
+            for job, operation in state:
+                for hop in reversed(list(self._free_hops(operation, _taken(state, job)))):
+                    moved = tuple((each, hop[-1] if each == job else where) for each, where in state)
+                    if moved not in seen:
+                        seen.add(moved)
+                        in_the_way = sum(not self._corridors.isdisjoint(_needs(where)) for _, where in moved)
+                        heappush(unseen, (len(moved), in_the_way, next(newest_first), moved, [*order, (job, hop)]))
         return None
 
     def core(self) -> list[int]:
@@ -93,7 +102,7 @@ class _Search(Generic[Label]):
         return None
 
     def _free_hops(self, operation: Operation[Label], taken: set[Hashable]) -> Iterator[_Hop]:
-        self._steps += 1
+        next(self._steps)
         if operation not in self._known_hops:
             hops = self._hops(operation)
             self._known_hops[operation] = [(hop, frozenset().union(*map(_needs, hop))) for hop in hops]
