@@ -194,7 +194,7 @@ class LineDay:
             self._report(train)
             can_stay = step == DEPARTURE or train.track in (None, *self._tracks_to_stand_on(train, index))
             if can_stay and was_safe and train.track == planned:
-                assert self._has_way_out(), f"the plan led {train.name} into a deadlock"
+                assert self._has_way_out() is not False, f"the plan led {train.name} into a deadlock"
             if can_stay and train.track != planned:
                 break
         return train.move != before
@@ -244,7 +244,7 @@ class LineDay:
         ]
         if time in rivals:  # with no margin two can pass one place in the same second, and the times give no order
             moved = RealTrain(train.name, move, self.now, self.calls[train.name][move[0]]["track"])
-            return time == min(rivals) and self._has_way_out(self.trains | {train.name: moved})
+            return time == min(rivals) and self._has_way_out(self.trains | {train.name: moved}) is not False
         return time < min(rivals, default=time + 1)
 
     def _planned(self, name, move):

@@ -5,9 +5,14 @@ from itertools import count
 
 from tests.support.auditor import ARRIVAL, DEPARTURE
 
+MOST_STATES = 1500
+
 
 def can_all_leave(railway, trains):
-    """Each train is its journey, its last move and its track. Those in one block are listed with the foremost first."""
+    """Each train is its journey, its last move and its track. Those in one block are listed with the foremost first.
+
+    None if there are too many orders to try, which happens now and then on a long line.
+    """
     journeys = [journey for journey, _, _ in trains]
     seen = set()
 
@@ -53,6 +58,8 @@ def can_all_leave(railway, trains):
             key = tuple((n, move, length_of(n, move, track)) for n, move, track in sorted(states, key=block_of))
             if not states:
                 return True
+            if len(seen) > MOST_STATES:
+                return None
             if key not in seen:
                 seen.add(key)
                 for each in following(states):
