@@ -35,9 +35,9 @@ class _Reached:
     parent: "_Reached | None"
 
 
-# Lower bounds on what is left from the start of an operation, its own cost aside: price, rate, due and duration;
-# and on when the job can finish, however early it is there.
-_Outlook = tuple[int, int, int, int, int]
+# Lower bounds on what is left from the start of an operation, its own cost aside: price, rate, due and duration.
+# The duration leaves out later operations' earliest starts, so that a job with time in hand still runs early.
+_Outlook = tuple[int, int, int, int]
 
 
 def find_path(
@@ -65,7 +65,7 @@ class _Search(Generic[Label]):
         self._operations, self._table, self._ignores, self._at_most = operations, table, ignores, at_most
         self._outlooks = _outlooks(operations)
         self._is_paced = any(operation.pace for operation in operations)
-        self._queue: list[tuple[int, int, int, int, int, Operation[Label], int, _Reached | None, Window | None]] = []
+        self._queue: list[tuple[int, int, int, int, Operation[Label], int, _Reached | None, Window | None]] = []
         self._order = count()
         self._settled: defaultdict[Operation[Label], list[_Reached]] = defaultdict(list)
         self._cut_off: list[tuple[int, Claim | None]] = []  # each with a bound on the cost of what it cut off
@@ -75,7 +75,7 @@ class _Search(Generic[Label]):
         first, last = self._operations[0], self._operations[-1]
         self._attempt(first, first.earliest, None)
         while self._queue:
-            bound, _, preference, _, _, operation, start, parent, window = heappop(self._queue)
+            bound, _, preference, _, operation, start, parent, window = heappop(self._queue)
             reached = self._enter(operation, start, parent, window, bound, preference)
             while reached and reached.operation is not last:
                 successors, ready = reached.operation.successors, reached.ready
@@ -100,7 +100,7 @@ class _Search(Generic[Label]):
 
     def _least_cost(self, operation: Operation[Label], start: int, parent: _Reached | None) -> int:
         """Of any whole path that goes on like this."""
-        price, rate, due, _, _ = self._outlooks[operation]
+        price, rate, due, _ = self._outlooks[operation]
         ahead = price + rate * (start - due) if start > due else price
         return ahead + operation.cost_at(start) + (parent.cost if parent else 0)
 
@@ -118,12 +118,8 @@ class _Search(Generic[Label]):
             if start > operation.earliest and operation.promptness and start > _ready_since(parent):
                 preference += operation.promptness
         if bound <= self._at_most:
-            _, _, _, duration, finish = self._outlooks[operation]
-            unchecked = start + duration
-            finish = finish if finish > unchecked else unchecked
-            heappush(
-                self._queue, (bound, finish, preference, unchecked, next(self._order), operation, start, parent, window)
-            )
+            finish = start + self._outlooks[operation][3]
+            heappush(self._queue, (bound, finish, preference, next(self._order), operation, start, parent, window))
 
     def _enter(
         self,
@@ -199,25 +195,21 @@ def _settle(reached: _Reached, rivals: list[_Reached]) -> bool:
 
 def _outlooks(operations: Sequence[Operation[Label]]) -> dict[Operation[Label], _Outlook]:
     """Operations that lead nowhere get none."""
-    outlooks = {operations[-1]: (0, 0, 0, 0, 0)}
+    outlooks = {operations[-1]: (0, 0, 0, 0)}
     for operation in reversed(operations[:-1]):
         best = None
         for successor in operation.successors:
             if ahead := outlooks.get(successor):
-                price, rate, due, duration, finish = ahead
-                if successor.earliest + duration > finish:
-                    finish = successor.earliest + duration
-                if successor.due > due:
-                    due = successor.due
-                option = price + successor.price, rate + successor.rate, due, duration, finish
+                price, rate, due, duration = ahead
+                due = due if due > successor.due else successor.due
+                option = price + successor.price, rate + successor.rate, due, duration
                 if best is None:
                     best = option
                 elif best != option:
-                    price, rate, _, duration, finish = map(min, best, option)
-                    best = price, rate, max(due, best[2]), duration, finish
+                    price, rate, _, duration = map(min, best, option)
+                    best = price, rate, max(due, best[2]), duration
         if best:
-            price, rate, due, duration, finish = best
-            outlooks[operation] = price, rate, due - operation.min_duration, duration + operation.min_duration, finish
+            outlooks[operation] = best[0], best[1], best[2] - operation.min_duration, best[3] + operation.min_duration
     return outlooks
 
 
