@@ -1,9 +1,10 @@
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 import redis
 
+from tests.support.browser import Display, chromium
 from tests.support.scenario import write_files
 from tests.support.servers import Client, Mosquitto, Redis, Service
 
@@ -47,3 +48,16 @@ class Rig:
 def rig(tmp_path):
     with ExitStack() as stack:
         yield Rig(tmp_path, stack)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def display(browser, rig):
+    """Opens a page. Each is closed before the test's servers stop."""
+    with ExitStack() as stack:
+        yield lambda *arguments, **options: stack.enter_context(closing(Display(browser, *arguments, **options)))

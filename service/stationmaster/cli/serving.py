@@ -139,7 +139,7 @@ async def _main(
             logs.warning("the embedded broker's port is taken", wanted=servers.mqtt_port, using=broker.port)
         stack.push_async_callback(redis.aclose)
         service = Service(timetables, redis, broker, clock)
-        app = create_app(service)
+        app = create_app(service, stop)
         gc.freeze()  # what has been imported lives for ever, and looking through it would stall a receipt
         gc.set_threshold(20_000)  # a search makes thousands of objects, and frees them without the collector
 

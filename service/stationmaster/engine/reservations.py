@@ -72,6 +72,13 @@ class Reservations:
         self._diaries: defaultdict[Hashable, _Diary] = defaultdict(_Diary)
         self._by_owner: dict[Hashable, Sequence[Claim]] = {}
 
+    def copy(self) -> "Reservations":
+        twin = Reservations()
+        twin._by_owner = dict(self._by_owner)
+        for resource, diary in self._diaries.items():
+            twin._diaries[resource].claims, twin._diaries[resource].reach = diary.claims[:], diary.reach[:]
+        return twin
+
     def of(self, owner: Hashable) -> Sequence[Claim]:
         return self._by_owner.get(owner, ())
 

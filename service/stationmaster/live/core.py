@@ -1,6 +1,7 @@
 """One site's state machine. `plan` and `run` both drive it through `step`."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
@@ -17,6 +18,7 @@ from stationmaster.live import (
     reconcile,
     reports,
     restrictions,
+    retractions,
 )
 from stationmaster.live.desk import Desk, Stale
 from stationmaster.live.identity import identify
@@ -45,6 +47,7 @@ _MOST_ROUNDS_OF_CHECKING = 5
 _TRAIN_HANDLERS: dict[type, Callable[[Desk, Any, Train, int, Instant], str]] = {
     kinds.Expected: forecasts.expect,
     kinds.Reported: reports.report,
+    kinds.Retracted: retractions.retract,
     kinds.Cancelled: orders.cancel,
     kinds.Held: orders.hold,
     kinds.Pinned: orders.pin,
@@ -105,6 +108,14 @@ class LiveSite:
         self._warn()
         return self._conclude(events, results)
 
+    def fork(self) -> "LiveSite":
+        """One that can be stepped, also on another thread, without touching this one. It has seen no ids."""
+        twin = copy(self)
+        twin._board, twin._seen = self._board.copy(), {}
+        twin._desk = replace(self._desk, board=twin._board, alerts=list(self._desk.alerts), changes=Changes())
+        twin._checker, twin._window = self._checker.copy_for(twin._board.trains), self._window.copy_for(twin._desk)
+        return twin
+
     def next_due(self) -> Instant:
         """When to step next if no event comes."""
         silence = self.head.silent_from(self.site)
@@ -127,6 +138,10 @@ class LiveSite:
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.head, tuple(self._board.current.values()))
+
+    def trains(self) -> dict[RunKey, Train]:
+        """Also those before and beyond the window."""
+        return dict(self._board.trains)
 
     def state(self) -> State:
         return State(self.head, tuple(self._board.trains.values()), dict(self._seen))

@@ -42,6 +42,22 @@ def expect(desk: Desk, event: Expected, train: Train, index: int, at: Instant) -
     return f"{train.key.train}: {what} at {train.run.calls[index].station} expected at {desk.clock_time(time)}."
 
 
+def forget(desk: Desk, train: Train, index: int, step: int) -> None:
+    """As if the forecast had never come."""
+    facts = train.facts[index]
+    new = train.with_facts(
+        index, replace(facts, expected_departure=None) if step else replace(facts, expected_arrival=None)
+    )
+    if step == ARRIVAL and _is_late_from_outside(train, index):
+        new = replace(new, brought=0)
+    desk.board.put(new)
+    promotions.reconsider(desk, train.key)
+    is_open = not train.cancelled and (index, step) > train.last_report
+    desk.replan(
+        train.key, is_open and _withdraw_guesses(desk, train, new, index, step, _timetabled(desk, train, index, step))
+    )
+
+
 def _timetabled(desk: Desk, train: Train, index: int, step: int) -> Instant:
     call = train.run.calls[index]
     if (time := call.departure if step else call.arrival) is not None:

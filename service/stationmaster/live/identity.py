@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from stationmaster.live.desk import Desk
 from stationmaster.model.errors import Rejected, near_miss, quoted, suggest
-from stationmaster.model.events import Expected, Held, Reported, TrainEvent
+from stationmaster.model.events import Expected, Held, Reported, Retracted, TrainEvent
 from stationmaster.model.run import Run
 from stationmaster.model.times import DAY, Instant
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
@@ -39,7 +39,9 @@ def step_of(event: TrainEvent, train: Train, index: int) -> int:
     """Whether the event is about the call's arrival or its departure."""
     if isinstance(event, Reported):
         return ARRIVAL if event.type == "arrived" else DEPARTURE
-    if isinstance(event, Expected) and event.of:
+    if isinstance(event, Retracted) and event.what != "expected":
+        return ARRIVAL if event.what == "arrived" else DEPARTURE
+    if isinstance(event, Expected | Retracted) and event.of:
         return ARRIVAL if event.of == "arrival" else DEPARTURE
     return DEPARTURE if isinstance(event, Held) or train.run.calls[index].role == "start" else ARRIVAL
 
@@ -78,6 +80,8 @@ def _call(desk: Desk, event: TrainEvent, train: Train, at: Instant) -> int | Non
     visits = [index for index, call in enumerate(calls) if call.station == station]
     if event.visit:
         return visits[event.visit - 1] if event.visit <= len(visits) else None
+    if isinstance(event, Retracted) and event.what != "expected":
+        visits = [index for index in visits if index <= train.last_report[0]][-1:] or visits
     unreported = (index for index in visits if not _is_reported(event, train, index, at))
     return next(unreported, visits[-1] if visits else None)
 
@@ -98,7 +102,7 @@ def _distance(event: TrainEvent, train: Train, index: int, at: Instant) -> int:
     standing = train.last_report if isinstance(event, Expected) else train.made
     if step == DEPARTURE and standing == (index, ARRIVAL) == train.made:
         return 0  # it is there, however long it has been
-    if isinstance(event, Reported) and train.status == "placed":
+    if isinstance(event, Reported | Retracted) and train.status == "placed":
         return min(abs(train.visits[index].times[step] - at), abs(_expected(train, index, step) - at))
     if not isinstance(event, Reported | Expected | Held) and event.station is None:
         index = train.run.first_row

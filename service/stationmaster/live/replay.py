@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date, datetime, time
 from typing import NamedTuple, cast
 
@@ -10,8 +10,9 @@ from stationmaster.live import alerts as alerting
 from stationmaster.live import enquiries, views
 from stationmaster.live.core import LiveSite
 from stationmaster.live.state import Alert, Outcome, Snapshot
+from stationmaster.live.statistics import figures
 from stationmaster.model.events import Event
-from stationmaster.model.plan import Figures, Plan, Receipt
+from stationmaster.model.plan import Plan, Receipt
 from stationmaster.model.resources import Closure, Restriction
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
@@ -20,8 +21,6 @@ from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Train
 from stationmaster.planning import crew
 from stationmaster.planning.board import Board
-from stationmaster.planning.figures import Tally
-from stationmaster.planning.working import Working, chain
 
 
 class Replay(NamedTuple):
@@ -95,16 +94,6 @@ class _Record:
             self.reliefs.pop((train.key, duty.goal), None)
             if alert := alerting.relief_needed(self._site, train):
                 self.reliefs[train.key, duty.goal] = alert
-
-
-def figures(site: Site, trains: dict[RunKey, Train]) -> Figures:
-    tally = Tally()
-    for key, train in trains.items():
-        if not train.takes_over and not train.cancelled:
-            working = Working(site, [each for each in chain(trains, key) if each.status == "placed"] or [train])
-            if working.is_placed:
-                tally.add(working, working.visits)
-    return cast(Figures, {name: round(value, 1) for name, value in asdict(tally).items()})
 
 
 def _with_times(site: Site, events: Sequence[Event], known: Instant) -> list[tuple[Instant, int]]:

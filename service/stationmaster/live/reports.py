@@ -33,7 +33,7 @@ def report(desk: Desk, event: Reported, train: Train, index: int, at: Instant) -
 
     working = board.working(key, whole=True)
     stay_index = working.stay_of(key, index)
-    visits = _as_reported(desk, working, at)
+    visits = as_reported(desk, working, at)
     is_latest = (index, step) == board.trains[key].last_report and working.last_report[0] == stay_index
     position = working.last_report if is_latest else max(working.position, working.last_report)
     for text in _surprises(desk, working, visits, (stay_index, step), key, at):
@@ -50,7 +50,7 @@ def report(desk: Desk, event: Reported, train: Train, index: int, at: Instant) -
     return f"{key.train} {'left' if step else 'reached'} {where} at {desk.clock_time(at)}."
 
 
-def _as_reported(desk: Desk, working: Working, at: Instant) -> Visits:
+def as_reported(desk: Desk, working: Working, at: Instant) -> Visits:
     """The visits with every report written in, and the unreported moves before the last made to fit."""
     last = working.last_report
     reported = {

@@ -1,22 +1,76 @@
 """What operations staff count: changes of track, punctuality, waiting and occupancy."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from typing import NamedTuple, cast
 
 from stationmaster.live.state import Change
+from stationmaster.model.plan import Figures
 from stationmaster.model.resources import Resource
+from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
-from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant
-from stationmaster.model.train import ARRIVAL, Train
+from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant, local
+from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.planning.figures import Tally
 from stationmaster.planning.occupations import occupations
-from stationmaster.planning.working import Working
+from stationmaster.planning.working import Working, chain
 
 PUNCTUAL = 5 * MINUTE
+
+
+class DayFigures(NamedTuple):
+    trains: int
+    gone: int
+    cancelled: int
+    stops: int  # made so far
+    punctual: int  # of those
+    waiting: float
+    changes: int
 
 
 class CompletedStop(NamedTuple):
     lateness: int  # of its arrival, or its departure if it starts there
     waiting: int
+
+
+def tally(site: Site, trains: Mapping[RunKey, Train], keys: Iterable[RunKey]) -> Tally:
+    """Of these trains, with those that share their coaches."""
+    found = Tally()
+    for first in dict.fromkeys(chain(trains, key, whole=True)[0].key for key in keys if key in trains):
+        if placed := [train for train in chain(trains, first) if train.status == "placed"]:
+            working = Working(site, placed)
+            if working.is_placed:
+                found.add(working, working.visits)
+    return found
+
+
+def figures(site: Site, trains: Mapping[RunKey, Train]) -> Figures:
+    return cast(Figures, {name: round(value, 1) for name, value in asdict(tally(site, trains, trains)).items()})
+
+
+def day_so_far(site: Site, trains: Mapping[RunKey, Train], now: Instant) -> DayFigures:
+    """Of the trains that are timetabled for today, as far as they have come into the window."""
+    today = local(now, site.zone).date()
+    due = [t for t in trains.values() if t.phase != "ahead" and local(t.run.timetabled, site.zone).date() == today]
+    running = [train for train in due if not train.cancelled]
+    lateness = [seconds for train in running for seconds in _lateness_at_stops_made(train)]
+    totals = tally(site, trains, (train.key for train in running))
+    return DayFigures(
+        trains=len(running),
+        gone=sum(train.made == train.last_move for train in running),
+        cancelled=len(due) - len(running),
+        stops=len(lateness),
+        punctual=sum(seconds <= PUNCTUAL for seconds in lateness),
+        waiting=round(totals.waiting, 1),
+        changes=totals.changes,
+    )
+
+
+def _lateness_at_stops_made(train: Train) -> Iterator[int]:
+    for index, (call, visit) in enumerate(zip(train.run.calls, train.visits, strict=True)):
+        step, due = (DEPARTURE, call.departure) if call.role == "start" else (ARRIVAL, call.arrival)
+        if call.role != "pass" and due is not None and (index, step) <= train.made:
+            yield visit.times[step] - due
 
 
 def track_changes(site: Site, change: Change, now: Instant) -> Iterator[bool]:

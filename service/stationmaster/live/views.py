@@ -190,9 +190,7 @@ def _closure(site: Site, closure: Closure) -> ListedClosure:
 
 def _restriction(site: Site, restriction: Restriction) -> ListedRestriction:
     _, origin, goal, line, _ = restriction.place
-    block, near, far = site.links[origin][goal], restriction.from_km, restriction.to_km
-    if origin != block.between[0]:
-        near, far = block.km - far, block.km - near
+    near, far = restriction.kilometres(site)
     return {
         "restriction": restriction.name,
         "block": [origin, goal],

@@ -1,5 +1,6 @@
 """The rolling window: runs enter it as the clock comes near, and leave it, then memory, once they have gone."""
 
+from copy import copy
 from dataclasses import replace
 
 from stationmaster.live import maintenance, orders, turnarounds
@@ -22,6 +23,11 @@ class Window:
         self._admitted_until: Instant = 0
         self._next_entry: Instant = 0
         self._maintenance_until: Instant = 0
+
+    def copy_for(self, desk: Desk) -> "Window":
+        twin = copy(self)
+        twin._desk = desk
+        return twin
 
     def admit(self) -> None:
         desk, board = self._desk, self._desk.board
@@ -98,7 +104,7 @@ class Window:
     def _retire_if_done(self, train: Train) -> None:
         desk, board = self._desk, self._desk.board
         if train.cancelled or train.made == train.last_move:
-            if desk.now > _left_at(train) + SHOWN_AFTER_LEAVING:
+            if is_long_gone(train, desk.now):
                 board.put(replace(train, phase="past"))
             return
         never_came = train.lost and desk.now > (train.overdue_since or 0) + _NEVER_CAME_AFTER
@@ -113,6 +119,10 @@ class Window:
                 replace(train, phase="past", visits=blank, made=NOT_STARTED, no_way=why, overdue_since=None, lost=False)
             )
             turnarounds.review(desk, train.key)
+
+
+def is_long_gone(train: Train, now: Instant) -> bool:
+    return (train.cancelled or train.made == train.last_move) and now > _left_at(train) + SHOWN_AFTER_LEAVING
 
 
 def _due_in_window(train: Train) -> Instant:

@@ -3,7 +3,7 @@
 import json
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
 
 from stationmaster.model.errors import Rejected, near_miss, quoted, suggest
 from stationmaster.model.fields import Day, Id, Kilometres, Moment, Number, Role, Speed, Text, parse_id, plain_words
@@ -20,6 +20,8 @@ class BaseEvent(BaseModel):
     """Makes a repeat harmless for 7 days."""
     at: Moment | None = None
     """When it happened or became known. Default: on receipt."""
+    by: Annotated[Any, WithJsonSchema({"type": ["string", "null"]})] = None
+    """Who sent it. The journal keeps it, and nothing else reads it, so no value is refused."""
 
 
 class TrainEvent(BaseEvent):
@@ -49,6 +51,16 @@ class Expected(TrainEvent):
 class Reported(TrainEvent):
     type: Literal["arrived", "departed"]
     track: Id | None = None
+
+
+class Retracted(TrainEvent):
+    type: Literal["retracted"]
+    what: Literal["expected", "arrived", "departed"]
+    """The type of the event that was sent by mistake."""
+    of: Literal["arrival", "departure"] | None = None
+    """As in `expected`."""
+    time: Moment | None = None
+    """The time that it gave. If another has been given since, that stands."""
 
 
 class Cancelled(TrainEvent):
@@ -175,7 +187,7 @@ class ModeChanged(BaseEvent):
 
 
 Event = (
-    Expected | Reported | Cancelled | Held | Pinned | Crew | Added
+    Expected | Reported | Retracted | Cancelled | Held | Pinned | Crew | Added
     | Closed | Reopened | Restricted | Unrestricted | ModeChanged
 )  # fmt: skip
 
@@ -224,7 +236,7 @@ def _validate(fields: dict[str, Any]) -> Event:
     model = EVENT_TYPES[kind]
     # A feed may add keys of its own, but a misspelt `until` must not close a track for ever.
     for key in fields.keys() - _KEYS[model]:
-        if meant := near_miss(key, sorted(_KEYS[model] - fields.keys())):
+        if meant := near_miss(key, sorted(_KEYS[model] - fields.keys() - {"by"})):
             raise Rejected(f"{quoted(key)} is not a key of '{kind}'. Did you mean '{meant}'?")
     return model.model_validate(fields)
 

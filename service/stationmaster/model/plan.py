@@ -1,13 +1,13 @@
 """What the service publishes. Times are ISO 8601 in the site's zone."""
 
-from typing import Literal, NotRequired
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
 from stationmaster.model.fields import Role
 from stationmaster.model.resources import Kind
 from stationmaster.model.site import Mode, Policy
-from stationmaster.model.train import Promotion
+from stationmaster.model.train import Promotion, Status
 
 EventStatus = Literal["applied", "duplicate", "stale", "rejected"]
 CallState = Literal["planned", "present", "gone"]
@@ -129,6 +129,36 @@ class LatestStart(TypedDict):
     reason: str
     calls: list[PlannedCall]
     event: dict[str, str | float] | None
+
+
+class MovedCall(TypedDict):
+    station: str
+    was_track: str | None
+    track: str | None
+    arrival: str
+    departure: str
+
+
+class MovedTrain(RunName):
+    """A train whose plan would change. `minutes` is the most by which a stop, or the end of its path, would move."""
+
+    was_status: Status | None
+    status: Status
+    minutes: float
+    held: bool
+    reason: str
+    calls: list[MovedCall]
+
+
+class Consequences(TypedDict):
+    """What some events would do. `undo` lists the events that would then take them back."""
+
+    possible: bool
+    detail: str
+    cost: float
+    moves: list[MovedTrain]
+    alerts: list[ListedAlert]
+    undo: list[dict[str, Any]]
 
 
 class Figures(TypedDict):

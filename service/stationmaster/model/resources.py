@@ -103,6 +103,13 @@ class Restriction:
     from_km: float  # from the first station of the block's `between`
     to_km: float
 
+    def kilometres(self, site: Site) -> tuple[float, float]:
+        """From the first station of its own direction."""
+        block = site.links[self.place.station][self.place.name]
+        if self.place.station == block.between[0]:
+            return self.from_km, self.to_km
+        return block.km - self.to_km, block.km - self.from_km
+
 
 class NamesPlace(Protocol):
     @property

@@ -1,8 +1,9 @@
 """Instants, durations, and their local spelling."""
 
 import re
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
+from itertools import groupby
 
 from stationmaster.model.errors import quoted
 
@@ -81,3 +82,15 @@ def until(instant: Instant, zone: tzinfo, since: Instant) -> str:
 def spoken(seconds: int) -> str:
     """A duration as a controller would say it."""
     return f"{seconds} s" if seconds < MINUTE else f"{(seconds + MINUTE // 2) // MINUTE} min"
+
+
+def offsets_around(instant: Instant, zone: tzinfo) -> tuple[tuple[Instant, int], ...]:
+    """The zone's offsets from UTC for some days either way, each with the instant from which it holds."""
+    return _offsets_around(instant // DAY * DAY, zone)
+
+
+@lru_cache(maxsize=64)
+def _offsets_around(midnight: Instant, zone: tzinfo) -> tuple[tuple[Instant, int], ...]:
+    quarters = range(midnight - 3 * DAY, midnight + 9 * DAY, HOUR // 4)  # clocks change on the quarter of an hour
+    spells = groupby(quarters, key=lambda instant: local(instant, zone).utcoffset() or timedelta())
+    return tuple((next(instants), int(offset.total_seconds())) for offset, instants in spells)

@@ -1,6 +1,7 @@
 """The trains and closures of one site, with the reservation table that follows from them."""
 
 from collections.abc import Hashable, Iterable
+from copy import copy
 from dataclasses import replace
 from operator import is_
 from typing import cast
@@ -51,6 +52,13 @@ class Board:
         for closure in closures:
             self.set_closure(closure)
         self.changed.clear()
+
+    def copy(self) -> "Board":
+        """Trains and closures never change, so only the lists of them are copied."""
+        twin = copy(self)
+        vars(twin).update({name: dict(index) for name, index in vars(self).items() if isinstance(index, dict)})
+        twin.table, twin.journeys = self.table.copy(), {}
+        return twin
 
     def reserve(self, train: Train) -> None:
         """Put it, with its claims, whatever they clash with."""

@@ -44,6 +44,13 @@ class Checker:
         self._longest: dict[Resource, int] = {}  # of its users, which bounds how far on one can still overlap
         self.refresh(trains)
 
+    def copy_for(self, trains: Mapping[RunKey, Train]) -> "Checker":
+        """For a copy of its trains."""
+        twin = copy(self)
+        twin._trains, twin._known, twin._longest = trains, dict(self._known), dict(self._longest)
+        twin._users = {resource: users[:] for resource, users in self._users.items()}
+        return twin
+
     def judging_guesses(self) -> "Checker":
         """The same, but only what was reported is a fact."""
         stricter = copy(self)

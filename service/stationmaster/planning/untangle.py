@@ -61,7 +61,10 @@ def wrong_guess(board: Board, stuck: Sequence[Working], floor: Floor) -> Claim |
     if not guessed or any(is_shut_in(board, working, floor) for working in stuck):
         return None
     latest = max(guessed, key=lambda working: working.time_of(working.position))
-    return next(c for key in reversed(latest.keys) for c in reversed(board.table.of(key)) if c.end >= NEVER)
+    place = {use.resource for use in place_of(latest)}
+    return next(
+        (c for key in reversed(latest.keys) for c in reversed(board.table.of(key)) if c.resource in place), None
+    )
 
 
 def _has_a_follower(working: Working, others: Sequence[Working]) -> bool:

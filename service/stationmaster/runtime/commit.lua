@@ -1,7 +1,8 @@
 -- One step of a site, stored whole or not at all. Safe to repeat: a client may resend after a lost reply.
 -- KEYS: meta, trains, seen, journal. ARGV: the values named below, then three counted lists.
 local meta, trains, seen, journal = unpack(KEYS)
-local format, mode, epoch, number, whole, head, entry, now, ids_kept_for, journal_kept_for = unpack(ARGV, 1, 10)
+local format, mode, epoch, number, whole, head, now, ids_kept_for, journal_kept_for = unpack(ARGV, 1, 9)
+local entry, changed, state = unpack(ARGV, 10, 12)
 
 local stored = redis.call('HMGET', meta, 'epoch', 'commit')
 local stored_epoch, stored_number = tonumber(stored[1] or 0), tonumber(stored[2] or 0)
@@ -14,7 +15,7 @@ elseif not is_ours or stored_number ~= number - 1 then
   return 'behind'
 end
 
-local at = 11
+local at = 13
 local function each(width, action)
   local last = at + ARGV[at] * width
   for index = at + 1, last, width do action(ARGV[index], ARGV[index + 1]) end
@@ -27,7 +28,7 @@ redis.call('ZREMRANGEBYSCORE', seen, '-inf', string.format('(%.0f', now - ids_ke
 
 if entry ~= '' then
   local oldest = string.format('%.0f', (redis.call('TIME')[1] - journal_kept_for) * 1000)
-  redis.call('XADD', journal, 'MINID', '~', oldest, '*', 'entry', entry)
+  redis.call('XADD', journal, 'MINID', '~', oldest, '*', 'entry', entry, 'trains', changed, 'state', state)
 end
 redis.call('HSET', meta, 'format', format, 'mode', mode, 'epoch', epoch, 'commit', number, 'head', head)
 return 'stored'

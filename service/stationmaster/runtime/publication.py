@@ -31,7 +31,8 @@ class Publication:
         self._site = site
         self.snapshot = Snapshot(Head(), ())
         self.exists = asyncio.Event()
-        self.has_news = asyncio.Event()
+        self.has_news = asyncio.Event()  # for the broker
+        self.has_changed = asyncio.Event()  # for the displays
         self.retained: dict[str, bytes] = {}  # what the broker has been given
         self._entries: dict[RunKey, bytes] = {}
         self._forecasts: dict[RunKey, list[tuple[str, Instant, bytes]]] = {}
@@ -42,6 +43,7 @@ class Publication:
         self._places = [(code, track.id) for code, station in site.stations.items() for track in station.tracks]
 
     def update(self, snapshot: Snapshot, changes: Mapping[RunKey, Change]) -> None:
+        self.has_changed.set()
         if snapshot.head.version == self.snapshot.head.version:
             self.snapshot = Snapshot(replace(snapshot.head, now=self.snapshot.head.now), snapshot.trains)
             return

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
+from itertools import chain
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -11,13 +12,14 @@ from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from stationmaster.formats import stored
+from stationmaster.formats import journal, stored
 from stationmaster.live.state import IDS_ARE_KEPT_FOR, Head, State
 from stationmaster.model.errors import BadInput
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, Instant
 from stationmaster.model.train import Train
 from stationmaster.runtime.addresses import escaped
+from stationmaster.runtime.archive import Archive
 
 JOURNAL_IS_KEPT_FOR = 7 * DAY
 _TIMEOUT_SECONDS = 2
@@ -76,6 +78,7 @@ class Store:
         self._keys = [f"stationmaster:{{{escaped(site)}}}:{part}" for part in ("meta", "trains", "seen", "journal")]
         self._commit, self._take_over = redis.register_script(_COMMIT), redis.register_script(_TAKE_OVER)
         self._epoch = self._number = 0
+        self.archive = Archive(redis, self._keys[-1])
 
     async def open(self) -> State:
         found, mode, self._epoch = await self._take_over(self._keys[:1], [stored.FORMAT, self._mode])
@@ -113,20 +116,14 @@ class Store:
 
     async def write(self, commit: Commit) -> None:
         """If this raises a `RedisError`, the commit may or may not be stored: write the same one again."""
-        trains = [part for train in commit.trains for part in (stored.dump_key(train.key), stored.dump_train(train))]
-        forgotten = [stored.dump_key(key) for key in commit.forgotten]
-        ids = [part for pair in commit.ids.items() for part in pair]
+        trains = {stored.dump_key(train.key): stored.dump_train(train) for train in commit.trains}
+        head, forgotten = stored.dump_head(commit.head), [stored.dump_key(key) for key in commit.forgotten]
         arguments: list[Any] = [
-            *(
-                stored.FORMAT,
-                self._mode,
-                self._epoch,
-                self._number + 1,
-                int(commit.whole),
-                stored.dump_head(commit.head),
-            ),
-            *(commit.journal_entry or b"", commit.head.now, IDS_ARE_KEPT_FOR, JOURNAL_IS_KEPT_FOR),
-            *(len(trains) // 2, *trains, len(forgotten), *forgotten, len(ids) // 2, *ids),
+            *(stored.FORMAT, self._mode, self._epoch, self._number + 1, int(commit.whole), head),
+            *(commit.head.now, IDS_ARE_KEPT_FOR, JOURNAL_IS_KEPT_FOR),
+            *((commit.journal_entry, *journal.packed(head, trains)) if commit.journal_entry else (b"",) * 3),
+            *(len(trains), *chain(*trains.items()), len(forgotten), *forgotten),
+            *(len(commit.ids), *chain(*commit.ids.items())),
         ]
         answer = await self._commit(self._keys, arguments)
         if answer != b"stored":

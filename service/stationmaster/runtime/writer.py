@@ -3,13 +3,13 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from typing import NamedTuple, TypeVar
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from redis.exceptions import RedisError
 
-from stationmaster.formats.stored import journal_entry
+from stationmaster.formats import journal
 from stationmaster.live.core import LiveSite
 from stationmaster.live.state import Outcome, State
 from stationmaster.model.errors import BadInput
@@ -17,6 +17,7 @@ from stationmaster.model.events import Event, Unreadable, parse_event
 from stationmaster.model.plan import Receipt
 from stationmaster.model.times import HOUR, Instant, iso
 from stationmaster.model.timetable import Timetable
+from stationmaster.model.train import Train
 from stationmaster.runtime import logs
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.clock import Clock
@@ -39,16 +40,16 @@ class Writer:
     def __init__(
         self, timetable: Timetable, store: Store, clock: Clock, scheduler: AsyncIOScheduler, metrics: SiteMetrics
     ) -> None:
-        self.site = timetable.site
+        self.site, self.timetable, self.archive = timetable.site, timetable, store.archive
         self.publication = Publication(self.site)
         self.is_ready = False
-        self._timetable, self._store, self._clock = timetable, store, clock
+        self._store, self._clock = store, clock
         self._scheduler, self._metrics = scheduler, metrics
         self._live = LiveSite(timetable)
         self._inbox: deque[Message] = deque()
         self._wake = asyncio.Event()
         self._due: Instant = 0
-        self._is_stopping = False
+        self._is_stopping = self._has_journalled = False
 
     def submit(self, message: Message) -> None:
         """While stopping, it is dropped unanswered, so its sender still has it."""
@@ -56,13 +57,16 @@ class Writer:
             self._inbox.append(message)
             self._wake.set()
 
+    def fork(self) -> LiveSite:
+        return self._live.fork()
+
     def stop(self) -> None:
         """`run` returns once what has been submitted is stored."""
         self._is_stopping = True
         self._wake.set()
 
     async def run(self) -> None:
-        self._live = LiveSite(self._timetable, self._checked(await self._persistently(self._store.open)))
+        self._live = LiveSite(self.timetable, self._checked(await self._persistently(self._store.open)))
         self._scheduler.add_job(self._ring, "interval", seconds=_HEARTBEAT_SECONDS)
         await self._turn([])
         while self._inbox or not self._is_stopping:
@@ -89,8 +93,10 @@ class Writer:
         decided = time.perf_counter()
         if outcome.is_news:
             payloads = [m.payload for m, r in zip(batch, readings, strict=True) if not isinstance(r, Unreadable)]
-            entry = journal_entry(outcome, payloads)
-            commit = _commit(outcome, entry)
+            # The first entry holds every train, so that a replay needs nothing from before it.
+            entry = journal.entry(outcome, payloads, always=not self._has_journalled)
+            commit = _commit(outcome, entry, () if self._has_journalled else self._live.snapshot().trains)
+            self._has_journalled = True
             await self._keeping_up(lambda: self._store.write(commit), entry)
         stored = time.perf_counter()
         answers = iter(outcome.receipts)
@@ -104,7 +110,7 @@ class Writer:
         logs.exception("planning failed", site=self.site.id, events=len(batch))
         if not batch:
             raise RuntimeError(f"site {self.site.id} cannot be planned")
-        self._live = LiveSite(self._timetable, await self._persistently(self._store.read))
+        self._live = LiveSite(self.timetable, await self._persistently(self._store.read))
         if len(batch) > 1:
             for message in batch:
                 await self._turn([message])
@@ -137,7 +143,9 @@ class Writer:
         except Behind:
             logs.warning("Redis has lost data: storing the whole state again", site=self.site.id)
             state = self._live.state()
-            whole = Commit(state.head, state.trains, (), state.seen, entry, whole=True)
+            whole = Commit(
+                state.head, state.trains, (), state.seen, entry or journal.blank_entry(state.head), whole=True
+            )
             await self._persistently(lambda: self._store.write(whole))
 
     async def _persistently(self, action: Callable[[], Awaitable[_Result]]) -> _Result:
@@ -178,11 +186,11 @@ def _read(message: Message) -> Event | Unreadable:
     return event
 
 
-def _commit(outcome: Outcome, entry: bytes | None) -> Commit:
+def _commit(outcome: Outcome, entry: bytes | None, also: Iterable[Train]) -> Commit:
     stored_ids = (r["id"] for r in outcome.receipts if r["id"] is not None and r["status"] in ("applied", "stale"))
     return Commit(
         outcome.head,
-        [after for _, after in outcome.changes.values() if after],
+        [*also, *(after for _, after in outcome.changes.values() if after)],
         [key for key, (_, after) in outcome.changes.items() if after is None],
         dict.fromkeys(stored_ids, outcome.head.now),
         entry,

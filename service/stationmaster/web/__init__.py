@@ -1,1 +1,1 @@
-"""The HTTP routes, and the display that `/` serves."""
+"""The HTTP routes, and the pages in `static`: plain ES modules and SVG, with no build step."""

@@ -11,6 +11,8 @@ from fastapi import FastAPI
 from stationmaster.model.errors import BadInput
 from stationmaster.runtime.addresses import Address
 
+_MOST_UNSENT_BYTES = 65_536
+
 
 class _Server(uvicorn.Server):
     @contextmanager
@@ -25,6 +27,8 @@ def listen(address: Address) -> socket.socket:
     except OSError as error:
         raise BadInput(f"Cannot listen on {address}: {error.strerror}. Give another --http.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+    if hasattr(socket, "TCP_NOTSENT_LOWAT"):  # or a slow display would be fed megabytes of old news
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _MOST_UNSENT_BYTES)
     return listener
 
 

@@ -1,0 +1,85 @@
+"""A journal record: an `entry` of JSON for people, and the `trains` and `state` of that commit, for replay."""
+
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from pydantic_core import to_json
+
+from stationmaster.formats import stored
+from stationmaster.live.history import Told
+from stationmaster.live.state import Head, Outcome
+from stationmaster.model.run import RunKey
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.train import Train
+
+
+def entry(outcome: Outcome, payloads: Sequence[bytes], always: bool = False) -> bytes | None:
+    """The events that were stored, as they came, and the decisions that followed. None if there were neither."""
+    events = [
+        {"status": receipt["status"], "message": payload.decode(errors="replace"), "detail": receipt["detail"]}
+        for receipt, payload in zip(outcome.receipts, payloads, strict=True)
+        if receipt["status"] in ("applied", "stale")
+    ]
+    decisions = [
+        _decision(after)
+        for before, after in outcome.changes.values()
+        if after
+        and after.phase != "ahead"
+        and (not before or (before.visits, before.status) != (after.visits, after.status))
+    ]
+    return _entry(outcome.head, events, decisions) if events or decisions or always else None
+
+
+def blank_entry(head: Head) -> bytes:
+    return _entry(head, [], [])
+
+
+def packed(head: bytes, trains: Mapping[bytes, bytes]) -> tuple[bytes, bytes]:
+    """The `trains` and the `state`, from their stored forms."""
+    return b"[%b]" % b",".join(trains), zlib.compress(b"\n".join((head, *trains.values())), 1)
+
+
+class Record:
+    """Only what is asked for is unpacked."""
+
+    def __init__(self, fields: Mapping[bytes, bytes]) -> None:
+        self._fields, self._entry = fields, json.loads(fields[b"entry"])
+        self.at: Instant = self._entry["at"]
+        self.keys = tuple(RunKey(*key) for key in json.loads(fields.get(b"trains", b"[]")))
+        self.has_state = b"state" in fields
+
+    def head(self) -> Head:
+        return stored.load_head(self._lines()[0])
+
+    def trains(self, wanted: Sequence[RunKey]) -> list[Train]:
+        lines = dict(zip(self.keys, self._lines()[1:], strict=True))
+        return [stored.load_train(lines[key]) for key in wanted]
+
+    def events(self) -> list[Told]:
+        applied = (event for event in self._entry["events"] if event["status"] == "applied")
+        return [Told(_fields_of(event["message"]), event["detail"]) for event in applied]
+
+    def _lines(self) -> list[bytes]:
+        return zlib.decompress(self._fields[b"state"]).split(b"\n")
+
+
+def _entry(head: Head, events: Sequence[object], decisions: Sequence[object]) -> bytes:
+    return to_json({"version": head.version, "at": head.now, "events": events, "decisions": decisions})
+
+
+def _decision(train: Train) -> dict[str, object]:
+    stops = [
+        [call.station, visit.track, visit.arrival, visit.departure, str(reason)]
+        for call, visit, reason in zip(train.run.calls, train.visits, train.reasons, strict=True)
+        if call.role != "pass" and visit.departure < NEVER and not train.cancelled
+    ]
+    return {**train.key._asdict(), "status": train.status, "stops": stops}
+
+
+def _fields_of(message: str) -> dict[str, Any]:
+    with suppress(ValueError):  # it was not sent as UTF-8
+        return dict(json.loads(message.lstrip("\ufeff")))
+    return {}

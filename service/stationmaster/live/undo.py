@@ -1,0 +1,110 @@
+"""The events that take back another. They restore the facts, and the plan follows from those."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from stationmaster.live.state import Change, Head
+from stationmaster.model import events as kinds
+from stationmaster.model.resources import BYPASS, Closure, Resource, Restriction
+from stationmaster.model.run import RunKey
+from stationmaster.model.site import Site
+from stationmaster.model.times import NEVER, Instant, iso
+from stationmaster.model.train import CallFacts, Train
+
+Fields = dict[str, Any]
+
+
+def undoing(
+    site: Site, event: kinds.Event, before: Head, after: Head, changes: Mapping[RunKey, Change]
+) -> list[Fields]:
+    """They are to be sent one at a time, in this order."""
+    if isinstance(event, kinds.Added):
+        new = (train for old, train in changes.values() if train and not old and train.run.added)
+        return [{"type": "cancelled", **train.key._asdict()} for train in new]
+    if isinstance(event, kinds.TrainEvent):
+        pairs = ((old or Train.of(train.run), train) for old, train in changes.values() if train)
+        return [fields for old, train in pairs for fields in _of_train(site, old, train)]
+    if isinstance(event, kinds.Closed | kinds.Reopened):
+        return list(_of_closures(site, before, after))
+    if isinstance(event, kinds.Restricted | kinds.Unrestricted):
+        return list(_of_restrictions(site, before, after))
+    return [{"type": "mode", "mode": before.mode_at(site)}] * (before.mode_at(site) != after.mode_at(site))
+
+
+def _of_train(site: Site, old: Train, new: Train) -> Iterator[Fields]:
+    name = new.key._asdict()
+    for index, (call, was, now) in enumerate(zip(new.run.calls, old.facts, new.facts, strict=True)):
+        if was != now:
+            visit = sum(each.station == call.station for each in new.run.calls[: index + 1])
+            orders = _of_orders(was, now, old.visits[index].track if old.visits[index].track != now.pin else None)
+            for fields in (*_of_forecasts(site, was, now), *_of_reports(site, was, now), *orders):
+                yield {**fields, **name, "station": call.station, "visit": visit}
+    if old.cancelled != new.cancelled:
+        yield {"type": "cancelled" if old.cancelled else "reinstated", **name}
+    if old.crew and old.crew != new.crew:
+        yield {"type": "crew", **name, "until": iso(old.crew.value, site.zone)}
+
+
+def _of_forecasts(site: Site, was: CallFacts, now: CallFacts) -> Iterator[Fields]:
+    for of, old, new in (
+        ("arrival", was.expected_arrival, now.expected_arrival),
+        ("departure", was.expected_departure, now.expected_departure),
+    ):
+        if new and new != old:
+            yield {"type": "retracted", "what": "expected", "of": of, "time": iso(new.value, site.zone)}
+            if old:
+                yield {"type": "expected", "of": of, "time": iso(old.value, site.zone)}
+
+
+def _of_reports(site: Site, was: CallFacts, now: CallFacts) -> Iterator[Fields]:
+    for what, old, new in (("arrived", was.arrived, now.arrived), ("departed", was.departed, now.departed)):
+        if new and new != old:
+            yield {"type": "retracted", "what": what, "time": iso(new.at, site.zone)}
+            if old:
+                yield {"type": what, "at": iso(old.at, site.zone), "track": old.value}
+
+
+def _of_orders(was: CallFacts, now: CallFacts, track_left: str | None) -> Iterator[Fields]:
+    if was.held != now.held and was.is_held != now.is_held:
+        yield {"type": "held" if was.is_held else "released"}
+    if was.pin != now.pin:
+        # Merely unpinned, it would stay on any track that is as good as the one it had, or has been announced.
+        if track := was.pin or track_left:
+            yield {"type": "pinned", "track": track}
+        if not was.pin:
+            yield {"type": "unpinned"}
+
+
+def _of_closures(site: Site, before: Head, after: Head) -> Iterator[Fields]:
+    known = {each.name: each for each in before.closures if _stands(each, after.now)}
+    for new in after.closures:
+        if (old := known.get(new.name)) and old != new:
+            passing = {"single_line": old.single_line, "single_line_speed": old.speed}
+            yield {"type": "closed", "closure": old.name, **_place(old.place), **_span(site, old), **passing}
+        elif not old and new.stamp and _stands(new, after.now):
+            yield {"type": "reopened", "closure": new.name}
+
+
+def _of_restrictions(site: Site, before: Head, after: Head) -> Iterator[Fields]:
+    known = {each.name: each for each in before.restrictions if _stands(each, after.now)}
+    for new in after.restrictions:
+        if (old := known.get(new.name)) and old != new:
+            near, far = old.kilometres(site)
+            limit = {"speed": old.speed, "from_km": near, "to_km": far}
+            yield {"type": "restricted", "restriction": old.name, **_place(old.place), **_span(site, old), **limit}
+        elif not old and _stands(new, after.now):
+            yield {"type": "unrestricted", "restriction": new.name}
+
+
+def _stands(works: Closure | Restriction, now: Instant) -> bool:
+    return works.end > max(now, works.start)
+
+
+def _place(place: Resource) -> Fields:
+    if place.kind == "block":
+        return {"block": [place.station, place.name], "line": None if place.line in (0, BYPASS) else place.line}
+    return {"station": place.station, place.kind: place.name}
+
+
+def _span(site: Site, works: Closure | Restriction) -> Fields:
+    return {"from": iso(works.start, site.zone), "until": iso(works.end, site.zone) if works.end < NEVER else None}

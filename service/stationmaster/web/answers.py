@@ -1,0 +1,51 @@
+"""The shapes of HTTP answers, besides the plan and the receipt."""
+
+from typing_extensions import TypedDict
+
+from stationmaster.model.plan import Consequences, Forecast, LatestStart, ListedBottleneck
+
+
+class Problem(TypedDict):
+    """Names the cause, and what to do about it."""
+
+    detail: str
+
+
+class ListedSite(TypedDict):
+    """`now` and `speed` are those of the site's clock. `connections` says whether it can use `mqtt` and `redis`."""
+
+    id: str
+    name: str
+    home: str
+    timezone: str
+    tracking: str
+    now: str
+    speed: float
+    connections: dict[str, bool]
+
+
+class _OfAPlan(TypedDict):
+    site: str
+    version: int
+    at: str
+
+
+class Forecasts(_OfAPlan):
+    forecasts: list[Forecast]
+
+
+class Bottlenecks(_OfAPlan):
+    bottlenecks: list[ListedBottleneck]
+
+
+class LatestStartAnswer(_OfAPlan, LatestStart):
+    """`start` is null if there is none. `event` books it, once it is given a `train`."""
+
+
+class WhatIf(_OfAPlan, Consequences):
+    """If it is not `possible`, `detail` says why. `undo` lists the events that would take it back."""
+
+
+class Readiness(TypedDict):
+    ready: bool
+    sites: dict[str, dict[str, bool]]

@@ -1,0 +1,52 @@
+"""What the routes share: the site that a path names, and work that must not hold up its writer."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+from fastapi import Depends, HTTPException, Path, Request, Response
+from pydantic_core import to_json
+
+from stationmaster.model.errors import Rejected, quoted, suggest
+from stationmaster.runtime.service import RunningSite, Service
+
+FRESH = {"Cache-Control": "no-store"}
+_Answer = TypeVar("_Answer")
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+TheService = Annotated[Service, Depends(_service)]
+
+
+async def _running(
+    site: Annotated[str, Path(description="Its id, percent-encoded.")], service: TheService
+) -> RunningSite:
+    if site not in service.sites:
+        raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, service.sites)}")
+    if not service.sites[site].writer.publication.exists.is_set():
+        raise unavailable("The site has not been read from Redis yet.")
+    return service.sites[site]
+
+
+TheSite = Annotated[RunningSite, Depends(_running)]
+
+
+def unavailable(why: str) -> HTTPException:
+    return HTTPException(503, why, headers={"Retry-After": "1"})
+
+
+def as_json(content: Any, status: int = 200) -> Response:
+    body = content if isinstance(content, bytes) else to_json(content)
+    return Response(body, status, FRESH, "application/json")
+
+
+async def aside(request: Request, enquiry: Callable[..., _Answer], *arguments: Any) -> _Answer:
+    """Enquiries share one thread, since each more would take more of the interpreter from the writers."""
+    try:
+        return await asyncio.get_running_loop().run_in_executor(request.app.state.enquirer, enquiry, *arguments)
+    except Rejected as why:
+        raise HTTPException(422, str(why)) from None

@@ -1,0 +1,106 @@
+// The live link. It keeps `live` up to date, and comes back by itself when it drops or goes quiet.
+
+import { get, route } from "./requests.js";
+import { setOffsets } from "./time.js";
+
+/** @import {Frame, Layout, Plan, Pulse, Summary} from "./types.js" */
+
+const SILENCE_MS = 5000; // the service sends a pulse every second
+const RETRY_MS = 1000;
+
+export const live = {
+  layout: /** @type {Layout | null} */ (null),
+  plan: /** @type {Plan | null} */ (null),
+  pulse: /** @type {Pulse | null} */ (null),
+  summary: /** @type {Summary | null} */ (null),
+  pulsedAt: 0,
+  isLost: false,
+  refusal: "", // why the site that was asked for cannot be shown
+};
+
+/** The site's time. It stands still while there is no link, which is hard to overlook. */
+export function siteNow() {
+  if (!live.pulse) return 0;
+  const elapsed = live.isLost ? 0 : (performance.now() - live.pulsedAt) / 1000;
+  return live.pulse.now + elapsed * live.pulse.speed;
+}
+
+/** @param {Frame} frame @param {Plan | null} [before] @returns {Plan} */
+export function applied(frame, before) {
+  const trains = frame.whole || !before ? new Map() : before.trains;
+  for (const key of frame.gone) trains.delete(key);
+  for (const train of frame.trains) trains.set(train.key, train);
+  return { head: frame.head, trains };
+}
+
+/** Follows the site named in the address, or else the first. @param {() => void} onChange */
+export function follow(onChange) {
+  /** @type {EventSource | undefined} */
+  let source;
+  let timer = 0;
+  let attempt = 0;
+
+  /** @param {() => void} action @param {number} delay */
+  function after(action, delay) {
+    clearTimeout(timer);
+    timer = setTimeout(action, delay);
+  }
+
+  function hangUp() {
+    attempt += 1;
+    source?.close();
+    clearTimeout(timer);
+  }
+
+  function lose() {
+    hangUp();
+    live.isLost = true;
+    after(connect, RETRY_MS * (0.5 + Math.random()));
+    onChange();
+  }
+
+  /** @param {string} kind @param {(data: any) => void} take */
+  function on(kind, take) {
+    source?.addEventListener(kind, (message) => {
+      take(JSON.parse(message.data));
+      after(lose, SILENCE_MS);
+      onChange();
+    });
+  }
+
+  async function connect() {
+    hangUp();
+    after(lose, SILENCE_MS);
+    const ours = attempt;
+    const site = await chosenSite().catch(() => null);
+    if (ours !== attempt) return;
+    if (site === null) return lose();
+    source = new EventSource(route("display", site, "stream"));
+    source.onerror = lose;
+    on("layout", (/** @type {Layout} */ layout) => {
+      if (live.layout && live.layout.release !== layout.release) location.reload();
+      live.layout = layout;
+    });
+    on("pulse", (/** @type {Pulse} */ pulse) => {
+      setOffsets(pulse.offsets);
+      Object.assign(live, { pulse, pulsedAt: performance.now() });
+    });
+    on("frame", (frame) => Object.assign(live, { plan: applied(frame, live.plan), isLost: false }));
+    on("summary", (summary) => Object.assign(live, { summary }));
+  }
+
+  // A browser allows six connections to a host, so a hidden tab gives its own up.
+  document.addEventListener("visibilitychange", () => {
+    if (document.hidden) lose();
+    if (document.hidden) hangUp();
+    else connect();
+  });
+  connect();
+}
+
+async function chosenSite() {
+  const ids = /** @type {{id: string}[]} */ (await get("api/sites")).map((site) => site.id);
+  const wanted = new URLSearchParams(location.search).get("site") ?? live.layout?.id ?? ids[0];
+  live.refusal = ids.includes(wanted) ? "" : `The service has no site “${wanted}”. It has: ${ids.join(", ")}.`;
+  return live.refusal ? null : wanted;
+}

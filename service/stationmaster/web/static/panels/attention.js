@@ -1,0 +1,119 @@
+// What is going wrong, and what the plan asks the controller to do differently from the timetable.
+
+import { propose } from "../acting/dialog.js";
+import { reopen } from "../acting/site-actions.js";
+import { classes, h } from "../base/dom.js";
+import { duration, instantOf, MINUTE, when } from "../base/time.js";
+import { callOfInterest, isMoved } from "../base/trains.js";
+import { capitalised, placeName, spanText } from "../base/words.js";
+import { mayAct } from "../state.js";
+import { goTo } from "./choosing.js";
+
+/** @import {Stop} from "../base/trains.js" */
+/** @import {Alert, Closure} from "../base/types.js" */
+/** @import {Scene} from "../state.js" */
+
+const GRAVE = ["deadlock", "unplaced", "checker", "conflict"];
+const MOST_ADVICE = 30;
+
+/** @param {Scene} scene */
+export function alerts(scene) {
+  const { head } = scene.plan;
+  const gravestFirst = head.alerts.toSorted((a, b) => +GRAVE.includes(b.kind) - +GRAVE.includes(a.kind));
+  const rows = [
+    ...gravestFirst.map((alert) => alertRow(alert, scene)),
+    ...head.closures.map((closure) => closureRow(closure, scene.now)),
+    ...head.restrictions.map((each) => {
+      const words = `${each.speed} km/h in block ${each.block.join("–")} ${spanText(each, scene.now)}.`;
+      return h("li", {}, h("div", { class: "item" }, h("b", { class: "sign" }, "▽"), h("span", {}, words)));
+    }),
+  ];
+  return rows.length ? rows : h("li", { class: "empty" }, "✓ Nothing needs attention.");
+}
+
+/** @param {Alert} alert @param {Scene} scene */
+function alertRow({ kind, text, at }, scene) {
+  const words = ` ${text.replace(/[.,:;](?= |$)/g, " ")} `;
+  const named = [...scene.plan.trains.values()].filter((train) => words.includes(` ${train.train} `));
+  const [train] = named.sort((a, b) => words.indexOf(` ${a.train} `) - words.indexOf(` ${b.train} `));
+  const isGrave = GRAVE.includes(kind);
+  const onclick = train && (() => goTo(train, callOfInterest(train, scene.station.code)));
+  return h(
+    "li",
+    { key: text },
+    h(
+      train ? "button" : "div",
+      { class: "item", onclick },
+      h("b", { class: `sign ${isGrave ? "bad" : "warn"}` }, isGrave ? "✕" : "⚠"),
+      h("span", {}, text),
+      h("time", {}, when(instantOf(at), scene.now)),
+    ),
+  );
+}
+
+/** @param {Closure} closure @param {number} now */
+function closureRow(closure, now) {
+  const place = placeName(closure);
+  const how = closure.single_line ? "; trains pass on the other line" : "";
+  const button = { "aria-label": `Reopen ${place}`, onclick: () => propose(reopen(closure)), disabled: !mayAct() };
+  return h(
+    "li",
+    { key: closure.closure },
+    h(
+      "div",
+      { class: "item" },
+      h("b", { class: "sign" }, "⊘"),
+      h("span", {}, `${capitalised(place)} is closed ${spanText(closure, now)}${how}.`),
+      h("button", button, "Reopen"),
+    ),
+  );
+}
+
+/** The soonest first. @param {Scene} scene */
+export function advice({ plan, now, layout }) {
+  const trains = [...plan.trains.values()].filter((train) => train.status === "placed");
+  const found = trains.flatMap((train) => train.calls.flatMap((call, index) => adviceFor({ train, call, index }, now)));
+  const rows = found
+    .sort((a, b) => a.at - b.at)
+    .slice(0, MOST_ADVICE)
+    .map(({ stop: { train, call, index }, at, words }) => {
+      const where = call.station === layout.home && layout.corridors[0].length < 6 ? "" : ` at ${call.station}`;
+      return h(
+        "li",
+        { key: `${train.key} ${index}` },
+        h(
+          "button",
+          { class: classes("item", "advice"), onclick: () => goTo(train, index), title: call.reason },
+          h("time", {}, at <= now ? "now" : when(at, now)),
+          h(
+            "span",
+            {},
+            h("strong", {}, train.train),
+            `${where}: ${words}`,
+            h("small", {}, cause(call.reason ?? "", words.startsWith("hold"))),
+          ),
+        ),
+      );
+    });
+  return rows.length ? rows : h("li", { class: "empty" }, "✓ Every train can have its booked track and times.");
+}
+
+/** @param {Stop} stop @param {number} now */
+function adviceFor(stop, now) {
+  const { state, arrival, departure, could_arrive, could_leave, track, booked, held, pinned } = stop.call;
+  const [outside, inside] = [(arrival ?? 0) - (could_arrive ?? Infinity), (departure ?? 0) - (could_leave ?? Infinity)];
+  const isComing = state === "planned";
+  const parts = [
+    isComing && isMoved(stop.call) && !pinned && `track ${track}, not ${booked}`,
+    isComing && outside >= MINUTE && `keep outside ${duration(outside)}`,
+    state !== "gone" && !held && inside >= MINUTE && `hold ${duration(inside)}`,
+  ];
+  const at = parts[0] || parts[1] ? (could_arrive ?? arrival) : could_leave;
+  return parts.some(Boolean) ? [{ stop, at: at ?? now, words: parts.filter(Boolean).join(", ") }] : [];
+}
+
+/** The heading has said what; this keeps only why. @param {string} reason @param {boolean} ofLeaving */
+function cause(reason, ofLeaving) {
+  const causes = [...reason.matchAll(/: (.*?\.)(?: |$)/g)];
+  return capitalised(causes.at(ofLeaving ? -1 : 0)?.[1] ?? reason);
+}
