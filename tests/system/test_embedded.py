@@ -85,5 +85,5 @@ def test_the_wheel_holds_all_that_the_demo_needs(tmp_path):
     assert subprocess.check_output(where, cwd=tmp_path, text=True).startswith(str(tmp_path))
     with Service(tmp_path, "demo") as demo:
         assert demo.ready().plan("demo")["trains"]
-        assert demo.http.get("/static/table.js").status_code == 200
+        assert demo.http.get("/static/charts/platforms.js").status_code == 200
         assert demo.stop() == 0

@@ -63,8 +63,9 @@ class Broadcast:
             while self._audience and not self._stop.is_set():
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._publication.has_changed.wait(), _PULSE_SECONDS)
+                before = self._snapshot
                 self._issue()
-                await asyncio.sleep(_LEAST_GAP_SECONDS)
+                await asyncio.sleep(0 if self._snapshot is before else _LEAST_GAP_SECONDS)
         except Exception:
             logs.exception("the display's stream failed", site=self._site.id)
         finally:

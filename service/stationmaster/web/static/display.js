@@ -39,13 +39,13 @@ function draw() {
   const { dataset } = document.body;
   Object.assign(dataset, { chart: mainChart(now.layout), chosen: Boolean(now.chosen), past: Boolean(view.past) });
   dataset.version = String(now.plan.head.version);
+  // Measured before the panels are patched, so that the browser need not lay the page out twice.
+  const charts = Object.entries(CHARTS).map(([id, chart]) => ({ id, chart, size: sizeOf(byId(id)) }));
+  for (const { id, chart, size } of charts) patch(byId(id), size && chart(now, size));
   for (const [id, panel] of Object.entries(PANELS)) patch(byId(id), panel(now));
   patch(byId("listing"), listingChoice());
   patch(byId("replay"), replayControls());
   patch(byId("undo"), undoBar(now.layout.id));
-  // All are measured before any is drawn, so that the browser lays the page out once.
-  const charts = Object.entries(CHARTS).map(([id, chart]) => ({ id, chart, size: sizeOf(byId(id)) }));
-  for (const { id, chart, size } of charts) patch(byId(id), size && chart(now, size));
   drawDialog();
 }
 
@@ -57,6 +57,7 @@ listenTo(byId("line"), { hasTime: true, hasTracks: false });
 const search = /** @type {HTMLInputElement} */ (byId("search"));
 search.addEventListener("input", () => change({ search: search.value }));
 document.addEventListener("keydown", onKey);
-addEventListener("resize", redraw);
+const resizing = new ResizeObserver(redraw);
+for (const id in CHARTS) resizing.observe(byId(id));
 setInterval(() => (live.pulse?.speed ?? 1) > 1 && redraw(), FAST_CLOCK_TICK_MS);
 follow(redraw);

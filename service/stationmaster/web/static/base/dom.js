@@ -3,14 +3,15 @@
 
 /**
  * @typedef {Record<string, string | number | boolean | null | undefined | ((event: any) => unknown)>} Attributes
- * @typedef {{tag: string, attributes: Attributes, children: Content[]}} Sketch
+ * @typedef {{tag: string, attributes: Attributes, children: Shown[]}} Sketch
+ * @typedef {Sketch | string} Shown
  * @typedef {Sketch | string | number | false | null | undefined} Piece
  * @typedef {Piece | Piece[] | (Piece | Piece[])[]} Content
  */
 
 const SVG = "http://www.w3.org/2000/svg";
 
-/** @type {WeakMap<Node, {id: string, attributes: Attributes}>} */
+/** What each place on the page was last given. @type {WeakMap<Element, Shown[]>} */
 const drawn = new WeakMap();
 
 /**
@@ -21,32 +22,16 @@ const drawn = new WeakMap();
  * @returns {Sketch}
  */
 export function h(tag, attributes = {}, ...children) {
-  return { tag, attributes, children };
+  return { tag, attributes, children: flattened(children, []) };
 }
 
 /** @param {Element} parent @param {...Content} content */
 export function patch(parent, ...content) {
-  const wanted = identified(content);
-  const kept = new Map();
-  for (const node of [...parent.childNodes]) {
-    const id = drawn.get(node)?.id;
-    if (id !== undefined && wanted.has(id)) kept.set(id, node);
-    else node.remove();
-  }
-  let next = parent.firstChild;
-  for (const [id, piece] of wanted) {
-    const node = kept.get(id) ?? created(piece, parent);
-    if (node === next) next = node.nextSibling;
-    else parent.insertBefore(node, next);
-    if (typeof piece === "string") {
-      if (node.data !== piece) node.data = piece;
-      if (!kept.has(id)) drawn.set(node, { id, attributes: {} });
-    } else {
-      patch(node, ...piece.children);
-      setAttributes(node, drawn.get(node)?.attributes ?? {}, piece.attributes);
-      drawn.set(node, { id, attributes: piece.attributes });
-    }
-  }
+  const [old, wanted] = [drawn.get(parent), flattened(content, [])];
+  if (!old) parent.replaceChildren();
+  drawn.delete(parent); // if this fails half way, the next one starts afresh
+  patchChildren(parent, old ?? [], wanted);
+  drawn.set(parent, wanted);
 }
 
 /** @param {string} id */
@@ -59,36 +44,86 @@ export function classes(...names) {
   return names.filter(Boolean).join(" ");
 }
 
-/** @param {Content[]} content */
-function identified(content) {
-  /** @type {Map<string, Sketch | string>} */
-  const found = new Map();
-  const counts = new Map();
-  for (const piece of content.flat(2)) {
-    if (!piece && piece !== 0) continue;
-    const kind = typeof piece === "object" ? `${piece.tag} ${piece.attributes.key ?? ""}` : "";
-    const count = (counts.get(kind) ?? 0) + 1;
-    counts.set(kind, count);
-    found.set(`${count} ${kind}`, typeof piece === "object" ? piece : String(piece));
+/** @param {Content[]} content @param {Shown[]} found */
+function flattened(content, found) {
+  for (const piece of content) {
+    if (Array.isArray(piece)) flattened(piece, found);
+    else if (piece || piece === 0) found.push(typeof piece === "number" ? String(piece) : piece);
   }
   return found;
 }
 
-/** @param {Sketch | string} piece @param {Element} parent */
-function created(piece, parent) {
-  if (typeof piece === "string") return document.createTextNode(piece);
+/** @param {Element} parent @param {Shown[]} old @param {Shown[]} wanted */
+function patchChildren(parent, old, wanted) {
+  const isInStep = old.length === wanted.length && old.every((piece, place) => isSameKind(piece, wanted[place]));
+  const before = isInStep ? old : rearranged(parent, old, wanted);
+  let node = /** @type {any} */ (parent.firstChild);
+  wanted.forEach((piece, place) => {
+    const was = before[place];
+    if (typeof piece !== "string" && typeof was !== "string") {
+      patchChildren(node, was.children, piece.children);
+      setAttributes(node, was.attributes, piece.attributes);
+    } else if (piece !== was) {
+      node.data = piece;
+    }
+    node = node.nextSibling;
+  });
+}
+
+/** @param {Shown} a @param {Shown} b */
+function isSameKind(a, b) {
+  if (typeof a === "string" || typeof b === "string") return typeof a === typeof b;
+  return a.tag === b.tag && a.attributes.key === b.attributes.key;
+}
+
+/**
+ * Removes, makes and moves nodes until there is one for each wanted piece, and returns what each shows so far.
+ * @param {Element} parent
+ * @param {Shown[]} old
+ * @param {Shown[]} wanted
+ */
+function rearranged(parent, old, wanted) {
+  const [nodes, ids] = [[...parent.childNodes], idsOf(wanted)];
+  const kept = new Map(idsOf(old).map((id, place) => [id, { node: nodes[place], shown: old[place] }]));
+  const needed = new Set(ids);
+  for (const [id, { node }] of kept) if (!needed.has(id)) node.remove();
+  let next = parent.firstChild;
+  return wanted.map((piece, place) => {
+    const { node, shown } = kept.get(ids[place]) ?? blank(piece, parent);
+    if (node === next) next = node.nextSibling;
+    else parent.insertBefore(node, next);
+    return shown;
+  });
+}
+
+/** @param {Shown[]} pieces */
+function idsOf(pieces) {
+  const counts = new Map();
+  return pieces.map((piece) => {
+    const kind = typeof piece === "string" ? "" : `${piece.tag} ${piece.attributes.key ?? ""}`;
+    counts.set(kind, (counts.get(kind) ?? 0) + 1);
+    return `${counts.get(kind)} ${kind}`;
+  });
+}
+
+/** @param {Shown} piece @param {Element} parent @returns {{node: ChildNode, shown: Shown}} */
+function blank(piece, parent) {
+  if (typeof piece === "string") return { node: document.createTextNode(""), shown: "" };
   const isDrawing = piece.tag === "svg" || parent.namespaceURI === SVG;
-  return isDrawing ? document.createElementNS(SVG, piece.tag) : document.createElement(piece.tag);
+  const node = isDrawing ? document.createElementNS(SVG, piece.tag) : document.createElement(piece.tag);
+  return { node, shown: h(piece.tag) };
 }
 
 /** @param {Element} element @param {Attributes} old @param {Attributes} wanted */
 function setAttributes(element, old, wanted) {
-  for (const name in { ...old, ...wanted }) {
-    const value = wanted[name];
-    if (value === old[name] || name === "key") continue;
-    if (name.startsWith("on") || name === "value") Reflect.set(element, name, value ?? "");
-    else if (name.startsWith("aria-") && typeof value === "boolean") element.setAttribute(name, String(value));
-    else if (value === false || value == null) element.removeAttribute(name);
-    else element.setAttribute(name, value === true ? "" : String(value));
-  }
+  for (const name in old) if (!(name in wanted)) setAttribute(element, name, null);
+  for (const name in wanted) if (wanted[name] !== old[name]) setAttribute(element, name, wanted[name]);
+}
+
+/** @param {Element} element @param {string} name @param {Attributes[string]} value */
+function setAttribute(element, name, value) {
+  if (name.startsWith("on") || name === "value") Reflect.set(element, name, value ?? "");
+  else if (name.startsWith("aria-") && typeof value === "boolean") element.setAttribute(name, String(value));
+  else if (value === false || value == null) element.removeAttribute(name);
+  else if (name !== "key") element.setAttribute(name, value === true ? "" : String(value));
 }

@@ -21,7 +21,10 @@ export function offsetAt(instant) {
 const onTheWall = (instant) => new Date((instant + offsetAt(instant)) * 1000);
 
 /** @param {number} instant */
-export const clock = (instant) => onTheWall(instant).toISOString().slice(11, 16);
+export function clock(instant) {
+  const minutes = Math.floor(((instant + offsetAt(instant)) % DAY) / MINUTE);
+  return [Math.floor(minutes / 60), minutes % 60].map((part) => (part < 10 ? `0${part}` : part)).join(":");
+}
 
 /** @param {number} instant */
 export const clockWithSeconds = (instant) => onTheWall(instant).toISOString().slice(11, 19);

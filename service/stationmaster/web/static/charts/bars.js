@@ -78,7 +78,10 @@ function ghost(stop, taken, lane) {
 
 /** @param {Stop[]} stops @param {string} bottleneck @param {Lane} lane */
 export function passages(stops, bottleneck, { top, height, scale, scene }) {
-  return stops.map((stop) => {
+  const through = stops.filter(
+    ({ call }) => call.way_in?.via.includes(bottleneck) || call.way_out?.via.includes(bottleneck),
+  );
+  return through.map((stop) => {
     const { arrival, departure, way_in, way_out } = stop.call;
     const spans = [
       arrival !== null && way_in?.via.includes(bottleneck) ? [[arrival - way_in.time, arrival]] : [],

@@ -7,21 +7,32 @@ import { h } from "../base/dom.js";
 /** @typedef {{width: number, height: number, rem: number}} Size */
 
 const LABEL_SIZE = 0.88; // in rem, as in charts.css
+const MOST_WIDTHS_KEPT = 2000;
 
 const ruler = /** @type {CanvasRenderingContext2D} */ (document.createElement("canvas").getContext("2d"));
+/** @type {Map<string, number>} */
+const widths = new Map();
 let rulerRem = 0;
 
 /** Null while the chart is not on the screen. @param {HTMLElement} element @returns {Size | null} */
 export function sizeOf(element) {
   const { fontSize, fontFamily } = getComputedStyle(document.documentElement);
   const rem = Number.parseFloat(fontSize);
-  if (rem !== rulerRem) ruler.font = `600 ${LABEL_SIZE * rem}px ${fontFamily}`;
+  if (rem !== rulerRem) {
+    ruler.font = `600 ${LABEL_SIZE * rem}px ${fontFamily}`;
+    widths.clear();
+  }
   rulerRem = rem;
   return element.clientWidth ? { width: element.clientWidth, height: element.clientHeight, rem } : null;
 }
 
 /** Of a label. @param {string} text */
-export const widthOf = (text) => ruler.measureText(text).width;
+export function widthOf(text) {
+  if (widths.size > MOST_WIDTHS_KEPT) widths.clear();
+  const width = widths.get(text) ?? ruler.measureText(text).width;
+  widths.set(text, width);
+  return width;
+}
 
 /** @param {string} text @param {number} room */
 export function shortened(text, room) {

@@ -17,8 +17,8 @@ let span = USUAL;
 /** @type {number | null} */
 let fixedStart = null;
 
-/** @param {number} now */
-const startAt = (now) => fixedStart ?? now - PAST_SHARE * span;
+/** It follows in steps of about a pixel, so that most drawings move nothing. @param {number} now */
+const startAt = (now) => fixedStart ?? now - (now % (span / 1500)) - PAST_SHARE * span;
 
 export const isFollowing = () => fixedStart === null;
 
