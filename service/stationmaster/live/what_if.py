@@ -94,7 +94,6 @@ def _moved(site: Site, old: Train | None, new: Train) -> MovedTrain | None:
     ]
     if old and old.status == new.status and not calls:
         return None
-    reasons = (str(new.reasons[index]) for index in indexes)
     return {
         "train": new.key.train,
         "date": new.key.date,
@@ -103,7 +102,7 @@ def _moved(site: Site, old: Train | None, new: Train) -> MovedTrain | None:
         "status": new.status,
         "minutes": minutes,
         "held": new.is_held,
-        "reason": next(filter(None, reasons), new.no_way),
+        "reason": _why(was, new) if indexes else new.no_way,
         "calls": calls,
     }
 
@@ -116,6 +115,13 @@ def _calls_that_change(old: Train | None, new: Train) -> Iterator[int]:
             was = old.visits[index] if old else None
             if not was or (was.track, was.arrival, was.departure) != (visit.track, visit.arrival, visit.departure):
                 yield index
+
+
+def _why(old: Train | None, new: Train) -> str:
+    """The first thing in its way that was not there before."""
+    said = {remark for reason in old.reasons for remark in reason.remarks} if old else set()
+    remarks = (remark for reason in new.reasons for remark in reason.remarks)
+    return next((remark.text for remark in remarks if remark.cause and remark not in said), "")
 
 
 def _shifts(old: Train, new: Train) -> Iterator[int]:

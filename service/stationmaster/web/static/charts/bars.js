@@ -28,8 +28,9 @@ export function barBand({ top, height, rem }) {
  * @param {Stop[]} stops Those that the plan has there.
  * @param {Stop[]} booked Those that the timetable has there.
  * @param {Lane} lane
+ * @param {number[][]} [closed] Stretches of the row, which labels keep out of.
  */
-export function trackBars(stops, booked, lane) {
+export function trackBars(stops, booked, lane, closed = []) {
   const { scale, rem } = lane;
   const placed = stops
     .filter((stop) => scale.shows(stop.call.could_arrive ?? extent(stop)[0], extent(stop)[1]))
@@ -38,11 +39,12 @@ export function trackBars(stops, booked, lane) {
       return { stop, left, right: Math.max(right, left + 0.25 * rem) };
     })
     .sort((a, b) => a.left - b.left);
-  /** @type {number[][]} */
-  const taken = [];
+  const taken = [...closed];
   const bars = placed.map(({ stop, left, right }, place) => {
-    const before = Math.max(scale.left, ...taken.map(([, end]) => end));
-    const found = label(stop, [before, left, right, placed[place + 1]?.left ?? scale.right], lane);
+    const before = Math.max(scale.left, ...taken.filter(([start]) => start <= left).map(([, end]) => end));
+    const ahead = closed.map(([start]) => start).filter((start) => start > left);
+    const after = Math.min(placed[place + 1]?.left ?? scale.right, ...ahead);
+    const found = label(stop, [before, left, right, after], lane);
     taken.push([Math.min(left, found?.left ?? left), Math.max(right, found?.right ?? 0)]);
     return bar(stop, left, right, lane, found?.sketch);
   });

@@ -15,7 +15,7 @@ import { AXIS_HEIGHT, grid, nowLine, timescale } from "./timescale.js";
 /** @import {Timescale} from "./timescale.js" */
 /** @typedef {{scene: Scene, scale: Timescale, levels: Map<string, number>, rem: number}} Sheet */
 
-const LEAST_GAP = 1.05; // between two stations, in rem, so that their names never touch
+const LEAST_GAP = 0.95; // between two stations, in rem, so that their names never touch
 
 /** @param {Scene} scene @param {Size} size */
 export function lineChart(scene, size) {
@@ -138,7 +138,12 @@ function works({ scene, scale, levels, rem }) {
       { class: kind },
       h("title", {}, `${full} ${spanText(span, scene.now)}`),
       box("", across[0], across[1], middle - height / 2, height),
-      text("label", across[0] + 0.4 * rem, middle, shortened(short, across[1] - across[0] - 0.6 * rem)),
+      text(
+        "label",
+        across[0] + 0.4 * rem,
+        middle + (one === other ? 0.8 * rem : 0),
+        shortened(short, across[1] - across[0] - 0.6 * rem),
+      ),
     );
   });
 }

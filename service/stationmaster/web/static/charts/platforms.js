@@ -16,7 +16,7 @@ import { AXIS_HEIGHT, grid, nowLine, timescale } from "./timescale.js";
 /** @typedef {{kind: "track" | "bottleneck" | "nowhere", name: string, note: string}} Row */
 
 // The least and the most height of a row, in rem.
-const HEIGHTS = { track: [1.6, 4], nowhere: [1.6, 4], bottleneck: [1.05, 1.8] };
+const HEIGHTS = { track: [1.5, 6], nowhere: [1.5, 4], bottleneck: [1.05, 1.8] };
 
 /** @param {Scene} scene @param {Size} size */
 export function platformChart(scene, size) {
@@ -94,34 +94,43 @@ function content(row, lane, stops) {
   const key = `${row.kind} ${row.name}`;
   if (row.kind === "nowhere") return h("g", { key }, trackBars(stops.filter(hasNoTrack), [], lane));
   const running = stops.filter(({ train, call }) => train.status !== "cancelled" && call.arrival !== null);
-  if (row.kind === "bottleneck") return h("g", { key }, closures(row, lane), passages(running, row.name, lane));
+  if (row.kind === "bottleneck")
+    return h("g", { key }, closures(closuresOf(row, lane), lane), passages(running, row.name, lane));
   const wholes = lane.scene.station.tracks.filter((track) => track.halves.includes(row.name)).map((track) => track.id);
+  const closed = closuresOf(row, lane, wholes);
   const booked = stops.filter(({ call }) => (call.booked ?? call.track) === row.name);
   const standing = running.filter(({ call }) => call.track === row.name || wholes.includes(call.track ?? ""));
   return h(
     "g",
     { key, "data-row": row.name },
-    closures(row, lane, wholes),
-    trackBars(standing, booked, lane),
+    closures(closed, lane),
+    trackBars(
+      standing,
+      booked,
+      lane,
+      closed.map(({ across }) => across),
+    ),
     proposals(row.name, lane),
   );
 }
 
 /** @param {Row} row @param {Lane} lane @param {string[]} [wholes] The tracks of which it is a half. */
-function closures(row, { top, height, rem, scale, scene }, wholes = []) {
-  const here = scene.plan.head.closures.filter(
-    (each) =>
-      each.kind === row.kind && each.station === scene.station.code && [row.name, ...wholes].includes(each.name),
-  );
-  return here.map((closure) => {
-    const across = scale.across(closure);
-    if (!across) return null;
-    const [left, right] = across;
+function closuresOf(row, { scale, scene }, wholes = []) {
+  return scene.plan.head.closures.flatMap((closure) => {
+    const { kind, station, name } = closure;
+    const isHere = kind === row.kind && station === scene.station.code && [row.name, ...wholes].includes(name);
+    const across = isHere && scale.across(closure);
+    return across ? [{ closure, across }] : [];
+  });
+}
+
+/** @param {ReturnType<typeof closuresOf>} found @param {Lane} lane */
+function closures(found, { top, height, rem, scene }) {
+  return found.map(({ closure, across: [left, right] }) => {
     const words = `Closed ${spanText(closure, scene.now)}`;
     const fitting = [words, "Closed"].find((each) => widthOf(each) < right - left - rem) ?? "";
-    const caption = text("label", left + 0.5 * rem, top + height / 2, fitting);
-    const shape = box("", left, right, top + 2, height - 3);
-    return h("g", { class: "closure" }, h("title", {}, words), shape, caption);
+    const caption = text("label middle", (left + right) / 2, top + height / 2, fitting);
+    return h("g", { class: "closure" }, h("title", {}, words), box("", left, right, top + 2, height - 3), caption);
   });
 }
 

@@ -117,13 +117,19 @@ function trackRow(track, { scene, stops, map, rem }) {
   ];
   const here = stops.filter(({ call }) => names.includes(call.track ?? "") && call.arrival !== null);
   const present = here.filter(({ call }) => call.state === "present");
-  const next = here.find(({ call }) => call.state === "planned");
+  const isLeaving = (/** @type {Stop} */ { call }) =>
+    call.state === "gone" && scene.now < (call.departure ?? 0) + (call.way_out?.time ?? MINUTE);
+  const next = here.find(isLeaving) ?? here.find(({ call }) => call.state === "planned");
   const closure = closureNow(scene, "track", names);
   const half = Math.min(0.95 * rem, map.pitch * 0.4);
   const widest = Math.min(5.5 * rem, Math.max(...scene.station.tracks.map(({ id }) => widthOf(id))));
   const start = left + widest + 1.6 * rem;
   const share = (right - start - 0.5 * rem) / Math.max(1, present.length);
-  const coming = next && `next ${next.train.train} at ${clock(next.call.arrival ?? 0)}`;
+  const coming =
+    next &&
+    (isLeaving(next)
+      ? `${next.train.train} is leaving`
+      : `next ${next.train.train} at ${clock(next.call.arrival ?? 0)}`);
   const note = closure ? `Closed ${spanText(closure, scene.now)}` : coming;
   const words = shortened(note ?? "", right - start - rem);
   const noteText = [

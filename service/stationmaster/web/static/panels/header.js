@@ -58,7 +58,7 @@ function feedChip() {
 export function figures({ plan }) {
   if (!live.summary) return [];
   const { day, bottlenecks } = live.summary;
-  const [worst] = bottlenecks;
+  const worst = bottlenecks.find(({ minutes }) => minutes >= 0.5);
   const alerts = plan.head.alerts.length;
   const cause = worst && `${capitalised(worst.place.replace(/^the /, ""))} · ${Math.round(worst.minutes)} min`;
   return [
