@@ -103,3 +103,81 @@ def test_a_departure_is_reported_and_a_closure_reopened(service, display):
     screen.fill(time="9:38")
     screen.confirm("A has left S 32 min early.")
     assert summary(service) == "A 1 09:30-09:38 | B 2 10:05-10:15"
+
+
+def test_escape_gives_up_a_drag(service, display):
+    screen = display(service)
+    page, row = screen.page, screen.page.locator('#platforms [data-track="2"] .band')
+    screen.bar("A", "1").hover()
+    page.mouse.down()
+    row.hover(force=True)
+    expect(page.locator("#platforms .proposal")).to_be_visible()
+    page.keyboard.press("Escape")
+    row.hover(force=True, position={"x": 200, "y": 10})
+    page.mouse.up()
+    expect(page.locator("#platforms .proposal")).to_have_count(0)
+    expect(screen.dialog).to_be_hidden()
+
+
+def test_a_second_click_a_held_key_and_a_blank_name_confirm_nothing(rig, service, display):
+    screen = display(service)
+    page, confirm = screen.page, screen.dialog.get_by_role("button", name="Confirm")
+
+    def click_again():
+        page.mouse.down(click_count=2)
+        page.mouse.up(click_count=2)
+
+    screen.choose("A")
+    page.get_by_role("button", name="Hold").focus()
+    page.keyboard.down("Enter")
+    expect(confirm).to_be_enabled()
+    screen.fill(by="Desk 1")
+    page.keyboard.down("Enter")
+    page.keyboard.up("Enter")
+    confirm.hover()
+    click_again()
+    screen.fill(by=" ")
+    confirm.click()
+    page.wait_for_timeout(300)
+    assert rig.journalled_ids() == []
+
+    screen.confirm("A is held")
+    page.get_by_role("button", name="Delay").hover()  # as if it had lain under Confirm
+    click_again()
+    expect(screen.dialog).to_be_hidden()
+
+
+def test_a_comma_is_a_decimal_point_only_where_it_cannot_mark_thousands(service, display):
+    screen = display(service)
+    screen.choose("A")
+    screen.press("Delay")
+    screen.fill(minutes="1,000")
+    expect(screen.dialog).to_contain_text("is not a number of minutes")
+    screen.fill(minutes="2,5")
+    expect(screen.dialog).to_contain_text("+2.5 min")
+
+
+def test_a_dialog_outlasts_a_lost_connection(service, display):
+    screen = display(service)
+    screen.choose("A")
+    screen.press("Delay")
+    service.kill()
+    screen.fill(minutes="5")
+    expect(screen.dialog).to_contain_text("No connection")
+    service.start().ready()
+    screen.confirm("+5 min in all")
+    screen.forgive_the_outage()
+
+
+def test_a_time_in_the_hour_that_repeats_is_the_one_nearer_to_now(rig, display):
+    rig.write_site("train arrival departure\nA 02:00 02:10", timezone="Europe/London")
+    service = rig.service(clock="2026-10-25T01:20+00:00").ready()
+    screen = display(service)
+    screen.choose("A")
+    screen.press("Arrived")
+    screen.fill(time="01:15")
+    screen.confirm("45 min in all")
+    screen.press("Close track")
+    screen.fill(place="Track 2 at S", **{"from": "01:40"})
+    screen.confirm("Closed track 2")
+    assert service.plan()["closures"][0]["from"] == "2026-10-25T01:40:00+00:00"

@@ -231,3 +231,63 @@ def test_the_api_can_be_read_offline(rig, display):
     section = page.locator("section", has_text="/api/sites/{site}/what-if")
     section.get_by_role("link", name="WhatIf").click()
     expect(page.locator("section:target")).to_contain_text("list of MovedTrain")
+
+
+def test_escape_leaves_the_replay_from_the_slider(rig, display):
+    rig.service(clock="2026-12-23T09:00").ready().stop()
+    screen = display(rig.service(clock="2026-12-23T09:30").ready())
+    screen.page.get_by_label("Replay").press("ArrowLeft")
+    expect(screen.banner).to_contain_text("Replay")
+    screen.page.keyboard.press("Escape")
+    expect(screen.banner).to_be_empty()
+
+
+def test_the_focus_stays_on_a_row_that_moves_and_returns_to_it_from_the_train(rig, display):
+    service = rig.service().ready()
+    screen = display(service)
+    row = screen.movements.filter(has=screen.page.get_by_text("B", exact=True))
+    row.focus()
+    service.post({"type": "expected", "train": "A", "delay": 60})
+    expect(screen.movements.last).to_contain_text("+60")
+    expect(row).to_be_focused()
+    screen.page.keyboard.press("Enter")
+    screen.page.get_by_role("button", name="Delay").press("Escape")
+    expect(row).to_be_focused()
+
+
+def test_no_time_is_forecast_beyond_a_hold(rig, display):
+    rig.write_site("train arrival departure from\nA 10:00 10:10 W", stations={"W": {}}, blocks=line("S", "W"))
+    service = rig.service().ready()
+    screen, board = display(service), display(service, "board?show=arrivals")
+    service.post({"type": "held", "train": "A", "station": "W"})
+    expect(board.page.locator("tbody")).to_contain_text("10:00ADelayed")
+    expect(screen.movements).to_contain_text("Held")
+    screen.choose("A")
+    expect(screen.page.locator("#inspector")).to_contain_text("after the hold")
+
+
+def test_a_train_that_is_formed_from_another_is_not_called_early_or_late_for_being_placed(rig, display):
+    rig.write_site("train arrival departure forms\nA 10:00 - B\nB - 12:00 -")
+    screen = display(rig.service().ready())
+    screen.choose("B")
+    expect(screen.page.locator(".facts")).to_contain_text(re.compile(r"Placed\d\d:\d\dDeparts12:00on time"))
+
+
+def test_a_site_with_no_tracks_opens_on_its_line_where_no_station_can_be_chosen(rig, display):
+    rig.write_site(
+        "train arrival departure from\nA 10:00 10:10 W", tracks=[], stations={"W": {}}, blocks=line("S", "W")
+    )
+    screen = display(rig.service().ready())
+    screen.page.locator("#line .halt .name").last.click()
+    assert "station=" not in screen.page.url
+    screen.press("Platforms")
+    expect(screen.page.locator("#platforms")).to_contain_text("This site has no tracks")
+
+
+def test_a_train_with_no_track_is_not_said_to_be_as_booked(rig, display):
+    service = rig.service().ready()
+    for track in "12":
+        service.post({"type": "closed", "track": track})
+    screen = display(service)
+    screen.choose("A")
+    expect(screen.page.locator(".facts")).to_contain_text("booked 1")

@@ -27,6 +27,9 @@ def picture(site: Site, train: Train, now: Instant) -> bytes:
     run = train.run
     named = {"key": _key(train.key), **train.key._asdict(), "name": run.name, "class": run.train_class}
     calls = [_call(train, index, due, now) for index, due in enumerate(_timetabled(run))]
+    holds = (index for index, facts in enumerate(train.facts) if facts.is_held and train.made < (index, DEPARTURE))
+    for call in calls[next(holds, len(calls)) + 1 :]:
+        call["held_before"] = True
     notes = {
         "reason": train.status != "placed" and views.listed_train(site, train)["reason"],
         "forms": train.hands_over and train.forms and train.forms.train,

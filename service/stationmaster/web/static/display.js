@@ -12,6 +12,7 @@ import { platformChart } from "./charts/platforms.js";
 import { stationDiagram } from "./charts/station.js";
 import { onKey } from "./keyboard.js";
 import { advice, alerts } from "./panels/attention.js";
+import { returnFocus } from "./panels/choosing.js";
 import { figures, header } from "./panels/header.js";
 import { inspector } from "./panels/inspector.js";
 import { legend } from "./panels/legend.js";
@@ -47,6 +48,7 @@ function draw() {
   patch(byId("replay"), replayControls());
   patch(byId("undo"), undoBar(now.layout.id));
   drawDialog();
+  if (!now.chosen) returnFocus();
 }
 
 restoreTheme();

@@ -45,8 +45,10 @@ export function onKey(event) {
   const shift = event.shiftKey && event.key.startsWith("Arrow") ? "Shift " : "";
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   const name = `${event.ctrlKey || event.metaKey ? "Ctrl " : shift}${key}`;
-  const isTyping = event.target instanceof HTMLInputElement || event.target instanceof HTMLSelectElement;
-  const command = isTyping ? whileTyping(name, event.target) : (aboutTheTrain(name, now) ?? KEYS[name]);
+  const field = event.target;
+  const isField = field instanceof HTMLInputElement || field instanceof HTMLSelectElement;
+  const isTyping = isField && (field.type !== "range" || name.startsWith("Arrow"));
+  const command = isTyping ? whileTyping(name, field) : (aboutTheTrain(name, now) ?? KEYS[name]);
   if (!command) return;
   event.preventDefault();
   command(now);

@@ -51,6 +51,7 @@ export function redraw() {
 /** @param {Partial<typeof view>} changes */
 export function change(changes) {
   Object.assign(view, changes);
+  if (!view.choice) view.target = null;
   if (changes.chart || changes.station) {
     for (const name of /** @type {const} */ (["chart", "station"])) if (view[name]) address.set(name, view[name]);
     history.replaceState(null, "", `?${address}`);
@@ -66,7 +67,8 @@ export const mayAct = () => !view.past && !live.isLost;
 /** @param {Layout} layout */
 export function mainChart(layout) {
   if (["platforms", "station", "line"].includes(view.chart)) return view.chart;
-  return layout.corridors[0].length >= SHORTEST_LINE ? "line" : "platforms";
+  const hasTracks = layout.stations.some(({ tracks }) => tracks.length);
+  return layout.corridors[0].length >= SHORTEST_LINE || !hasTracks ? "line" : "platforms";
 }
 
 /** @returns {Scene | null} */

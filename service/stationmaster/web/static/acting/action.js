@@ -1,6 +1,6 @@
 // An action is a few fields, and the events that their values make.
 
-import { HOUR, iso, nextTimeOfDay } from "../base/time.js";
+import { HOUR, iso, nextTimeOfDay, repeated } from "../base/time.js";
 
 /**
  * @typedef {object} Field
@@ -22,13 +22,22 @@ export const plainChoices = (names) => names.map((name) => [name, name]);
 
 /** @param {string} text @param {string} what */
 export function numberIn(text, what) {
-  const value = Number(text.trim().replace(",", ".").replace("−", "-"));
+  // The comma of "1,000" is no decimal point.
+  const value = Number(
+    text
+      .trim()
+      .replace(/,(?=\d\d?$)/, ".")
+      .replace("−", "-"),
+  );
   if (!Number.isFinite(value)) throw new RangeError(`“${text}” is not a number of ${what}.`);
   return value;
 }
 
 /** A time of day that is still to come, or only just past. @param {string} text @param {number} now */
-export const soon = (text, now) => nextTimeOfDay(text, now - HOUR);
+export function soon(text, now) {
+  const time = nextTimeOfDay(text, now - HOUR);
+  return now - time > repeated(time) - now ? repeated(time) : time;
+}
 
 /** @param {number | null} instant */
 export const stamp = (instant) => (instant === null ? undefined : iso(instant));

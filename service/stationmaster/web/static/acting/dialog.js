@@ -7,6 +7,7 @@ import { change, mayAct, redraw, view } from "../state.js";
 import { freshId } from "./action.js";
 import { consequences, gist, refusal } from "./consequences.js";
 import { dropLastDeed, noteDeed } from "./ledger.js";
+import { ignoreSlips } from "./slips.js";
 
 /** @import {Preview, Receipt, SiteEvent} from "../base/types.js" */
 /** @import {Action, Field} from "./action.js" */
@@ -34,6 +35,7 @@ let typing = 0;
 
 dialog.addEventListener("cancel", (event) => draft?.stage === "applying" && event.preventDefault());
 dialog.addEventListener("close", () => dialog.open || finish());
+ignoreSlips(dialog);
 
 /** @param {Action} action */
 export function propose(action) {
@@ -51,7 +53,13 @@ export function drawDialog() {
   const isDue = performance.now() > draft.askedAt + REFRESH_MS && !live.isLost;
   if (stage === "answered" && (isBehind || !view.preview) && isDue && !draft.wasSent) weigh(draft);
   const isReady = stage === "answered" && view.preview?.possible && !live.isLost;
-  const by = { name: "by", required: true, maxlength: 60, value: localStorage.getItem("controller") ?? "" };
+  const by = {
+    name: "by",
+    required: true,
+    pattern: ".*\\S.*",
+    maxlength: 60,
+    value: localStorage.getItem("controller") ?? "",
+  };
   patch(
     dialog,
     h(
@@ -80,6 +88,7 @@ function finish() {
 
 /** @param {Draft} of */
 function outcome({ stage, problem }) {
+  if (live.isLost) return h("p", { class: "warn" }, "⚠ No connection. What you have entered is kept until it is back.");
   if (problem) return refusal(problem);
   if (view.preview) return consequences(view.preview);
   return h(
@@ -160,7 +169,8 @@ async function confirm(submission) {
   redraw();
   if (!ours.wasSent) await weigh(ours);
   if (view.preview && gist(view.preview) === gist(seen)) await apply(ours, view.preview);
-  else ours.notice = "The plan has moved on, and this would now work out differently. Look again, then confirm.";
+  else if (view.preview)
+    ours.notice = "The plan has moved on, and this would now work out differently. Look again, then confirm.";
   ours.stage = "answered";
   redraw();
 }

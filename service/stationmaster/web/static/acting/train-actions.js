@@ -1,6 +1,6 @@
 // What a controller can do about one train.
 
-import { clock, DAY, HOUR, iso, MINUTE, nextTimeOfDay } from "../base/time.js";
+import { clock, DAY, HOUR, iso, MINUTE, nextTimeOfDay, repeated } from "../base/time.js";
 import { mainMove, moveOf } from "../base/trains.js";
 import { numberIn, plainChoices } from "./action.js";
 
@@ -91,7 +91,8 @@ function order(stop, type, title) {
 
 /** @param {string} text @param {number} now */
 function lately(text, now) {
-  const time = text ? nextTimeOfDay(text, now - DAY + 6 * HOUR) : now;
+  const first = text ? nextTimeOfDay(text, now - DAY + 6 * HOUR) : now;
+  const time = repeated(first) <= now + MINUTE ? repeated(first) : first;
   if (time > now + MINUTE) throw new RangeError(`${clock(time)} has not come yet. For a forecast, enter a delay.`);
   return iso(time);
 }

@@ -30,7 +30,10 @@ export function patch(parent, ...content) {
   const [old, wanted] = [drawn.get(parent), flattened(content, [])];
   if (!old) parent.replaceChildren();
   drawn.delete(parent); // if this fails half way, the next one starts afresh
+  const focused = document.activeElement;
   patchChildren(parent, old ?? [], wanted);
+  // An element that is moved among its siblings loses the focus.
+  if (focused !== document.activeElement && focused instanceof HTMLElement) focused.focus({ preventScroll: true });
   drawn.set(parent, wanted);
 }
 

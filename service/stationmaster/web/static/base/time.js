@@ -61,6 +61,12 @@ export function nextTimeOfDay(text, earliest) {
   return Math.round(wall + ahead - offsetAt(earliest + ahead));
 }
 
+/** When the clocks, having gone back, show the same time again; or else the instant itself. @param {number} instant */
+export function repeated(instant) {
+  const again = instant + offsetAt(instant) - offsetAt(instant + 3 * HOUR);
+  return clock(again) === clock(instant) ? again : instant;
+}
+
 /** @param {number} seconds */
 export function duration(seconds) {
   if (seconds < MINUTE) return `${Math.max(0, Math.floor(seconds))} s`;

@@ -27,13 +27,13 @@ export function mainMove(call) {
   return call.role === "start" ? moveOf(call, "departure") : moveOf(call, "arrival");
 }
 
-/** `late` is in whole minutes. A hold has no end, so its time is only a placeholder.
+/** `late` is in whole minutes. A hold has no end, so the times that follow it are only placeholders.
  * @param {Call} call
  * @param {"arrival" | "departure"} of
  */
 export function moveOf(call, of) {
   const due = call.due[of === "arrival" ? 0 : 1];
-  const time = of === "departure" && call.held ? null : call[of];
+  const time = call.held_before || (of === "departure" && call.held) ? null : call[of];
   return { of, due, time, late: time === null ? 0 : Math.round((time - due) / MINUTE) };
 }
 
@@ -60,7 +60,7 @@ export function standing({ train, call }, now) {
   if (train.status === "cancelled") return { word: "Cancelled", level: "bad" };
   if (train.status === "unplaced") return { word: "No way", level: "bad" };
   if (call.state === "gone") return { word: call.role === "pass" ? "Passed" : "Gone", level: "past" };
-  if (call.held) return { word: "Held", level: "warn" };
+  if (call.held || call.held_before) return { word: "Held", level: "warn" };
   if (call.state === "present") return { word: "Here", level: "here" };
   if ((call.could_arrive ?? Infinity) <= now) return { word: "Waiting", level: "warn" };
   return { word: { start: "Starts", end: "Ends", through: "Stops", pass: "Passes" }[call.role], level: "" };

@@ -48,6 +48,7 @@
  * @property {Way} [way_out]
  * @property {number[]} [signals]
  * @property {boolean} [held]
+ * @property {boolean} [held_before] At an earlier call.
  * @property {boolean} [pinned]
  * @property {boolean} [wrong_line]
  *

@@ -34,17 +34,20 @@ export function listenTo(chart, { hasTime, hasTracks }) {
 
   chart.addEventListener("pointerup", () => {
     const { key, index, station } = grip?.marks ?? {};
-    if (grip?.hasMoved) dropOnTarget();
+    if (grip?.hasMoved && key) dropOnTarget();
+    else if (grip?.hasMoved) change({ target: null });
     else if (key) choose(key, Number(index));
     else if (station) change({ station });
     else if (grip) change({ choice: null });
     grip = null;
   });
 
-  chart.addEventListener("lostpointercapture", () => {
+  function letGo() {
     if (grip) change({ target: null });
     grip = null;
-  });
+  }
+  chart.addEventListener("lostpointercapture", letGo);
+  window.addEventListener("keydown", (event) => event.key === "Escape" && letGo());
 
   /** @param {WheelEvent} event */
   function turn(event) {

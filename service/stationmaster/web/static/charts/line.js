@@ -98,10 +98,11 @@ function stationRule(code, next, { scene, scale, levels, rem }) {
   const strokes = !next ? [] : blockBetween(scene.layout, code, next)?.lines === 1 ? [0.45] : [0.3, 0.6];
   const room = scale.left - 1.6 * rem;
   const [shownCode, name] = [shortened(code, room), station?.name === code ? "" : (station?.name ?? "")];
+  const hasTracks = Boolean(station?.tracks.length); // only such a station can be the current one
   const depth = (levels.get(next ?? "") ?? y) - y;
   return h(
     "g",
-    { key: code, class: classes("halt", code === scene.station.code && "current"), "data-station": code },
+    { key: code, class: classes("halt", code === scene.station.code && "current"), "data-station": hasTracks && code },
     h("title", {}, `${code} ${name}`),
     box("rule", scale.left, scale.right, y - 0.5, 1),
     strokes.map((inset) => box("stroke", scale.left - inset * rem, scale.left - inset * rem + 1, y, depth)),

@@ -23,6 +23,7 @@ export function platformChart(scene, size) {
   const { rem, width } = size;
   const stops = stopsAt(scene.plan, scene.station.code);
   const rows = rowsOf(scene, stops);
+  if (!rows.length) return h("p", { class: "empty" }, "This site has no tracks, so there are no platforms to draw.");
   const widest = Math.max(0, ...rows.map((row) => widthOf(`${row.name} ${row.note}`)));
   const scale = timescale(Math.min(11 * rem, widest + 1.8 * rem), width, scene.now);
   const heights = shareOut(rows, size.height / rem - AXIS_HEIGHT - 0.1);

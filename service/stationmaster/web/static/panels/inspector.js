@@ -64,14 +64,17 @@ function facts(stop, now) {
   /** @param {string} name @param {"arrival" | "departure"} of */
   const timed = (name, of) => {
     const { time, due, late } = moveOf(call, of);
-    const note = [late ? `${signed(late)} min` : "", call.reported?.includes(of) ? "reported" : ""].join(" ").trim();
-    return fact(name, time === null ? "–" : clock(time), time === null ? `due ${clock(due)}` : note || "on time");
+    if (time === null) return fact(name, "–", `due ${clock(due)}`);
+    // No timetable says when a train is placed, or clears its track.
+    const isTimetabled = call.role !== (of === "arrival" ? "start" : "end");
+    const notes = [isTimetabled && late && `${signed(late)} min`, call.reported?.includes(of) && "reported"];
+    return fact(name, clock(time), notes.filter(Boolean).join(" ") || (isTimetabled ? "on time" : ""));
   };
   return h(
     "dl",
     { class: "facts" },
     fact(call.station, word, "", level),
-    fact("Track", call.track ?? "–", booking),
+    fact("Track", call.track ?? "–", call.track ? booking : call.booked ? `booked ${call.booked}` : ""),
     timed(call.role === "start" ? "Placed" : "Arrives", "arrival"),
     timed(call.role === "end" ? "Clears" : "Departs", "departure"),
   );
@@ -105,7 +108,8 @@ function otherTracks(scene, stop) {
 /** @param {Stop} stop */
 function path({ train, index: chosen }) {
   /** @param {Call} call */
-  const times = ({ arrival, departure, due, held }) => {
+  const times = ({ arrival, departure, due, held, held_before }) => {
+    if (held_before) return "after the hold";
     const [comes, goes] = [clock(arrival ?? due[0]), held ? "held" : clock(departure ?? due[1])];
     return comes === goes ? comes : `${comes}–${goes}`;
   };
