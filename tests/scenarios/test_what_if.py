@@ -1,8 +1,9 @@
 import json
 
-from stationmaster.live.what_if import consequences
+from stationmaster.live.what_if import consequences, other_tracks
 from stationmaster.model.events import parse_event
-from tests.support.scenario import Live, event, line
+from stationmaster.model.run import RunKey
+from tests.support.scenario import DATE, Live, event, line
 
 TWO_TRAINS = """
     train  arrival  departure
@@ -101,3 +102,10 @@ def test_a_retracted_report_is_still_implied_by_a_later_one():
 def test_a_feeds_own_keys_are_not_taken_for_a_sender():
     assert parse_event('{"type": "held", "train": "A", "bay": 3}').by is None
     assert parse_event('{"type": "held", "train": "A", "by": {"desk": 3}}').type == "held"
+
+
+def test_no_closed_track_is_offered_to_a_train_that_has_none():
+    live = Live(TWO_TRAINS)
+    live.apply("09:00 closed track=1", "09:00 closed track=2")
+    options = other_tracks(live.core.fork(), live.now, RunKey("A", DATE, "1"), 0)
+    assert [(option.track, option.possible) for option in options] == [("1", False), ("2", False)]

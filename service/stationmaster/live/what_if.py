@@ -12,7 +12,7 @@ from stationmaster.model.events import Event, Pinned
 from stationmaster.model.plan import Consequences, MovedCall, MovedTrain
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
-from stationmaster.model.times import MINUTE, Instant, iso
+from stationmaster.model.times import MINUTE, NEVER, Instant, iso
 from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
 
 
@@ -36,8 +36,8 @@ def consequences(fork: LiveSite, now: Instant, events: Sequence[Event]) -> Conse
         (receipt,) = outcome.receipts
         if receipt["status"] != "applied":
             return refused(receipt["detail"])
-        for old, new in outcome.changes.values() if isinstance(event, Pinned) else ():
-            if old and new and old.facts != new.facts and (old.status, new.status) == ("placed", "unplaced"):
+        for old, new in outcome.changes.values() if event.type == "pinned" else ():
+            if old and new and old.facts != new.facts and new.no_way:
                 return refused(f"{new.key.train} would have no way. {new.no_way}")
         details.append(receipt["detail"])
         undo[:0] = undoing(site, event, head, outcome.head, outcome.changes)
@@ -69,7 +69,7 @@ def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[
     code, found = train.run.calls[index].station, []
     visit = sum(call.station == code for call in train.run.calls[: index + 1])
     for track in fork.site.stations[code].track_by_id:
-        if track != train.visits[index].track:
+        if track != train.visits[index].track or train.visits[index].arrival == NEVER:
             pin = {"type": "pinned", **key._asdict(), "station": code, "visit": visit, "track": track}
             result = consequences(fork.fork(), now, [Pinned.model_validate(pin)])
             own = [move["minutes"] for move in result["moves"] if (move["train"], move["date"], move["run"]) == key]
