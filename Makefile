@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+NATIVE = $(wildcard service/stationmaster/optimiser/native/*pp)
 
 .PHONY: demo install dev test lint benchmark schemas
 
@@ -19,6 +20,7 @@ lint: dev node_modules/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/clang-format --dry-run --Werror $(NATIVE)
 	node_modules/.bin/biome ci --error-on-warnings
 	node_modules/.bin/tsc --project jsconfig.json
 
@@ -28,7 +30,7 @@ benchmark: dev
 schemas: install
 	for name in site event plan; do $(BIN)/stationmaster schema $$name > docs/schemas/$$name.schema.json; done
 
-$(VENV)/.installed: pyproject.toml constraints.txt
+$(VENV)/.installed: pyproject.toml constraints.txt $(NATIVE)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@

@@ -8,6 +8,9 @@ from typing import Any
 from stationmaster.formats.files import load, read_events
 from stationmaster.live.replay import replay
 from stationmaster.model.errors import BadInput
+from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS
+from stationmaster.optimiser.budget import Budget
+from stationmaster.optimiser.search import Effort
 
 __all__ = ["BadInput", "plan"]
 
@@ -20,8 +23,11 @@ def plan(
     events: str | PathLike[str] | None = None,
     policy: str | None = None,
     timetable: str | PathLike[str] | None = None,
+    budget: float = DEFAULT_BUDGET_SECONDS,
+    steps: int | None = None,
+    seed: int = 1,
 ) -> dict[str, Any]:
     """What `stationmaster plan --json` prints. Raises `BadInput` for a file that cannot be used."""
     loaded = load(Path(site), Path(timetable) if timetable else None, policy)
     lines = read_events(Path(events)) if events else []
-    return dict(replay(loaded, date, days, [line.event for line in lines]).plan)
+    return dict(replay(loaded, date, days, [line.event for line in lines], Budget(Effort(budget, steps, seed))).plan)

@@ -56,7 +56,9 @@ class Simulation:
 
     def step(self, *events):
         self.history.append((self.time(self.now), events))
-        outcome = self.live.step(self.now, [parse_event(json.dumps(event)) for event in events])
+        self.note(self.live.step(self.now, [parse_event(json.dumps(event)) for event in events]))
+
+    def note(self, outcome):
         for key, (_, after) in outcome.changes.items():
             self.dumps.pop(key, None)
             self.dumps |= {key: stored.dump_train(after)} if after else {}

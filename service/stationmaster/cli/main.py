@@ -1,5 +1,6 @@
 """The commands and their flags."""
 
+import gc
 import sys
 from io import TextIOWrapper
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 from stationmaster import __version__
 from stationmaster.model.errors import BadInput
+from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -17,7 +19,9 @@ _HTTP = "127.0.0.1:8080"
 _MOST_PROBLEMS_SHOWN = 50
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="A site file.")]
-Policy = Annotated[str | None, typer.Option(metavar="NAME", help="fcfs or priority. Default: the site file's.")]
+Policy = Annotated[
+    str | None, typer.Option(metavar="NAME", help="fcfs, priority or optimise. Default: the site file's.")
+]
 Days = Annotated[int, typer.Option(min=1, max=366, metavar="N", help="How many days in all.")]
 TimetableFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A timetable to use instead of the site's.")]
 Events = Annotated[Path | None, typer.Option(metavar="FILE", help="One a line, each known from its 'at'.")]
@@ -34,6 +38,10 @@ MqttPort = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="Of t
 Data = Annotated[Path, typer.Option(metavar="DIR", envvar="STATIONMASTER_DATA", help="Of the embedded store.")]
 Start = Annotated[str | None, typer.Option(metavar="ISO", help="Start a rehearsal clock at this time.")]
 Speed = Annotated[float, typer.Option(metavar="N", help="Run the clock this many times as fast.")]
+Budget = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long the optimiser may search in all.")]
+Steps = Annotated[int | None, typer.Option(min=1, metavar="N", help="Instead of a budget, for a repeatable result.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Of the optimiser's choices.")]
+Date = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Default: today at the site.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -87,18 +95,52 @@ def run(
 @app.command()
 def plan(
     site: SiteFile,
-    date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Default: today at the site.")] = None,
+    date: Date = None,
     days: Days = 1,
     events: Events = None,
     policy: Policy = None,
-    budget: Annotated[float | None, typer.Option(min=0, hidden=True)] = None,  # fcfs and priority need none
+    budget: Budget = DEFAULT_BUDGET_SECONDS,
+    steps: Steps = None,
+    seed: Seed = 1,
     timetable: TimetableFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a day's trains on a virtual clock, and print them as they ran."""
-    from stationmaster.cli import planning
+    from stationmaster.cli import planning, progress
 
-    planning.plan(site, date, days, events, policy, timetable, as_json)
+    planning.plan(site, date, days, events, policy, timetable, progress.Allowance(budget, steps, seed), as_json)
+
+
+@app.command()
+def compare(
+    site: SiteFile,
+    date: Date = None,
+    days: Days = 1,
+    events: Events = None,
+    budget: Budget = DEFAULT_BUDGET_SECONDS,
+    steps: Steps = None,
+    seed: Seed = 1,
+    timetable: TimetableFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the same days and events under each policy, and print their figures side by side."""
+    from stationmaster.cli import comparing, progress
+
+    comparing.compare(site, date, days, events, timetable, progress.Allowance(budget, steps, seed), as_json)
+
+
+@app.command()
+def solve(
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A DISPLIB file, .json or .json.gz.")],
+    output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the solution.")],
+    budget: Budget = DEFAULT_BUDGET_SECONDS,
+    steps: Steps = None,
+    seed: Seed = 1,
+) -> None:
+    """Solve a problem of DISPLIB, the public library of train dispatching problems."""
+    from stationmaster.cli import progress, solving
+
+    solving.solve(problem, output, progress.Allowance(budget, steps, seed))
 
 
 @app.command()
@@ -164,6 +206,7 @@ def schema(name: Annotated[str, typer.Argument(metavar="site|event|plan")]) -> N
 def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal that cannot show a name still gets the rest
+    gc.set_threshold(20_000)  # a search makes thousands of objects, and frees them without the collector
     try:
         app(prog_name="stationmaster")
     except BadInput as error:

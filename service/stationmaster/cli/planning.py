@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from pathlib import Path
 
+from stationmaster.cli.progress import Allowance, watched
 from stationmaster.cli.terminal import counted, first_date, print_json, print_table, printable
 from stationmaster.formats.files import load, read_events
 from stationmaster.live import enquiries
@@ -15,6 +16,7 @@ from stationmaster.model.plan import ListedBottleneck, Plan, PlannedCall, Planne
 from stationmaster.model.site import Site
 from stationmaster.model.times import DAY, instant_of
 from stationmaster.model.timetable import Timetable
+from stationmaster.optimiser.budget import Budget
 
 _BOTTLENECKS_SHOWN = 5
 
@@ -26,11 +28,12 @@ def plan(
     events_file: Path | None,
     policy: str | None,
     timetable_file: Path | None,
+    allowance: Allowance,
     as_json: bool,
 ) -> None:
     timetable = load(site_file, timetable_file, policy)
     first = first_date(day, timetable.site)
-    result = _replayed(timetable, first, days, events_file)
+    result = replayed(timetable, first, days, events_file, allowance)
     if as_json:
         print_json(result.plan)
         return
@@ -49,7 +52,7 @@ def latest_start(
         request = PathRequest.of(fields)
         by = instant_of(request.by, timetable.site.zone)
         dates = [date.fromisoformat(run.key.date) for run in timetable.runs_during(by - DAY, by)] or [request.by.date()]
-        board = _replayed(timetable, min(dates), (max(dates) - min(dates)).days + 1, events_file).board
+        board = replayed(timetable, min(dates), (max(dates) - min(dates)).days + 1, events_file, Allowance()).board
         answer = enquiries.latest_start(board, request, by - DAY)
     except Rejected as why:
         raise BadInput(str(why)) from None
@@ -67,11 +70,19 @@ def latest_start(
     return answer["start"] is not None
 
 
-def _replayed(timetable: Timetable, first: date, days: int, events_file: Path | None) -> Replay:
+def replayed(
+    timetable: Timetable, first: date, days: int, events_file: Path | None, allowance: Allowance, quietly: bool = False
+) -> Replay:
+    """Events that are not applied are noted on standard error."""
     lines = read_events(events_file) if events_file else []
-    result = replay(timetable, first, days, [line.event for line in lines])
+    events = [line.event for line in lines]
+    if timetable.site.policy == "optimise":
+        with watched(allowance) as effort:
+            result = replay(timetable, first, days, events, Budget(effort))
+    else:
+        result = replay(timetable, first, days, events)
     for line, receipt in zip(lines, result.receipts, strict=True):
-        if receipt["status"] != "applied":
+        if receipt["status"] != "applied" and not quietly:
             print(Problem(f"{receipt['status']}: {receipt['detail']}", str(events_file), line.line), file=sys.stderr)
     return result
 

@@ -19,6 +19,7 @@ from stationmaster.model.errors import BadInput
 from stationmaster.model.site import Site
 from stationmaster.model.times import instant_of, parse_moment
 from stationmaster.model.timetable import Timetable
+from stationmaster.optimiser.library import library
 from stationmaster.runtime import logs, store
 from stationmaster.runtime.addresses import Address, broker_address, parse_address
 from stationmaster.runtime.clock import Clock
@@ -98,6 +99,8 @@ def _clock(site: Site, start: str | None, speed: float) -> Clock:
 
 
 def _serve(timetables: Sequence[Timetable], servers: Servers, data: Path, clock: Clock, companion: Companion) -> None:
+    if any(timetable.site.policy == "optimise" for timetable in timetables):
+        library()  # says now if it is missing
     with server.listen(parse_address(servers.http, "--http", ("", "http"), 8080)) as listener:
         try:
             asyncio.run(_main(timetables, servers, data, clock, listener, companion))
@@ -141,7 +144,6 @@ async def _main(
         service = Service(timetables, redis, broker, clock)
         app = create_app(service, stop)
         gc.freeze()  # what has been imported lives for ever, and looking through it would stall a receipt
-        gc.set_threshold(20_000)  # a search makes thousands of objects, and frees them without the collector
 
         async def accompany() -> None:
             while not service.is_ready:  # noqa: ASYNC110

@@ -6,7 +6,7 @@ from typing import NamedTuple, get_args
 from stationmaster.formats.site_file import read_site
 from stationmaster.formats.text import read_text
 from stationmaster.formats.timetable_file import read_timetable
-from stationmaster.model.errors import BadInput, Problem, quoted
+from stationmaster.model.errors import BadInput, Problem, quoted, suggest
 from stationmaster.model.events import Event, Unreadable, parse_event
 from stationmaster.model.site import Policy
 from stationmaster.model.timetable import Timetable
@@ -21,7 +21,7 @@ class EventLine(NamedTuple):
 def load(site_path: Path, timetable_path: Path | None = None, policy: str | None = None) -> Timetable:
     """The site is the result's `site`. A folder stands for the `site.yaml` in it."""
     if policy is not None and policy not in get_args(Policy):
-        raise BadInput(f"The policy {quoted(policy)} is not available. Use {' or '.join(get_args(Policy))}.")
+        raise BadInput(f"The policy {quoted(policy)} is not available. {suggest(policy, get_args(Policy))}")
     site_path = site_path / "site.yaml" if site_path.is_dir() else site_path
     site = read_site(site_path)
     site = site.changed(policy=policy or site.policy)

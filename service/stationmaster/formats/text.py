@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stationmaster.model.errors import BadInput, Problem
 
-_LARGEST_FILE_BYTES = 200_000_000
+LARGEST_FILE_BYTES = 200_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,15 +16,23 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    """With every line ending as a newline."""
+    return text_of(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE_BYTES + 1)
+            data = file.read(LARGEST_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         why = getattr(error, "strerror", None) or error
         raise BadInput(Problem(f"cannot read it: {why}. Check the path.", str(path))) from None
-    if len(data) > _LARGEST_FILE_BYTES:
-        raise BadInput(Problem(f"it is over {_LARGEST_FILE_BYTES // 10**6} MB. Check the path.", str(path)))
+    if len(data) > LARGEST_FILE_BYTES:
+        raise BadInput(Problem(f"it is over {LARGEST_FILE_BYTES // 10**6} MB. Check the path.", str(path)))
+    return data
+
+
+def text_of(data: bytes, path: Path) -> str:
+    """With every line ending as a newline."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise BadInput(Problem("it is a workbook or an archive, not text. Save it as CSV UTF-8.", str(path)))
     text = _decode(data, path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

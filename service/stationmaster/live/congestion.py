@@ -30,7 +30,7 @@ def review(desk: Desk) -> None:
         is_the_same = was and was.is_congested == is_congested and (was.block == block or not is_congested)
         since = was.since if was and is_the_same else desk.now
         desk.traffic = Traffic(is_congested, since, block, round(load, 2))
-        if block and is_congested and rule.platoon and desk.site.policy != "fcfs" and not desk.is_manual:
+        if block and is_congested and rule.platoon and desk.site.policy == "priority" and not desk.is_manual:
             turns = _take_turns(desk, rule, queues[block])
     for key, train in list(board.current.items()):
         if train.turn != turns.get(key):

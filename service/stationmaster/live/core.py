@@ -11,6 +11,7 @@ from stationmaster.live import (
     congestion,
     extras,
     forecasts,
+    improvements,
     manual,
     orders,
     progress,
@@ -35,6 +36,7 @@ from stationmaster.model.train import Train
 from stationmaster.planning.board import Board
 from stationmaster.planning.checker import Checker, Fault
 from stationmaster.planning.projection import project
+from stationmaster.planning.proposals import Proposal
 from stationmaster.planning.reasons import explained
 from stationmaster.planning.repair import Changes, Repair
 
@@ -82,13 +84,13 @@ class LiveSite:
         )
         self._checker = Checker(self.site, self._board.trains)
         self._window = Window(self._desk)
-        self._seen = dict(state.seen)
+        self._seen, self._gained = dict(state.seen), 0.0
         self._next_sweep = _next_multiple(_SWEEP_EVERY, head.now)
         self._next_review = self._review_after(head.now) if head.traffic and site.rules.congestion else 0
         self._replan_what_the_files_changed(state.trains)
 
-    def step(self, now: Instant, events: Sequence[Event] = ()) -> Outcome:
-        """Advance the clock, which never goes back, then apply a batch of events with one repair."""
+    def step(self, now: Instant, events: Sequence[Event] = (), proposals: Sequence[Proposal] = ()) -> Outcome:
+        """Advance the clock, which never goes back, apply a batch of events with one repair, then weigh proposals."""
         desk, since = self._desk, self._desk.now
         desk.now = max(now, since)
         progress.advance(desk, since)
@@ -105,6 +107,8 @@ class LiveSite:
             congestion.review(desk)
             self._next_review = self._review_after(desk.now)
             self._settle(gently=True)
+        improvements.weigh(desk, proposals, self._faults)
+        self._explain_improvements()
         self._warn()
         return self._conclude(events, results)
 
@@ -112,7 +116,7 @@ class LiveSite:
         """One that can be stepped, also on another thread, without touching this one. It has seen no ids."""
         twin = copy(self)
         twin._board, twin._seen = self._board.copy(), {}
-        twin._desk = replace(self._desk, board=twin._board, alerts=list(self._desk.alerts), changes=Changes())
+        twin._desk = self._desk.copy_for(twin._board)
         twin._checker, twin._window = self._checker.copy_for(twin._board.trains), self._window.copy_for(twin._desk)
         return twin
 
@@ -124,6 +128,7 @@ class LiveSite:
             self._window.next_admission(),
             self._next_sweep,
             self._next_review,
+            *(offer.until + 1 for offer in self.head.offers),
             silence if silence > self._desk.now else NEVER,
         )
 
@@ -142,6 +147,9 @@ class LiveSite:
     def trains(self) -> dict[RunKey, Train]:
         """Also those before and beyond the window."""
         return dict(self._board.trains)
+
+    def board_copy(self) -> Board:
+        return self._board.copy()
 
     def state(self) -> State:
         return State(self.head, tuple(self._board.trains.values()), dict(self._seen))
@@ -170,6 +178,11 @@ class LiveSite:
     def _handle(self, event: Event, at: Instant) -> str:
         if isinstance(event, TrainEvent):
             return _TRAIN_HANDLERS[type(event)](self._desk, event, *identify(self._desk, event, at), at)
+        if isinstance(event, kinds.Accepted):
+            self._settle(gently=True)  # it must fit the news that came before it
+            detail = improvements.accept(self._desk, event.offer, self._faults)
+            self._explain_improvements()
+            return detail
         return _OTHER_HANDLERS[type(event)](self._desk, event, at)
 
     def _settle(self, gently: bool) -> None:
@@ -190,6 +203,16 @@ class LiveSite:
             self._window.cover_maintenance()
             if not desk.changes:
                 progress.advance(desk, desk.now)
+
+    def _explain_improvements(self) -> None:
+        desk = self._desk
+        if keys := [train.key for proposal in desk.adopted for train in proposal.after]:
+            self._gained += sum(proposal.gain for proposal in desk.adopted)
+            desk.adopted = []
+            self._explain(keys, keys, closures_changed=False)
+            promotions.review(desk, keys)
+            self._window.cover_maintenance()
+            self._settle(gently=True)
 
     def _faults(self, keys: Iterable[RunKey]) -> list[Fault]:
         self._checker.refresh(self._board.changed)
@@ -259,6 +282,7 @@ class LiveSite:
             mode=desk.mode,
             warnings=desk.warnings,
             traffic=desk.traffic,
+            offers=improvements.listed(desk),
         )
         new_version = (
             old.version == 0
@@ -276,7 +300,8 @@ class LiveSite:
             Receipt(id=event.id, status=status, version=self.head.version, detail=detail)
             for event, (status, detail) in zip(events, results, strict=True)
         ]
-        return Outcome(self.head, receipts, changes, is_news)
+        gained, self._gained = self._gained, 0
+        return Outcome(self.head, receipts, changes, is_news, gained)
 
     def _replan_what_the_files_changed(self, stored: Sequence[Train]) -> None:
         board = self._board

@@ -12,6 +12,7 @@ from stationmaster.model.times import MINUTE, NEVER, Instant, clock_time, instan
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Fact, Value
 from stationmaster.planning.board import Board
+from stationmaster.planning.proposals import Proposal
 from stationmaster.planning.repair import Changes
 from stationmaster.planning.working import chain
 
@@ -34,6 +35,9 @@ class Desk:
     mode: Fact[Mode] | None = None
     warnings: tuple[Alert, ...] = ()
     traffic: Traffic | None = None
+    offers: dict[str, Proposal] = field(default_factory=dict)
+    reversals: dict[str, Proposal] = field(default_factory=dict)  # of accepted offers
+    adopted: list[Proposal] = field(default_factory=list)  # in this step, and not yet explained
 
     @property
     def site(self) -> Site:
@@ -42,6 +46,13 @@ class Desk:
     @property
     def is_manual(self) -> bool:
         return (self.mode.value if self.mode else self.site.mode) == "manual"
+
+    def copy_for(self, board: Board) -> "Desk":
+        """Between two steps."""
+        alerts, offers, reversals = list(self.alerts), dict(self.offers), dict(self.reversals)
+        return replace(
+            self, board=board, alerts=alerts, changes=Changes(), offers=offers, reversals=reversals, adopted=[]
+        )
 
     def span(self, begins: datetime | None, ends: datetime | None, at: Instant) -> tuple[Instant, Instant]:
         """An event's `from` and `until`."""

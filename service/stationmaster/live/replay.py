@@ -1,16 +1,16 @@
 """Whole days on a virtual clock, through the same code as the service."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import date, datetime, time
-from typing import NamedTuple, cast
+from datetime import date, datetime, time, timedelta
+from typing import NamedTuple, Protocol, cast
 
 from stationmaster.live import alerts as alerting
 from stationmaster.live import enquiries, views
 from stationmaster.live.core import LiveSite
-from stationmaster.live.state import Alert, Outcome, Snapshot
-from stationmaster.live.statistics import figures
+from stationmaster.live.state import Alert, Head, Outcome, Snapshot, State
+from stationmaster.live.statistics import figures, tally, track_changes
 from stationmaster.model.events import Event
 from stationmaster.model.plan import Plan, Receipt
 from stationmaster.model.resources import Closure, Restriction
@@ -18,40 +18,78 @@ from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
 from stationmaster.model.times import DAY, NEVER, Instant, instant_of
 from stationmaster.model.timetable import Timetable
-from stationmaster.model.train import Train
+from stationmaster.model.train import NOT_STARTED, Train
 from stationmaster.planning import crew
 from stationmaster.planning.board import Board
+from stationmaster.planning.proposals import Proposal
 
 
 class Replay(NamedTuple):
     plan: Plan
     receipts: list[Receipt]  # in the order of the events given
     board: Board  # with every train, closure and restriction of those days
+    track_changes: Counter[bool]  # by whether the track had been announced
 
 
-def replay(timetable: Timetable, first: date, days: int, events: Sequence[Event] = ()) -> Replay:
+class Optimiser(Protocol):
+    def is_due(self, now: Instant, end: Instant) -> bool:
+        """Whether to search now, given when the last train is due to leave."""
+
+    def proposals(self, board: Board, now: Instant, end: Instant) -> Sequence[Proposal]: ...
+
+
+def replay(
+    timetable: Timetable, first: date, days: int, events: Sequence[Event] = (), optimiser: Optimiser | None = None
+) -> Replay:
     """Each event becomes known at its `at`; one with none, with the event before it."""
-    site = timetable.site.changed(tracking="clock")
+    site = timetable.site.changed(tracking="clock", optimiser=timetable.site.optimiser.changed(advisory=False))
     timetable = Timetable(site, timetable.trains).limited_to(first, days)
     midnight = instant_of(datetime.combine(first, time()), site.zone)
     start = min(midnight, timetable.next_entry_after(midnight - 7 * DAY)) - site.look_ahead
-    waiting = deque(sorted(_with_times(site, events, start)))
-    live, record = LiveSite(timetable), _Record(site)
+    end = max((run.exit for offset in range(days) for run in timetable.runs_on(first + timedelta(offset))), default=0)
+    if site.policy != "optimise" or optimiser is None or (site.mode == "manual" and not events):
+        return _run(LiveSite(timetable), start, end, events, None)
+    if events:
+        return _run(LiveSite(timetable), start, end, events, optimiser)
+    # With no news to come, all the days are one problem, and the better of the other policies is its first answer.
+    others = (Timetable(site.changed(policy=policy), timetable.trains) for policy in ("priority", "fcfs"))
+    best = min((replay(each, first, days) for each in others), key=_merit).board
+    site = site.changed(
+        look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
+    )
+    trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.trains.values())
+    state = State(Head(now=start, closures=tuple(best.closures.values())), tuple(trains))
+    return _run(LiveSite(Timetable(site, timetable.trains, timetable.dates), state), start, start, (), optimiser)
+
+
+def _merit(result: Replay) -> tuple[int, float]:
+    return len(result.plan["unplaced"]), tally(result.board.site, result.board.trains, result.board.trains).cost
+
+
+def _run(live: LiveSite, start: Instant, end: Instant, events: Sequence[Event], optimiser: Optimiser | None) -> Replay:
+    site = live.site
+    waiting, record = deque(sorted(_with_times(site, events, start))), _Record(site, live.trains())
     receipts: dict[int, Receipt] = {}
 
-    def step(now: Instant) -> None:
+    def step(now: Instant) -> bool:
+        """Says whether there may be anything new to optimise."""
         batch = []
         while waiting and waiting[0][0] <= now:
             batch.append(waiting.popleft()[1])
         outcome = live.step(now, [events[number] for number in batch])
         receipts.update(zip(batch, outcome.receipts, strict=True))
         record.add(outcome)
+        return outcome.has_decisions
 
-    now = min(start, waiting[0][0]) if waiting else start
+    now, has_news = min(start, waiting[0][0]) if waiting else start, True
     while now < NEVER:
-        step(now)
+        has_news |= step(now)
         is_reviewed = site.rules.congestion is not None and now < _last_movement(live.snapshot().trains, now)
         more_to_come = waiting or live.next_admission() < NEVER or is_reviewed
+        until = end if more_to_come else now
+        if optimiser and has_news and live.head.mode_at(site) != "manual" and optimiser.is_due(now, until):
+            record.add(live.step(now, proposals=optimiser.proposals(live.board_copy(), now, until)))
+            has_news = False
         now = min(live.next_decision(), waiting[0][0] if waiting else NEVER) if more_to_come else NEVER
     step(_last_movement(record.trains.values(), live.head.now) + 1)
 
@@ -60,15 +98,15 @@ def replay(timetable: Timetable, first: date, days: int, events: Sequence[Event]
     board = Board(site, trains.values(), record.closures.values(), record.restrictions.values())
     summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(board)}
     plan = cast(Plan, {**views.plan(site, snapshot), **summary})
-    return Replay(plan, [receipts[number] for number in range(len(events))], board)
+    return Replay(plan, [receipts[number] for number in range(len(events))], board, record.track_changes)
 
 
 class _Record:
     """What the live core forgets as the days go by."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self.trains: dict[RunKey, Train] = {}
+    def __init__(self, site: Site, trains: dict[RunKey, Train]) -> None:
+        self._site, self.trains = site, trains
+        self.track_changes: Counter[bool] = Counter()
         self.closures: dict[str, Closure] = {}
         self.restrictions: dict[str, Restriction] = {}
         self.alerts: dict[Alert, None] = {}
@@ -79,8 +117,9 @@ class _Record:
         self.closures.update((each.name, each) for each in head.closures)
         self.restrictions.update((each.name, each) for each in head.restrictions)
         self.alerts.update(dict.fromkeys(filter(None, (*head.alerts, *head.warnings, alerting.congestion(head)))))
-        for key, (_, train) in outcome.changes.items():
-            if train:
+        for key, change in outcome.changes.items():
+            self.track_changes.update(track_changes(self._site, change, head.now))
+            if train := change.after:
                 self.trains[key] = train
                 self._note_relief(train, head.now)
 

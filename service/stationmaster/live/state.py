@@ -32,6 +32,16 @@ class Traffic:
 
 
 @dataclass(frozen=True, slots=True)
+class Offer:
+    """A change that the optimiser advises. The change itself is not stored, so a restart withdraws it."""
+
+    name: str
+    gain: float
+    until: Instant
+    trains: tuple[RunKey, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Head:
     """The small part of the state, which is stored whole with every commit."""
 
@@ -45,6 +55,7 @@ class Head:
     mode: Fact[Mode] | None = None  # as last ordered
     warnings: tuple[Alert, ...] = ()  # of the conflicts that manual mode has left
     traffic: Traffic | None = None
+    offers: tuple[Offer, ...] = ()
 
     def mode_at(self, site: Site) -> Mode:
         return self.mode.value if self.mode else site.mode
@@ -83,3 +94,10 @@ class Outcome:
     receipts: list[Receipt]  # one for each event, in order
     changes: dict[RunKey, Change]
     is_news: bool  # whether there is anything to store and publish
+    gained: float = 0  # by the optimiser's changes
+
+    @property
+    def has_decisions(self) -> bool:
+        """Whether any plan has changed, or may now be able to. The clock's moves are not counted."""
+        is_replanned = (new and not (old and old.visits == new.visits) for old, new in self.changes.values())
+        return any(is_replanned) or any(receipt["status"] == "applied" for receipt in self.receipts)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from stationmaster.live.improvements import reversal_of
 from stationmaster.live.state import Change, Head
 from stationmaster.model import events as kinds
 from stationmaster.model.resources import BYPASS, Closure, Resource, Restriction
@@ -28,6 +29,8 @@ def undoing(
         return list(_of_closures(site, before, after))
     if isinstance(event, kinds.Restricted | kinds.Unrestricted):
         return list(_of_restrictions(site, before, after))
+    if isinstance(event, kinds.Accepted):
+        return [{"type": "accepted", "offer": reversal_of(event.offer)}]
     return [{"type": "mode", "mode": before.mode_at(site)}] * (before.mode_at(site) != after.mode_at(site))
 
 

@@ -40,7 +40,7 @@ def in_order(trains: Iterable[Train]) -> list[Train]:
 def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
     head = snapshot.head
     others = sorted((train for train in snapshot.trains if train.status != "placed"), key=lambda t: (t.run.due, t.key))
-    return {
+    listed: PlanHead = {
         "site": site.id,
         "version": head.version,
         "at": iso(head.now, site.zone),
@@ -54,6 +54,12 @@ def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
         "restrictions": [_restriction(site, r) for r in head.restrictions if r.end > max(head.now, r.start)],
         "alerts": listed_alerts(site, snapshot),
     }
+    if site.policy == "optimise":
+        listed["offers"] = [
+            {"offer": o.name, "gain": o.gain, "until": iso(o.until, site.zone), "trains": list(map(_name, o.trains))}
+            for o in head.offers
+        ]
+    return listed
 
 
 def listed_alerts(site: Site, snapshot: Snapshot) -> list[ListedAlert]:

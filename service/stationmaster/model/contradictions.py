@@ -20,6 +20,8 @@ Contradictions = Iterator[tuple[KeyPath, str]]
 def contradictions(site: Site) -> Contradictions:
     if site.look_ahead < MINUTE:
         yield ("look_ahead",), "look_ahead must be at least '1 min'."
+    if not 0 < site.optimiser.search_for <= MINUTE:
+        yield ("optimiser", "search_for"), "write from '1 s' to '60 s'. A plain number is minutes."
     for index, block in enumerate(site.blocks):
         yield from _under(("blocks", index), _of_block(site, block, site.blocks[:index]), _of_profile(site, block))
     for code, station in site.stations.items():

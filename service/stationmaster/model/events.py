@@ -181,6 +181,12 @@ class Unrestricted(BaseEvent):
         return self
 
 
+class Accepted(BaseEvent):
+    type: Literal["accepted"]
+    offer: Id
+    """As the plan lists it."""
+
+
 class ModeChanged(BaseEvent):
     type: Literal["mode"]
     mode: Mode
@@ -188,7 +194,7 @@ class ModeChanged(BaseEvent):
 
 Event = (
     Expected | Reported | Retracted | Cancelled | Held | Pinned | Crew | Added
-    | Closed | Reopened | Restricted | Unrestricted | ModeChanged
+    | Closed | Reopened | Restricted | Unrestricted | ModeChanged | Accepted
 )  # fmt: skip
 
 EVENT_TYPES: dict[str, type[Event]] = {

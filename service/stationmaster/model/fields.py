@@ -2,7 +2,7 @@
 
 import unicodedata
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 from pydantic_core import ErrorDetails
@@ -44,6 +44,9 @@ class Settings(BaseModel):
     """A part of the site file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, use_attribute_docstrings=True)
+
+    def changed(self, **settings: object) -> Self:
+        return self.model_copy(update=settings)
 
 
 def written(default: str) -> Any:

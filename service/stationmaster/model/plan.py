@@ -104,6 +104,13 @@ class ListedTraffic(TypedDict):
     load: float
 
 
+class ListedOffer(TypedDict):
+    offer: str
+    gain: float
+    until: str
+    trains: list[RunName]
+
+
 class ListedBottleneck(TypedDict):
     kind: Kind
     station: str
@@ -183,6 +190,7 @@ class PlanHead(TypedDict):
     closures: list[ListedClosure]
     restrictions: list[ListedRestriction]
     alerts: list[ListedAlert]
+    offers: NotRequired[list[ListedOffer]]
 
 
 class Plan(PlanHead):

@@ -76,6 +76,21 @@ class Rules(Settings):
     congestion: Congestion | None = None
 
 
+class Optimiser(Settings):
+    """For the `optimise` policy."""
+
+    search_for: Seconds = written("2 s")
+    """After each change, in the service."""
+    least_gain: Price = 0.5
+    """A change is made only if it lowers the cost by this much, in weighted minutes."""
+    announced_change: Price = 15
+    """What it costs to take back a track that has been announced."""
+    half_life: Seconds = written("2 h")
+    """Waiting this much further ahead counts half in the search, since it may never come. 0: it all counts alike."""
+    advisory: bool = False
+    """Whether the service only offers its changes, for a controller to accept."""
+
+
 class Maintenance(Daily):
     name: Id
     station: Id | None = None

@@ -11,12 +11,12 @@ from pydantic import AfterValidator, Field
 from stationmaster.model.errors import quoted, suggest
 from stationmaster.model.fields import Id, Seconds, Settings, Text, one_or_many, written
 from stationmaster.model.layout import Block, Station
-from stationmaster.model.rules import Costs, Maintenance, Rules, TrainClass
+from stationmaster.model.rules import Costs, Maintenance, Optimiser, Rules, TrainClass
 from stationmaster.model.times import HOUR
 
 SHED = "shed"
 
-Policy = Literal["fcfs", "priority"]
+Policy = Literal["fcfs", "priority", "optimise"]
 Mode = Literal["automatic", "manual"]
 
 _DEFAULT_CLASS = TrainClass()
@@ -54,6 +54,7 @@ class Site(Settings):
     """`manual`: only check and warn. A `mode` event overrides it."""
     costs: Costs = Costs()
     rules: Rules = Rules()
+    optimiser: Optimiser = Optimiser()
     classes: dict[Id, TrainClass] = Field(default={})
     stations: Annotated[dict[Id, Station], Field(min_length=1)]
     """The first is the home station."""
@@ -98,9 +99,6 @@ class Site(Settings):
     @cached_property
     def has_penalties(self) -> bool:
         return any(track.penalty for station in self.stations.values() for track in station.tracks)
-
-    def changed(self, **settings: object) -> "Site":
-        return self.model_copy(update=settings)
 
     def train_class(self, name: str) -> TrainClass:
         return self.classes.get(name, _DEFAULT_CLASS)

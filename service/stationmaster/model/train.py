@@ -54,6 +54,13 @@ class Way(NamedTuple):
     time: int = 0
 
 
+class Gain(NamedTuple):
+    """What the optimiser took off the cost of the plan, by changing this many trains together."""
+
+    saved: float
+    trains: int
+
+
 @dataclass(frozen=True, slots=True)
 class Visit:
     """The decision for one call. A move that has no time yet is at `NEVER`."""
@@ -66,6 +73,7 @@ class Visit:
     line: int = 1  # of the block that follows; see `resources`
     signals: tuple[Instant, ...] = ()  # when it passes each signal inside that block
     announced_for: Instant | None = None  # the arrival as it stood when the track was announced
+    gain: Gain | None = None  # if it is the optimiser's decision
 
     @property
     def times(self) -> tuple[Instant, ...]:

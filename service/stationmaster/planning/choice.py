@@ -40,7 +40,7 @@ class Chooser:
         self._board, self._working, self._previous, self._floor = board, working, previous, floor
         self._protected, self._gently = protected, gently
         self.obstacles: list[Claim] = []
-        self._at_most = inf
+        self._at_most, self._may_displace = inf, True
         self._footing = board.footing(working, floor)
         self._announced = announcements(working, previous, floor)
 
@@ -48,6 +48,8 @@ class Chooser:
         """For one that has a plan and may keep it: the search ends once it can find nothing cheaper."""
         working = self._working
         self._at_most = in_units(cost_of(working, working.visits)) - 1 if working.is_placed else inf
+        # Under `optimise`, those after it may be ahead on purpose.
+        self._may_displace = working.site.policy != "optimise" or not working.is_placed
         return self.choose(may_insist=False)
 
     def choose(self, may_insist: bool = True) -> Choice | None:
@@ -137,7 +139,7 @@ class Chooser:
             if (made := yields_after.get(owner)) is None:
                 if claim.barrier or owner in own:
                     return not claim.barrier
-                is_later = owner not in protected and board.rank(owner) > rank
+                is_later = self._may_displace and owner not in protected and board.rank(owner) > rank
                 made = yields_after[owner] = board.trains[owner].made if is_later else _NO_MOVE_YIELDS
             if displaces_too and made is _NO_MOVE_YIELDS and owner not in protected and displaces_too(claim):
                 made = board.trains[owner].made

@@ -103,6 +103,9 @@ class Journey:
                 visit.way_out if (index, DEPARTURE) <= position else ways.get((index, DEPARTURE), Way()),
                 lines[index],
                 tuple(times[index][2:]),
+                gain=visit.gain
+                if visit.gain and (visit.track, *visit.times) == (tracks[index], *times[index])
+                else None,
             )
             for index, visit in enumerate(old)
         )

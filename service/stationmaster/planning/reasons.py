@@ -14,7 +14,7 @@ from stationmaster.engine.reservations import Claim
 from stationmaster.model.resources import WRONG_LINE, Closure, Resource
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import NEVER, Instant, clock_time, spoken
-from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_REASON, Cause, Move, Reason, Remark, Train
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_REASON, Cause, Gain, Move, Reason, Remark, Train
 from stationmaster.planning import section, station
 from stationmaster.planning.board import Board
 from stationmaster.planning.obstacles import clause
@@ -34,7 +34,9 @@ def explained(board: Board, working: Working, now: Instant) -> list[Train]:
             reasons[stay.arriving.train.key].append(reason)
             continue
         came, goes = stay.arriving.train.key, stay.leaving.train.key
-        reasons[came].append(replace(reason, departure=Remark(f"Stays there to form {goes.train}.")))
+        gain = working.visits[index].gain
+        staying = _followed_by(Remark(f"Stays there to form {goes.train}."), _gain(gain) if gain else "")
+        reasons[came].append(replace(reason, departure=staying))
         reasons[goes].append(replace(reason, arrival=Remark(f"Formed from {came.train}.")))
     return [replace(t, reasons=new) for t in working.trains if (new := tuple(reasons[t.key])) != t.reasons]
 
@@ -75,7 +77,9 @@ class _Explainer:
     def _is_notable(self, index: int, stay: Stay) -> bool:
         """Even for a train that neither stops nor waits."""
         visit, site = self._working.visits[index], self._site
-        if visit.line == WRONG_LINE or index in self._slowed or site.stations[stay.station].bypass or stay.is_held:
+        if visit.line == WRONG_LINE or visit.gain or index in self._slowed or stay.is_held:
+            return True
+        if site.stations[stay.station].bypass:
             return True
         return site.has_penalties and station.penalty(site, stay.needs, visit.track) > 0
 
@@ -92,6 +96,8 @@ class _Explainer:
                 Remark() if is_approach and index and not stay.is_held else self._departure(index, stay, departure)
             )
             departure = _followed_by(departure, self._wrong_line(index))
+        if visit.gain and (index, DEPARTURE) > position:
+            departure = _followed_by(departure, _gain(visit.gain))
         reason = Reason(track, arrival, departure)
         if stay.is_stop and not str(reason):
             plain = "First free track for this kind of train." if visit.track else "No track is allocated at an edge."
@@ -259,6 +265,12 @@ class _Explainer:
             return None
         what = f"was kept for {was.cause.train.train}" if was.cause.train else "was closed"
         return Remark(f"{opening}: {was.cause.resource.spoken(self._site.home)} {what}.", was.cause)
+
+
+def _gain(gain: Gain) -> str:
+    others = gain.trains - 1
+    company = f" with {others} other train{'s' * (others > 1)}" if others else ""
+    return f"Optimised{company}, which saves {f'{gain.saved:g}' if gain.saved else 'under 0.1'} weighted min."
 
 
 def _followed_by(remark: Remark, more: str) -> Remark:

@@ -198,11 +198,15 @@ class Working:
             if place:
                 goes = own[0]
                 arrival = self._handover(self.stays[first], goes)
-                own[0] = Visit(goes.track, arrival, goes.departure, Way(), goes.way_out, goes.line, goes.signals)
+                own[0] = Visit(
+                    goes.track, arrival, goes.departure, Way(), goes.way_out, goes.line, goes.signals, gain=goes.gain
+                )
             if hands_over:
                 came = own[-1]
                 departure = self._handover(self.stays[first + last], came)
-                own[-1] = Visit(came.track, came.arrival, departure, came.way_in, announced_for=came.announced_for)
+                own[-1] = Visit(
+                    came.track, came.arrival, departure, came.way_in, announced_for=came.announced_for, gain=came.gain
+                )
             # A handover is no movement: it counts as made once the coaches are there.
             made = NOT_STARTED if index < first else (index - first, step)
             if made >= (last, ARRIVAL if hands_over else DEPARTURE):

@@ -56,6 +56,10 @@ class Metrics(Collector):
         self.events = self._counter("events", "Events by outcome.", "outcome")
         self.track_changes = self._counter("track_changes", "Stops given another track.", "announced")
         self.stops = self._counter("stops", "Stops made at the home station, within 5 min of time or not.", "punctual")
+        self.searches = self._counter("searches", "Searches of the optimiser: done, or failed.", "outcome")
+        self.saved = Counter(
+            "stationmaster_saved_cost", "What the optimiser has saved.", ["site"], registry=self.registry
+        )
         self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
         self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
@@ -84,13 +88,20 @@ class SiteMetrics:
         self._events = {status: metrics.events.labels(site.id, status) for status in get_args(EventStatus)}
         self._changes = {flag: metrics.track_changes.labels(site.id, str(flag).lower()) for flag in (True, False)}
         self._stops = {flag: metrics.stops.labels(site.id, str(flag).lower()) for flag in (True, False)}
+        self._searches = [metrics.searches.labels(site.id, outcome) for outcome in ("failed", "done")]
+        self._saved = metrics.saved.labels(site.id)
         self._decision, self._commit = metrics.decision.labels(site.id), metrics.commit.labels(site.id)
         self._waiting, self._lateness = metrics.waiting.labels(site.id), metrics.lateness.labels(site.id)
+
+    def count_search(self, is_done: bool) -> None:
+        self._searches[is_done].inc()
 
     def count_event(self, status: EventStatus) -> None:
         self._events[status].inc()
 
     def observe(self, outcome: Outcome, deciding_seconds: float, storing_seconds: float) -> None:
+        if outcome.gained > 0:
+            self._saved.inc(outcome.gained)
         if outcome.receipts:
             self._decision.observe(deciding_seconds)
             self._commit.observe(storing_seconds)

@@ -13,6 +13,7 @@ from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.link import Link
 from stationmaster.runtime.metrics import Metrics, SiteMetrics, Watched
+from stationmaster.runtime.optimising import Optimising
 from stationmaster.runtime.store import Store
 from stationmaster.runtime.writer import Writer
 
@@ -52,6 +53,8 @@ class Service:
             async with asyncio.TaskGroup() as group:
                 writers = {site.writer: group.create_task(site.writer.run()) for site in self.sites.values()}
                 links = {site.link: group.create_task(site.link.run()) for site in self.sites.values()}
+                optimised = [writer for writer in writers if writer.site.policy == "optimise"]
+                optimising = group.create_task(Optimising(self.clock).run(optimised))
                 try:
                     await stop.wait()
                 except asyncio.CancelledError:
@@ -59,6 +62,7 @@ class Service:
                     for link in links:
                         link.stop()
                     raise
+                optimising.cancel()
                 await _drain(writers)
                 await _drain(links)
         finally:

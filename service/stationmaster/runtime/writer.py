@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
@@ -15,9 +15,11 @@ from stationmaster.live.state import Outcome, State
 from stationmaster.model.errors import BadInput
 from stationmaster.model.events import Event, Unreadable, parse_event
 from stationmaster.model.plan import Receipt
+from stationmaster.model.run import RunKey
 from stationmaster.model.times import HOUR, Instant, iso
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Train
+from stationmaster.planning.proposals import Proposal
 from stationmaster.runtime import logs
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.clock import Clock
@@ -27,6 +29,7 @@ from stationmaster.runtime.store import Behind, Commit, Store
 
 _LARGEST_BATCH = 500
 _HEARTBEAT_SECONDS = 1
+_BREATH_SECONDS = 0.005  # between two proposals, for an event that is on its way in
 _Result = TypeVar("_Result")
 
 
@@ -44,10 +47,11 @@ class Writer:
         self.publication = Publication(self.site)
         self.is_ready = False
         self._store, self._clock = store, clock
-        self._scheduler, self._metrics = scheduler, metrics
+        self._scheduler, self.metrics = scheduler, metrics
         self._live = LiveSite(timetable)
         self._inbox: deque[Message] = deque()
-        self._wake = asyncio.Event()
+        self._proposals: asyncio.Queue[Proposal] = asyncio.Queue()
+        self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
         self._due: Instant = 0
         self._is_stopping = self._has_journalled = False
 
@@ -56,6 +60,16 @@ class Writer:
         if not self._is_stopping:
             self._inbox.append(message)
             self._wake.set()
+
+    async def consider(self, proposals: Iterable[Proposal]) -> None:
+        """Each gets a turn of its own, and only when no event is waiting."""
+        for proposal in proposals:
+            self._proposals.put_nowait(proposal)
+        self._wake.set()
+        await self._proposals.join()
+
+    def trains(self) -> dict[RunKey, Train]:
+        return self._live.trains()
 
     def fork(self) -> LiveSite:
         return self._live.fork()
@@ -69,26 +83,30 @@ class Writer:
         self._live = LiveSite(self.timetable, self._checked(await self._persistently(self._store.open)))
         self._scheduler.add_job(self._ring, "interval", seconds=_HEARTBEAT_SECONDS)
         await self._turn([])
+        self.wants_search.set()
         while self._inbox or not self._is_stopping:
             if not self._inbox:
-                await self._wake.wait()
+                await (self._wake.wait() if self._proposals.empty() else asyncio.sleep(_BREATH_SECONDS))
             self._wake.clear()
             if self._inbox or self._clock.now() >= self._due:
                 await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
+            elif not self._proposals.empty():
+                await self._turn([], [self._proposals.get_nowait()])
+                self._proposals.task_done()
             else:
                 await self._keeping_up(self._store.verify, None)
 
     async def _ring(self) -> None:
         self._wake.set()
 
-    async def _turn(self, batch: list[Message]) -> None:
+    async def _turn(self, batch: list[Message], proposals: Sequence[Proposal] = ()) -> None:
         started = time.perf_counter()
         readings = [_read(message) for message in batch]
         events = [reading for reading in readings if not isinstance(reading, Unreadable)]
         try:
-            outcome = self._live.step(int(self._clock.now()), events)
+            outcome = self._live.step(int(self._clock.now()), events, proposals)
         except Exception:
-            await self._recover(batch)
+            await self._recover(batch, was_optimising=bool(proposals))
             return
         decided = time.perf_counter()
         if outcome.is_news:
@@ -102,16 +120,18 @@ class Writer:
         answers = iter(outcome.receipts)
         self._answer(batch, [self._rejection(r) if isinstance(r, Unreadable) else next(answers) for r in readings])
         self.publication.update(self._live.snapshot(), outcome.changes)
-        self._metrics.observe(outcome, decided - started, stored - decided)
+        self.metrics.observe(outcome, decided - started, stored - decided)
         self._set_alarm()
+        if self.site.policy == "optimise" and outcome.has_decisions and outcome.head.mode_at(self.site) != "manual":
+            self.wants_search.set()
 
-    async def _recover(self, batch: list[Message]) -> None:
+    async def _recover(self, batch: list[Message], was_optimising: bool) -> None:
         """A fault of ours may have left the core half changed. Go back to the last commit, and find the event."""
         logs.exception("planning failed", site=self.site.id, events=len(batch))
-        if not batch:
+        if not (batch or was_optimising):
             raise RuntimeError(f"site {self.site.id} cannot be planned")
         self._live = LiveSite(self.timetable, await self._persistently(self._store.read))
-        if len(batch) > 1:
+        if len(batch) != 1:
             for message in batch:
                 await self._turn([message])
             return
@@ -126,7 +146,7 @@ class Writer:
         for message, receipt in zip(batch, receipts, strict=True):
             message.answer(receipt)
         for receipt in receipts:
-            self._metrics.count_event(receipt["status"])
+            self.metrics.count_event(receipt["status"])
             logs.info("event", site=self.site.id, at=iso(int(self._clock.now()), self.site.zone), **receipt)
 
     def _set_alarm(self) -> None:

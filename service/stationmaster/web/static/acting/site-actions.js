@@ -87,3 +87,8 @@ export function closePlace({ layout, station }) {
 export function reopen(closure) {
   return { title: `Reopen ${placeName(closure)}`, events: () => [{ type: "reopened", closure: closure.closure }] };
 }
+
+/** @param {import("../base/types.js").Offer} offer @returns {Action} */
+export function accept({ offer }) {
+  return { title: "Accept the optimiser's advice", events: () => [{ type: "accepted", offer }] };
+}

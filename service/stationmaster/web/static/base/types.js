@@ -75,6 +75,8 @@
  * @typedef {Span & {closure: string, kind: string, station: string, name: string, single_line: boolean}} Closure
  * @typedef {Span & {restriction: string, block: [string, string], speed: number}} Restriction
  *
+ * @typedef {{offer: string, gain: number, until: string, trains: RunName[]}} Offer
+ *
  * @typedef {object} Head
  * @property {number} version
  * @property {string} policy
@@ -83,6 +85,7 @@
  * @property {Alert[]} alerts
  * @property {Closure[]} closures
  * @property {Restriction[]} restrictions
+ * @property {Offer[]} [offers]
  *
  * @typedef {{whole: boolean, head: Head, trains: Train[], gone: string[]}} Frame
  * @typedef {{head: Head, trains: Map<string, Train>}} Plan

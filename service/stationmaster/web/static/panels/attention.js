@@ -1,7 +1,7 @@
 // What is going wrong, and what the plan asks the controller to do differently from the timetable.
 
 import { propose } from "../acting/dialog.js";
-import { reopen } from "../acting/site-actions.js";
+import { accept, reopen } from "../acting/site-actions.js";
 import { classes, h } from "../base/dom.js";
 import { duration, instantOf, MINUTE, when } from "../base/time.js";
 import { callOfInterest, isMoved } from "../base/trains.js";
@@ -95,7 +95,25 @@ export function advice({ plan, now, layout }) {
         ),
       );
     });
-  return rows.length ? rows : h("li", { class: "empty" }, "✓ Every train can have its booked track and times.");
+  const all = [...(plan.head.offers ?? []).map((offer) => offerRow(offer, now)), ...rows];
+  return all.length ? all : h("li", { class: "empty" }, "✓ Every train can have its booked track and times.");
+}
+
+/** @param {import("../base/types.js").Offer} offer @param {number} now */
+function offerRow(offer, now) {
+  const names = offer.trains.map(({ train }) => train).join(", ");
+  const about = `Replan ${names}. Open until ${when(instantOf(offer.until), now)}.`;
+  return h(
+    "li",
+    { key: offer.offer },
+    h(
+      "div",
+      { class: "item" },
+      h("b", { class: "sign good" }, "↗"),
+      h("span", {}, h("strong", { class: "good" }, `Save ${offer.gain} weighted min`), h("small", {}, about)),
+      h("button", { onclick: () => propose(accept(offer)), disabled: !mayAct() }, "Review"),
+    ),
+  );
 }
 
 /** @param {Stop} stop @param {number} now */

@@ -1,0 +1,58 @@
+"""`solve`."""
+
+import os
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from stationmaster.cli.progress import Allowance, watched
+from stationmaster.cli.terminal import counted, fail
+from stationmaster.formats import displib, displib_rules
+from stationmaster.model.errors import BadInput
+from stationmaster.optimiser.search import search
+
+_STARTING_SECONDS = 0.5  # which the interpreter has used before the clock here starts
+
+
+def solve(problem_file: Path, output: Path, allowance: Allowance) -> None:
+    began = time.monotonic()
+    _refuse_if_unwritable(output, problem_file)
+    instance = displib.read_instance(problem_file)
+    problem = displib.as_problem(instance)
+    reading = time.monotonic() - began
+    with watched(allowance, shows_cost=True) as effort:
+        # Checking and writing take about as long as reading did.
+        left = max(effort.seconds / 2, effort.seconds - 2 * reading - _STARTING_SECONDS)
+        found = search(problem, replace(effort, seconds=left))
+    searching = time.monotonic() - began - reading
+    if found.schedule is None and found.is_proven:
+        fail("There is no solution: a train cannot keep to its bounds even with the railway to itself.")
+    if found.schedule is None:
+        fail(f"No solution was found in {searching:.1f} s, so nothing was written. There may be none.")
+    events = displib.as_events(found.schedule)
+    if fault := displib_rules.first_fault(instance, events):
+        fail(f"Through a fault in Stationmaster, its solution breaks a rule, and was not written: {fault}.")
+    value = displib_rules.objective(instance, events)
+    try:
+        output.write_bytes(displib.solution_bytes(events, value, output))
+    except OSError as error:
+        fail(f"Cannot write {output}: {error.strerror}.")
+    print(
+        f"Objective {value}{', which is the least possible' * found.is_proven}. {counted(len(problem), 'train')}; "
+        f"a first solution after {reading + found.first_seconds:.1f} s; "
+        f"{found.steps} steps in {searching:.1f} s. Checked, and written to {output}."
+    )
+
+
+def _refuse_if_unwritable(output: Path, problem_file: Path) -> None:
+    """Before the search, not after it."""
+    if (
+        output.is_dir()
+        or not output.parent.is_dir()
+        or not os.access(output if output.exists() else output.parent, os.W_OK)
+    ):
+        raise BadInput(
+            f"--output: cannot write {output}. Name a file in a folder that exists and is yours to write in."
+        )
+    if output.resolve() == problem_file.resolve():
+        raise BadInput("--output is the problem itself. Name another file.")

@@ -1,0 +1,25 @@
+"""A way out for the jobs of a problem that start on their resources, where putting them in one at a time has failed."""
+
+from collections.abc import Sequence
+
+from stationmaster.engine.escape import escape
+from stationmaster.engine.operations import FOREVER, Operation, Use
+from stationmaster.engine.problem import Node, Problem, Schedule, Start
+
+
+def opening(problem: Problem) -> Schedule:
+    """Its times give only the order. The other jobs get no starts."""
+    started = [job for job, nodes in enumerate(problem) if nodes[0].latest < FOREVER and nodes[0].needs]
+    paths = escape([_operations(problem[job]) for job in started], lambda _: False)
+    steps = {started[number]: path.steps for number, path in paths.items()}
+    return [[Start(0, turn, each.label) for each, turn in steps.get(job, ())] for job in range(len(problem))]
+
+
+def _operations(nodes: Sequence[Node]) -> list[Operation[int]]:
+    found = [
+        Operation(number, tuple(Use(need.resource) for need in node.needs if not need.is_brief))
+        for number, node in enumerate(nodes)
+    ]
+    for operation, node in zip(found, nodes, strict=True):
+        operation.successors = [found[number] for number in node.successors]
+    return found

@@ -1,0 +1,91 @@
+"""The optimiser's proposals: made or offered only while they fit the facts, and only if the checker passes them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from stationmaster.engine.jams import jams_of
+from stationmaster.live.desk import Desk
+from stationmaster.live.state import Offer
+from stationmaster.model.errors import Rejected, quoted
+from stationmaster.model.run import RunKey
+from stationmaster.model.train import Train
+from stationmaster.planning.checker import Fault
+from stationmaster.planning.proposals import Proposal
+
+Faults = Callable[[Iterable[RunKey]], Sequence[Fault]]
+
+_UNDONE = " undone"
+
+
+def weigh(desk: Desk, proposals: Sequence[Proposal], faults: Faults) -> None:
+    """An offer that stands is not replaced, or the controller would be aiming at a moving target."""
+    for known in (desk.offers, desk.reversals):
+        for name, proposal in list(known.items()):
+            if not _is_current(desk, proposal) or (proposals and not _try(desk, proposal, faults, keep=False)):
+                del known[name]
+    for number, proposal in enumerate(proposals, 1):
+        if not desk.site.optimiser.advisory:
+            _try(desk, proposal, faults, keep=True)
+            continue
+        taken = {train.key for offer in desk.offers.values() for train in offer.after}
+        if taken.isdisjoint(train.key for train in proposal.after) and _try(desk, proposal, faults, keep=False):
+            desk.offers.setdefault(f"{desk.now}-{number}", proposal)
+
+
+def accept(desk: Desk, name: str, faults: Faults) -> str:
+    proposal = desk.offers.get(name) or desk.reversals.get(name)
+    if proposal is None or not _try(desk, proposal, faults, keep=True):
+        raise Rejected(f"The offer {quoted(name)} has lapsed, or no longer fits the plan.")
+    desk.offers.pop(name, None)
+    desk.reversals[reversal_of(name)] = Proposal(proposal.after, proposal.before, -proposal.gain, proposal.until)
+    trains = ", ".join(train.key.train for train in proposal.after)
+    if proposal.gain < 0:
+        return f"Put {trains} back as before."
+    return f"Replanned {trains} as advised, which saves {round(proposal.gain, 1):g} weighted min."
+
+
+def reversal_of(name: str) -> str:
+    return f"{name}{_UNDONE}"
+
+
+def listed(desk: Desk) -> tuple[Offer, ...]:
+    return tuple(
+        Offer(name, round(proposal.gain, 1), proposal.until, tuple(train.key for train in proposal.after))
+        for name, proposal in desk.offers.items()
+    )
+
+
+def _is_current(desk: Desk, proposal: Proposal) -> bool:
+    trains = desk.board.trains
+    is_unchanged = (old.key in trains and _basis(trains[old.key]) == _basis(old) for old in proposal.before)
+    return desk.now <= proposal.until and not desk.is_manual and all(is_unchanged)
+
+
+def _basis(train: Train) -> tuple[object, ...]:
+    return train.visits, train.facts, train.cancelled, train.hands_over, train.takes_over, train.promoted
+
+
+def _try(desk: Desk, proposal: Proposal, faults: Faults, keep: bool) -> bool:
+    board = desk.board
+    if not _is_current(desk, proposal):
+        return False
+    old, was_changed = {each.key: board.trains[each.key] for each in proposal.after}, set(board.changed)
+    for new in proposal.after:
+        board.reserve(replace(old[new.key], visits=new.visits, cost=new.cost))
+    workings = (board.working(key) for key in old)
+    is_jammed = any(
+        any(jams_of(board.table, key, lambda claim: working.owns(claim.owner)))  # noqa: B023
+        for key, working in zip(old, workings, strict=True)
+    )
+    fits = not (is_jammed or faults(old))
+    if fits and keep:
+        desk.adopted.append(proposal)
+        for key in old:
+            board.obstacles.pop(key, None)
+        return True
+    for train in old.values():
+        board.reserve(train)
+    faults(())  # so that the checker sees them put back
+    for key in old.keys() - was_changed:
+        del board.changed[key]
+    return fits

@@ -1,0 +1,62 @@
+"""Shares one command's search time among the moments of a day on a virtual clock."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+
+from stationmaster.engine.problem import Problem, Schedule
+from stationmaster.model.times import MINUTE, Instant
+from stationmaster.optimiser.search import Effort, Report, search
+from stationmaster.planning.board import Board
+from stationmaster.planning.proposals import Proposal, proposals
+
+_LEAST_INTERVAL = MINUTE
+_LONGEST_GAP = 15 * MINUTE  # a quiet night says little about the morning
+_OVERHEAD_SHARE = 0.5  # the most of the time that may go on setting searches up and reading their answers
+
+
+class Budget:
+    def __init__(self, effort: Effort) -> None:
+        self._effort, self._seconds = effort, effort.seconds
+        self._spent = 0.0  # as a share
+        self._overhead = 0.0  # of one search, lately, in seconds
+        self._last: Instant = 0
+        self._gap = float(5 * MINUTE)  # between two searches, lately
+        self._searches = 0
+
+    def is_due(self, now: Instant, end: Instant) -> bool:
+        has_time = self._effort.steps is not None or self._seconds > 0
+        is_time = now >= min(end, self._last + self._interval(now, end))
+        return has_time and is_time and not self._effort.stop.is_set()
+
+    def proposals(self, board: Board, now: Instant, end: Instant) -> Sequence[Proposal]:
+        began, searching, effort = time.monotonic(), 0.0, self._effort
+        self._gap += (min(now - self._last, _LONGEST_GAP) - self._gap) / 8
+        part = 1 / (1 + max(0, end - now) / max(self._gap, self._interval(now, end)))  # of what is left
+        share, seconds = part * (1 - self._spent), part * self._seconds
+
+        def report(news: Report) -> None:
+            effort.report(Report(self._spent + share * news.share, news.cost))
+
+        def solve(problem: Problem, start: Schedule) -> Schedule | None:
+            nonlocal searching
+            ready = time.monotonic()
+            left = max(seconds / 4, seconds - max(self._overhead, 2 * (ready - began)))
+            steps = effort.steps and ceil(effort.steps * share)
+            ours = replace(effort, seconds=left, steps=steps, seed=effort.seed + 1000 * self._searches, report=report)
+            found = search(problem, ours, start)
+            searching = time.monotonic() - ready - found.first_seconds
+            return found.schedule
+
+        found = proposals(board, now, solve)
+        taken = time.monotonic() - began
+        self._overhead += (taken - searching - self._overhead) / 4
+        self._seconds, self._spent = self._seconds - taken, self._spent + share
+        self._last, self._searches = now, self._searches + 1
+        return found
+
+    def _interval(self, now: Instant, end: Instant) -> float:
+        if self._effort.steps is not None or self._seconds <= 0:
+            return _LEAST_INTERVAL
+        return max(_LEAST_INTERVAL, (end - now) * self._overhead / (_OVERHEAD_SHARE * self._seconds))

@@ -1,0 +1,64 @@
+// Large-neighbourhood search: take related jobs out, put them back, and keep the result by the rule of annealing.
+#pragma once
+
+#include "insertion.hpp"
+
+// SplitMix64. The standard library's distributions differ between platforms, and a seed must not.
+class Dice {
+public:
+    explicit Dice(std::uint64_t seed) : state(seed) {}
+
+    std::uint64_t roll() {
+        std::uint64_t bits = state += 0x9e3779b97f4a7c15;
+        bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+        bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+        return bits ^ bits >> 31;
+    }
+    int below(std::size_t count) { return roll() % count; }
+    double share() { return (roll() >> 11) * 0x1p-53; }
+    bool chance(double odds) { return share() < odds; }
+    void shuffle(std::vector<int>& items) {
+        for (std::size_t count = items.size(); count > 1; --count) std::swap(items[count - 1], items[below(count)]);
+    }
+
+private:
+    std::uint64_t state;
+};
+
+class Annealer {
+public:
+    Schedule schedule;
+    std::vector<Path> best;
+    Cost best_cost = UNBOUNDED;
+    Cost floor = 0;  // what the jobs would cost if each were alone; unbounded if one has no path even then
+
+    Annealer(const Problem& problem, std::uint64_t seed);
+
+    bool load(const std::vector<Path>& paths);
+    // One try at a first schedule, which keeps any paths that are given. Each failure changes the next try.
+    bool construct(const std::vector<Path>& given);
+    // At a heat of 1, a step that adds a typical job's delay is kept one time in e.
+    void anneal(int steps, double heat);
+
+private:
+    const Problem& problem;
+    Insertion insertion;
+    Dice dice;
+    std::vector<Cost> floors;   // by job
+    std::vector<int> arrivals;  // the order of construction
+    std::vector<char> is_unsaved;
+    std::vector<int> party;
+    Time pace = 1;  // how long one job typically holds up another
+    int tries = 0;
+
+    void step(Cost allowed);
+    bool rebuild(Cost allowed);
+    bool place(int job, const Manner& manner, bool is_closing_up);
+    void take_out(int job);
+    void choose_party();
+    int delayed_job();
+    int neighbour_of(int job);
+    int worst_hit() const;
+    Manner some_manner();
+    void note_progress();
+};

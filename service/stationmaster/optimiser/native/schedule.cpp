@@ -1,0 +1,209 @@
+#include "schedule.hpp"
+
+#include <tuple>
+
+namespace {
+
+Key after(Key key, Time gap) { return gap ? key_at(time_of(key) + gap) : key + 1; }
+
+}  // namespace
+
+Schedule::Schedule(const Problem& problem)
+    : problem(problem),
+      costs(problem.jobs.size()),
+      paths(problem.jobs.size()),
+      queues(problem.resources),
+      keys(problem.operations.size()),
+      onward(keys.size(), NONE),
+      backward(onward),
+      ahead(problem.uses.size(), NONE),
+      behind(ahead),
+      versions(paths.size(), 1),
+      standings(keys.size(), ABSENT),
+      is_queued(keys.size()),
+      is_loose(keys.size()),
+      has_old_path(paths.size()),
+      has_old_cost(paths.size()) {}
+
+bool Schedule::load(const std::vector<Path>& wanted) {
+    commit();
+    for (std::size_t job = 0; job < paths.size(); ++job) {
+        unlink(job);
+        paths[job].clear();
+    }
+    for (std::size_t job = 0; job < paths.size(); ++job) {
+        for (const auto [id, key] : wanted[job]) paths[job].push_back(id), keys[id] = key;
+        link(job, PLACED);
+        costs[job] = 0, ++versions[job];
+    }
+    // Of two uses with the same key, first the one that began before it, then the one that is over sooner.
+    const auto span = [&](int use) {
+        const Use& of = problem.uses[use];
+        return std::tuple(keys[of.operation], -of.lead, end_of(use), of.tail, use);
+    };
+    for (auto& queue : queues) {
+        std::sort(queue.begin(), queue.end(), [&](int a, int b) { return span(a) < span(b); });
+        for (std::size_t place = 0; place <= queue.size(); ++place)
+            join(place ? queue[place - 1] : NONE, place < queue.size() ? queue[place] : NONE);
+    }
+    std::vector<int> waits(keys.size()), ready;
+    std::size_t steps = 0;
+    for (const auto& path : paths)
+        for (int id : path) ++steps, for_followers(id, [&](int follower, Time) { ++waits[follower]; });
+    for (const auto& path : paths)
+        if (!path.empty() && !waits[path[0]]) ready.push_back(path[0]);
+    total = 0;
+    for (std::size_t place = 0; place < ready.size(); ++place) {
+        const int id = ready[place];
+        keys[id] = earliest_key(id);
+        if (!is_in_time(id)) return false;
+        const Cost cost = problem.operations[id].cost(time_of(keys[id]));
+        costs[problem.operations[id].job] += cost, total += cost;
+        for_followers(id, [&](int follower, Time) {
+            if (!--waits[follower]) ready.push_back(follower);
+        });
+    }
+    return ready.size() == steps;
+}
+
+void Schedule::insert(int job, const Path& path) {
+    remember_path(job);
+    for (const auto [id, key] : path) paths[job].push_back(id), set_key(id, key);
+    link(job, FRESH);
+    for (int id : paths[job]) enqueue(id);
+}
+
+void Schedule::remove(int job) {
+    remember_path(job);
+    for (int id : paths[job]) for_followers(id, [&](int follower, Time) { loosen(follower); });
+    unlink(job);
+    paths[job].clear();
+    charge(job, -costs[job]);
+}
+
+// The old keys are still an order in which nothing comes before what it waits for, so one pass is enough.
+bool Schedule::settle(bool is_closing_up) {
+    if (is_closing_up) {
+        for (int id : loose) {
+            is_loose[id] = false;
+            if (standings[id] != ABSENT) enqueue(id);
+        }
+        loose.clear();
+    }
+    while (!agenda.empty()) {
+        const int id = agenda.top().second;
+        agenda.pop();
+        is_queued[id] = false;
+        const Key key = earliest_key(id), old = keys[id];
+        const bool is_fresh = std::exchange(standings[id], PLACED) == FRESH;
+        if (!is_fresh && key < old && !is_closing_up) loosen(id);
+        if (!is_fresh && (key == old || (key < old && !is_closing_up))) continue;
+        set_key(id, key);
+        if (!is_in_time(id)) return false;
+        const Operation& operation = problem.operations[id];
+        charge(operation.job, operation.cost(time_of(key)) - (is_fresh ? 0 : operation.cost(time_of(old))));
+        for_followers(id, [&](int follower, Time gap) {
+            const bool was_binding = !is_fresh && key < old && after(old, gap) >= keys[follower];
+            if (was_binding || after(key, gap) > keys[follower]) enqueue(follower);
+        });
+    }
+    return true;
+}
+
+void Schedule::commit() {
+    for (const auto& [job, _] : old_paths) has_old_path[job] = false;
+    for (const auto& [job, _] : old_costs) has_old_cost[job] = false;
+    for (; !agenda.empty(); agenda.pop()) is_queued[agenda.top().second] = false;
+    for (int id : loose) is_loose[id] = false;
+    old_keys.clear(), old_paths.clear(), old_costs.clear(), loose.clear();
+}
+
+void Schedule::roll_back() {
+    for (const auto& [job, _] : old_paths) unlink(job);
+    for (auto old = old_keys.rbegin(); old != old_keys.rend(); ++old) keys[old->operation] = old->key;
+    for (auto& [job, path] : old_paths) paths[job].swap(path), link(job, PLACED);
+    for (const auto& [job, cost] : old_costs) total += cost - costs[job], costs[job] = cost, ++versions[job];
+    commit();
+}
+
+Path Schedule::path_of(int job) const {
+    Path path;
+    for (int id : paths[job]) path.push_back({id, keys[id]});
+    return path;
+}
+
+std::vector<Path> Schedule::all_paths() const {
+    std::vector<Path> found;
+    for (std::size_t job = 0; job < paths.size(); ++job) found.push_back(path_of(job));
+    return found;
+}
+
+Key Schedule::earliest_key(int id) const {
+    const Operation& operation = problem.operations[id];
+    Key key = key_at(operation.earliest);
+    if (const int before = backward[id]; before != NONE)
+        key = std::max(key, after(keys[before], problem.operations[before].duration));
+    for (int use = operation.first_use; use < operation.end_use; ++use)
+        for_neighbours(use, ahead, [&](int other) {
+            key = std::max(key, after(end_of(other), problem.uses[other].tail + problem.uses[use].lead));
+        });
+    return key;
+}
+
+bool Schedule::is_in_time(int id) const {
+    const Time time = time_of(keys[id]);
+    const bool has_overstayed = backward[id] != NONE && time > problem.operations[backward[id]].leave_by;
+    return time < FOREVER && time <= problem.operations[id].latest && !has_overstayed;
+}
+
+void Schedule::enqueue(int id) {
+    if (!std::exchange(is_queued[id], true)) agenda.push({2 * keys[id] + (standings[id] == FRESH), id});
+}
+
+void Schedule::loosen(int id) {
+    if (!std::exchange(is_loose[id], true)) loose.push_back(id);
+}
+
+void Schedule::set_key(int id, Key key) { old_keys.push_back({id, std::exchange(keys[id], key)}); }
+
+void Schedule::charge(int job, Cost amount) {
+    if (!std::exchange(has_old_cost[job], true)) old_costs.push_back({job, costs[job]});
+    costs[job] += amount, total += amount, ++versions[job];
+}
+
+void Schedule::remember_path(int job) {
+    if (!std::exchange(has_old_path[job], true)) old_paths.push_back({job, paths[job]});
+}
+
+void Schedule::link(int job, Standing standing) {
+    int before = NONE;
+    for (int id : paths[job]) {
+        standings[id] = standing, backward[id] = before, onward[id] = NONE;
+        if (before != NONE) onward[before] = id;
+        before = id;
+        for (int use = problem.operations[id].first_use; use < problem.operations[id].end_use; ++use) {
+            auto& queue = queues[problem.uses[use].resource];
+            const auto is_later = [&](Key key, int other) { return key < keys[problem.uses[other].operation]; };
+            const auto place = std::upper_bound(queue.begin(), queue.end(), keys[id], is_later);
+            join(place == queue.begin() ? NONE : place[-1], use);
+            join(use, place == queue.end() ? NONE : *place);
+            queue.insert(place, use);
+        }
+    }
+}
+
+void Schedule::unlink(int job) {
+    for (int id : paths[job]) {
+        standings[id] = ABSENT;
+        for (int use = problem.operations[id].first_use; use < problem.operations[id].end_use; ++use) {
+            auto& queue = queues[problem.uses[use].resource];
+            queue.erase(std::find(queue.begin(), queue.end(), use));
+            join(ahead[use], behind[use]);
+        }
+    }
+}
+
+void Schedule::join(int first, int second) {
+    if (first != NONE) behind[first] = second;
+    if (second != NONE) ahead[second] = first;
+}

@@ -1,0 +1,113 @@
+// A path for each job and an order on each resource. Every operation starts as early as those allow.
+//
+// A start is held as a key: its time, and below that its turn among the starts of that instant. Keys rise along every
+// path and every resource, so sorting by them gives an order in which the moves can really be made.
+#pragma once
+
+#include <functional>
+#include <queue>
+#include <utility>
+
+#include "problem.hpp"
+
+using Key = std::int64_t;
+
+constexpr int TURN_BITS = 22;
+constexpr Key key_at(Time time) { return time * (Key{1} << TURN_BITS); }
+constexpr Time time_of(Key key) { return key >> TURN_BITS; }
+constexpr Key NEVER = key_at(FOREVER);
+
+struct Step {
+    int operation;
+    Key key;
+};
+using Path = std::vector<Step>;
+
+class Schedule {
+public:
+    const Problem& problem;
+    Cost total = 0;
+    std::vector<Cost> costs;               // by job
+    std::vector<std::vector<int>> paths;   // by job
+    std::vector<std::vector<int>> queues;  // by resource: its uses, in order
+    std::vector<Key> keys;                 // by operation, as are the next two
+    std::vector<int> onward, backward;     // along its path
+    std::vector<int> ahead, behind;        // by use: its neighbours in its queue
+    std::vector<std::uint64_t> versions;   // by job
+
+    explicit Schedule(const Problem& problem);
+
+    // The keys given need only be in the right order. Says whether that order can be kept.
+    bool load(const std::vector<Path>& wanted);
+    // Each key says where in the order the job goes: after every start up to that key. Call `settle` next.
+    void insert(int job, const Path& path);
+    void remove(int job);
+    // Brings the keys up to date, and says whether every deadline is met. Starts that could move earlier are left for
+    // a later call unless `is_closing_up`.
+    bool settle(bool is_closing_up);
+
+    void commit();
+    void roll_back();
+    // Since the last commit, each with its cost at that time.
+    const std::vector<std::pair<int, Cost>>& changed_jobs() const { return old_costs; }
+
+    Path path_of(int job) const;
+    std::vector<Path> all_paths() const;
+    Key end_of(int use) const {
+        const Use& of = problem.uses[use];
+        const int ending = of.is_brief ? of.operation : onward[of.operation];
+        return ending == NONE ? NEVER : keys[ending];
+    }
+
+    // The uses of the nearest other job, going through `links`. Those beyond it are bound through it.
+    template <typename Visit>
+    void for_neighbours(int use, const std::vector<int>& links, Visit visit) const {
+        int other = links[use];
+        while (other != NONE && problem.uses[other].job == problem.uses[use].job) other = links[other];
+        if (other == NONE) return;
+        for (const int job = problem.uses[other].job; other != NONE && problem.uses[other].job == job;
+             other = links[other])
+            visit(other);
+    }
+
+    // Of the starts that wait for this one.
+    template <typename Visit>
+    void for_followers(int id, Visit visit) const {
+        const auto of_uses = [&](int operation, bool is_brief) {
+            const Operation& user = problem.operations[operation];
+            for (int use = user.first_use; use < user.end_use; ++use)
+                if (problem.uses[use].is_brief == is_brief)
+                    for_neighbours(use, behind, [&](int other) {
+                        visit(problem.uses[other].operation, problem.uses[use].tail + problem.uses[other].lead);
+                    });
+        };
+        if (onward[id] != NONE) visit(onward[id], problem.operations[id].duration);
+        if (backward[id] != NONE) of_uses(backward[id], false);
+        of_uses(id, true);
+    }
+
+private:
+    enum Standing : char { ABSENT, FRESH, PLACED };
+    using Turn = std::pair<Key, int>;
+
+    std::vector<Standing> standings;  // by operation, as are the next two
+    std::vector<char> is_queued, is_loose;
+    std::priority_queue<Turn, std::vector<Turn>, std::greater<>> agenda;
+    std::vector<int> loose;  // starts that may be able to move earlier
+
+    std::vector<Step> old_keys;
+    std::vector<std::pair<int, std::vector<int>>> old_paths;
+    std::vector<std::pair<int, Cost>> old_costs;
+    std::vector<char> has_old_path, has_old_cost;
+
+    Key earliest_key(int id) const;
+    bool is_in_time(int id) const;
+    void enqueue(int id);
+    void loosen(int id);
+    void set_key(int id, Key key);
+    void charge(int job, Cost amount);
+    void remember_path(int job);
+    void link(int job, Standing standing);
+    void unlink(int job);
+    void join(int first, int second);
+};

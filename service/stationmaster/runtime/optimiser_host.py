@@ -1,0 +1,46 @@
+"""The child process of `optimising`: it answers one request after another, until standard input closes."""
+
+import gc
+import os
+import pickle
+import sys
+from contextlib import suppress
+from functools import partial
+
+from stationmaster.engine.problem import Problem, Schedule
+from stationmaster.formats import stored
+from stationmaster.model.site import Site
+from stationmaster.optimiser.search import Effort, search
+from stationmaster.planning.board import Board
+from stationmaster.planning.proposals import proposals
+from stationmaster.runtime.optimiser_messages import Answer, Request, framed, read_framed
+
+
+def _answer(site: Site, request: Request) -> list[Answer]:
+    head = stored.load_head(request.head)
+    board = Board(site, map(stored.load_train, request.trains), head.closures, head.restrictions)
+    found = proposals(board, request.horizon, partial(_solve, Effort(site.optimiser.search_for, seed=head.version)))
+    return [
+        Answer([*map(stored.dump_train, before)], [*map(stored.dump_train, after)], gain, until)
+        for before, after, gain, until in found
+    ]
+
+
+def _solve(effort: Effort, problem: Problem, start: Schedule) -> Schedule | None:
+    return search(problem, effort, start).schedule
+
+
+def _serve() -> None:
+    os.nice(19)  # the service, the broker and the store all come first
+    gc.set_threshold(20_000)  # as in the service
+    sites: dict[bytes, Site] = {}  # what is worked out about a site is cached by its identity
+    while request := read_framed(sys.stdin.buffer):
+        if request.site not in sites:
+            sites[request.site] = pickle.loads(request.site)
+        sys.stdout.buffer.write(framed(_answer(sites[request.site], request)))
+        sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    with suppress(BrokenPipeError):
+        _serve()

@@ -1,0 +1,39 @@
+"""What passes between the service and its own optimiser process. Heads and trains are in their stored form."""
+
+import pickle
+from asyncio import StreamReader
+from typing import IO, Any, NamedTuple
+
+from stationmaster.model.times import Instant
+
+_SIZE_BYTES = 8
+
+
+class Request(NamedTuple):
+    site: bytes  # pickled
+    horizon: Instant
+    head: bytes
+    trains: list[bytes]
+
+
+class Answer(NamedTuple):
+    before: list[bytes]
+    after: list[bytes]
+    gain: float
+    until: Instant
+
+
+def framed(message: Request | list[Answer]) -> bytes:
+    data = pickle.dumps(message)
+    return len(data).to_bytes(_SIZE_BYTES) + data
+
+
+def read_framed(stream: IO[bytes]) -> Any:
+    """None at the end."""
+    size = int.from_bytes(stream.read(_SIZE_BYTES))
+    data = stream.read(size)
+    return pickle.loads(data) if size and len(data) == size else None
+
+
+async def await_framed(stream: StreamReader) -> Any:
+    return pickle.loads(await stream.readexactly(int.from_bytes(await stream.readexactly(_SIZE_BYTES))))

@@ -1,0 +1,105 @@
+"""Keeps the optimiser's process busy with the sites that have news, one at a time, and replaces it if it fails.
+
+No writer ever waits for it. Without it, the trains that events touch are still planned by priority.
+"""
+
+import asyncio
+import pickle
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from stationmaster.formats import stored
+from stationmaster.model.run import RunKey
+from stationmaster.model.times import MINUTE
+from stationmaster.model.train import Train
+from stationmaster.planning.proposals import Proposal
+from stationmaster.planning.section import SLIDE
+from stationmaster.runtime import logs
+from stationmaster.runtime.backoff import Backoff
+from stationmaster.runtime.clock import Clock
+from stationmaster.runtime.optimiser_messages import Answer, Request, await_framed, framed
+from stationmaster.runtime.writer import Writer
+
+_SETTING_UP_SECONDS = 2  # a search takes about this much more than its own time
+_PATIENCE_SECONDS = 10  # beyond three times its own time
+_TIME_TO_CONSIDER = 2 * MINUTE  # the least for which an offer stands
+
+
+class Optimising:
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._turn = clock, asyncio.Lock()
+        self._process: asyncio.subprocess.Process | None = None
+
+    async def run(self, writers: Sequence[Writer]) -> None:
+        try:
+            await asyncio.gather(*map(self._attend, writers))
+        finally:
+            await self._end_process()
+
+    async def _attend(self, writer: Writer) -> None:
+        backoff, site, dumps = Backoff(), pickle.dumps(writer.site), dict[RunKey, tuple[Train, bytes]]()
+        while True:
+            await writer.wants_search.wait()
+            async with self._turn:
+                writer.wants_search.clear()
+                patience = 3 * writer.site.optimiser.search_for + _PATIENCE_SECONDS
+                try:
+                    request = await self._request(writer, site, dumps)
+                    answers = await asyncio.wait_for(self._ask(request), patience)
+                except (OSError, EOFError) as error:
+                    how = "hung" if isinstance(error, TimeoutError) else "failed"
+                    logs.warning(f"the optimiser has {how}, and will be started again", site=writer.site.id)
+                    await self._end_process()
+                    answers = None
+            writer.metrics.count_search(answers is not None)
+            if answers is None:
+                writer.wants_search.set()
+                await backoff.pause()
+            else:
+                backoff.reset()
+                await writer.consider([await _proposal(answer) for answer in answers])
+
+    async def _request(self, writer: Writer, site: bytes, dumps: dict[RunKey, tuple[Train, bytes]]) -> Request:
+        """`dumps` keeps each train's stored form from one request to the next."""
+        head, known, settings = writer.publication.snapshot.head, writer.trains(), writer.site.optimiser
+        current = [train for train in known.values() if train.phase == "current"]
+        trains = {key: known[key] for train in current for key in (train.formed_from, train.key) if key in known}
+        for key in dumps.keys() - trains.keys():
+            del dumps[key]
+        for key, train in trains.items():
+            if key not in dumps or dumps[key][0] is not train:
+                dumps[key] = train, stored.dump_train(train)
+                await asyncio.sleep(0)  # events come first
+        lead = (settings.search_for + _SETTING_UP_SECONDS) * self._clock.speed + _TIME_TO_CONSIDER * settings.advisory
+        horizon = -int(-(self._clock.now() + lead) // SLIDE) * SLIDE
+        return Request(site, horizon, stored.dump_head(head), [dumps[key][1] for key in trains])
+
+    async def _ask(self, request: Request) -> list[Answer]:
+        if self._process is None:
+            # In a session of its own, Ctrl-C does not reach it. It ends by itself when its input closes.
+            self._process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "stationmaster.runtime.optimiser_host"),
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                start_new_session=True,
+            )
+        assert self._process.stdin and self._process.stdout
+        self._process.stdin.write(framed(request))
+        answers: list[Answer] = await await_framed(self._process.stdout)
+        return answers
+
+    async def _end_process(self) -> None:
+        if process := self._process:
+            self._process = None
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.communicate()
+
+
+async def _proposal(answer: Answer) -> Proposal:
+    return Proposal(await _loaded(answer.before), await _loaded(answer.after), answer.gain, answer.until)
+
+
+async def _loaded(dumps: Iterable[bytes]) -> tuple[Train, ...]:
+    return tuple([await asyncio.sleep(0, stored.load_train(dump)) for dump in dumps])
