@@ -1,6 +1,7 @@
 """From publishing an event to its receipt, beside the floor: a bare broker round trip plus one durable Redis write.
 
-    python -m benchmarks.receipt_latency [SITE.yaml] [--events N] [--clock ISO] [--seed N] [--freights N [--over HOURS]]
+    python -m benchmarks.receipt_latency [SITE.yaml] [--events N] [--clock ISO] [--seed N] [--policy NAME]
+                                         [--freights N [--over HOURS]]
 
 Events go one at a time, each as soon as the last is answered, so each also waits for whatever the service still has to
 publish about the one before. The floor is sampled in turns with them, so both see the same machine.
@@ -99,14 +100,14 @@ def floor_sample(echo, bare, payload, pause):
     return round_trip + time.perf_counter() - started
 
 
-def measure(site_file, count, clock, seed, freights, hours):
+def measure(site_file, count, clock, seed, freights, hours, policy):
     site, luck = read_site(site_file), Random(seed)
     receipts, floors = [], {"back to back": [], "at the same pace": []}
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         broker, store = stack.enter_context(Mosquitto(folder / "mqtt")), stack.enter_context(Redis(folder / "redis"))
         arguments = "run", site_file.resolve(), "--mqtt", broker.url, "--redis", store.url, "--clock", clock
-        service = stack.enter_context(Service(folder / "service", *arguments)).ready()
+        service = stack.enter_context(Service(folder / "service", *arguments, "--policy", policy or site.policy)).ready()
         feed, echo = Caller(broker.port, f"stationmaster/{site.id}/receipts"), Caller(broker.port, "floor")
         bare = stack.enter_context(redis.Redis.from_url(store.url))
         for event in freight_events(site, freights, clock, hours):
@@ -142,6 +143,7 @@ def main():
     parser.add_argument("--events", dest="count", type=int, default=2000)
     parser.add_argument("--clock", default="2026-12-23T05:00")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--policy")
     parser.add_argument("--freights", type=int, default=0, help="how many to add first")
     parser.add_argument("--over", dest="hours", type=float, default=24, help="the hours over which they set out")
     receipts, floors, megabytes, trains = measure(**vars(parser.parse_args()))

@@ -20,8 +20,8 @@ LINE_COSTS = {"rn-mao": (170, 15), "bpq-segm": (28, 44), "pryj-cnb": (6, 1), "ad
 POLICIES = ["fcfs", "priority"]
 
 
-def judged(site_file, policy=None, days=1, events=None):
-    result = plan(site_file, DATE, days=days, events=events, policy=policy)
+def judged(site_file, policy=None, days=1, events=None, steps=2000):
+    result = plan(site_file, DATE, days=days, events=events, policy=policy, steps=steps)
     figures = refereed(site_file, result, "--days", str(days), *(["--events", events] if events else []))
     assert result["figures"] == pytest.approx({name: figures[name] for name in result["figures"]}, abs=0.11)
     return figures
@@ -58,6 +58,20 @@ def test_a_lines_day_week_and_late_day(site, policy):
     judged(site_file, policy, events=SITES / site / "late-day.jsonl")
 
 
+@pytest.mark.parametrize(("site", "day", "late_day"), [("vskp", 175, 312), ("rn-mao", 14, 266), ("bpq-segm", 27, 70)])
+def test_the_optimiser_beats_the_better_of_the_other_policies(site, day, late_day):
+    site_file = SITES / site / "site.yaml"
+    assert judged(site_file, "optimise", steps=20_000)["cost"] < 0.8 * day
+    assert judged(site_file, "optimise", events=SITES / site / "late-day.jsonl", steps=50_000)["cost"] < 0.9 * late_day
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_on_a_random_railway_the_optimiser_is_never_worse_than_the_other_policies(seed, tmp_path):
+    site_file = write_railway(Random(seed), tmp_path)
+    others = (plan(site_file, DATE, days=2, policy=policy)["figures"]["cost"] for policy in POLICIES)
+    assert judged(site_file, "optimise", days=2)["cost"] <= min(others)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_a_random_railway_with_news_that_comes_late(seed, tmp_path):
     luck = Random(seed)
@@ -71,4 +85,5 @@ def test_a_random_railway_with_news_that_comes_late(seed, tmp_path):
         elif luck.random() < 0.5 and not train.get("formed_from"):
             events.append({"type": "expected", **about, "station": row["station"], "delay": luck.choice([2, 10, 60])})
     (tmp_path / "events.jsonl").write_text("\n".join(map(json.dumps, events)))
-    assert judged(site_file, events=tmp_path / "events.jsonl")["faults"] == 0
+    for policy in (None, "optimise"):
+        assert judged(site_file, policy, events=tmp_path / "events.jsonl")["faults"] == 0

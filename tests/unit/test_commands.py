@@ -166,3 +166,17 @@ def test_the_schemas_take_the_examples_and_refuse_mistakes():
         validator = jsonschema.Draft202012Validator(schema(name))
         validator.validate(example)
         assert not validator.is_valid(example | {"type": "rumour", "policy": "whim"})
+
+
+def test_compare_puts_the_policies_side_by_side_and_steps_make_it_repeatable(tmp_path):
+    timetable = "train class arrival departure\nA local 10:00 10:30\nB local 10:01 10:03\nC express 10:40 10:41"
+    words = "compare", write_files(tmp_path, timetable, tracks="1"), "--date", "2026-12-23"
+    assert [line.split()[-3:] for line in stationmaster(*words).stdout.splitlines()[2:5]] == [
+        ["fcfs", "priority", "optimise"],
+        ["31", "31", "5"],
+        ["100%", "100%", "16%"],
+    ]
+    runs = (stationmaster(*LATE_MORNING, "--policy", "optimise", "--steps", 500, PYTHONHASHSEED=seed) for seed in "12")
+    first, second = (run.stdout for run in runs)
+    assert first == second
+    assert "Optimised" in first

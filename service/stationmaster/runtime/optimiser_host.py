@@ -32,6 +32,8 @@ def _solve(effort: Effort, problem: Problem, start: Schedule) -> Schedule | None
 
 def _serve() -> None:
     os.nice(19)  # the service, the broker and the store all come first
+    with suppress(AttributeError, OSError):  # on Linux, they need not even wait for the end of its time slice
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     gc.set_threshold(20_000)  # as in the service
     sites: dict[bytes, Site] = {}  # what is worked out about a site is cached by its identity
     while request := read_framed(sys.stdin.buffer):

@@ -77,12 +77,13 @@ class Optimising:
 
     async def _ask(self, request: Request) -> list[Answer]:
         if self._process is None:
-            # In a session of its own, Ctrl-C does not reach it. It ends by itself when its input closes.
+            # In a group of its own, Ctrl-C does not reach it. In a session of its own, Linux would give it an equal
+            # share of the processors, whatever its priority.
             self._process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "stationmaster.runtime.optimiser_host"),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
-                start_new_session=True,
+                process_group=0,
             )
         assert self._process.stdin and self._process.stdout
         self._process.stdin.write(framed(request))
