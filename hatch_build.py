@@ -22,7 +22,9 @@ class CompileOptimiser(BuildHookInterface):
         unit = "".join(f'#include "{source.name}"\n' for source in sorted(folder.glob("*.cpp")))
         draft = folder / f"annealer-{os.getpid()}.so"
         try:
-            subprocess.run([*compiler, *FLAGS, "-I", folder, "-o", draft, "-x", "c++", "-"], input=unit, text=True, check=True)
+            subprocess.run(
+                [*compiler, *FLAGS, "-I", folder, "-o", draft, "-x", "c++", "-"], input=unit, text=True, check=True
+            )
         except (OSError, subprocess.CalledProcessError) as error:
             (folder / "annealer.so").unlink(missing_ok=True)
             self.app.display_warning(f"The optimiser was not built, so 'optimise' and 'solve' will not work: {error}")

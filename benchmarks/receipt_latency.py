@@ -107,7 +107,9 @@ def measure(site_file, count, clock, seed, freights, hours, policy):
         folder = Path(stack.enter_context(TemporaryDirectory()))
         broker, store = stack.enter_context(Mosquitto(folder / "mqtt")), stack.enter_context(Redis(folder / "redis"))
         arguments = "run", site_file.resolve(), "--mqtt", broker.url, "--redis", store.url, "--clock", clock
-        service = stack.enter_context(Service(folder / "service", *arguments, "--policy", policy or site.policy)).ready()
+        service = stack.enter_context(
+            Service(folder / "service", *arguments, "--policy", policy or site.policy)
+        ).ready()
         feed, echo = Caller(broker.port, f"stationmaster/{site.id}/receipts"), Caller(broker.port, "floor")
         bare = stack.enter_context(redis.Redis.from_url(store.url))
         for event in freight_events(site, freights, clock, hours):

@@ -108,9 +108,8 @@ class OptimisedDay(Simulation):
             before, outcome = self.live.trains(), self.live.step(self.now, proposals=self.waiting)
             self.note(outcome)
             after = self.live.trains()
-            if not (self.elaborate and outcome.changes):  # a promotion may follow, which has its own price
-                saved = tally(self.site, before, before).cost - tally(self.site, after, after).cost
-                assert saved == pytest.approx(outcome.gained, abs=1e-3)
+            saved = tally(self.site, before, before).cost - tally(self.site, after, after).cost
+            assert saved == pytest.approx(outcome.gained, abs=1e-3)
             self.gained += outcome.gained
         self.waiting = []
         if events and self.site.policy == "optimise" and self.luck.random() < 0.4:

@@ -47,7 +47,7 @@ def test_a_short_stop_goes_before_a_long_one_and_the_reason_says_what_that_saves
     plan = optimised(LONG_THEN_SHORT, tracks="1")
     assert (plan.summary(), plan["figures"]["cost"]) == (SHORT_ONE_FIRST, 5)
     assert plan.reason("A") == (
-        "Waits 5 min outside: B holds track 1 until 10:03. Optimised with 1 other train, which saves 26 weighted min."
+        "Waits 5 min outside: B holds track 1 until 10:03. Optimised with 1 other train, which saved 26 weighted min."
     )
 
 
@@ -135,3 +135,22 @@ def test_an_offer_lapses_with_time_and_with_a_restart():
         (offer,) = improved(live)["offers"]
         assert lapse(live).plan["offers"] == []
         assert "has lapsed" in live.send(f"09:00 accepted offer={offer['offer']}")["detail"]
+
+
+def test_it_gives_no_train_grounds_for_promotion():
+    assert (
+        optimised(LONG_THEN_SHORT, tracks="1", classes={"local": {"promote_after": "40 min"}}).summary()
+        == SHORT_ONE_FIRST
+    )
+    timetable = "train class arrival departure\nA mail 10:00 10:30\nB local 10:01 10:03"
+    classes = {"mail": {"promote_after": "4 min"}, "local": {}}
+    assert improved(live_site(timetable, classes=classes)).summary() == AS_THEY_COME
+
+
+def test_offers_made_in_one_second_all_stand_and_one_that_no_longer_fits_goes_with_the_next_search():
+    live = live_site(f"{LONG_THEN_SHORT} C 12:00 12:30\nD 12:01 12:03", optimiser={"advisory": True})
+    for proposal in proposed(live):
+        plan = improved(live, [proposal])
+    assert len({offer["offer"] for offer in plan["offers"]}) == 2
+    live.apply("09:01 closed track=1 from=10:34 until=10:40")
+    assert [train["train"] for offer in improved(live, [])["offers"] for train in offer["trains"]] == ["C", "D"]

@@ -122,9 +122,12 @@ def test_a_train_that_is_found_shows_its_reason_the_other_tracks_and_its_history
 
 
 def test_a_train_with_no_way_is_still_drawn_and_its_alert_leads_to_it(rig, display):
-    rig.write_site("train arrival departure length\nA 10:00 10:10 900", tracks=[{"id": 1, "length": 500}])
+    rig.write_site(
+        "train arrival departure length\nA 10:00 10:10 900\nB 10:05 10:15 900", tracks=[{"id": 1, "length": 500}]
+    )
     page = display(rig.service().ready()).page
-    expect(page.locator("#platforms .stranded .bar")).to_have_count(1)
+    expect(page.locator("#platforms .stranded .bar")).to_have_count(2)
+    expect(page.locator("#platforms .row .name")).to_have_text(["1", "No way", "No way"])
     page.get_by_role("button", name="A is unplaced").click()
     expect(page.locator(".reason")).to_contain_text("too short for 900 m")
 

@@ -89,7 +89,7 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
         try:
             eventually(lambda: sum(thread.user_time > 0.5 for thread in psutil.Process(process.pid).threads()[1:]))
             process.send_signal(signal.SIGINT)
-            assert (process.wait(20), process.stderr.read()) == (0, "Interrupted. This is the best so far.\n")
+            assert (process.wait(20), process.stderr.read()) == (0, "The search was interrupted.\n")
         finally:
             process.kill()
     assert displib_rules.first_fault(crowd, json.loads((tmp_path / "out.json").read_text())["events"]) is None

@@ -39,7 +39,9 @@ Data = Annotated[Path, typer.Option(metavar="DIR", envvar="STATIONMASTER_DATA", 
 Start = Annotated[str | None, typer.Option(metavar="ISO", help="Start a rehearsal clock at this time.")]
 Speed = Annotated[float, typer.Option(metavar="N", help="Run the clock this many times as fast.")]
 Budget = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long the optimiser may search in all.")]
-Steps = Annotated[int | None, typer.Option(min=1, metavar="N", help="Instead of a budget, for a repeatable result.")]
+Steps = Annotated[
+    int | None, typer.Option(min=1, max=10**15, metavar="N", help="Instead of a budget, for a repeatable result.")
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Of the optimiser's choices.")]
 Date = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Default: today at the site.")]
 

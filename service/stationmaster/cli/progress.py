@@ -51,4 +51,4 @@ def watched(allowance: Allowance, shows_cost: bool = False) -> Iterator[Effort]:
         finally:
             signal.signal(signal.SIGINT, before)
     if stop.is_set():
-        print("Interrupted. This is the best so far.", file=sys.stderr)
+        print("The search was interrupted.", file=sys.stderr)

@@ -11,18 +11,18 @@ from stationmaster.formats import displib, displib_rules
 from stationmaster.model.errors import BadInput
 from stationmaster.optimiser.search import search
 
-_STARTING_SECONDS = 0.5  # which the interpreter has used before the clock here starts
+_SPARE_SECONDS = 0.4
 
 
 def solve(problem_file: Path, output: Path, allowance: Allowance) -> None:
-    began = time.monotonic()
+    began = time.monotonic() - time.process_time()  # starting up counts too
     _refuse_if_unwritable(output, problem_file)
     instance = displib.read_instance(problem_file)
     problem = displib.as_problem(instance)
     reading = time.monotonic() - began
     with watched(allowance, shows_cost=True) as effort:
-        # Checking and writing take about as long as reading did.
-        left = max(effort.seconds / 2, effort.seconds - 2 * reading - _STARTING_SECONDS)
+        # Checking and writing take no longer than starting and reading did.
+        left = max(effort.seconds / 2, effort.seconds - 2 * reading - _SPARE_SECONDS)
         found = search(problem, replace(effort, seconds=left))
     searching = time.monotonic() - began - reading
     if found.schedule is None and found.is_proven:

@@ -68,7 +68,8 @@ class FlatJob(Generic[Label]):
             for onward in reversed(self.nodes[number].successors):
                 hop, time = self._hops[onward], steps[done][1]
                 labels = [label for label, _ in steps[done : done + len(hop)]]
-                if time <= self.nodes[onward].latest and labels == [operation.label for operation in hop]:
+                is_open = onward not in came_from and time <= self.nodes[onward].latest
+                if is_open and labels == [operation.label for operation in hop]:
                     came_from[onward] = number, time
                     unseen.append((onward, done + len(hop)))
         return None

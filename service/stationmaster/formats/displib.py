@@ -137,6 +137,11 @@ def _plain_words(error: ErrorDetails) -> str:
 def _faults(instance: Instance) -> Iterator[str]:
     trains = instance["trains"]
     for train, operations in enumerate(trains):
+        longest = sum(each.get("min_duration", 0) for each in operations) + max(
+            e.get("start_lb", 0) for e in operations
+        )
+        if longest >= FOREVER:
+            yield f"trains[{train}]: its durations add up to {FOREVER:,} or more. Use a coarser unit of time."
         reached = {successor for operation in operations for successor in operation["successors"]}
         for number, operation in enumerate(operations):
             place = f"trains[{train}][{number}]"

@@ -1,33 +1,24 @@
 """One site's state machine. `plan` and `run` both drive it through `step`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import takewhile
-from typing import Any
 
 from stationmaster.live import (
-    closures,
     congestion,
-    extras,
-    forecasts,
+    handlers,
     improvements,
     manual,
-    orders,
     progress,
     promotions,
     reconcile,
-    reports,
-    restrictions,
-    retractions,
 )
 from stationmaster.live.desk import Desk, Stale
-from stationmaster.live.identity import identify
 from stationmaster.live.state import IDS_ARE_KEPT_FOR, Change, Outcome, Snapshot, State
 from stationmaster.live.window import Window
-from stationmaster.model import events as kinds
 from stationmaster.model.errors import Rejected
-from stationmaster.model.events import Event, TrainEvent
+from stationmaster.model.events import Accepted, Event
 from stationmaster.model.plan import EventStatus, Receipt
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, HOUR, MINUTE, NEVER, Instant
@@ -45,24 +36,6 @@ _ALERTS_ARE_SHOWN_FOR = HOUR
 _FURTHEST_STAMP = 3 * DAY
 _MOST_ALERTS = 100
 _MOST_ROUNDS_OF_CHECKING = 5
-
-_TRAIN_HANDLERS: dict[type, Callable[[Desk, Any, Train, int, Instant], str]] = {
-    kinds.Expected: forecasts.expect,
-    kinds.Reported: reports.report,
-    kinds.Retracted: retractions.retract,
-    kinds.Cancelled: orders.cancel,
-    kinds.Held: orders.hold,
-    kinds.Pinned: orders.pin,
-    kinds.Crew: promotions.set_crew,
-}
-_OTHER_HANDLERS: dict[type, Callable[[Desk, Any, Instant], str]] = {
-    kinds.Added: extras.add,
-    kinds.Closed: closures.close,
-    kinds.Reopened: closures.reopen,
-    kinds.Restricted: restrictions.restrict,
-    kinds.Unrestricted: restrictions.unrestrict,
-    kinds.ModeChanged: manual.set_mode,
-}
 
 
 class UnsafePlan(Exception):
@@ -89,7 +62,7 @@ class LiveSite:
         self._next_review = self._review_after(head.now) if head.traffic and site.rules.congestion else 0
         self._replan_what_the_files_changed(state.trains)
 
-    def step(self, now: Instant, events: Sequence[Event] = (), proposals: Sequence[Proposal] = ()) -> Outcome:
+    def step(self, now: Instant, events: Sequence[Event] = (), proposals: Sequence[Proposal] | None = None) -> Outcome:
         """Advance the clock, which never goes back, apply a batch of events with one repair, then weigh proposals."""
         desk, since = self._desk, self._desk.now
         desk.now = max(now, since)
@@ -176,14 +149,12 @@ class LiveSite:
         return result
 
     def _handle(self, event: Event, at: Instant) -> str:
-        if isinstance(event, TrainEvent):
-            return _TRAIN_HANDLERS[type(event)](self._desk, event, *identify(self._desk, event, at), at)
-        if isinstance(event, kinds.Accepted):
-            self._settle(gently=True)  # it must fit the news that came before it
-            detail = improvements.accept(self._desk, event.offer, self._faults)
-            self._explain_improvements()
-            return detail
-        return _OTHER_HANDLERS[type(event)](self._desk, event, at)
+        if not isinstance(event, Accepted):
+            return handlers.handle(self._desk, event, at)
+        self._settle(gently=True)  # it must fit the news that came before it
+        detail = improvements.accept(self._desk, event.offer, self._faults)
+        self._explain_improvements()
+        return detail
 
     def _settle(self, gently: bool) -> None:
         """A further round is for trains that the last promoted, or put off until there is more maintenance."""
@@ -210,7 +181,6 @@ class LiveSite:
             self._gained += sum(proposal.gain for proposal in desk.adopted)
             desk.adopted = []
             self._explain(keys, keys, closures_changed=False)
-            promotions.review(desk, keys)
             self._window.cover_maintenance()
             self._settle(gently=True)
 

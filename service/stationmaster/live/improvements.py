@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import count
 
 from stationmaster.engine.jams import jams_of
 from stationmaster.live.desk import Desk
@@ -17,19 +18,27 @@ Faults = Callable[[Iterable[RunKey]], Sequence[Fault]]
 _UNDONE = " undone"
 
 
-def weigh(desk: Desk, proposals: Sequence[Proposal], faults: Faults) -> None:
-    """An offer that stands is not replaced, or the controller would be aiming at a moving target."""
+def weigh(desk: Desk, proposals: Sequence[Proposal] | None, faults: Faults) -> None:
+    """An offer that stands is not replaced, or the controller would be aiming at a moving target.
+
+    Whether it still fits is looked at after each search, even a fruitless one, so that no event waits for that.
+    """
     for known in (desk.offers, desk.reversals):
         for name, proposal in list(known.items()):
-            if not _is_current(desk, proposal) or (proposals and not _try(desk, proposal, faults, keep=False)):
+            if not _is_current(desk, proposal) or (
+                proposals is not None and not _try(desk, proposal, faults, keep=False)
+            ):
                 del known[name]
-    for number, proposal in enumerate(proposals, 1):
+    for proposal in proposals or ():
         if not desk.site.optimiser.advisory:
             _try(desk, proposal, faults, keep=True)
             continue
         taken = {train.key for offer in desk.offers.values() for train in offer.after}
         if taken.isdisjoint(train.key for train in proposal.after) and _try(desk, proposal, faults, keep=False):
-            desk.offers.setdefault(f"{desk.now}-{number}", proposal)
+            names = (f"{desk.now}-{number}" for number in count(1))
+            desk.offers[next(n for n in names if n not in desk.offers and reversal_of(n) not in desk.reversals)] = (
+                proposal
+            )
 
 
 def accept(desk: Desk, name: str, faults: Faults) -> str:

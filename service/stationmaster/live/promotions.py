@@ -8,8 +8,9 @@ from stationmaster.model.events import Crew
 from stationmaster.model.run import RunKey
 from stationmaster.model.site import Site
 from stationmaster.model.times import Instant
-from stationmaster.model.train import ARRIVAL, DEPARTURE, Fact, Promotion, Train
+from stationmaster.model.train import Fact, Promotion, Train
 from stationmaster.planning import crew
+from stationmaster.planning.tolerance import limits
 
 
 def review(desk: Desk, keys: Iterable[RunKey]) -> None:
@@ -49,18 +50,5 @@ def set_crew(desk: Desk, event: Crew, train: Train, index: int, at: Instant) -> 
 def _grounds(site: Site, train: Train) -> Promotion | None:
     if train.is_held:  # its times are only a placeholder, and it goes first as it is
         return None
-    if (duty := crew.duty(site, train)) and crew.time_to_spare(train, duty) < site.rules.crew_margin:
-        return "crew"
-    threshold = site.train_class(train.run.train_class).promote_after
-    threshold = site.rules.promote_after if threshold is None else threshold
-    return "lateness" if threshold is not None and _lateness(train) > threshold else None
-
-
-def _lateness(train: Train) -> int:
-    """The worst that lies ahead, against the timetable."""
-    worst = 0 if train.run.calls[-1].role == "end" else train.visits[-1].departure - train.run.exit
-    for index, (call, visit) in enumerate(zip(train.run.calls, train.visits, strict=True)):
-        step, time = (ARRIVAL, call.arrival) if call.role == "end" else (DEPARTURE, call.departure)
-        if time is not None and train.made < (index, step):
-            worst = max(worst, visit.times[step] - time)
-    return worst
+    missed = (why for (index, step), latest, why in limits(site, train) if train.visits[index].times[step] > latest)
+    return next(missed, None)

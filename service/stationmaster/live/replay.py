@@ -53,13 +53,14 @@ def replay(
         return _run(LiveSite(timetable), start, end, events, optimiser)
     # With no news to come, all the days are one problem, and the better of the other policies is its first answer.
     others = (Timetable(site.changed(policy=policy), timetable.trains) for policy in ("priority", "fcfs"))
-    best = min((replay(each, first, days) for each in others), key=_merit).board
+    best = min((replay(each, first, days) for each in others), key=_merit)
     site = site.changed(
         look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
     )
-    trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.trains.values())
-    state = State(Head(now=start, closures=tuple(best.closures.values())), tuple(trains))
-    return _run(LiveSite(Timetable(site, timetable.trains, timetable.dates), state), start, start, (), optimiser)
+    trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.board.trains.values())
+    state = State(Head(now=start, closures=tuple(best.board.closures.values())), tuple(trains))
+    found = _run(LiveSite(Timetable(site, timetable.trains, timetable.dates), state), start, start, (), optimiser)
+    return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)
 
 
 def _merit(result: Replay) -> tuple[int, float]:

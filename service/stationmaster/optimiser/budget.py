@@ -42,6 +42,7 @@ class Budget:
         def solve(problem: Problem, start: Schedule) -> Schedule | None:
             nonlocal searching
             ready = time.monotonic()
+            # Reading the answer takes about as long as setting up did. However slow those are, it gets to search.
             left = max(seconds / 4, seconds - max(self._overhead, 2 * (ready - began)))
             steps = effort.steps and ceil(effort.steps * share)
             ours = replace(effort, seconds=left, steps=steps, seed=effort.seed + 1000 * self._searches, report=report)

@@ -34,9 +34,10 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
 def library() -> ctypes.CDLL:
     try:
         loaded = ctypes.CDLL(str(_FILE))
-    except OSError:
+    except OSError as error:
         raise BadInput(
-            "The optimiser was not built. Install a C++ compiler (g++ or clang++), then install Stationmaster again."
+            f"The optimiser cannot be loaded: {error}. "
+            "Install a C++ compiler (g++ or clang++), then install Stationmaster again."
         ) from None
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(loaded, f"search_{name}")

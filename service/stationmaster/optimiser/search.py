@@ -90,6 +90,7 @@ class _Search:
 
     def _construct(self) -> None:
         def try_some(annealer: Annealer, given: Schedule) -> bool:
+            """Says whether there is no more to try: it has a schedule, or time is up."""
             return any(annealer.construct(given) or self._is_over(self._deadline) for _ in range(_STEPS_AT_ONCE))
 
         openings: list[Schedule] = [()] * _ANNEALERS

@@ -11,12 +11,13 @@ from stationmaster.engine.problem import Solver, Start
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retime import NoRetiming, retime
 from stationmaster.model.times import MINUTE, Instant
-from stationmaster.model.train import ARRIVAL, DEPARTURE
+from stationmaster.model.train import ARRIVAL, DEPARTURE, Move
 from stationmaster.planning import section, steps
 from stationmaster.planning.board import Board
 from stationmaster.planning.journey import Journey
 from stationmaster.planning.section import Floor
 from stationmaster.planning.steps import Step
+from stationmaster.planning.tolerance import limits
 from stationmaster.planning.working import Visits, Working
 
 # Too little to matter, but it keeps the search from shuffling trains among tracks that are equally good.
@@ -90,7 +91,7 @@ def _journey(board: Board, working: Working, horizon: Instant) -> Journey | None
         return None
     journey = Journey(working, board.works, Floor(horizon), working.visits, {}, footing)
     announced, price = set(_announced(working, horizon)), steps.in_units(working.site.optimiser.announced_change)
-    is_promoted, half_life = any(train.promoted for train in working.trains), working.site.optimiser.half_life
+    deadlines, half_life = _deadlines(working), working.site.optimiser.half_life
     for operation in journey.operations[1:]:
         kind, move, track, *_ = operation.label
         if kind == "track" and track != working.visits[move[0]].track:
@@ -98,9 +99,19 @@ def _journey(board: Board, working: Working, horizon: Instant) -> Journey | None
         if half_life and (operation.rate or operation.price):
             trust = 0.5 ** (max(0, (operation.due or working.time_of(move)) - horizon - _FIRM_FOR) / half_life)
             operation.rate, operation.price = round(operation.rate * trust), round(operation.price * trust)
-        if is_promoted and move == (working.last_move[0], ARRIVAL):  # the operating rules have the last word
-            operation.latest = min(operation.latest, working.time_of(move))
+        if move in deadlines:
+            operation.latest = min(operation.latest, deadlines[move])
     return journey
+
+
+def _deadlines(working: Working) -> dict[Move, Instant]:
+    """The operating rules have the last word: no train is given grounds for promotion, and none promoted loses time."""
+    found = {(working.last_move[0], ARRIVAL): 0} if any(train.promoted for train in working.trains) else {}
+    for train in working.trains:
+        for (index, step), latest, _ in limits(working.site, train):
+            move = working.stay_of(train.key, index), step
+            found[move] = min(latest, found.get(move, latest))
+    return {move: max(latest, working.time_of(move)) for move, latest in found.items()}
 
 
 def _announced(working: Working, horizon: Instant) -> Iterator[int]:

@@ -270,7 +270,7 @@ class _Explainer:
 def _gain(gain: Gain) -> str:
     others = gain.trains - 1
     company = f" with {others} other train{'s' * (others > 1)}" if others else ""
-    return f"Optimised{company}, which saves {f'{gain.saved:g}' if gain.saved else 'under 0.1'} weighted min."
+    return f"Optimised{company}, which saved {f'{gain.saved:g}' if gain.saved else 'under 0.1'} weighted min."
 
 
 def _followed_by(remark: Remark, more: str) -> Remark:

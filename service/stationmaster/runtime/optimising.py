@@ -38,7 +38,7 @@ class Optimising:
             await self._end_process()
 
     async def _attend(self, writer: Writer) -> None:
-        backoff, site, dumps = Backoff(), pickle.dumps(writer.site), dict[RunKey, tuple[Train, bytes]]()
+        backoff, site, dumps = Backoff(longest=MINUTE), pickle.dumps(writer.site), dict[RunKey, tuple[Train, bytes]]()
         while True:
             await writer.wants_search.wait()
             async with self._turn:

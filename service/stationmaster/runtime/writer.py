@@ -50,7 +50,7 @@ class Writer:
         self._scheduler, self.metrics = scheduler, metrics
         self._live = LiveSite(timetable)
         self._inbox: deque[Message] = deque()
-        self._proposals: asyncio.Queue[Proposal] = asyncio.Queue()
+        self._proposals: asyncio.Queue[Sequence[Proposal]] = asyncio.Queue()
         self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
         self._due: Instant = 0
         self._is_stopping = self._has_journalled = False
@@ -61,10 +61,10 @@ class Writer:
             self._inbox.append(message)
             self._wake.set()
 
-    async def consider(self, proposals: Iterable[Proposal]) -> None:
+    async def consider(self, proposals: Sequence[Proposal]) -> None:
         """Each gets a turn of its own, and only when no event is waiting."""
-        for proposal in proposals:
-            self._proposals.put_nowait(proposal)
+        for turn in [[proposal] for proposal in proposals] or [[]]:
+            self._proposals.put_nowait(turn)
         self._wake.set()
         await self._proposals.join()
 
@@ -91,7 +91,7 @@ class Writer:
             if self._inbox or self._clock.now() >= self._due:
                 await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
             elif not self._proposals.empty():
-                await self._turn([], [self._proposals.get_nowait()])
+                await self._turn([], self._proposals.get_nowait())
                 self._proposals.task_done()
             else:
                 await self._keeping_up(self._store.verify, None)
@@ -99,14 +99,14 @@ class Writer:
     async def _ring(self) -> None:
         self._wake.set()
 
-    async def _turn(self, batch: list[Message], proposals: Sequence[Proposal] = ()) -> None:
+    async def _turn(self, batch: list[Message], proposals: Sequence[Proposal] | None = None) -> None:
         started = time.perf_counter()
         readings = [_read(message) for message in batch]
         events = [reading for reading in readings if not isinstance(reading, Unreadable)]
         try:
             outcome = self._live.step(int(self._clock.now()), events, proposals)
         except Exception:
-            await self._recover(batch, was_optimising=bool(proposals))
+            await self._recover(batch, was_optimising=proposals is not None)
             return
         decided = time.perf_counter()
         if outcome.is_news:

@@ -60,7 +60,7 @@ bool Annealer::construct(const std::vector<Path>& given) {
     for (std::size_t job = 0; job < best.size(); ++job) {
         const auto [entry, exit, limbo, has_started] = problem.jobs[job];
         const Operation& first = problem.operations[entry];
-        if (has_started && given[job].empty())
+        if (has_started && given[job].empty())  // `load` wants only an order, so times will do for keys
             standing[job] = {{entry, first.earliest}, {limbo, first.earliest + first.duration}};
     }
     const bool is_standing = schedule.load(standing);
@@ -143,7 +143,7 @@ void Annealer::take_out(int job) {
     schedule.remove(job);
     if (!problem.jobs[job].has_started || party.size() == 1 || path.size() < 2) return;
     schedule.insert(job, {path[0], {problem.jobs[job].limbo, path[0].key}});
-    schedule.settle(false);
+    schedule.settle(false);  // cannot fail: nothing is later than it was
 }
 
 void Annealer::choose_party() {

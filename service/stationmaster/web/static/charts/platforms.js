@@ -13,8 +13,9 @@ import { AXIS_HEIGHT, grid, nowLine, timescale } from "./timescale.js";
 /** @import {Scene} from "../state.js" */
 /** @import {Lane} from "./bars.js" */
 /** @import {Size} from "./canvas.js" */
-/** @typedef {{kind: "track" | "bottleneck" | "nowhere", name: string, note: string}} Row */
+/** @typedef {{kind: "track" | "bottleneck" | "nowhere", name: string, note: string, stops?: Stop[]}} Row */
 
+const MOST_ROWS_WITH_NO_WAY = 6;
 // The least and the most height of a row, in rem.
 const HEIGHTS = { track: [1.5, 6], nowhere: [1.5, 4], bottleneck: [1.05, 1.8] };
 
@@ -57,7 +58,7 @@ function rowsOf({ station }, stops) {
   const row = (kind, name, note = "") => ({ kind, name, note });
   return [
     ...station.tracks.map((track) => row("track", track.id, track.platform ? "" : "no pf")),
-    ...(stops.some(hasNoTrack) ? [row("nowhere", "No way")] : []),
+    ...stacked(stops.filter(hasNoTrack)).map((those) => ({ ...row("nowhere", "No way"), stops: those })),
     ...station.bottlenecks
       .toSorted(new Intl.Collator("en", { numeric: true }).compare)
       .map((name) => row("bottleneck", name)),
@@ -66,6 +67,19 @@ function rowsOf({ station }, stops) {
 
 /** @param {Stop} stop */
 const hasNoTrack = ({ train, call }) => train.status === "unplaced" && call.arrival === null;
+
+/** Into rows in which none overlap, or else the last row. @param {Stop[]} stops */
+function stacked(stops) {
+  /** @type {Stop[][]} */
+  const rows = [];
+  for (const stop of stops.toSorted((a, b) => a.call.due[0] - b.call.due[0])) {
+    const free = rows.find((row) => row[row.length - 1].call.due[1] < stop.call.due[0]);
+    const row = free ?? rows[MOST_ROWS_WITH_NO_WAY - 1];
+    if (row) row.push(stop);
+    else rows.push([stop]);
+  }
+  return rows;
+}
 
 /** Every row grows by the same share of what it may. @param {Row[]} rows @param {number} room */
 function shareOut(rows, room) {
@@ -93,7 +107,7 @@ function background(row, { top, height, rem, scale }, above) {
 /** @param {Row} row @param {Lane} lane @param {Stop[]} stops */
 function content(row, lane, stops) {
   const key = `${row.kind} ${row.name}`;
-  if (row.kind === "nowhere") return h("g", { key }, trackBars(stops.filter(hasNoTrack), [], lane));
+  if (row.kind === "nowhere") return h("g", { key }, trackBars(row.stops ?? [], [], lane));
   const running = stops.filter(({ train, call }) => train.status !== "cancelled" && call.arrival !== null);
   if (row.kind === "bottleneck")
     return h("g", { key }, closures(closuresOf(row, lane), lane), passages(running, row.name, lane));
