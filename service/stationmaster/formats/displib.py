@@ -119,11 +119,16 @@ def _json_in(path: Path) -> Any:
             )
             raise BadInput(Problem(f"{why}. Check the file.", str(path)))
     try:
-        return json.loads(text_of(data, path))
+        return json.loads(text_of(data, path), parse_float=_whole_if_it_is)
     except json.JSONDecodeError as error:
         raise BadInput(Problem(f"not JSON: {error.msg} (column {error.colno}).", str(path), error.lineno)) from None
     except (RecursionError, ValueError):
         raise BadInput(Problem("it is nested too deeply, or a number is too long.", str(path))) from None
+
+
+def _whole_if_it_is(text: str) -> float:
+    """Many programs write 5 as 5.0."""
+    return int(number) if (number := float(text)).is_integer() else number
 
 
 def _plain_words(error: ErrorDetails) -> str:

@@ -31,9 +31,7 @@ def _solve(effort: Effort, problem: Problem, start: Schedule) -> Schedule | None
 
 
 def _serve() -> None:
-    os.nice(19)  # the service, the broker and the store all come first
-    with suppress(AttributeError, OSError):  # on Linux, they need not even wait for the end of its time slice
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    os.nice(10)  # the service comes first, but a busy machine must not starve it altogether
     gc.set_threshold(20_000)  # as in the service
     sites: dict[bytes, Site] = {}  # what is worked out about a site is cached by its identity
     while request := read_framed(sys.stdin.buffer):
