@@ -50,7 +50,9 @@ def solve(folder, instance, *flags, name="problem.json"):
 
 
 def test_trains_that_start_face_to_face_cross_in_the_loop(tmp_path):
-    result = solve(tmp_path, gzip.compress(json.dumps(FACING).replace("5", "5.0").encode("utf-8-sig")), name="problem.json.gz")
+    result = solve(
+        tmp_path, gzip.compress(json.dumps(FACING).replace("5", "5.0").encode("utf-8-sig")), name="problem.json.gz"
+    )
     solution = json.loads((tmp_path / "out.json").read_text())
     assert (result.returncode, solution["objective_value"]) == (0, 30)
     assert displib_rules.first_fault(FACING, solution["events"]) is None

@@ -112,7 +112,7 @@ def _explain(error: ErrorDetails) -> str:
         key = str(error["loc"][-1])
         return f"{quoted(key)} is not a key here. {suggest(key, _keys_at(error['loc'][:-1]))}"
     if error["loc"] == ("policy",):
-        return f"policy: {quoted(error['input'])} is not available. Use fcfs or priority."
+        return f"policy: {quoted(error['input'])} is not available. Use fcfs, priority or optimise."
     return plain_words(error)
 
 

@@ -46,7 +46,10 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, use_attribute_docstrings=True)
 
     def changed(self, **settings: object) -> Self:
-        return self.model_copy(update=settings)
+        twin = self.model_copy(update=settings)
+        for cached in vars(twin).keys() - type(self).model_fields.keys():  # worked out from the old settings
+            del vars(twin)[cached]
+        return twin
 
 
 def written(default: str) -> Any:
