@@ -9,23 +9,23 @@ from typing import Annotated
 import typer
 
 from stationmaster import __version__
+from stationmaster.cli import study_commands
+from stationmaster.cli.flags import AsJson, Date, SiteFile, TimetableFile
 from stationmaster.model.errors import BadInput
 from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.add_typer(study_commands.app, name="study")
 
 _DATA = Path("stationmaster-data")
 _HTTP = "127.0.0.1:8080"
 _MOST_PROBLEMS_SHOWN = 50
 
-SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="A site file.")]
 Policy = Annotated[
     str | None, typer.Option(metavar="NAME", help="fcfs, priority or optimise. Default: the site file's.")
 ]
 Days = Annotated[int, typer.Option(min=1, max=366, metavar="N", help="How many days in all.")]
-TimetableFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A timetable to use instead of the site's.")]
 Events = Annotated[Path | None, typer.Option(metavar="FILE", help="One a line, each known from its 'at'.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Http = Annotated[str, typer.Option(metavar="HOST:PORT", envvar="STATIONMASTER_HTTP", help="Where to serve HTTP.")]
 Mqtt = Annotated[
     str | None, typer.Option(metavar="mqtt://HOST:PORT", envvar="STATIONMASTER_MQTT", help="Default: the embedded one.")
@@ -43,7 +43,6 @@ Steps = Annotated[
     int | None, typer.Option(min=1, max=10**15, metavar="N", help="Instead of a budget, for a repeatable result.")
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Of the optimiser's choices.")]
-Date = Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="Default: today at the site.")]
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,14 +1,12 @@
 """`solve`."""
 
-import os
 import time
 from dataclasses import replace
 from pathlib import Path
 
 from stationmaster.cli.progress import Allowance, watched
-from stationmaster.cli.terminal import counted, fail
+from stationmaster.cli.terminal import counted, fail, refuse_if_unwritable
 from stationmaster.formats import displib, displib_rules
-from stationmaster.model.errors import BadInput
 from stationmaster.optimiser.search import search
 
 _SPARE_SECONDS = 0.4
@@ -16,7 +14,7 @@ _SPARE_SECONDS = 0.4
 
 def solve(problem_file: Path, output: Path, allowance: Allowance) -> None:
     began = time.monotonic() - time.process_time()  # starting up counts too
-    _refuse_if_unwritable(output, problem_file)
+    refuse_if_unwritable("--output", output, [problem_file])
     instance = displib.read_instance(problem_file)
     problem = displib.as_problem(instance)
     reading = time.monotonic() - began
@@ -42,17 +40,3 @@ def solve(problem_file: Path, output: Path, allowance: Allowance) -> None:
         f"a first solution after {reading + found.first_seconds:.1f} s; "
         f"{found.steps} steps in {searching:.1f} s. Checked, and written to {output}."
     )
-
-
-def _refuse_if_unwritable(output: Path, problem_file: Path) -> None:
-    """Before the search, not after it."""
-    if (
-        output.is_dir()
-        or not output.parent.is_dir()
-        or not os.access(output if output.exists() else output.parent, os.W_OK)
-    ):
-        raise BadInput(
-            f"--output: cannot write {output}. Name a file in a folder that exists and is yours to write in."
-        )
-    if output.resolve() == problem_file.resolve():
-        raise BadInput("--output is the problem itself. Name another file.")

@@ -1,11 +1,13 @@
 """What the commands share: tables, JSON, dates, and failing with a message."""
 
 import json
+import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
+from pathlib import Path
 from typing import NoReturn
 
 from rich.cells import cell_len
@@ -46,6 +48,15 @@ def first_date(text: str | None, site: Site) -> date:
         return datetime.now(site.zone).date() if text is None else parse_date(text)
     except ValueError as error:
         raise BadInput(f"--date: {error}.") from None
+
+
+def refuse_if_unwritable(flag: str, output: Path, others: Iterable[Path]) -> None:
+    """Before the work, not after it."""
+    is_ours = output.parent.is_dir() and os.access(output if output.exists() else output.parent, os.W_OK)
+    if output.is_dir() or not is_ours:
+        raise BadInput(f"{flag}: cannot write {output}. Name a file in a folder that exists and is yours to write in.")
+    if output.resolve() in (other.resolve() for other in others):
+        raise BadInput(f"{flag}: this command needs {output} itself. Name another file.")
 
 
 def fail(message: str) -> NoReturn:

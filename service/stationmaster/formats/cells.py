@@ -1,4 +1,4 @@
-"""The values in a timetable's cells. Each parser raises `ValueError` with what to write instead."""
+"""The values in a table's cells. Each parser raises `ValueError` with what to write instead."""
 
 import re
 from typing import cast, get_args
@@ -30,3 +30,16 @@ def parse_day_count(text: str) -> int:
     if match := re.fullmatch(r"([0-9]{1,2})(?:[.,]0+)?", text):
         return int(match[1])
     raise ValueError(f"{quoted(text)} is not a number of days. Write 0, 1, 2 and so on.")
+
+
+def parse_kilometres(text: str) -> float:
+    # A comma before exactly three digits could be decimals or thousands.
+    if match := re.fullmatch(r"([0-9]{1,5}(?:(?:\.|,(?![0-9]{3}\b))[0-9]+)?)\s*(?:km)?", text.lower()):
+        return float(match[1].replace(",", "."))
+    raise ValueError(f"{quoted(text)} is not a distance. Write plain kilometres, like 12.5 or 1200.")
+
+
+def parse_degrees(text: str) -> float:
+    if re.fullmatch(r"[+-]?[0-9]{1,3}(?:[.,][0-9]+)?", text) and abs(degrees := float(text.replace(",", "."))) <= 180:
+        return degrees
+    raise ValueError(f"{quoted(text)} is not in degrees. Write it like 28.64 or -3.7.")

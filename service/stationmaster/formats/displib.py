@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NotRequired
@@ -13,7 +12,7 @@ from typing_extensions import TypedDict
 
 from stationmaster.engine import problem as engine
 from stationmaster.engine.operations import FOREVER
-from stationmaster.formats.text import LARGEST_FILE_BYTES, read_bytes, text_of
+from stationmaster.formats.text import read_text
 from stationmaster.model.errors import BadInput, Problem, quoted
 
 _LARGEST_NUMBER = 10**10
@@ -106,20 +105,8 @@ def _node(operation: Operation, charges: Sequence[engine.Charge]) -> engine.Node
 
 
 def _json_in(path: Path) -> Any:
-    data = read_bytes(path)
-    if data.startswith(b"\x1f\x8b"):
-        unpacker = zlib.decompressobj(zlib.MAX_WBITS | 16)
-        try:
-            data = unpacker.decompress(data, LARGEST_FILE_BYTES)
-        except zlib.error:
-            data = b""
-        if not unpacker.eof:
-            why = (
-                "it unpacks to too much" if len(data) == LARGEST_FILE_BYTES else "the gzip file is damaged or cut short"
-            )
-            raise BadInput(Problem(f"{why}. Check the file.", str(path)))
     try:
-        return json.loads(text_of(data, path), parse_float=_whole_if_it_is)
+        return json.loads(read_text(path), parse_float=_whole_if_it_is)
     except json.JSONDecodeError as error:
         raise BadInput(Problem(f"not JSON: {error.msg} (column {error.colno}).", str(path), error.lineno)) from None
     except (RecursionError, ValueError):

@@ -3,24 +3,40 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from stationmaster.formats.text import read_text
 from stationmaster.model.errors import BadInput, Problem, near_miss, quoted
 
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 20
+_Value = TypeVar("_Value")
 
 
 class Record(NamedTuple):
     line: int
     cells: dict[str, str]  # only those that are filled
 
+    def read(self, column: str, parse: Callable[[str], _Value]) -> _Value | None:
+        try:
+            return parse(self.cells[column]) if column in self.cells else None
+        except ValueError as error:
+            said = str(error)
+            raise ValueError(f"{column}: {said}{'' if said.endswith(('.', '?')) else '.'}") from None
 
-def read_table(path: Path, columns: Sequence[str], required: Sequence[str]) -> list[Record]:
-    """Columns of the user's own are ignored, unless one looks like a misspelling of a column that is missing."""
+    def need(self, column: str, parse: Callable[[str], _Value]) -> _Value:
+        if (value := self.read(column, parse)) is None:
+            raise ValueError(f"'{column}' is empty. Fill it in on every row.")
+        return value
+
+
+def read_table(path: Path, columns: Sequence[str], required: Sequence[str]) -> Iterator[Record]:
+    """Columns of the user's own are ignored, unless one looks like a misspelling of a column that is missing.
+
+    Rows of the wrong shape are refused together, after the last record.
+    """
     text, file = read_text(path), str(path)
     separator, header_line = _find_header(text, columns)
     rows = _rows(text, separator, header_line, file)
@@ -28,17 +44,17 @@ def read_table(path: Path, columns: Sequence[str], required: Sequence[str]) -> l
     names = [_column_name(cell) for cell in header]
     if problems := list(_header_faults(header, names, columns, required)):
         raise BadInput(*(Problem(message, file, header_line) for message in problems))
-    records, faults = [], []
+    faults = []
     for line, cells in rows:
         if any(cells[len(names) :]):
             message = f"this row has more cells than the header. Put quotes round text that contains '{separator}'."
             faults.append(Problem(message, file, line))
         elif cells != header:
             filled = {name: cell for name, cell in zip(names, cells, strict=False) if cell and name in columns}
-            records += [Record(line, filled)] if filled else []
+            if filled:
+                yield Record(line, filled)
     if faults:
         raise BadInput(*faults)
-    return records
 
 
 def _column_name(cell: str) -> str:
@@ -82,6 +98,7 @@ def _header_faults(
         elif name not in columns and (meant := near_miss(name, missing)):
             missing.remove(meant)
             yield f"{quoted(cell)} is not a column. Did you mean '{meant}'?"
+    example = [column for column in columns if column in (*required, "arrival", "departure")]
     for column in required:
         if column in missing:
-            yield f"there is no '{column}' column. Begin with a header such as: {','.join(required)},arrival,departure"
+            yield f"there is no '{column}' column. Begin with a header such as: {','.join(example)}"

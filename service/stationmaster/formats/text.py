@@ -1,6 +1,9 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import gzip
+import io
+import zlib
 from pathlib import Path
 
 from stationmaster.model.errors import BadInput, Problem
@@ -16,7 +19,8 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    return text_of(read_bytes(path), path)
+    data = read_bytes(path)
+    return text_of(_unpacked(data, path) if data.startswith(b"\x1f\x8b") else data, path)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -41,6 +45,16 @@ def text_of(data: bytes, path: Path) -> str:
             Problem("it is not text. Save it as UTF-8.", str(path), text.count("\n", 0, text.index("\0")) + 1)
         )
     return text.lstrip("\ufeff")
+
+
+def _unpacked(data: bytes, path: Path) -> bytes:
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LARGEST_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise BadInput(Problem("the gzip file is damaged or cut short. Check the file.", str(path))) from None
+    if len(data) > LARGEST_FILE_BYTES:
+        raise BadInput(Problem("it unpacks to too much. Check the file.", str(path)))
+    return data
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -1,10 +1,10 @@
 """Reads a timetable: rows to runs, with every fault named by its line."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from stationmaster.formats import cells
 from stationmaster.formats.table import Record, read_table
@@ -20,7 +20,6 @@ COLUMNS = (
     "from", "to", "length", "forms",
 )  # fmt: skip
 _REQUIRED = ("train", "class")
-_Value = TypeVar("_Value")
 
 
 class _Line(NamedTuple):
@@ -83,17 +82,8 @@ def read_timetable(path: Path, site: Site) -> Timetable:
 
 
 def _read_line(record: Record, site: Site) -> _Line:
-    def read(column: str, parse: Callable[[str], _Value]) -> _Value | None:
-        try:
-            return parse(record.cells[column]) if column in record.cells else None
-        except ValueError as error:
-            raise ValueError(
-                f"{column}: {str(error).removesuffix('.')}{'.' * (not str(error).endswith('?'))}"
-            ) from None
-
-    train, train_class = read("train", parse_text), read("class", parse_text)
-    if train is None or train_class is None:
-        raise ValueError(f"'{'class' if train else 'train'}' is empty. Fill it in on every row.")
+    read = record.read
+    train, train_class = record.need("train", parse_text), record.need("class", parse_text)
     arrival, departure = read("arrival", parse_time), read("departure", parse_time)
     if arrival is None and departure is None:
         raise ValueError(f"train {train} has no time. Give its arrival, its departure or both.")

@@ -13,7 +13,6 @@ from stationmaster.model.times import DAY, HOUR, MINUTE, Instant, instant_of, lo
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 EVERY_DAY = frozenset(range(7))
-_LATEST_HOUR = 7 * 24
 _TIME = re.compile(
     r"(?P<hour>[0-9]{1,3}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9]))?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"(?P<offset>z|[+-](?:[01][0-9]):[0-5][0-9])?",
@@ -25,10 +24,10 @@ class ClockTime(NamedTuple):
     utc_offset: int | None = None
 
 
-def parse_time(text: str) -> ClockTime:
+def parse_time(text: str, latest_hour: int = 7 * 24) -> ClockTime:
     match = _TIME.fullmatch(text.lower())
     hour = int(match["hour"]) if match else 0
-    if not match or hour > _LATEST_HOUR or (match["half"] and not 1 <= hour <= 12):
+    if not match or hour > latest_hour or (match["half"] and not 1 <= hour <= 12):
         raise ValueError(f"{quoted(text)} is not a time. Write it like 07:50, or 24:10 for after midnight.")
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "p")
@@ -60,7 +59,7 @@ def _weekday(word: str, text: str) -> int:
     raise ValueError(f"{quoted(text)} does not name days. Write 'daily', or days like 'Mon Wed' or 'Mon-Fri'.")
 
 
-def _time_of_day(value: object) -> int:
+def parse_time_of_day(value: object) -> int:
     seconds, utc_offset = parse_time(str(value).strip())
     if utc_offset is not None or seconds > DAY:
         raise ValueError(f"{quoted(value)} is not a time of day. Write local time, from 00:00 to 24:00")
@@ -71,7 +70,9 @@ def _days(value: object) -> frozenset[int]:
     return parse_days(" ".join(map(str, value)) if isinstance(value, list) else str(value))
 
 
-TimeOfDay = Annotated[int, PlainValidator(_time_of_day), WithJsonSchema({"type": "string", "description": "'07:30'"})]
+TimeOfDay = Annotated[
+    int, PlainValidator(parse_time_of_day), WithJsonSchema({"type": "string", "description": "'07:30'"})
+]
 Days = Annotated[frozenset[int], PlainValidator(_days), WithJsonSchema({"type": ["string", "array"]})]
 
 

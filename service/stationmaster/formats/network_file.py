@@ -1,0 +1,94 @@
+"""Reads a network: a file of passing times, and those that may go with it, of running days and of stations."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from stationmaster.formats.cells import parse_degrees, parse_kilometres
+from stationmaster.formats.table import Record, read_table
+from stationmaster.model.daily import EVERY_DAY, parse_days, parse_time
+from stationmaster.model.errors import BadInput, Problem
+from stationmaster.model.fields import parse_text
+from stationmaster.model.network import Passage, Passings, Place
+from stationmaster.model.times import DAY
+
+_COLUMNS = ("train", "station", "km", "arrival", "departure")
+_LATEST_HOUR = 14 * 24
+_MOST_FAULTS = 1000
+
+
+def read_network(path: Path, trains: Path | None = None, stations: Path | None = None) -> Passings:
+    reader, weekdays, places = _Reader(), dict[str, frozenset[int]](), dict[str, Place]()
+
+    def read_days(record: Record) -> None:
+        train = record.need("train", parse_text)
+        weekdays[train] = weekdays.get(train, frozenset()) | (record.read("days", parse_days) or EVERY_DAY)
+
+    def read_place(record: Record) -> None:
+        east, north = record.read("lon", parse_degrees), record.read("lat", parse_degrees)
+        position = None if east is None or north is None else (east, north)
+        places[record.need("station", parse_text)] = Place(record.read("name", parse_text) or "", position)
+
+    if trains:
+        _each_record(trains, ("train", "days"), 2, read_days)
+    if stations:
+        _each_record(stations, ("station", "name", "lat", "lon"), 1, read_place)
+    _each_record(path, _COLUMNS, 3, reader.read)
+    if not reader.passages:
+        raise BadInput(
+            Problem("no train in it goes from one station to another. Give each two rows or more.", str(path))
+        )
+    if trains and not reader.trains & weekdays.keys():
+        raise BadInput(Problem(f"none of its trains is in {path.name}. Write their numbers alike.", str(trains)))
+    return Passings(dict(reader.passages), weekdays, places)
+
+
+def _each_record(path: Path, columns: Sequence[str], required: int, read: Callable[[Record], None]) -> None:
+    problems = []
+    for record in read_table(path, columns, columns[:required]):
+        try:
+            read(record)
+        except ValueError as error:
+            problems.append(Problem(str(error), str(path), record.line))
+            if len(problems) == _MOST_FAULTS:
+                break
+    if problems:
+        raise BadInput(*problems)
+
+
+class _Passing(NamedTuple):
+    train: str
+    station: str
+    km: float
+    leaves: int
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.passages: dict[tuple[str, str], list[Passage]] = defaultdict(list)
+        self.trains: set[str] = set()
+        self._last: _Passing | None = None
+        # A national file has half a million rows, but only some thousands of different values.
+        self._text, self._km = cache(parse_text), cache(parse_kilometres)
+        self._time = cache(lambda text: parse_time(text, _LATEST_HOUR).seconds)
+
+    def read(self, record: Record) -> None:
+        train, station = record.need("train", self._text), record.need("station", self._text)
+        km, times = record.need("km", self._km), (record.read(column, self._time) for column in _COLUMNS[3:])
+        if not (known := [time for time in times if time is not None]):
+            raise ValueError(f"train {train} has no time. Give its arrival, its departure or both.")
+        last = self._last if self._last and self._last.train == train else None
+        arrives = _not_before(last.leaves if last else 0, known[0])
+        self._last = _Passing(train, station, km, _not_before(arrives, known[-1]))
+        if last is None and train in self.trains:
+            raise ValueError(f"train {train} has rows apart. Put each train's rows together in running order.")
+        self.trains.add(train)
+        if last and last.station != station:
+            self.passages[last.station, station].append(Passage(train, abs(km - last.km), last.leaves, arrives))
+
+
+def _not_before(earliest: int, time: int) -> int:
+    """A time that is earlier than the one before it is on a later day."""
+    return time if time >= earliest else earliest + (time - earliest) % DAY
