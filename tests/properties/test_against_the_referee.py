@@ -10,6 +10,7 @@ from stationmaster.api import plan
 from tests.support.random_railway import write_railway
 from tests.support.scenario import Plan
 from tests.support.shared import SITES, needs_reference_data, refereed
+from tests.support.study import study, written
 
 pytestmark = needs_reference_data
 
@@ -87,3 +88,14 @@ def test_a_random_railway_with_news_that_comes_late(seed, tmp_path):
     (tmp_path / "events.jsonl").write_text("\n".join(map(json.dumps, events)))
     for policy in (None, "optimise"):
         assert judged(site_file, policy, events=tmp_path / "events.jsonl")["faults"] == 0
+
+
+@pytest.mark.parametrize("site", ["adi-brc", "rn-mao"])
+def test_the_freights_of_a_study_keep_clear_of_each_other(site, tmp_path):
+    trains = study("capacity", SITES / site, "--speed 30 --seeds 0 --optimise --steps 40")["trains"]
+    rows = ["train,class,station,arrival,departure,to"]
+    for train in trains:
+        first, ready = train["calls"][0], train["calls"][0]["arrival"][11:19]
+        rows.append(f"{train['train']},freight,{first['station']},{ready},{ready},{train['calls'][-1]['station']}")
+    timetable = written(tmp_path / "freights.csv", "\n".join(rows))
+    assert refereed(SITES / site / "site.yaml", {"trains": trains}, "--timetable", timetable)["trains"] > 5

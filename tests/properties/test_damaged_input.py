@@ -11,8 +11,11 @@ from hypothesis import strategies as st
 from pydantic_core import to_json
 
 from stationmaster.api import BadInput, plan
+from stationmaster.formats.network_file import read_network
+from stationmaster.formats.overlay import read_overlaid
 from stationmaster.live import views
 from stationmaster.model.events import EVENT_TYPES, Unreadable, parse_event
+from stationmaster.studies.routes import Question, routes
 from tests.support.scenario import Live
 
 SITE = b"""id: t
@@ -82,6 +85,38 @@ def test_a_damaged_site_file(blows):
 @given(damage)
 def test_a_damaged_timetable(blows):
     plan_or_refusal(SITE, damaged(TIMETABLE, blows))
+
+
+OVERLAY = b"""every_block: {signals_every: 2, aspects: 3}
+blocks: [{between: [M, S], lines: 2}]
+classes: {x: {speed: 50}}
+stations:
+  S: {tracks: [{id: 3, like: 1}, {id: 2, length: 90}]}
+  M: {splits: [S, W], at_km: 2, tracks: [a, b]}
+"""
+NETWORK = (
+    b"train,station,km,arrival,departure\n1,S,0,,10:00\n1,M,4.5,10:05,10:06\n1,W,9,10:11,\n2,W,0,,23:55\n2,S,9,00:04,\n"
+)
+
+
+@given(damage)
+def test_a_damaged_overlay(blows):
+    with TemporaryDirectory() as folder:
+        site, overlay = Path(folder) / "site.yaml", Path(folder) / "overlay.yaml"
+        site.write_bytes(SITE)
+        overlay.write_bytes(damaged(OVERLAY, blows))
+        try:
+            assert read_overlaid(site, overlay).home == "S"
+        except BadInput as refusal:
+            assert all(problem.file == str(overlay) and problem.line for problem in refusal.problems)
+
+
+@given(damage)
+def test_a_damaged_network(blows):
+    with TemporaryDirectory() as folder, suppress(BadInput):
+        (network := Path(folder) / "n.csv").write_bytes(damaged(NETWORK, blows))
+        found = routes(read_network(network), date(2026, 12, 23), Question("S", "W", 3, "time", 0, 50, (), 0))
+        assert all((way[0], way[-1]) == ("S", "W") for way in found.more["paths"])
 
 
 TIMES = ["2026-12-23T09:30", "2026-12-23T10:30Z", "1971-01-01T00:00", "2199-12-31T23:59", "0001-01-01T00:00+23:00"]

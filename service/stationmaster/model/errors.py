@@ -22,7 +22,7 @@ class BadInput(Exception):
     """A file or an argument that cannot be used. Its text has one line for each problem."""
 
     def __init__(self, *problems: Problem | str) -> None:
-        self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
+        self.problems = tuple(dict.fromkeys(Problem(p) if isinstance(p, str) else p for p in problems))
         super().__init__("\n".join(map(str, self.problems)))
 
 

@@ -13,6 +13,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
@@ -22,6 +23,7 @@ from stationmaster.studies.findings import Bars, Chart, Curves, HeatMap, Map, Ma
 _WIDTH = 11  # inches
 _INK, _FAINT, _RULE = "#17202b", "#566273", "#e1e6ec"
 _COLOURS = ("#1659b8", "#d9730d", "#0b7a70", "#a83a80", "#7a4bc2", "#66645a")
+_HEAT = LinearSegmentedColormap.from_list("heat", ["#f7f9fb", "#fde3a7", "#f29b45", "#cf3b25", "#6b0f24"])
 _DASHES = ("-", (0, (6, 1.5)), (0, (2, 1.2)), "-.")  # so that colour is never the only difference
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # the browser sets the text, so it can be in any script
@@ -116,7 +118,7 @@ def _bars(axes: Axes, chart: Bars) -> float:
 def _heat_map(axes: Axes, chart: HeatMap) -> float:
     rows, height = list(chart.rows.values()), 0.8 + 0.19 * len(chart.rows)
     most = min(100, 10 * (int(max(map(max, rows))) // 10 + 1))
-    mesh = axes.pcolormesh(chart.edges, range(len(rows) + 1), rows, cmap="YlOrRd", vmin=0, vmax=most, rasterized=True)
+    mesh = axes.pcolormesh(chart.edges, range(len(rows) + 1), rows, cmap=_HEAT, vmin=0, vmax=most, rasterized=True)
     _name_rows(axes, [row + 0.5 for row in range(len(rows))], list(chart.rows))
     axes.invert_yaxis()
     _as_clock(axes.xaxis)

@@ -33,7 +33,7 @@ def columns(table: Table, start: datetime) -> list[Column]:
         if heading and any(cell is not None for cell in cells):
             numbers = [cell for cell in cells if isinstance(cell, int | float)]
             places = max((len(shown(number, start).partition(".")[2]) for number in numbers), default=0)
-            texts = [f"{c + 0:,.{places}f}" if isinstance(c, int | float) else shown(c, start) for c in cells]
+            texts = [f"{c + 0:,.{places}f}" if isinstance(c, float) else shown(c, start) for c in cells]
             found.append(Column(heading, texts, bool(numbers)))
     return found
 

@@ -207,4 +207,5 @@ def _overtakes(day: Day) -> Table:
         if day.start <= each.at < day.end
     ]
     columns = {"at": "At", "place": "Where", "train": "Train", "overtakes": "Overtakes", "minutes": "Which stands, min"}
-    return Table("overtakes", "Planned overtakes", columns, rows)
+    note = "One in a block that has a single line each way is also a clash." * any(not row[-1] for row in rows)
+    return Table("overtakes", "Planned overtakes", columns, rows, note)

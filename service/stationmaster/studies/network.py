@@ -10,13 +10,14 @@ from statistics import median
 
 from stationmaster.model.daily import EVERY_DAY
 from stationmaster.model.network import Passage, Passings
-from stationmaster.model.times import DAY, HOUR, MINUTE
+from stationmaster.model.times import HOUR, MINUTE
 
 Links = Mapping[str, Mapping[str, float]]  # kilometres to each neighbour
 
 _HOURS_A_WEEK = 7 * 24
 _WORKING_TIME = 2 * MINUTE
 _LONGEST_BLOCK_KM = 10  # a longer link is taken to have several
+_SLOWEST_KMH = 30  # any more time is an allowance, which is not spent blocking the line
 _MOST_TAKEN = 0.9  # so a freight gets through in the end
 _ROUNDING_KM, _ROUNDING_SHARE = 1, 0.05
 
@@ -41,7 +42,8 @@ class Network:
         if (origin, goal) not in self._taken:
             shares = self._taken[origin, goal] = [0.0] * _HOURS_A_WEEK
             for train, km, leaves, arrives in self._passages[origin, goal]:
-                lasts = min(DAY, (arrives - leaves) / max(1, km / _LONGEST_BLOCK_KM)) + _WORKING_TIME
+                lasts = min(arrives - leaves, max(1, km) / _SLOWEST_KMH * HOUR) / max(1, km / _LONGEST_BLOCK_KM)
+                lasts += _WORKING_TIME
                 days = [24 * (day - self._first_weekday) for day in self._weekdays.get(train, EVERY_DAY)]
                 for hour, share in _by_hour(leaves, leaves + lasts):
                     for offset in days:
@@ -71,11 +73,16 @@ class Network:
             chain = [b]
             while chain[-1] in found and chain[-1] != a:
                 chain.append(found[chain[-1]][1])
-            if b in found and found[b][0] >= km * (1 - _ROUNDING_SHARE) - _ROUNDING_KM:
+            if b in found and found[b][0] >= km * (1 - _ROUNDING_SHARE) - _ROUNDING_KM and self._is_run_through(chain):
                 self._spread(chain)
                 self._spread(chain[::-1])
             else:
                 self.links[a][b] = self.links[b][a] = km
+
+    def _is_run_through(self, chain: Sequence[str]) -> bool:
+        """If no train is known to, these may well be another line of much the same length."""
+        trains = [{each.train for each in self._both_ways(a, b)} for a, b in pairwise(chain)]
+        return bool(set.intersection(*trains))
 
     def _spread(self, chain: Sequence[str]) -> None:
         lengths = [self.links[a][b] for a, b in pairwise(chain)]

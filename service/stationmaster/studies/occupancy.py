@@ -50,7 +50,9 @@ def occupancy(timetable: Timetable, on: date, question: Question) -> Findings:
     parts: list[Table | Chart] = [_summary(day, places, edges, shares, question.longer_than)]
     for group in dict.fromkeys(place.group for place in places):
         rows = {place.name: shares[place.name] for place in places if place.group == group}
-        parts.append(HeatMap(group, [sheet.hours(day, edge) for edge in edges], rows))
+        used = {name: row for name, row in rows.items() if any(row) or group != "Tracks"}
+        note = f"Left out: {len(rows) - len(used)} on which no train stands." * (len(used) < len(rows))
+        parts += [HeatMap(group, [sheet.hours(day, edge) for edge in edges], used, note)] * bool(used)
     steps = [(sheet.hours(day, edge), value) for edge, value in zip(edges, [*load, load[-1]], strict=True)]
     parts += [
         Curves("Load through the day", "", "Trains on the site, on average", [Series("", steps, "steps")]),

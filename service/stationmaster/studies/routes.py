@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import accumulate, islice, pairwise
+from math import cos, hypot, radians
 from typing import Literal
 
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.network import Passings, Place
 from stationmaster.model.times import HOUR, MINUTE
-from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, HeatMap, Map, Series, Table
+from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, HeatMap, Map, Point, Series, Table
 from stationmaster.studies.network import Links, Network, nearest
 from stationmaster.studies.route_search import Route, RouteSearch
 
 Measure = Literal["time", "distance"]
 _MOST_NAMED, _MOST_DRAWN = 5, 6
+_KM_A_DEGREE = 111
 _STRETCHES = 24  # of the heat map
 
 
@@ -132,7 +134,8 @@ class _Study:
         columns = {"route": "Route", "km": "km", "hours": "Hours", "congestion_hours": "Lost to congestion"}
         columns |= {"arrival": "Arrives", "apart_km": "km off the first", "via": "By way of"}
         fewer = f" No more than {len(rows)} could be found." * (len(rows) < question.count)
-        return Table("routes", "The best routes", columns, rows, f"Times are estimates, not paths.{fewer}")
+        hint = " For routes that differ by more, try --distinct 25." * (not question.distinct and len(rows) > 1)
+        return Table("routes", "The best routes", columns, rows, f"Times are estimates, not paths.{fewer or hint}")
 
     def _by_way_of(self, route: Route) -> str:
         """Of the best, some junctions along it. Of another, where it parts from the best and what it passes instead."""
@@ -160,7 +163,10 @@ class _Study:
 
     def _map(self) -> list[Map]:
         at = {code: place.position for code, place in self._places.items() if place.position}
-        links = [(at[a], at[b]) for a, others in self._links.items() for b in others if a < b and a in at and b in at]
+        # A station that is misplaced by far would draw a line across the country.
+        whole = ((a, b, km) for a, others in self._network.links.items() for b, km in others.items())
+        sound = [(a, b) for a, b, km in whole if a in at and b in at and _is_within(at[a], at[b], 2 * km + 30)]
+        links, at = [(at[a], at[b]) for a, b in sound if a < b], {code: at[code] for code, _ in sound}
         lines = [Series(name, [at[code] for code in route if code in at]) for name, route in self._drawn().items()]
         ends = {self._name(code): at[code] for code in (self._question.origin, self._question.goal) if code in at}
         return [Map("The routes", links, lines, ends)] if len(lines[0].points) > 1 else []
@@ -189,3 +195,7 @@ class _Study:
         return HeatMap(
             "Congestion along the best route", range(25), rows, "The busiest link of each stretch, on the first day."
         )
+
+
+def _is_within(a: Point, b: Point, km: float) -> bool:
+    return _KM_A_DEGREE * hypot((a[0] - b[0]) * cos(radians(a[1])), a[1] - b[1]) <= km

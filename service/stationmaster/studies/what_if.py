@@ -92,7 +92,7 @@ def what_if(before: Timetable, after: Timetable | None, on: date, question: Ques
     figures = [list(_figures(side, load, question.median_delay)) for side in sides]
     parts = [_figure_table(sides, figures), *_station_parts(sides, station), *_line_parts(sides, load)]
     title = f"What if: {after.site.name}" if after else f"The tracks at {station} against delays"
-    found = sheet.findings(sides[-1].day, "what-if", title, settings, _headlines(figures), parts)
+    found = sheet.findings(sides[-1].day, "what-if", title, settings, [*_headlines(figures), *_limit(sides[-1])], parts)
     return replace(found, subject=sheet.subject(sides[0].day))
 
 
@@ -190,6 +190,12 @@ def _headlines(figures: Sequence[Sequence[_Figure]]) -> list[Headline]:
         for figure, values in _paired(figures)
         if figure.is_headline
     ]
+
+
+def _limit(side: _Side) -> Iterator[Headline]:
+    seconds = summed(each.blame.seconds for each in side.late)
+    for place, lost in seconds.most_common(1):
+        yield Headline(f"{lost / seconds.total():.0%}", f"of the waiting on late days begins at {place}")
 
 
 def _compared(
