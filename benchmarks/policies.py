@@ -9,7 +9,8 @@ import argparse
 from datetime import date
 from pathlib import Path
 
-from stationmaster.formats.files import load, read_events
+from stationmaster.formats.event_file import read_events
+from stationmaster.formats.files import load
 from stationmaster.live.replay import replay
 from stationmaster.optimiser.budget import Budget
 from stationmaster.optimiser.search import Effort

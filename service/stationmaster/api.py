@@ -5,7 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from stationmaster.formats.files import load, read_events
+from stationmaster.formats.event_file import read_events
+from stationmaster.formats.files import load
 from stationmaster.live.replay import replay
 from stationmaster.model.errors import BadInput
 from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS

@@ -1,22 +1,32 @@
 """Whatever is thrown at a reader, it gives a result that can be planned or a clear refusal."""
 
 import json
+import warnings
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from hypothesis import given
+import pytest
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic_core import to_json
 
 from stationmaster.api import BadInput, plan
+from stationmaster.feeds.journeys import BadMessage
+from stationmaster.formats.event_file import read_events
 from stationmaster.formats.network_file import read_network
 from stationmaster.formats.overlay import read_overlaid
+from stationmaster.importers.gtfs import imported
+from stationmaster.importers.spreadsheet import draft
 from stationmaster.live import views
 from stationmaster.model.events import EVENT_TYPES, Unreadable, parse_event
 from stationmaster.studies.routes import Question, routes
+from tests.support import feeds
 from tests.support.scenario import Live
+from tests.support.workbooks import write_workbook
+
+pytestmark = pytest.mark.filterwarnings("ignore::stationmaster.formats.text.Assumption")
 
 SITE = b"""id: t
 timezone: UTC
@@ -149,3 +159,52 @@ def test_odd_events(events, tracking):
             to_json(live.core.step(live.now, [parsed]).receipts)
             to_json(views.plan(live.core.site, live.core.snapshot()))
     assert live.restart().plan["version"] >= 1
+
+
+@pytest.mark.parametrize("name", feeds.SAMPLES)
+@given(blows=damage)
+def test_a_damaged_message_of_a_feed(name, blows, translators):
+    reader, message = translators[name], damaged(feeds.SAMPLES[name], [(place * 7, *rest) for place, *rest in blows])
+    reader.start_after(None)
+    with suppress(BadMessage):
+        for news in reader.read(message, feeds.at("09:00")).news:
+            with suppress(Unreadable):  # which the service answers with a rejection
+                assert parse_event(news.payload).id
+
+
+@pytest.fixture(scope="module")
+def translators(tmp_path_factory):
+    return {name: feeds.translator_for(tmp_path_factory.mktemp(name), name) for name in feeds.SAMPLES}
+
+
+@settings(max_examples=120)
+@given(st.sampled_from(sorted(feeds.GTFS)), damage)
+def test_a_damaged_gtfs_table(table, blows):
+    with TemporaryDirectory() as folder, suppress(BadInput), warnings.catch_warnings(action="ignore"):
+        feed = feeds.write_gtfs(Path(folder), **{table: damaged(feeds.GTFS[table].encode(), blows)})
+        assert imported(feed, "gtfs", ["W", "S"], date(2026, 12, 21), 7).trains
+
+
+@settings(max_examples=120)
+@given(st.sampled_from(["zip", "xlsx", "xls"]), damage)
+def test_a_damaged_archive_or_workbook(kind, blows):
+    with TemporaryDirectory() as folder, suppress(BadInput):
+        file = Path(folder) / f"file.{kind}"
+        feeds.write_gtfs(file) if kind == "zip" else write_workbook(file, [["train", "arrival"], ["A", "10:00"]])
+        file.write_bytes(damaged(file.read_bytes(), [(place * 5, *rest) for place, *rest in blows]))
+        if kind == "zip":
+            assert imported(file, "gtfs", ["S"], date(2026, 12, 21), 7).trains
+        else:
+            assert draft(file, file.name, "UTC", None, None, date(2026, 12, 21)).site
+
+
+@given(damage)
+def test_a_damaged_file_of_events(blows):
+    with TemporaryDirectory() as folder:
+        (file := Path(folder) / "e.json").write_bytes(
+            damaged(b'[\n{"type": "held",\n "train": "A"},\n{"type": "mode", "mode": "manual"}]', blows)
+        )
+        try:
+            assert len(read_events(file)) <= 2
+        except BadInput as refusal:
+            assert all(problem.line for problem in refusal.problems)

@@ -33,7 +33,7 @@ class Display:
 
     def close(self):
         self.page.context.close()
-        assert not self.errors
+        assert not self.errors, self.errors
         assert all(url.startswith(f"{self.service.url}/") for url in self.requests)
 
     def forgive_the_outage(self):

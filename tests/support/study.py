@@ -2,9 +2,7 @@
 
 import json
 
-from typer.testing import CliRunner
-
-from stationmaster.cli.main import app
+from tests.support.commands import command
 from tests.support.scenario import DATE, line, write_files
 
 FREIGHT_AT_60 = {
@@ -24,9 +22,7 @@ def write_line(folder, timetable=NO_TRAINS, tracks="1 2", km=10, lines=2, workin
 
 def run(name, subject, *flags):
     words = [part for flag in flags for part in (flag.split() if isinstance(flag, str) else [str(flag)])]
-    done = CliRunner().invoke(app, ["study", name, str(subject), "--date", DATE, *words], catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return done.stdout
+    return command("study", name, subject, "--date", DATE, *words)
 
 
 def study(name, subject, *flags):

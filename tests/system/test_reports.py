@@ -55,8 +55,9 @@ def test_a_spreadsheet_gets_names_as_text_and_numbers_as_numbers(tmp_path):
     )
     run("occupancy", overlapping, "--csv", tmp_path / "out.csv")
     text = (tmp_path / "out-clashes.csv").read_text(encoding="utf-8-sig")
-    first = list(csv.reader(text.splitlines(), quoting=csv.QUOTE_NONNUMERIC))[1]
-    assert first == ["2026-12-23 10:01:00", "A-S block", f"'{FORMULA}", "'-2", 11 * 60]
+    first = list(csv.reader(text.splitlines()))[1]
+    assert first == ["2026-12-23 10:01:00", "A-S block", f"'{FORMULA}", "'-2", "660"]
+    assert f'"\'{FORMULA}"' in text  # or a spreadsheet that splits at semicolons would find a new cell in it
 
 
 def test_a_study_does_not_write_over_what_it_reads(site):

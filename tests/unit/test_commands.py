@@ -125,7 +125,7 @@ def test_check_names_turnarounds_that_cannot_run_as_booked(tmp_path):
         (["check", "none.yaml"], "none.yaml: cannot read it"),
         (["plan", DEMO, "--date", "23/12/2026"], "--date: '23/12/2026' is not a date."),
         (["plan", DEMO, "--policy", "fifo"], "'fifo' is not available. Use one of: fcfs, priority, optimise."),
-        (["plan", DEMO, "--events", DEMO / "timetable.csv"], "timetable.csv:1: Not JSON"),
+        (["plan", DEMO, "--events", DEMO / "site.yaml"], "site.yaml:3: Not JSON"),
         (
             ["latest-start", DEMO, "--class", "x", "--from", "NTH", "--to", "STH", "--by", "2026-12-23T10:00"],
             "no class 'x'",

@@ -3,9 +3,11 @@
 import pytest
 
 from stationmaster.api import BadInput
-from stationmaster.formats.files import load, read_events
+from stationmaster.formats.event_file import read_events
+from stationmaster.formats.files import load
 from stationmaster.formats.site_file import read_site
-from stationmaster.model.daily import parse_days, parse_time
+from stationmaster.model.calendar import parse_days
+from stationmaster.model.daily import parse_time
 from stationmaster.model.events import Unreadable, parse_event
 from tests.support.shared import ROOT
 
@@ -71,7 +73,7 @@ def test_ids_stay_text_and_durations_become_seconds(read):
 )
 def test_a_timetable_reads_the_same_however_it_was_saved(read, saved):
     (train,) = read(timetable=saved).trains
-    assert (train.train, train.name, train.weekdays, train.length) == ("08551", "Tromsø, N", {0, 1, 2}, 99.5)
+    assert (train.train, train.name, train.calendar.weekdays, train.length) == ("08551", "Tromsø, N", {0, 1, 2}, 99.5)
     assert [(row.arrival.seconds, row.departure.seconds, row.booked) for row in train.rows] == [(28200, 28800, "010")]
 
 
@@ -140,14 +142,14 @@ def test_a_bad_site_file(read, old, new, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("7:50", "7.50", "timetable.csv:2: arrival: '7.50' is not a time. Write it like 07:50"),
-        ("Mon-Wed", "T", "timetable.csv:2: days: 'T' does not name days."),
+        ("7:50", "7.5", "timetable.csv:2: arrival: '7.5' could be more than one time. Write it like 07:50"),
+        ("Mon-Wed", "T", "timetable.csv:2: days: 'T' could mean different days."),
         ("local", "locl", "timetable.csv:2: the site has no class 'locl'. Did you mean 'local'?"),
-        (",010", ",10", "timetable.csv:2: NO has no track '10'. Did you mean '010'?"),
+        (",010", ",0100", "timetable.csv:2: NO has no track '0100'. Did you mean '010'?"),
         ("7:50,08:00", ",", "timetable.csv:2: train 08551 has no time."),
         ("platform", "platfrom", "timetable.csv:1: 'platfrom' is not a column. Did you mean 'platform'?"),
         ("99.5", "1.200", "timetable.csv:2: length: '1.200' is not a length."),
-        ("class", "kind", "timetable.csv:1: there is no 'class' column."),
+        ("class", "sort", "timetable.csv:1: there is no 'class' column."),
         ("99.5", "99,5", "timetable.csv:2: this row has more cells than the header."),
         (', N"', ", N", "timetable.csv:2: not CSV: a quote is never closed."),
     ],
@@ -156,11 +158,6 @@ def test_a_bad_timetable(read, old, new, message):
     with pytest.raises(BadInput) as refusal:
         read(timetable=TIMETABLE.replace(old, new))
     assert [message in str(problem) for problem in refusal.value.problems] == [True], refusal.value
-
-
-def test_a_legacy_code_page_is_refused_rather_than_guessed(read):
-    with pytest.raises(BadInput, match=r"timetable.csv:2: byte 0xF8 is not UTF-8. Save the file as UTF-8."):
-        read(timetable=TIMETABLE.encode("cp1252"))
 
 
 @pytest.mark.parametrize(

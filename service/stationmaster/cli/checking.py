@@ -5,6 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from stationmaster.cli.terminal import counted, first_date, print_json, print_table, printable
+from stationmaster.feeds.adapters import translator
 from stationmaster.formats.files import load
 from stationmaster.formats.schemas import SCHEMAS, schema
 from stationmaster.live.booked import booked_workings
@@ -27,11 +28,17 @@ def check(site_file: Path, date: str | None, days: int, timetable_file: Path | N
         listed = [{**a.resource._asdict(), "trains": [_listed(site, a), _listed(site, b)]} for a, b in pairs]
         print_json({"site": site.id, "clashes": listed, "misfits": [misfit._asdict() for misfit in unfit]})
         return bool(pairs or unfit)
+    for feed in site.feeds:
+        translator(feed, timetable, site_file)
     tracks = sum(len(station.tracks) for station in site.stations.values())
     size = counted(len(site.stations), "station"), counted(tracks, "track"), counted(len(timetable.numbers), "train")
     print(printable(f"{site.name or site.id}: the files are valid. {', '.join(size)}."))
     for misfit in unfit:
         print(printable(f"Train {misfit.train}{' cannot be placed' * misfit.unplaced}. {misfit.text}"))
+    if first > timetable.last_date:
+        print(f"The timetable ends on {timetable.last_date}.")
+    if not (site.timetable or timetable_file or site.feeds):
+        print("It has no 'timetable' and no 'feeds', so its only trains will be those that events add.")
     if not tracks:
         print("No station has tracks, so there is nothing to allocate. List them under 'tracks'.")
     days_of: dict[tuple[str, ...], dict[str, None]] = defaultdict(dict)

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import warnings
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated
@@ -9,13 +10,16 @@ from typing import Annotated
 import typer
 
 from stationmaster import __version__
-from stationmaster.cli import study_commands
+from stationmaster.cli import data_commands, study_commands
 from stationmaster.cli.flags import AsJson, Date, SiteFile, TimetableFile
 from stationmaster.model.errors import BadInput
 from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(study_commands.app, name="study")
+app.add_typer(data_commands.importers, name="import")
+app.add_typer(data_commands.feeds, name="feed")
+app.command()(data_commands.init)
 
 _DATA = Path("stationmaster-data")
 _HTTP = "127.0.0.1:8080"
@@ -105,11 +109,14 @@ def plan(
     seed: Seed = 1,
     timetable: TimetableFile = None,
     as_json: AsJson = False,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the record of every call.")] = None,
+    gtfs_rt: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the plan as GTFS-Realtime.")] = None,
 ) -> None:
     """Run a day's trains on a virtual clock, and print them as they ran."""
     from stationmaster.cli import planning, progress
 
-    planning.plan(site, date, days, events, policy, timetable, progress.Allowance(budget, steps, seed), as_json)
+    allowance, output = progress.Allowance(budget, steps, seed), planning.Output(as_json, csv, gtfs_rt)
+    planning.plan(site, date, days, events, policy, timetable, allowance, output)
 
 
 @app.command()
@@ -207,6 +214,7 @@ def schema(name: Annotated[str, typer.Argument(metavar="site|event|plan")]) -> N
 def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal that cannot show a name still gets the rest
+    warnings.formatwarning = lambda message, *_, **__: f"{message}\n"
     gc.set_threshold(20_000)  # a search makes thousands of objects, and frees them without the collector
     try:
         app(prog_name="stationmaster")

@@ -4,10 +4,21 @@ import sys
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from stationmaster.cli.progress import Allowance, watched
-from stationmaster.cli.terminal import counted, first_date, print_json, print_table, printable
-from stationmaster.formats.files import load, read_events
+from stationmaster.cli.terminal import (
+    counted,
+    first_date,
+    print_json,
+    print_table,
+    printable,
+    refuse_if_unwritable,
+    write_file,
+)
+from stationmaster.formats.event_file import read_events
+from stationmaster.formats.files import load, site_file_in, timetable_file_of
+from stationmaster.formats.record import as_record
 from stationmaster.live import enquiries
 from stationmaster.live.replay import Replay, replay
 from stationmaster.model.errors import BadInput, Problem, Rejected
@@ -21,6 +32,12 @@ from stationmaster.optimiser.budget import Budget
 _BOTTLENECKS_SHOWN = 5
 
 
+class Output(NamedTuple):
+    as_json: bool
+    csv: Path | None
+    gtfs_rt: Path | None
+
+
 def plan(
     site_file: Path,
     day: str | None,
@@ -29,12 +46,25 @@ def plan(
     policy: str | None,
     timetable_file: Path | None,
     allowance: Allowance,
-    as_json: bool,
+    output: Output,
 ) -> None:
     timetable = load(site_file, timetable_file, policy)
     first = first_date(day, timetable.site)
+    inputs = site_file_in(site_file), timetable_file_of(site_file, timetable.site), timetable_file, events_file
+    for flag, path in (("--csv", output.csv), ("--gtfs-rt", output.gtfs_rt)):
+        if path:
+            refuse_if_unwritable(flag, path, filter(None, inputs))
+    if first > timetable.last_date:
+        print(f"The timetable ends on {timetable.last_date}.", file=sys.stderr)
     result = replayed(timetable, first, days, events_file, allowance)
-    if as_json:
+    trains, end = result.board.trains.values(), int(datetime.fromisoformat(result.plan["at"]).timestamp())
+    if output.csv:
+        write_file(output.csv, as_record(timetable.site, trains, end))
+    if output.gtfs_rt:
+        from stationmaster.formats.trip_updates import as_trip_updates
+
+        write_file(output.gtfs_rt, as_trip_updates(timetable, trains, end))
+    if output.as_json:
         print_json(result.plan)
         return
     site = timetable.site

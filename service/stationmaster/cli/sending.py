@@ -10,7 +10,7 @@ from typing import Any
 import aiomqtt
 
 from stationmaster.cli.terminal import fail, print_json, printable
-from stationmaster.formats.files import read_events
+from stationmaster.formats.event_file import read_events
 from stationmaster.formats.site_file import read_site
 from stationmaster.model.errors import BadInput, quoted
 from stationmaster.model.events import Unreadable, parse_event

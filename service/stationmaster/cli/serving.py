@@ -14,18 +14,16 @@ from typing import NamedTuple
 
 import stationmaster
 from stationmaster.cli.terminal import fail
-from stationmaster.formats.files import load
 from stationmaster.model.errors import BadInput
 from stationmaster.model.site import Site
 from stationmaster.model.times import instant_of, parse_moment
-from stationmaster.model.timetable import Timetable
-from stationmaster.optimiser.library import library
 from stationmaster.runtime import logs, store
 from stationmaster.runtime.addresses import Address, broker_address, parse_address
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.embedded import embedded_servers
 from stationmaster.runtime.service import Service
 from stationmaster.runtime.simulated_feed import SimulatedFeed
+from stationmaster.runtime.site_files import SiteFiles
 from stationmaster.web import server
 from stationmaster.web.app import create_app
 
@@ -51,21 +49,21 @@ Companion = Callable[[Service, str, Address], Coroutine[None, None, None]]
 def run(
     files: Sequence[Path], servers: Servers, data: Path, policy: str | None, start: str | None, speed: float
 ) -> None:
-    timetables = [load(file, policy=policy) for file in files]
-    for name, count in Counter(timetable.site.id for timetable in timetables).items():
+    logs.configure()
+    sites = [SiteFiles(file, policy) for file in files]
+    for name, count in Counter(site.id for site in sites).items():
         if count > 1:
             raise BadInput(f"{count} site files have the id '{name}'. Give each its own.")
 
     async def announce(_: Service, display: str, broker: Address) -> None:
-        logs.info("ready", http=display, mqtt=f"mqtt://{broker}", sites=[each.site.id for each in timetables])
+        logs.info("ready", http=display, mqtt=f"mqtt://{broker}", sites=[site.id for site in sites])
 
-    logs.configure()
-    _serve(timetables, servers, data, _clock(timetables[0].site, start, speed), announce)
+    _serve(sites, servers, data, _clock(sites[0].loaded.timetable.site, start, speed), announce)
 
 
 def demo(servers: Servers, data: Path | None, policy: str | None, start: str | None, speed: float, seed: int) -> None:
-    timetable = load(_examples() / "demo", policy=policy)
-    site = timetable.site
+    files = SiteFiles(_examples() / "demo", policy)
+    site = files.loaded.timetable.site
     start = start or datetime.combine(datetime.now(site.zone), _DEMO_STARTS_AT).isoformat()
 
     async def simulate(service: Service, display: str, broker: Address) -> None:
@@ -80,7 +78,7 @@ def demo(servers: Servers, data: Path | None, policy: str | None, start: str | N
 
     logs.configure(as_text=True)
     with TemporaryDirectory(prefix="stationmaster-demo-") as scratch:
-        _serve([timetable], servers, data or Path(scratch), _clock(site, start, speed), simulate)
+        _serve([files], servers, data or Path(scratch), _clock(site, start, speed), simulate)
 
 
 def _examples() -> Path:
@@ -98,12 +96,10 @@ def _clock(site: Site, start: str | None, speed: float) -> Clock:
         raise BadInput(f"--clock: {error}.") from None
 
 
-def _serve(timetables: Sequence[Timetable], servers: Servers, data: Path, clock: Clock, companion: Companion) -> None:
-    if any(timetable.site.policy == "optimise" for timetable in timetables):
-        library()  # says now if it is missing
+def _serve(sites: Sequence[SiteFiles], servers: Servers, data: Path, clock: Clock, companion: Companion) -> None:
     with server.listen(parse_address(servers.http, "--http", ("", "http"), 8080)) as listener:
         try:
-            asyncio.run(_main(timetables, servers, data, clock, listener, companion))
+            asyncio.run(_main(sites, servers, data, clock, listener, companion))
         except ExceptionGroup as group:
             error: BaseException = group
             while isinstance(error, ExceptionGroup):
@@ -119,7 +115,7 @@ def _serve(timetables: Sequence[Timetable], servers: Servers, data: Path, clock:
 
 
 async def _main(
-    timetables: Sequence[Timetable],
+    sites: Sequence[SiteFiles],
     servers: Servers,
     data: Path,
     clock: Clock,
@@ -133,7 +129,7 @@ async def _main(
     async with AsyncExitStack() as stack:
         urls, embedded = {"mqtt": servers.mqtt or "", "redis": servers.redis or ""}, None
         if not (servers.mqtt and servers.redis):
-            ids = [timetable.site.id for timetable in timetables]
+            ids = [site.id for site in sites]
             wanted = embedded_servers(data, None if servers.mqtt else servers.mqtt_port, not servers.redis, ids)
             embedded = await stack.enter_async_context(wanted)
             urls |= embedded.urls
@@ -141,7 +137,7 @@ async def _main(
         if not servers.mqtt and servers.mqtt_port not in (0, broker.port):
             logs.warning("the embedded broker's port is taken", wanted=servers.mqtt_port, using=broker.port)
         stack.push_async_callback(redis.aclose)
-        service = Service(timetables, redis, broker, clock)
+        service = Service(sites, redis, broker, clock)
         app = create_app(service, stop)
         gc.freeze()  # what has been imported lives for ever, and looking through it would stall a receipt
 

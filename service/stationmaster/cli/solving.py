@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from stationmaster.cli.progress import Allowance, watched
-from stationmaster.cli.terminal import counted, fail, refuse_if_unwritable
+from stationmaster.cli.terminal import counted, fail, refuse_if_unwritable, write_file
 from stationmaster.formats import displib, displib_rules
 from stationmaster.optimiser.search import search
 
@@ -31,10 +31,7 @@ def solve(problem_file: Path, output: Path, allowance: Allowance) -> None:
     if fault := displib_rules.first_fault(instance, events):
         fail(f"Through a fault in Stationmaster, its solution breaks a rule, and was not written: {fault}.")
     value = displib_rules.objective(instance, events)
-    try:
-        output.write_bytes(displib.solution_bytes(events, value, output))
-    except OSError as error:
-        fail(f"Cannot write {output}: {error.strerror}.")
+    write_file(output, displib.solution_bytes(events, value, output))
     print(
         f"Objective {value}{', which is the least possible' * found.is_proven}. {counted(len(problem), 'train')}; "
         f"a first solution after {reading + found.first_seconds:.1f} s; "

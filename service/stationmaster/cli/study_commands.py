@@ -269,6 +269,7 @@ def routes(
     """Find the best freight routes across a network."""
     from stationmaster.cli import study_values as values
     from stationmaster.cli.study_output import Output
+    from stationmaster.cli.terminal import parsed
     from stationmaster.formats.network_file import read_network
     from stationmaster.studies import routes
 
@@ -277,7 +278,7 @@ def routes(
         raise BadInput(
             f"--closed: {quoted(','.join(ends))} is not one station or two. Repeat the flag for each closure."
         )
-    day = datetime.now().astimezone().date() if date is None else values.parsed("--date", date, parse_date)
+    day = datetime.now().astimezone().date() if date is None else parsed("--date", date, parse_date)
     timing = values.time_of_day("--start", start), values.speed("--speed", speed)
     question = routes.Question(origin, goal, count, by, *timing, closures, distinct / 100)
     files = network, trains, stations

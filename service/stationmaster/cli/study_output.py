@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from stationmaster.cli.terminal import counted, fail, print_json, print_table, printable, refuse_if_unwritable
+from stationmaster.cli.terminal import (
+    counted,
+    fail,
+    print_json,
+    print_table,
+    printable,
+    refuse_if_unwritable,
+    write_file,
+)
 from stationmaster.reports import data, wording
 from stationmaster.studies.day import Unsound
 from stationmaster.studies.findings import Findings, Table
@@ -44,10 +52,7 @@ class Output(NamedTuple):
 
             files[self.html] = as_html(findings).encode()
         for path, content in files.items():
-            try:
-                path.write_bytes(content)
-            except OSError as error:
-                fail(f"Cannot write {path}: {error.strerror}.")
+            write_file(path, content)
         print_json(data.as_json(findings)) if self.as_json else _print(findings)
         if files:
             print(f"Written: {', '.join(map(str, files))}", file=sys.stderr)

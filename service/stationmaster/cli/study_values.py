@@ -1,26 +1,19 @@
 """The values of a study's flags. Each that will not do gets a message that names its flag."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
+from stationmaster.cli.terminal import parsed
 from stationmaster.model.daily import parse_time_of_day
 from stationmaster.model.errors import BadInput, quoted
 from stationmaster.model.times import DAY, HOUR, parse_duration, spoken
 from stationmaster.studies.service import Conditions
 
-_Value = TypeVar("_Value")
 _SLOWEST, _FASTEST = 1, 600
 _MOST_CASES = 200
 _AS_IT_IS: Any = None
-
-
-def parsed(flag: str, text: str, parse: Callable[[str], _Value]) -> _Value:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise BadInput(f"{flag}: {str(error).removesuffix('.')}.") from None
 
 
 def several(texts: Sequence[str] | None) -> list[str]:

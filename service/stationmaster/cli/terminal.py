@@ -5,10 +5,10 @@ import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from rich.cells import cell_len
 
@@ -17,6 +17,7 @@ from stationmaster.model.site import Site
 from stationmaster.model.times import parse_date
 
 _NARROWEST_LAST_COLUMN = 30
+_Value = TypeVar("_Value")
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -43,11 +44,22 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
 
 
-def first_date(text: str | None, site: Site) -> date:
+def parsed(flag: str, text: str, parse: Callable[[str], _Value]) -> _Value:
     try:
-        return datetime.now(site.zone).date() if text is None else parse_date(text)
+        return parse(text)
     except ValueError as error:
-        raise BadInput(f"--date: {error}.") from None
+        raise BadInput(f"{flag}: {error}{'' if str(error).endswith(('.', '?')) else '.'}") from None
+
+
+def first_date(text: str | None, site: Site) -> date:
+    return datetime.now(site.zone).date() if text is None else parsed("--date", text, parse_date)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        fail(f"Cannot write {path}: {error.strerror}.")
 
 
 def refuse_if_unwritable(flag: str, output: Path, others: Iterable[Path]) -> None:

@@ -1,10 +1,14 @@
 """The values in a table's cells. Each parser raises `ValueError` with what to write instead."""
 
 import re
+from datetime import date
 from typing import cast, get_args
 
 from stationmaster.model.errors import quoted, suggest
 from stationmaster.model.fields import Role, parse_text
+from stationmaster.model.times import parse_date
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def parse_role(text: str) -> Role:
@@ -43,3 +47,32 @@ def parse_degrees(text: str) -> float:
     if re.fullmatch(r"[+-]?[0-9]{1,3}(?:[.,][0-9]+)?", text) and abs(degrees := float(text.replace(",", "."))) <= 180:
         return degrees
     raise ValueError(f"{quoted(text)} is not in degrees. Write it like 28.64 or -3.7.")
+
+
+def parse_train(text: str) -> str:
+    if re.fullmatch(r"[0-9][.,][0-9]+E\+[0-9]+", text, re.IGNORECASE):
+        raise ValueError(f"{quoted(text)} is what a spreadsheet makes of an id like 1E05. Format the column as text.")
+    return parse_reference(text)
+
+
+def parse_written_date(text: str) -> date:
+    """With the year first, the month named, or the day before a dot. With slashes only if one order is possible."""
+    words = re.split(r"[\s./,-]+", re.sub(r"[ T]00:00(:00)?$", "", text))
+    if len(words) == 3 and all(word.isascii() and word.isalnum() for word in words):
+        named = [word for word in words if word[:3].lower() in _MONTHS]
+        if named:
+            day, year = (word for word in words if word is not named[0])
+            words = [
+                year.rjust(4, "0").replace("00", "20", len(year) == 2),
+                str(_MONTHS.index(named[0][:3].lower()) + 1),
+                day,
+            ]
+        elif len(words[2]) == 4 and words[0].isdigit() and words[1].isdigit():
+            first, second = int(words[0]), int(words[1])
+            if "." not in text and first != second and max(first, second) <= 12:
+                raise ValueError(f"{quoted(text)} could have the day or the month first. Write it like 2026-12-23.")
+            words = [words[2], *(words[:2] if second > 12 else words[1::-1])]
+    try:
+        return parse_date("-".join(word.zfill(2) for word in words))
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not a date. Write it like 2026-12-23.") from None

@@ -16,11 +16,12 @@ from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.train import Train
 
 
-def entry(outcome: Outcome, payloads: Sequence[bytes], always: bool = False) -> bytes | None:
+def entry(outcome: Outcome, messages: Sequence[tuple[bytes, str | None]], always: bool = False) -> bytes | None:
     """The events that were stored, as they came, and the decisions that followed. None if there were neither."""
     events = [
         {"status": receipt["status"], "message": payload.decode(errors="replace"), "detail": receipt["detail"]}
-        for receipt, payload in zip(outcome.receipts, payloads, strict=True)
+        | ({"sender": sender} if sender else {})
+        for receipt, (payload, sender) in zip(outcome.receipts, messages, strict=True)
         if receipt["status"] in ("applied", "stale")
     ]
     decisions = [
@@ -60,7 +61,7 @@ class Record:
 
     def events(self) -> list[Told]:
         applied = (event for event in self._entry["events"] if event["status"] == "applied")
-        return [Told(_fields_of(event["message"]), event["detail"]) for event in applied]
+        return [Told(_fields_of(event), event["detail"]) for event in applied]
 
     def _lines(self) -> list[bytes]:
         return zlib.decompress(self._fields[b"state"]).split(b"\n")
@@ -79,7 +80,11 @@ def _decision(train: Train) -> dict[str, object]:
     return {**train.key._asdict(), "status": train.status, "stops": stops}
 
 
-def _fields_of(message: str) -> dict[str, Any]:
+def _fields_of(event: Mapping[str, str]) -> dict[str, Any]:
+    """A sender that is known for certain outranks the message's own word."""
+    sender = {"by": event["sender"]} if "sender" in event else {}
     with suppress(ValueError):  # it was not sent as UTF-8
-        return dict(json.loads(message.lstrip("\ufeff")))
-    return {}
+        return {
+            key.strip().lower(): value for key, value in json.loads(event["message"].lstrip("\ufeff")).items()
+        } | sender
+    return sender

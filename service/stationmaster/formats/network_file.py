@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stationmaster.formats.cells import parse_degrees, parse_kilometres
-from stationmaster.formats.table import Record, read_table
-from stationmaster.model.daily import EVERY_DAY, parse_days, parse_time
+from stationmaster.formats.headers import Columns
+from stationmaster.formats.table import Record, Table
+from stationmaster.model.calendar import EVERY_DAY, parse_days
+from stationmaster.model.daily import parse_time
 from stationmaster.model.errors import BadInput, Problem
 from stationmaster.model.fields import parse_text
 from stationmaster.model.network import Passage, Passings, Place
@@ -46,16 +48,15 @@ def read_network(path: Path, trains: Path | None = None, stations: Path | None =
 
 
 def _each_record(path: Path, columns: Sequence[str], required: int, read: Callable[[Record], None]) -> None:
-    problems = []
-    for record in read_table(path, columns, columns[:required]):
+    table = Table(path, Columns(columns, columns[:required]))
+    for record in table:
         try:
             read(record)
         except ValueError as error:
-            problems.append(Problem(str(error), str(path), record.line))
-            if len(problems) == _MOST_FAULTS:
+            table.complain(record.line, str(error))
+            if len(table.problems) >= _MOST_FAULTS:
                 break
-    if problems:
-        raise BadInput(*problems)
+    table.refuse_if_faulty()
 
 
 class _Passing(NamedTuple):

@@ -1,18 +1,24 @@
-"""A CSV file as spreadsheets save it: any usual separator, a title above the header, blank rows, stray spaces."""
+"""A table as spreadsheets save it: CSV with any usual separator, or Excel; with titles, blank rows and stray spaces."""
 
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from stationmaster.formats.text import read_text
-from stationmaster.model.errors import BadInput, Problem, near_miss, quoted
+from stationmaster.formats.headers import Columns
+from stationmaster.formats.text import WORKBOOK_MARKS, assume, read_bytes, text_of
+from stationmaster.formats.workbook import read_sheets
+from stationmaster.model.errors import BadInput, Problem, quoted, suggest
 
 _SEPARATORS = ",;\t|"
 _MOST_TITLE_LINES = 20
+_BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([-=+@#0-9].*)""", re.DOTALL)  # two ways to stop a spreadsheet converting it
 _Value = TypeVar("_Value")
+_Rows = Iterator[tuple[int, list[str]]]
 
 
 class Record(NamedTuple):
@@ -32,73 +38,85 @@ class Record(NamedTuple):
         return value
 
 
-def read_table(path: Path, columns: Sequence[str], required: Sequence[str]) -> Iterator[Record]:
-    """Columns of the user's own are ignored, unless one looks like a misspelling of a column that is missing.
+class Table:
+    """Faults of its header and of its rows' shapes gather in `problems`, to be given together with the caller's own."""
 
-    Rows of the wrong shape are refused together, after the last record.
-    """
-    text, file = read_text(path), str(path)
-    separator, header_line = _find_header(text, columns)
-    rows = _rows(text, separator, header_line, file)
-    _, header = next(rows, (header_line, []))
-    names = [_column_name(cell) for cell in header]
-    if problems := list(_header_faults(header, names, columns, required)):
-        raise BadInput(*(Problem(message, file, header_line) for message in problems))
-    faults = []
-    for line, cells in rows:
-        if any(cells[len(names) :]):
-            message = f"this row has more cells than the header. Put quotes round text that contains '{separator}'."
-            faults.append(Problem(message, file, line))
-        elif cells != header:
-            filled = {name: cell for name, cell in zip(names, cells, strict=False) if cell and name in columns}
-            if filled:
+    def __init__(self, path: Path, columns: Columns, sheet: str | None = None, encoding: str | None = None) -> None:
+        self._path, self._separator, data = path, "", read_bytes(path)
+        if data.startswith(WORKBOOK_MARKS):
+            self._rows = self._of_workbook(read_sheets(data, path), columns, sheet)
+        else:
+            self._rows = self._of_text(text_of(data, path, encoding), columns)
+        self.header_line, header = next(self._rows, (1, []))
+        self._header = [_trimmed(cell) for cell in header]
+        self.places, faults, notes = columns.find(self._header)
+        self.problems = [Problem(message, str(path), self.header_line) for message in faults]
+        if any(name not in self.places for name in columns.required):
+            raise BadInput(*self.problems)
+        for note in notes:
+            assume(note, path, self.header_line)
+
+    def heading(self, column: str) -> str:
+        return self._header[self.places[column]]
+
+    def __iter__(self) -> Iterator[Record]:
+        places, width = self.places.items(), len(self._header)
+        for line, raw in self._rows:
+            cells = [_trimmed(cell) for cell in raw]
+            if raw[0].startswith("#") or cells[:width] == self._header:
+                continue
+            if self._separator and any(cells[width:]):
+                remedy = f"Put quotes round text that contains '{self._separator}'."
+                self.complain(line, f"this row has more cells than the header. {remedy}")
+            elif filled := {name: cells[place] for name, place in places if place < len(cells) and cells[place]}:
                 yield Record(line, filled)
-    if faults:
-        raise BadInput(*faults)
+
+    def complain(self, line: int, message: str) -> None:
+        self.problems.append(Problem(message, str(self._path), line))
+
+    def refuse_if_faulty(self) -> None:
+        if self.problems:
+            raise BadInput(*sorted(self.problems, key=lambda problem: problem.line or 0))
+
+    def _of_workbook(
+        self, sheets: Mapping[str, Sequence[tuple[int, list[str]]]], columns: Columns, name: str | None
+    ) -> _Rows:
+        if name is not None and name not in sheets:
+            raise BadInput(Problem(f"it has no sheet {quoted(name)}. {suggest(name, sheets)}", str(self._path)))
+        headers = {
+            title: max((columns.known_in(cells), -place) for place, (_, cells) in enumerate(rows[:_MOST_TITLE_LINES]))
+            for title, rows in sheets.items()
+            if rows and name in (None, title)
+        }
+        best = [title for title, (known, _) in headers.items() if known >= min(3, max(headers.values())[0])]
+        if len(best) > 1 and headers[best[0]][0]:
+            why = f"the sheets {', '.join(map(quoted, best))} could each be the one. Keep one, or name it with 'sheet'."
+            raise BadInput(Problem(why, str(self._path)))
+        return iter(sheets[best[0]][-headers[best[0]][1] :] if best else ())
+
+    def _of_text(self, text: str, columns: Columns) -> _Rows:
+        """From the line, and by the separator, that give the most known columns."""
+        _, above, place = max(
+            (columns.known_in(line[:10_000].split(separator)), -number, -place)
+            for number, line in enumerate(islice(io.StringIO(text), _MOST_TITLE_LINES) if text else [""])
+            for place, separator in enumerate(_SEPARATORS)
+        )
+        self._separator = separator = _SEPARATORS[-place]
+        reader = csv.reader(islice(io.StringIO(text), -above, None), delimiter=separator, skipinitialspace=True)
+        line = 1 - above
+        try:
+            for cells in reader:
+                if any("\n" in cell and cell.count(separator) > 2 for cell in cells):
+                    raise csv.Error("a quote is never closed")
+                if any(cells):
+                    yield line, cells
+                line = 1 - above + reader.line_num
+        except csv.Error as error:
+            raise BadInput(Problem(f"not CSV: {error}. Check the quotes in this row.", str(self._path), line)) from None
 
 
-def _column_name(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell.strip().strip('"').strip().lower())
-
-
-def _find_header(text: str, columns: Sequence[str]) -> tuple[str, int]:
-    """The separator and the line that give the most known columns."""
-    lines = text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES]
-    candidates = [
-        (len({_column_name(cell) for cell in line.split(separator)} & set(columns)), -number, -place)
-        for number, line in enumerate(lines, 1)
-        for place, separator in enumerate(_SEPARATORS)
-    ]
-    _, number, place = max(candidates)
-    return _SEPARATORS[-place], -number
-
-
-def _rows(text: str, separator: str, first_line: int, file: str) -> Iterator[tuple[int, list[str]]]:
-    body = text.split("\n", first_line - 1)[-1]
-    reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
-    line = first_line
-    try:
-        for cells in reader:
-            if any(cell.count("\n") and cell.count(separator) > 2 for cell in cells):
-                raise csv.Error("a quote is never closed")
-            if any(cell.strip() for cell in cells) and not cells[0].startswith("#"):
-                yield line, [cell.strip() for cell in cells]
-            line = first_line + reader.line_num
-    except csv.Error as error:
-        raise BadInput(Problem(f"not CSV: {error}. Check the quotes in this row.", file, line)) from None
-
-
-def _header_faults(
-    header: Sequence[str], names: Sequence[str], columns: Sequence[str], required: Sequence[str]
-) -> Iterator[str]:
-    missing = [column for column in columns if column not in names]
-    for place, (cell, name) in enumerate(zip(header, names, strict=True)):
-        if name in columns and name in names[:place]:
-            yield f"the column '{name}' is there twice. Keep one."
-        elif name not in columns and (meant := near_miss(name, missing)):
-            missing.remove(meant)
-            yield f"{quoted(cell)} is not a column. Did you mean '{meant}'?"
-    example = [column for column in columns if column in (*required, "arrival", "departure")]
-    for column in required:
-        if column in missing:
-            yield f"there is no '{column}' column. Begin with a header such as: {','.join(example)}"
+def _trimmed(cell: str) -> str:
+    cell = cell.strip(_BLANKS).strip()
+    if cell.startswith(("=", "'")) and (kept := _KEPT_AS_TEXT.fullmatch(cell)):
+        return kept[2] or kept[1]
+    return cell

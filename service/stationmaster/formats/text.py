@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import re
+import warnings
 import zlib
 from pathlib import Path
 
@@ -16,14 +18,24 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
+WORKBOOK_MARKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+class Assumption(UserWarning):
+    """A file was read in one of several ways that are possible. The user is told which."""
+
+
+def assume(message: str, path: Path, line: int | None = None) -> None:
+    warnings.warn(str(Problem(message, str(path), line)), Assumption, stacklevel=1)
 
 
 def read_text(path: Path) -> str:
-    data = read_bytes(path)
-    return text_of(_unpacked(data, path) if data.startswith(b"\x1f\x8b") else data, path)
+    return text_of(read_bytes(path), path)
 
 
 def read_bytes(path: Path) -> bytes:
+    """Unpacked, if it is gzipped."""
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE_BYTES + 1)
@@ -32,39 +44,66 @@ def read_bytes(path: Path) -> bytes:
         raise BadInput(Problem(f"cannot read it: {why}. Check the path.", str(path))) from None
     if len(data) > LARGEST_FILE_BYTES:
         raise BadInput(Problem(f"it is over {LARGEST_FILE_BYTES // 10**6} MB. Check the path.", str(path)))
+    try:
+        return unpacked(data, LARGEST_FILE_BYTES)
+    except ValueError as error:
+        raise BadInput(Problem(f"{error}. Check the file.", str(path))) from None
+
+
+def unpacked(data: bytes, limit: int) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except (OSError, EOFError, zlib.error):
+        raise ValueError("the gzip file is damaged or cut short") from None
+    if len(data) > limit:
+        raise ValueError(f"it unpacks to too much, over {limit // 10**6} MB")
     return data
 
 
-def text_of(data: bytes, path: Path) -> str:
-    """With every line ending as a newline."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise BadInput(Problem("it is a workbook or an archive, not text. Save it as CSV UTF-8.", str(path)))
-    text = _decode(data, path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+def text_of(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """With every line ending as a newline. `encoding` is for a file that is not Unicode."""
+    if data.startswith(WORKBOOK_MARKS):
+        raise BadInput(Problem("it is a workbook or an archive, not text. Save it as plain text.", str(path)))
+    text = _decode(data, path, encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if "\0" in text:
-        raise BadInput(
-            Problem("it is not text. Save it as UTF-8.", str(path), text.count("\n", 0, text.index("\0")) + 1)
-        )
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise BadInput(Problem("it is not text. Save it as UTF-8.", str(path), line))
     return text.lstrip("\ufeff")
 
 
-def _unpacked(data: bytes, path: Path) -> bytes:
+def _decode(data: bytes, path: Path, otherwise: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked is None and b"\0" in data[:2]:
+        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LARGEST_FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error):
-        raise BadInput(Problem("the gzip file is damaged or cut short. Check the file.", str(path))) from None
-    if len(data) > LARGEST_FILE_BYTES:
-        raise BadInput(Problem("it unpacks to too much. Check the file.", str(path)))
-    return data
-
-
-def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        # Which legacy code page it is cannot be told from the bytes, and a wrong guess would garble names in silence.
-        line = data.count(b"\n", 0, error.start) + 1
-        message = f"byte 0x{data[error.start]:02X} is not {(encoding or 'utf-8').upper()}. Save the file as UTF-8."
-        raise BadInput(Problem(message, str(path), line)) from None
+        line, byte = data.count(b"\n", 0, error.start) + 1, data[error.start]
+    code_page = None if marked else otherwise or _likely_code_page(data)
+    try:
+        text = data.decode(code_page or marked or "utf-8")
+    except UnicodeDecodeError:
+        name = (code_page or marked or "utf-8").upper().removesuffix("-SIG")
+        raise BadInput(Problem(f"byte 0x{byte:02X} is not {name}. Save the file as UTF-8.", str(path), line)) from None
+    if not otherwise:
+        word = next(iter(re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)), "")
+        assume(
+            f"it is not UTF-8, so it is read as {code_page}, which gives '{word}'. If that is wrong, save it as UTF-8.",
+            path,
+            line,
+        )
+    return text
+
+
+def _likely_code_page(data: bytes) -> str | None:
+    high = re.findall(rb"[\x80-\xff]+", data[:1_000_000])
+    if 2 * sum(run.decode(errors="ignore").encode() == run for run in high) >= len(high):
+        return None  # UTF-8 with a flaw, which any code page would garble
+    if sum(len(run) > 2 for run in high) <= len(high) // 10 and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
+        return "cp1252"  # accents here and there among Latin letters
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else None

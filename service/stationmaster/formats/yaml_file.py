@@ -17,7 +17,7 @@ _NO_LIMIT = {
     ("off_type", "forbidden"), ("min_dwell", "none"), ("length", "unlimited"),
     ("classes", "all"), ("roles", "all"), ("via", "none"), ("routes", "none"), ("blocks", "none"),
 }  # fmt: skip
-_NAMED_SECTIONS = (("stations",), ("classes",))
+_NAMED_SECTIONS = ("stations", "classes")
 
 
 class Document:
@@ -69,11 +69,17 @@ class Document:
             if key.value == "<<" and isinstance(value, yaml.MappingNode) and merges < 3 and not inherited:
                 inherited = self._mapping(value, path, merges + 1)
                 continue
+            if node.flow_style and value.value == "" and key.value.split(" ")[0].isdigit() and data:
+                raise self._bad(
+                    f"inside braces, a comma cuts off '{key.value}'. Write 2.5 for 2,5, and [1, 2] for a list.", line
+                )
             if key.value in data:
                 first = self._lines[(*path, key.value)]
                 raise self._bad(f"'{key.value}' is given twice, here and on line {first}. Keep one.", line)
             self._lines[(*path, key.value)] = line
             data[key.value] = self._plain(value, (*path, key.value))
-        if path in _NAMED_SECTIONS:  # `SCM:` alone is a station with nothing more to say
+        if (
+            len(path) == 1 and str(path[0]).lower() in _NAMED_SECTIONS
+        ):  # `SCM:` alone is a station with nothing more to say
             return {name: {} if value is None else value for name, value in (inherited | data).items()}
         return {name: value for name, value in (inherited | data).items() if value is not None or self._keeps_empty}

@@ -57,7 +57,7 @@ class LiveSite:
         )
         self._checker = Checker(self.site, self._board.trains)
         self._window = Window(self._desk)
-        self._seen, self._gained = dict(state.seen), 0.0
+        self._seen, self._gained, self._has_new_files = dict(state.seen), 0.0, False
         self._next_sweep = _next_multiple(_SWEEP_EVERY, head.now)
         self._next_review = self._review_after(head.now) if head.traffic and site.rules.congestion else 0
         self._replan_what_the_files_changed(state.trains)
@@ -91,6 +91,12 @@ class LiveSite:
         twin._board, twin._seen = self._board.copy(), {}
         twin._desk = self._desk.copy_for(twin._board)
         twin._checker, twin._window = self._checker.copy_for(twin._board.trains), self._window.copy_for(twin._desk)
+        return twin
+
+    def with_files(self, timetable: Timetable) -> "LiveSite":
+        """Its next step gives a new version, whether or not any train is touched."""
+        twin = LiveSite(timetable, self.state())
+        twin._has_new_files = True
         return twin
 
     def next_due(self) -> Instant:
@@ -256,6 +262,7 @@ class LiveSite:
         )
         new_version = (
             old.version == 0
+            or self._has_new_files
             or bool(changes)
             or "applied" in statuses
             or head != old
@@ -270,7 +277,7 @@ class LiveSite:
             Receipt(id=event.id, status=status, version=self.head.version, detail=detail)
             for event, (status, detail) in zip(events, results, strict=True)
         ]
-        gained, self._gained = self._gained, 0
+        gained, self._gained, self._has_new_files = self._gained, 0, False
         return Outcome(self.head, receipts, changes, is_news, gained)
 
     def _replan_what_the_files_changed(self, stored: Sequence[Train]) -> None:

@@ -1,12 +1,14 @@
 """`added`: a train that the timetable does not have."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from stationmaster.live import turnarounds
 from stationmaster.live.desk import Desk
 from stationmaster.model.errors import Rejected
-from stationmaster.model.events import Added
-from stationmaster.model.run import Row, Run, RunKey, default_role, make_calls, path_through, row_fault, span_of
+from stationmaster.model.events import Added, AddedCall
+from stationmaster.model.run import Row, Run, RunKey, default_role, make_calls, path_through, row_faults, span_of
 from stationmaster.model.site import SHED, Site
 from stationmaster.model.times import DAY, Instant, instant_of, local
 from stationmaster.model.train import Fact, Train
@@ -30,20 +32,33 @@ def add(desk: Desk, event: Added, at: Instant) -> str:
     return f"{event.train} is added as run {label} of {day}."
 
 
-def extra_run(site: Site, event: Added, now: Instant) -> Run:
-    code = event.station or site.home
-    came_from, going_to = (None if end == SHED else end for end in (event.from_, event.to))
-    if fault := row_fault(site, event.train_class, [code, came_from, going_to], event.platform):
+def _row(site: Site, event: Added, call: AddedCall, ends: Sequence[str | None]) -> Row:
+    code = call.station or site.home
+    for fault in row_faults(site, event.train_class, [code, *ends], call.platform):
         raise Rejected(fault[0].upper() + fault[1:])
-    arrival, departure = (instant_of(time, site.zone) if time else None for time in (event.arrival, event.departure))
-    if arrival is not None and departure is not None and not 0 <= departure - arrival <= _LONGEST_STAY:
-        raise Rejected("'departure' must be no earlier than 'arrival', and within a week of it.")
-    if (departure or arrival or 0) < now - DAY:
+    arrival, departure = (instant_of(time, site.zone) if time else None for time in (call.arrival, call.departure))
+    role = call.role or default_role(arrival is not None, departure is not None, arrival == departure)
+    return Row(code, role, arrival, departure, call.platform)
+
+
+def extra_run(site: Site, event: Added, now: Instant) -> Run:
+    came_from, going_to = (None if end == SHED else end for end in (event.from_, event.to))
+    rows = [_row(site, event, call, (came_from, going_to)) for call in (event, *event.calls)]
+    times = [time for row in rows for time in (row.arrival, row.departure) if time is not None]
+    if times != sorted(times) or times[-1] - times[0] > _LONGEST_STAY:
+        what = (
+            "Each time must be no earlier than the one before"
+            if event.calls
+            else "'departure' must be no earlier than 'arrival'"
+        )
+        raise Rejected(f"{what}, and within a week of it.")
+    if times[-1] < now - DAY:
         raise Rejected("Its times are more than a day ago. Check the date in 'arrival' and 'departure'.")
-    role = event.role or default_role(arrival is not None, departure is not None, arrival == departure)
-    if event.forms and (role != "end" or going_to):
+    if any(before.role == "end" or row.role == "start" for before, row in pairwise(rows)):
+        raise Rejected("It starts or ends in the middle of its 'calls'. Give both times there.")
+    if event.forms and (rows[-1].role != "end" or going_to):
         raise Rejected("Only a train that ends here can form another. Leave out 'forms', or 'departure' and 'to'.")
-    named = [place for place in (came_from, Row(code, role, arrival, departure, event.platform), going_to) if place]
+    named: list[Row | str] = [*filter(None, [came_from]), *rows, *filter(None, [going_to])]
     try:
         legs = path_through(site, [place if isinstance(place, str) else place.station for place in named])
     except ValueError as error:

@@ -8,8 +8,9 @@ from itertools import pairwise
 from stationmaster.model.resources import WRONG_LINE, Closure, Restriction, open_lines
 from stationmaster.model.run import Run, RunKey
 from stationmaster.model.site import Site
+from stationmaster.model.times import NEVER
 from stationmaster.model.timetable import Timetable
-from stationmaster.model.train import NOT_STARTED, Train
+from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_VISIT, NOT_STARTED, Train
 
 
 def fitting_trains(timetable: Timetable, stored: Iterable[Train]) -> dict[RunKey, Train]:
@@ -25,6 +26,12 @@ def fitting_trains(timetable: Timetable, stored: Iterable[Train]) -> dict[RunKey
         if train.formed_from and not (came and came.forms == key) and train.made < train.last_move:
             fitted[key] = replace(train, formed_from=None, takes_over=False)
     return fitted
+
+
+def stranded(timetable: Timetable, trains: Iterable[Train]) -> list[Train]:
+    """Those under way that these files could not keep where they are."""
+    under_way = (train for train in trains if NOT_STARTED < train.made < train.last_move and train.phase == "current")
+    return [train for train in under_way if (new := _fitted(timetable, train)) is None or new.made != train.made]
 
 
 def closure_fits(site: Site, closure: Closure) -> bool:
@@ -48,15 +55,44 @@ def _fitted(timetable: Timetable, train: Train) -> Train | None:
     listed = next((run for run in timetable.runs_of(key.train, date.fromisoformat(key.date)) if run.key == key), None)
     # A train that has started outlives its rows.
     run = train.run if train.run.added or (listed is None and train.made != NOT_STARTED) else listed
+    if run is not None and _stations(run) != _stations(train.run):
+        if train.made == NOT_STARTED or not _path_exists(site, train.run):
+            return _afresh(run, train) if _path_exists(site, run) else None
+        run = train.run
     if run is None or not _path_exists(site, run):
         return None
-    if [call.station for call in run.calls] != [call.station for call in train.run.calls]:
-        return _afresh(run, train)
+    train = train if run == train.run else replace(train, run=run)
     if _plan_fits(site, train):
-        return train if run == train.run else replace(train, run=run)
+        return train
+    if train.made != NOT_STARTED and _plan_fits(site, kept := _without_what_has_gone(site, train)):
+        return kept
     # The track or line that it had is gone, and so are the reports and pins that name them.
     facts = tuple(replace(each, arrived=None, departed=None, pinned=None) for each in train.facts)
     return None if train.made == train.last_move else replace(_afresh(run, train), facts=facts)
+
+
+def _stations(run: Run) -> list[str]:
+    return [call.station for call in run.calls]
+
+
+def _without_what_has_gone(site: Site, train: Train) -> Train:
+    """Its moves to come are to be planned again. Those made stand, but in a block that it has left, not at signals."""
+    (here, step), codes, visits = train.made, _stations(train.run), list(train.visits)
+    visits[here + 1 :] = [NO_VISIT] * (len(visits) - here - 1)
+    if step == ARRIVAL:
+        visits[here] = replace(visits[here], departure=NEVER, line=1, signals=())
+    for index, (origin, goal) in enumerate(pairwise(codes)):
+        count, passed = site.links[origin][goal].sections - 1, visits[index].signals[: max(0, step - DEPARTURE)]
+        if index == here and (step == ARRIVAL or len(visits[index].signals) == count):
+            visits[index] = replace(visits[index], signals=(*passed, *[NEVER] * (count - len(passed))))
+        elif index != here and len(visits[index].signals) != count:
+            visits[index] = replace(visits[index], signals=(visits[index + 1].arrival,) * count)
+    tracks = (site.stations[code].track_by_id for code in codes)
+    facts = (
+        each if each.pin in (None, *ids) else replace(each, pinned=None)
+        for each, ids in zip(train.facts, tracks, strict=True)
+    )
+    return replace(train, visits=tuple(visits), facts=tuple(facts))
 
 
 def _afresh(run: Run, train: Train) -> Train:

@@ -1,10 +1,12 @@
 """What is wrong between the parts of a site file, each with the path of the key to change."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 
-from stationmaster.model.daily import EVERY_DAY
+from stationmaster.model.calendar import EVERY_DAY
 from stationmaster.model.errors import Rejected, suggest
+from stationmaster.model.feeds import Feed
 from stationmaster.model.layout import Block, Station
 from stationmaster.model.resources import place_to_close
 from stationmaster.model.running import steepest
@@ -34,6 +36,9 @@ def contradictions(site: Site) -> Contradictions:
             yield ("classes", name, "power"), "'power' limits 'acceleration'. Give that too."
     yield from _under(("rules", "congestion"), _of_congestion(site))
     yield from _of_maintenance(site)
+    yield from _unknown_classes(site, ("timetable_format",), filter(None, [site.timetable_format.default_class]))
+    for index, feed in enumerate(site.feeds):
+        yield from _under(("feeds", index), _of_feed(site, feed, site.feeds[:index]), _of_feed_names(site, feed))
 
 
 def _under(path: KeyPath, *groups: Contradictions) -> Contradictions:
@@ -165,3 +170,38 @@ def _of_maintenance(site: Site) -> Contradictions:
             place_to_close(site, works)
         except Rejected as why:
             yield ("maintenance", index), f"maintenance '{works.name}': {why}"
+
+
+def _of_feed(site: Site, feed: Feed, earlier: Iterable[Feed]) -> Contradictions:
+    if any(other.label == feed.label for other in earlier):
+        yield (), f"two feeds are called '{feed.label}'. Give each its own 'name'."
+    if (feed.format == "gtfs-rt") != bool(feed.schedule):
+        yield (), "a 'gtfs-rt' feed, and no other, needs 'schedule': the path of its static GTFS."
+    if (feed.format == "describer") != bool(feed.berths):
+        yield (), "a 'describer' feed, and no other, needs 'berths': what its steps mean."
+    if feed.url and not feed.url.startswith(("http://", "https://", "${")):
+        yield ("url",), "'url' must begin with http:// or https://."
+    if feed.broker and not feed.topic:
+        yield ("broker",), "'broker' needs the 'topic' to subscribe to."
+    for key in (key for key, seconds in (("every", feed.every), ("timeout", feed.timeout)) if seconds < 1):
+        yield (key,), f"'{key}' must be at least '1 s'."
+    for topic in (
+        topic for topic in feed.topic if not re.fullmatch(r"(?:(?:[^+#/\0]*|\+)/)*(?:[^+#/\0]*|[+#])", topic)
+    ):
+        yield ("topic",), f"'{topic}' is not a topic: + and # stand for whole levels, and # comes last."
+
+
+def _of_feed_names(site: Site, feed: Feed) -> Contradictions:
+    for code in (code for code in feed.stations if code not in site.stations):
+        yield ("stations", code), f"the site has no station '{code}'. {suggest(code, site.stations)}"
+    tracks = dict.fromkeys(track.id for station in site.stations.values() for track in station.tracks)
+    for name, track in ((name, track) for name, track in feed.tracks.items() if track not in tracks):
+        yield ("tracks", name), f"the site has no track '{track}'. {suggest(track, tracks)}"
+    yield from _unknown_classes(site, ("classes",), feed.classes.values())
+    for index, step in enumerate(feed.berths):
+        if not (step.from_ or step.to):
+            yield ("berths", index), "a step needs 'from', 'to' or both."
+        if (code := step.station or site.home) not in site.stations:
+            yield ("berths", index), f"the site has no station '{code}'. {suggest(code, site.stations)}"
+        else:
+            yield from _unknown_tracks(code, site.stations[code], ("berths", index), filter(None, [step.track]))

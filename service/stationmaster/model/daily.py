@@ -7,12 +7,11 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
+from stationmaster.model.calendar import parse_days
 from stationmaster.model.errors import quoted
 from stationmaster.model.fields import Settings, written
 from stationmaster.model.times import DAY, HOUR, MINUTE, Instant, instant_of, local
 
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-EVERY_DAY = frozenset(range(7))
 _TIME = re.compile(
     r"(?P<hour>[0-9]{1,3}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9]))?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"(?P<offset>z|[+-](?:[01][0-9]):[0-5][0-9])?",
@@ -36,27 +35,6 @@ def parse_time(text: str, latest_hour: int = 7 * 24) -> ClockTime:
         return ClockTime(seconds)
     size = 0 if offset == "z" else int(offset[1:3]) * HOUR + int(offset[4:]) * MINUTE
     return ClockTime(seconds, -size if offset[0] == "-" else size)
-
-
-def parse_days(text: str) -> frozenset[int]:
-    if text.lower() == "daily":
-        return EVERY_DAY
-    days: set[int] = set()
-    for word in filter(None, re.split(r"[\s,;/]+", re.sub(r"\s*[-\u2013]\s*", "-", text.lower()))):
-        first, is_range, last = word.partition("-")
-        start, end = _weekday(first, text), _weekday(last if is_range else first, text)
-        days.update((start + offset) % 7 for offset in range((end - start) % 7 + 1))
-    if not days:
-        _weekday("", text)
-    return frozenset(days)
-
-
-def _weekday(word: str, text: str) -> int:
-    word = word.removesuffix(".")
-    for number, name in enumerate(WEEKDAYS):
-        if len(word) >= 2 and name.startswith(word):
-            return number
-    raise ValueError(f"{quoted(text)} does not name days. Write 'daily', or days like 'Mon Wed' or 'Mon-Fri'.")
 
 
 def parse_time_of_day(value: object) -> int:

@@ -10,6 +10,7 @@ from stationmaster.model.fields import Day, Id, Kilometres, Moment, Number, Role
 from stationmaster.model.site import Mode
 
 LARGEST_EVENT_BYTES = 16_384
+_WORDS = ("type", "of", "what", "role", "mode")  # in any case
 _LONGEST_DELAY_MINUTES = 7 * 24 * 60
 
 
@@ -88,7 +89,23 @@ class Crew(TrainEvent):
     """When the hours of the crew now on the train run out."""
 
 
-class Added(BaseEvent):
+class AddedCall(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    station: Id | None = None
+    role: Role | None = None
+    arrival: Moment | None = None
+    departure: Moment | None = None
+    platform: Id | None = None
+
+    @model_validator(mode="after")
+    def _has_a_time(self) -> Self:
+        if self.arrival is None and self.departure is None:
+            raise ValueError("Give 'arrival', 'departure' or both")
+        return self
+
+
+class Added(BaseEvent, AddedCall):
     type: Literal["added"]
     train: Id
     train_class: Id = Field(alias="class")
@@ -96,22 +113,13 @@ class Added(BaseEvent):
     date: Day | None = None
     run: Id | None = None
     origin_days: Annotated[int, Field(ge=0, le=30)] = 0
-    station: Id | None = None
-    role: Role | None = None
-    arrival: Moment | None = None
-    departure: Moment | None = None
-    platform: Id | None = None
     from_: Id | None = Field(default=None, alias="from")
     to: Id | None = None
     length: Annotated[Number, Field(ge=0)] = 0
     forms: Id | None = None
     crew_until: Moment | None = None
-
-    @model_validator(mode="after")
-    def _has_a_time(self) -> Self:
-        if self.arrival is None and self.departure is None:
-            raise ValueError("Give 'arrival', 'departure' or both")
-        return self
+    calls: tuple[AddedCall, ...] = ()
+    """Its further rows, in running order."""
 
 
 class PlaceEvent(BaseEvent):
@@ -201,6 +209,7 @@ EVENT_TYPES: dict[str, type[Event]] = {
     name: model for model in get_args(Event) for name in get_args(model.model_fields["type"].annotation)
 }
 _KEYS = {model: {f.alias or name for name, f in model.model_fields.items()} for model in get_args(Event)}
+EVENT_KEYS = frozenset().union(*_KEYS.values())
 
 
 class Unreadable(Rejected):
@@ -226,6 +235,9 @@ def parse_event(payload: bytes | str) -> Event:
         raise Unreadable('An event is one JSON object, like {"type": "arrived", "train": "12841"}.')
     # Spreadsheets and message buses write a missing value as an empty one.
     fields = {key: value for key, value in raw.items() if value is not None and value != ""}
+    for key in [key for key in fields if (usual := key.strip().lower()) in EVENT_KEYS and usual not in fields]:
+        fields[key.strip().lower()] = fields.pop(key)
+    fields |= {key: fields[key].strip().lower() for key in _WORDS if isinstance(fields.get(key), str)}
     try:
         return _validate(fields)
     except ValidationError as error:

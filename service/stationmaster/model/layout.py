@@ -42,6 +42,8 @@ class Track(Settings):
     """What its turnouts cost a train that is not booked on it."""
     halves: Ids = ()
     """The shorter tracks that a train on this one fills."""
+    stop_id: Id | None = None
+    """Its id in GTFS, or its quay in SIRI."""
 
 
 class Route(Settings):
@@ -69,6 +71,8 @@ class Bypass(Settings):
 
 class Station(Settings):
     name: Text = ""
+    stop_id: Id | None = None
+    """Its id in feeds, if that is not its code."""
     place_before: Seconds = written("30 min")
     stay_after: Seconds = written("20 min")
     turnaround: Seconds = written("20 min")

@@ -199,3 +199,14 @@ class Plan(PlanHead):
     trains: list[PlannedTrain]
     figures: NotRequired[Figures]
     bottlenecks: NotRequired[list[ListedBottleneck]]
+
+
+class FeedStatus(TypedDict):
+    """`failure` says why it is not coming in. `counts` are since it was started."""
+
+    feed: str
+    format: str
+    failure: str | None
+    last_message: str | None
+    last_problem: str | None
+    counts: dict[str, int]

@@ -1,6 +1,6 @@
 """One train on one date: its path through the site and the timetable's times along it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -83,17 +83,18 @@ def default_role(has_arrival: bool, has_departure: bool, equal: bool) -> Role:
     return "pass" if equal else "through"
 
 
-def row_fault(site: Site, train_class: str, stations: Sequence[str | None], booked: str | None) -> str | None:
+def row_faults(
+    site: Site, train_class: str | None, stations: Sequence[str | None], booked: str | None
+) -> Iterator[str]:
     """What a row names that the site does not have. `stations` starts with the row's own."""
-    if site.classes and train_class not in site.classes:
-        return f"the site has no class '{train_class}'. {suggest(train_class, site.classes)}"
+    if site.classes and train_class and train_class not in site.classes:
+        yield f"the site has no class '{train_class}'. {suggest(train_class, site.classes)}"
     for code in stations:
         if code is not None and code not in site.stations:
-            return f"the site has no station '{code}'. {suggest(code, site.stations)}"
-    tracks = site.stations[stations[0] or site.home].track_by_id
-    if booked and tracks and booked not in tracks:
-        return f"{stations[0]} has no track '{booked}'. {suggest(booked, tracks)}"
-    return None
+            yield f"the site has no station '{code}'. {suggest(code, site.stations)}"
+    station = site.stations.get(stations[0] or site.home)
+    if booked and station and station.tracks and booked not in station.track_by_id:
+        yield f"{stations[0]} has no track '{booked}'. {suggest(booked, station.track_by_id)}"
 
 
 def path_through(site: Site, stations: Sequence[str]) -> tuple[tuple[str, ...], ...]:

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, Field
 
 from stationmaster.model.errors import quoted, suggest
+from stationmaster.model.feeds import Feed, LongText
 from stationmaster.model.fields import Id, Seconds, Settings, Text, one_or_many, written
 from stationmaster.model.layout import Block, Station
 from stationmaster.model.rules import Costs, Maintenance, Optimiser, Rules, TrainClass
@@ -22,7 +23,7 @@ Mode = Literal["automatic", "manual"]
 _DEFAULT_CLASS = TrainClass()
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -30,14 +31,35 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        b" ".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f"{quoted(name)} is not an encoding. Write it like cp1250") from None
+    return name
+
+
+class TimetableFormat(Settings):
+    """What cannot be told from the timetable's file."""
+
+    columns: dict[Id, Id] = Field(default={})
+    """For a heading: the column that it is, or `ignore`."""
+    default_class: Id | None = None
+    """Of rows that give none."""
+    sheet: Id | None = None
+    encoding: Annotated[Id, AfterValidator(_known_encoding)] | None = None
+    """If it is not Unicode."""
+
+
 class Site(Settings):
     """A station, with as much of the line around it as is worth describing."""
 
     id: Id
     name: Text = ""
-    timezone: Annotated[Id, AfterValidator(_known_zone)]
-    timetable: Annotated[str, Field(min_length=1)]
-    """Path of the CSV file, relative to this file."""
+    timezone: Annotated[Id, AfterValidator(known_zone)]
+    timetable: LongText | None = None
+    """Path of the CSV or Excel file, relative to this file. Without one, all trains come from feeds and events."""
+    timetable_format: TimetableFormat = TimetableFormat()
     policy: Policy = "priority"
     tracking: Literal["clock", "events"] = "clock"
     look_ahead: Seconds = written("6 h")
@@ -61,6 +83,7 @@ class Site(Settings):
     blocks: tuple[Block, ...] = ()
     maintenance: Annotated[tuple[Maintenance, ...], one_or_many(Maintenance)] = ()
     """Closures that come round every day or week."""
+    feeds: Annotated[tuple[Feed, ...], one_or_many(Feed)] = ()
 
     # By identity, so that looking up what is cached about a site never compares two whole sites.
     __hash__ = object.__hash__

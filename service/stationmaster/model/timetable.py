@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
+from stationmaster.model.calendar import Calendar
 from stationmaster.model.daily import ClockTime
 from stationmaster.model.fields import Role
 from stationmaster.model.run import Row, Run, RunKey, make_calls, span_of
@@ -20,16 +21,17 @@ class WeeklyRow:
     arrival: ClockTime | None
     departure: ClockTime | None
     booked: str | None
+    sequence: int | None = None  # GTFS's number for this stop of the trip
 
 
 @dataclass(frozen=True, slots=True)
 class WeeklyTrain:
-    """The rows of one run, and the days of the week on which it is made."""
+    """The rows of one run, and the dates on which it is made."""
 
     train: str
     name: str
     train_class: str
-    weekdays: frozenset[int]  # Monday is 0
+    calendar: Calendar
     run: str | None
     origin_days: int
     length: float
@@ -38,16 +40,18 @@ class WeeklyTrain:
     came_from: str | None
     going_to: str | None
     legs: tuple[tuple[str, ...], ...]  # the stations passed between those named
+    trip: str | None = None  # what feeds call it
 
 
 class Timetable:
-    """`dates` limits it to some days; otherwise it repeats for ever."""
+    """`dates` limits it to some days; otherwise each train's calendar does."""
 
     def __init__(self, site: Site, trains: Sequence[WeeklyTrain], dates: Sequence[date] | None = None) -> None:
         self.site, self.trains, self.dates = site, tuple(trains), dates
         self._numbered: dict[str, list[tuple[int, WeeklyTrain]]] = {}
         for order, train in enumerate(trains):
             self._numbered.setdefault(train.train, []).append((order, train))
+        self._last_named = max(dates or (train.calendar.last_named for train in trains), default=date.min)
         sample = date(2024, 1, 1)
         midnight = instant_of(datetime.combine(sample, time()), site.zone)
         runs = [self._run(train, 0, sample) for train in trains]
@@ -61,6 +65,16 @@ class Timetable:
     def numbers(self) -> Collection[str]:
         return self._numbered.keys()
 
+    @cached_property
+    def last_date(self) -> date:
+        """After which no train runs."""
+        return max((max(each.calendar.last, date.min, *each.calendar.also) for each in self.trains), default=date.max)
+
+    def listing(self, run: Run) -> WeeklyTrain | None:
+        """The rows that gave this run, if they are still there."""
+        train = self.trains[run.order] if run.order < len(self.trains) and not run.added else None
+        return train if train and train.train == run.key.train else None
+
     def limited_to(self, first: date, days: int) -> "Timetable":
         return Timetable(self.site, self.trains, [first + timedelta(offset) for offset in range(days)])
 
@@ -72,6 +86,7 @@ class Timetable:
             day += timedelta(1)
 
     def next_entry_after(self, instant: Instant) -> Instant:
+        """Across a long gap between dates, only a time at which to ask again."""
         if self.dates:
             instant = max(
                 instant, instant_of(datetime.combine(self.dates[0], time()), self.site.zone) - self._reach_back
@@ -79,7 +94,7 @@ class Timetable:
         for span in (HOUR, 8 * DAY):
             if entries := [run.entry for run in self.runs_during(instant, instant + span) if run.entry > instant]:
                 return min(entries)
-        return NEVER
+        return instant + 7 * DAY if self._date(instant) <= self._last_named else NEVER
 
     def runs_near(self, number: str, instant: Instant, days: int) -> Iterator[Run]:
         today = self._date(instant)
@@ -101,7 +116,7 @@ class Timetable:
         if self.dates is not None and day not in self.dates:
             return ()
         trains = self._numbered.get(number, ())
-        runs = [self._run(train, order, day) for order, train in trains if day.weekday() in train.weekdays]
+        runs = [self._run(train, order, day) for order, train in trains if day in train.calendar]
         runs.sort(key=lambda run: run.timetabled)
         taken = Counter(run.key.run for run in runs)
         for index, run in enumerate(runs):

@@ -1,13 +1,10 @@
 """Findings for programs and spreadsheets."""
 
-import csv
-import io
 from datetime import datetime
 from pathlib import Path
 
+from stationmaster.formats.sheets import as_csv
 from stationmaster.studies.findings import Cell, Findings, Table
-
-_STARTS_A_FORMULA = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
 def as_json(findings: Findings) -> dict[str, object]:
@@ -26,17 +23,7 @@ def csv_files(findings: Findings, path: Path) -> dict[Path, bytes]:
 
 
 def _as_csv(table: Table) -> bytes:
-    text = io.StringIO()
-    # All text is quoted, or a spreadsheet that splits at semicolons would find a new cell inside a name.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([_for_a_sheet(cell) for cell in row] for row in (table.columns, *table.rows))
-    return text.getvalue().encode("utf-8-sig")  # Excel needs the mark to read UTF-8
-
-
-def _for_a_sheet(cell: Cell) -> Cell:
-    if isinstance(cell, str) and (cell.lstrip().startswith(_STARTS_A_FORMULA) or cell.startswith(("\t", "\r", "\n"))):
-        return f"'{cell}"
-    return f"{cell:%Y-%m-%d %H:%M:%S}" if isinstance(cell, datetime) else cell
+    return as_csv([table.columns, *table.rows])
 
 
 def _plain(cell: Cell) -> Cell:

@@ -35,10 +35,10 @@ def parse_address(text: str, flag: str, schemes: tuple[str, ...], default_port: 
     raise BadInput(f"{flag} is not an address. Write it like {example}, with any password percent-encoded.")
 
 
-def broker_address(url: str) -> Address:
+def broker_address(url: str, flag: str = "--mqtt") -> Address:
     if url.startswith(("mqtts:", "ssl:", "wss:")):
         raise BadInput("--mqtt: TLS is not supported. Use mqtt:// on a trusted network, or through a local bridge.")
-    return parse_address(url, "--mqtt", ("mqtt", ""), MQTT_PORT)
+    return parse_address(url, flag, ("mqtt", ""), MQTT_PORT)
 
 
 def escaped(name: str) -> str:

@@ -2,7 +2,7 @@
 
 import asyncio
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
@@ -10,6 +10,7 @@ from redis.asyncio import Redis
 from stationmaster.formats.journal import Record
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, Instant
+from stationmaster.model.train import Train
 
 _REACH = 2 * DAY  # half a day of replay, and the plans that were by then a day and a half old
 _PAGE = 200  # few, so that an event need not wait while many are read
@@ -56,11 +57,28 @@ class Archive:
         names = [mark.id for mark in await self._index(now) if key in mark.keys]
         return list((await self._fetch(names[-_LONGEST_HISTORY:])).values())
 
+    async def trains_of(self, date: str, midnight: Instant) -> list[Train]:
+        """Each train of a date, as it was last written."""
+        found: dict[RunKey, Train] = {}
+        async for record in self.backwards():
+            if record.at < midnight - _REACH:
+                break
+            if keys := [key for key in record.keys if key.date == date and key not in found]:
+                found.update(zip(keys, record.trains(keys), strict=True))
+        return list(found.values())
+
+    async def backwards(self) -> AsyncIterator[Record]:
+        cursor = b"+"
+        while page := await self._page(cursor, b"-"):
+            cursor = b"(" + page[-1][0]
+            for _, fields in page:
+                yield Record(fields)
+
     async def _index(self, now: Instant) -> list[_Mark]:
         async with self._reading:
             fresh: list[_Mark] = []
             newest, cursor = self._newest, b"+"
-            while page := await self._page(cursor):
+            while page := await self._page(cursor, b"(" + self._newest):
                 records = [(name, Record(fields)) for name, fields in page]
                 fresh += (_Mark(record.at, name, record.keys) for name, record in records if record.has_state)
                 newest, cursor = page[0][0] if cursor == b"+" else newest, b"(" + page[-1][0]
@@ -70,8 +88,8 @@ class Archive:
             self._marks, self._newest = marks[bisect_left(marks, now - _REACH, key=_time) :], newest
             return self._marks
 
-    async def _page(self, before: bytes) -> Any:
-        return await self._redis.xrevrange(self._key, before, b"(" + self._newest, _PAGE)
+    async def _page(self, before: bytes, after: bytes) -> Any:
+        return await self._redis.xrevrange(self._key, before, after, _PAGE)
 
     async def _fetch(self, names: Iterable[bytes]) -> dict[bytes, Record]:
         """Any that Redis has lost are left out."""

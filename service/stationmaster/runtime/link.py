@@ -51,8 +51,12 @@ class Link:
         backoff, failure = Backoff(), None
         while not self._stopping.is_set():
             self._ready_at = None
+            await self._writer.confirm()
+            # In a task of its own, since a task group whose child fails leaves its task marked as being cancelled.
+            (outcome,) = await asyncio.gather(self._session(), return_exceptions=True)
             try:
-                await self._session()
+                if outcome:
+                    raise outcome
             except* aiomqtt.MqttError as errors:
                 if self._ready_at or str(errors.exceptions[0]) != failure:
                     failure = str(errors.exceptions[0])
@@ -70,6 +74,8 @@ class Link:
         will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
         async with mqtt.connection(self._broker, self._session_id, will) as client:
             try:
+                # This may have been paused since it last asked, and must not now publish over the site's new owner.
+                await self._writer.confirm()
                 self._client = client
                 while self._unsent:
                     self.tell(self._unsent.popleft())

@@ -5,7 +5,7 @@ import logging
 from datetime import UTC, datetime
 
 _LOGGER = logging.getLogger("stationmaster")
-_CHATTY = ("apscheduler", "asyncio", "mqtt", "uvicorn")
+_CHATTY = ("apscheduler", "asyncio", "httpx", "mqtt", "uvicorn")
 
 
 def info(message: str, **fields: object) -> None:
@@ -45,5 +45,6 @@ def configure(as_text: bool = False) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Text() if as_text else _Json())
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
+    logging.captureWarnings(True)
     for name in _CHATTY:
         logging.getLogger(name).setLevel(logging.ERROR)

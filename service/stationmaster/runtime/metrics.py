@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 from stationmaster.live import statistics
 from stationmaster.live.alerts import alerts
 from stationmaster.live.state import Outcome, Snapshot
-from stationmaster.model.plan import AlertKind, EventStatus, ListedBottleneck
+from stationmaster.model.plan import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.site import Site
 from stationmaster.model.train import Status
 from stationmaster.runtime.clock import Clock
@@ -22,6 +22,8 @@ _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
 
 _GAUGES = {
     "connection_up": ("Whether the site can use this server.", "server"),
+    "feed_up": ("Whether a feed's URL or broker can be reached.", "feed"),
+    "files_refused": ("Whether the site's files have changed, and the change is not in use.",),
     "plan_version": ("The version of the published plan.",),
     "feed_age_seconds": ("Time since the last event, or since the first start, on the site's clock.",),
     "trains": ("Trains in the look-ahead window.", "status"),
@@ -43,6 +45,8 @@ class Watched(NamedTuple):
     snapshot: Snapshot
     connections: dict[str, bool]
     bottlenecks: Sequence[ListedBottleneck]
+    feeds: Sequence[FeedStatus]
+    are_files_refused: bool
 
 
 class Metrics(Collector):
@@ -57,9 +61,8 @@ class Metrics(Collector):
         self.track_changes = self._counter("track_changes", "Stops given another track.", "announced")
         self.stops = self._counter("stops", "Stops made at the home station, within 5 min of time or not.", "punctual")
         self.searches = self._counter("searches", "Searches of the optimiser: done, or failed.", "outcome")
-        self.saved = Counter(
-            "stationmaster_saved_cost", "What the optimiser has saved.", ["site"], registry=self.registry
-        )
+        self.saved = self._counter("saved_cost", "What the optimiser has saved.")
+        self.feeds = self._counter("feed_items", "A feed's messages, their entries, and its events.", "feed", "outcome")
         self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
         self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
@@ -75,47 +78,52 @@ class Metrics(Collector):
                 families[name].add_metric([watched.site.id, *labels], value)
         yield from families.values()
 
-    def _counter(self, name: str, text: str, label: str) -> Counter:
-        return Counter(f"stationmaster_{name}", text, ["site", label], registry=self.registry)
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        return Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry)
 
     def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> Histogram:
         return Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
 
 
 class SiteMetrics:
-    def __init__(self, metrics: Metrics, site: Site) -> None:
-        self._site = site
-        self._events = {status: metrics.events.labels(site.id, status) for status in get_args(EventStatus)}
-        self._changes = {flag: metrics.track_changes.labels(site.id, str(flag).lower()) for flag in (True, False)}
-        self._stops = {flag: metrics.stops.labels(site.id, str(flag).lower()) for flag in (True, False)}
-        self._searches = [metrics.searches.labels(site.id, outcome) for outcome in ("failed", "done")]
-        self._saved = metrics.saved.labels(site.id)
-        self._decision, self._commit = metrics.decision.labels(site.id), metrics.commit.labels(site.id)
-        self._waiting, self._lateness = metrics.waiting.labels(site.id), metrics.lateness.labels(site.id)
+    def __init__(self, metrics: Metrics, site: str) -> None:
+        self._site, self._feeds = site, metrics.feeds
+        self._events = {status: metrics.events.labels(site, status) for status in get_args(EventStatus)}
+        self._changes = {flag: metrics.track_changes.labels(site, str(flag).lower()) for flag in (True, False)}
+        self._stops = {flag: metrics.stops.labels(site, str(flag).lower()) for flag in (True, False)}
+        self._searches = [metrics.searches.labels(site, outcome) for outcome in ("failed", "done")]
+        self._saved = metrics.saved.labels(site)
+        self._decision, self._commit = metrics.decision.labels(site), metrics.commit.labels(site)
+        self._waiting, self._lateness = metrics.waiting.labels(site), metrics.lateness.labels(site)
 
     def count_search(self, is_done: bool) -> None:
         self._searches[is_done].inc()
 
+    def count_feed(self, feed: str, outcome: str, count: int) -> None:
+        self._feeds.labels(self._site, feed, outcome).inc(count)
+
     def count_event(self, status: EventStatus) -> None:
         self._events[status].inc()
 
-    def observe(self, outcome: Outcome, deciding_seconds: float, storing_seconds: float) -> None:
+    def observe(self, site: Site, outcome: Outcome, deciding_seconds: float, storing_seconds: float) -> None:
         if outcome.gained > 0:
             self._saved.inc(outcome.gained)
         if outcome.receipts:
             self._decision.observe(deciding_seconds)
             self._commit.observe(storing_seconds)
         for change in outcome.changes.values():
-            for was_announced in statistics.track_changes(self._site, change, outcome.head.now):
+            for was_announced in statistics.track_changes(site, change, outcome.head.now):
                 self._changes[was_announced].inc()
-            for stop in statistics.completed_stops(self._site, change):
+            for stop in statistics.completed_stops(site, change):
                 self._stops[stop.lateness <= statistics.PUNCTUAL].inc()
                 self._lateness.observe(stop.lateness)
                 self._waiting.observe(stop.waiting)
 
 
 def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
-    site, snapshot, connections, bottlenecks = watched
+    site, snapshot, connections, bottlenecks, feeds, are_files_refused = watched
+    yield "files_refused", are_files_refused
+    yield from (("feed_up", not feed["failure"], feed["feed"]) for feed in feeds)
     for server, is_up in connections.items():
         yield "connection_up", is_up, server
     yield "plan_version", snapshot.head.version

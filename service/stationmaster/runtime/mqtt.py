@@ -17,7 +17,7 @@ _MOST_AT_ONCE = 8  # few, so that an event need not wait behind many
 
 @asynccontextmanager
 async def connection(
-    address: Address, session: str | None = None, will: aiomqtt.Will | None = None
+    address: Address, session: str | None = None, will: aiomqtt.Will | None = None, most_queued: int | None = None
 ) -> AsyncIterator[aiomqtt.Client]:
     """With a `session`, the broker keeps each message, across connections too, until it is given to `answer`."""
     client = aiomqtt.Client(
@@ -28,6 +28,7 @@ async def connection(
         identifier=session,
         clean_session=session is None,
         will=will,
+        max_queued_incoming_messages=most_queued,
         timeout=_TIMEOUT_SECONDS,
         keepalive=_KEEPALIVE_SECONDS,
         max_inflight_messages=0,  # no limit, or an acknowledgement could overtake its receipt
@@ -58,6 +59,17 @@ def answer(client: aiomqtt.Client, topic: str, payload: bytes, message: aiomqtt.
     if message:
         paho.ack(message.mid, message.qos)
     paho.loop_write()
+
+
+def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
+    if client._client._manual_ack:
+        client._client.ack(message.mid, message.qos)
+
+
+def raise_if_cancelled() -> None:
+    """A connection that fails as it is cancelled raises its own error instead, and would be retried."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 async def subscribe(client: aiomqtt.Client, *topics: str) -> None:

@@ -5,7 +5,7 @@ import os
 import pickle
 import sys
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 from stationmaster.engine.problem import Problem, Schedule
 from stationmaster.formats import stored
@@ -14,6 +14,8 @@ from stationmaster.optimiser.search import Effort, search
 from stationmaster.planning.board import Board
 from stationmaster.planning.proposals import proposals
 from stationmaster.runtime.optimiser_messages import Answer, Request, framed, read_framed
+
+_MOST_SITES = 500
 
 
 def _answer(site: Site, request: Request) -> list[Answer]:
@@ -33,11 +35,9 @@ def _solve(effort: Effort, problem: Problem, start: Schedule) -> Schedule | None
 def _serve() -> None:
     os.nice(10)  # the service comes first, but a busy machine must not starve it altogether
     gc.set_threshold(20_000)  # as in the service
-    sites: dict[bytes, Site] = {}  # what is worked out about a site is cached by its identity
+    site_of = lru_cache(_MOST_SITES)(pickle.loads)  # what is worked out about a site is cached by its identity
     while request := read_framed(sys.stdin.buffer):
-        if request.site not in sites:
-            sites[request.site] = pickle.loads(request.site)
-        sys.stdout.buffer.write(framed(_answer(sites[request.site], request)))
+        sys.stdout.buffer.write(framed(_answer(site_of(request.site), request)))
         sys.stdout.buffer.flush()
 
 

@@ -6,7 +6,7 @@ No writer ever waits for it. Without it, the trains that events touch are still 
 import asyncio
 import pickle
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 
 from stationmaster.formats import stored
@@ -31,26 +31,29 @@ class Optimising:
         self._clock, self._turn = clock, asyncio.Lock()
         self._process: asyncio.subprocess.Process | None = None
 
-    async def run(self, writers: Sequence[Writer]) -> None:
-        try:
-            await asyncio.gather(*map(self._attend, writers))
-        finally:
-            await self._end_process()
-
-    async def _attend(self, writer: Writer) -> None:
-        backoff, site, dumps = Backoff(longest=MINUTE), pickle.dumps(writer.site), dict[RunKey, tuple[Train, bytes]]()
+    async def attend(self, writer: Writer) -> None:
+        backoff, dumps = Backoff(longest=MINUTE), dict[RunKey, tuple[Train, bytes]]()
+        site, pickled = None, b""
         while True:
             await writer.wants_search.wait()
+            if writer.site.policy != "optimise":
+                writer.wants_search.clear()
+                continue
             async with self._turn:
                 writer.wants_search.clear()
+                if site is not writer.site:
+                    site, pickled = writer.site, pickle.dumps(writer.site.changed())
                 patience = 3 * writer.site.optimiser.search_for + _PATIENCE_SECONDS
                 try:
-                    request = await self._request(writer, site, dumps)
+                    request = await self._request(writer, pickled, dumps)
                     answers = await asyncio.wait_for(self._ask(request), patience)
+                except asyncio.CancelledError:
+                    await self.end_process()  # or the next site would get this one's answer
+                    raise
                 except (OSError, EOFError) as error:
                     how = "hung" if isinstance(error, TimeoutError) else "failed"
                     logs.warning(f"the optimiser has {how}, and will be started again", site=writer.site.id)
-                    await self._end_process()
+                    await self.end_process()
                     answers = None
             writer.metrics.count_search(answers is not None)
             if answers is None:
@@ -58,7 +61,8 @@ class Optimising:
                 await backoff.pause()
             else:
                 backoff.reset()
-                await writer.consider([await _proposal(answer) for answer in answers])
+                found = [await _proposal(answer) for answer in answers]
+                await writer.consider(found if site is writer.site else [])
 
     async def _request(self, writer: Writer, site: bytes, dumps: dict[RunKey, tuple[Train, bytes]]) -> Request:
         """`dumps` keeps each train's stored form from one request to the next."""
@@ -90,7 +94,7 @@ class Optimising:
         answers: list[Answer] = await await_framed(self._process.stdout)
         return answers
 
-    async def _end_process(self) -> None:
+    async def end_process(self) -> None:
         if process := self._process:
             self._process = None
             with suppress(ProcessLookupError):

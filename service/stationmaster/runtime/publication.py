@@ -40,7 +40,19 @@ class Publication:
         self._bottlenecks: list[ListedBottleneck] | None = None
         self._unposted: dict[RunKey, Train] = {}
         self._unposted_places: set[Place] = set()
-        self._places = [(code, track.id) for code, station in site.stations.items() for track in station.tracks]
+        self._places = _places_of(site)
+        self._outdated: set[str] = set()
+
+    def start_again(self, site: Site) -> None:
+        """For changed files. The next update must follow at once."""
+        self._outdated.update(topic(site.id, "tracks", *place) for place in set(self._places) - set(_places_of(site)))
+        self._outdated.update(
+            topic(site.id, "forecasts", code) for code in self._site.stations.keys() - site.stations.keys()
+        )
+        self._site, self._places, self._entries, self._forecasts = site, _places_of(site), {}, {}
+        self._unposted = {key: train for key, train in self._unposted.items() if not self._outdated}
+        self._unposted_places.update(self._places)
+        self.snapshot = Snapshot(replace(self.snapshot.head, closures=()), ())
 
     def update(self, snapshot: Snapshot, changes: Mapping[RunKey, Change]) -> None:
         self.has_changed.set()
@@ -49,17 +61,19 @@ class Publication:
             return
         closed = (c for c in (*self.snapshot.head.closures, *snapshot.head.closures) if c.place.kind == "track")
         self._unposted_places.update((part.station, part.name) for c in closed for part in c.resources(self._site))
+        has_same_files = bool(self.snapshot.trains)
         self.snapshot, self._plan, self._bottlenecks = snapshot, None, None
         for key, (before, after) in changes.items():
             self._entries.pop(key, None)
             self._forecasts.pop(key, None)
             if after and after.phase != "ahead":
                 self._unposted[key] = after
-            elif before and before.phase == "current":
-                self._unposted[key] = replace(before, phase="past")
+            elif before and before.phase == "current":  # changed files have taken it out
+                self._unposted.pop(key, None)
+                self._outdated.add(topic(self._site.id, "allocations", key.date, key.train, key.run))
             elif not after:
                 self._unposted.pop(key, None)
-            for train in filter(None, (before, after)):
+            for train in filter(None, (before if has_same_files else None, after)):
                 self._unposted_places.update(place for place, _ in views.stays_on_tracks(self._site, train))
         self.exists.set()
         self.has_news.set()
@@ -91,7 +105,8 @@ class Publication:
         alerts = views.listed_alerts(self._site, self.snapshot)
         whole = Post(topic(site, "alerts"), to_json(alerts)), Post(topic(site, "plan"), self.plan())
         news = []
-        for post in (*self._allocations(), *self._tracks(), *self._station_forecasts(), *whole):
+        cleared = [Post(name, b"") for name in sorted(self._outdated)]
+        for post in (*cleared, *self._allocations(), *self._tracks(), *self._station_forecasts(), *whole):
             if post.retain and self.retained.get(post.topic, b"") == post.payload:
                 continue
             if post.retain and post.payload:
@@ -99,6 +114,7 @@ class Publication:
             elif post.retain:
                 del self.retained[post.topic]
             news.append(post)
+        self._outdated.clear()
         self._unposted.clear()
         self._unposted_places.clear()
         self.has_news.clear()
@@ -141,3 +157,7 @@ class Publication:
                 coming[code].append((time, text))
         for code, calls in coming.items():
             yield Post(topic(self._site.id, "forecasts", code), b"[%b]" % b",".join(text for _, text in sorted(calls)))
+
+
+def _places_of(site: Site) -> list[Place]:
+    return [(code, track.id) for code, station in site.stations.items() for track in station.tracks]

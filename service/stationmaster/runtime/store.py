@@ -130,6 +130,11 @@ class Store:
             raise Fenced(self._site) if answer == b"fenced" else Behind(self._site)
         self._number += 1
 
+    async def confirm(self) -> None:
+        epoch: Any = await self._redis.hget(self._keys[0], "epoch")
+        if int(epoch or 0) > self._epoch:
+            raise Fenced(self._site)
+
     async def verify(self) -> None:
         """That Redis is there, and still holds our last commit."""
         answer: Any = await self._redis.hmget(self._keys[0], ["epoch", "commit"])

@@ -10,6 +10,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from redis.exceptions import RedisError
 
 from stationmaster.formats import journal
+from stationmaster.live import reconcile
 from stationmaster.live.core import LiveSite
 from stationmaster.live.state import Outcome, State
 from stationmaster.model.errors import BadInput
@@ -37,6 +38,7 @@ class Message(NamedTuple):
     payload: bytes
     answer: Callable[[Receipt], None]
     is_retained: bool = False
+    sender: str | None = None  # if it is known for certain
 
 
 class Writer:
@@ -52,6 +54,7 @@ class Writer:
         self._inbox: deque[Message] = deque()
         self._proposals: asyncio.Queue[Sequence[Proposal]] = asyncio.Queue()
         self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
+        self._offered: tuple[Timetable, asyncio.Future[str]] | None = None
         self._due: Instant = 0
         self._is_stopping = self._has_journalled = False
 
@@ -67,6 +70,16 @@ class Writer:
             self._proposals.put_nowait(turn)
         self._wake.set()
         await self._proposals.join()
+
+    async def adopt(self, timetable: Timetable) -> str:
+        """Says why not, if it cannot."""
+        self._offered = timetable, asyncio.get_running_loop().create_future()
+        self._wake.set()
+        return await asyncio.shield(self._offered[1])
+
+    async def confirm(self) -> None:
+        """Returns once Redis has said that the site is still this process's. Raises `Fenced` if it is not."""
+        await self._persistently(self._store.confirm, is_a_write=False)
 
     def trains(self) -> dict[RunKey, Train]:
         return self._live.trains()
@@ -88,7 +101,10 @@ class Writer:
             if not self._inbox:
                 await (self._wake.wait() if self._proposals.empty() else asyncio.sleep(_BREATH_SECONDS))
             self._wake.clear()
-            if self._inbox or self._clock.now() >= self._due:
+            if offered := self._offered:
+                self._offered = None
+                offered[1].set_result(await self._adopt(offered[0]))
+            elif self._inbox or self._clock.now() >= self._due:
                 await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
             elif not self._proposals.empty():
                 await self._turn([], self._proposals.get_nowait())
@@ -109,18 +125,41 @@ class Writer:
             await self._recover(batch, was_optimising=proposals is not None)
             return
         decided = time.perf_counter()
-        if outcome.is_news:
-            payloads = [m.payload for m, r in zip(batch, readings, strict=True) if not isinstance(r, Unreadable)]
-            # The first entry holds every train, so that a replay needs nothing from before it.
-            entry = journal.entry(outcome, payloads, always=not self._has_journalled)
-            commit = _commit(outcome, entry, () if self._has_journalled else self._live.snapshot().trains)
-            self._has_journalled = True
-            await self._keeping_up(lambda: self._store.write(commit), entry)
+        await self._commit(outcome, [m for m, r in zip(batch, readings, strict=True) if not isinstance(r, Unreadable)])
         stored = time.perf_counter()
         answers = iter(outcome.receipts)
         self._answer(batch, [self._rejection(r) if isinstance(r, Unreadable) else next(answers) for r in readings])
+        self._publish(outcome)
+        self.metrics.observe(self.site, outcome, decided - started, stored - decided)
+
+    async def _adopt(self, timetable: Timetable) -> str:
+        if stranded := reconcile.stranded(timetable, self._live.snapshot().trains):
+            names = ", ".join(train.key.train for train in stranded)
+            return f"They take away a track or line that is in use, so they wait until these have gone: {names}."
+        try:
+            live = self._live.with_files(timetable)
+            outcome = live.step(int(self._clock.now()))
+        except Exception:
+            logs.exception("planning with the changed files failed", site=self.site.id)
+            return "Through a fault in Stationmaster, no plan can be made with them. The log has the details."
+        self._live, self._has_journalled = live, False
+        await self._commit(outcome, [])
+        self.site, self.timetable = timetable.site, timetable
+        self.publication.start_again(self.site)
+        self._publish(outcome)
+        self.wants_search.set()
+        return ""
+
+    async def _commit(self, outcome: Outcome, messages: Sequence[Message]) -> None:
+        if outcome.is_news:
+            # The first entry holds every train, so that a replay needs nothing from before it.
+            entry = journal.entry(outcome, [(m.payload, m.sender) for m in messages], always=not self._has_journalled)
+            commit = _commit(outcome, entry, () if self._has_journalled else self._live.snapshot().trains)
+            self._has_journalled = True
+            await self._keeping_up(lambda: self._store.write(commit), entry)
+
+    def _publish(self, outcome: Outcome) -> None:
         self.publication.update(self._live.snapshot(), outcome.changes)
-        self.metrics.observe(outcome, decided - started, stored - decided)
         self._set_alarm()
         if self.site.policy == "optimise" and outcome.has_decisions and outcome.head.mode_at(self.site) != "manual":
             self.wants_search.set()
@@ -168,20 +207,20 @@ class Writer:
             )
             await self._persistently(lambda: self._store.write(whole))
 
-    async def _persistently(self, action: Callable[[], Awaitable[_Result]]) -> _Result:
+    async def _persistently(self, action: Callable[[], Awaitable[_Result]], is_a_write: bool = True) -> _Result:
         backoff, failure = Backoff(), None
         while True:
             try:
                 result = await action()
             except (RedisError, OSError) as error:
-                self.is_ready = False
+                self.is_ready &= not is_a_write
                 if str(error) != failure:
                     logs.warning("Redis is not available", site=self.site.id, error=(failure := str(error)))
                 await backoff.pause()
             else:
-                if not self.is_ready:
+                if is_a_write and not self.is_ready:
                     logs.info("Redis is available", site=self.site.id)
-                self.is_ready = True
+                    self.is_ready = True
                 return result
 
     def _checked(self, state: State) -> State:

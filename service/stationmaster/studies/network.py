@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from math import inf
 from statistics import median
 
-from stationmaster.model.daily import EVERY_DAY
+from stationmaster.model.calendar import EVERY_DAY
 from stationmaster.model.network import Passage, Passings
 from stationmaster.model.times import HOUR, MINUTE
 

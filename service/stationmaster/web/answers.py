@@ -2,7 +2,7 @@
 
 from typing_extensions import TypedDict
 
-from stationmaster.model.plan import Consequences, Forecast, LatestStart, ListedBottleneck
+from stationmaster.model.plan import Consequences, FeedStatus, Forecast, LatestStart, ListedBottleneck
 
 
 class Problem(TypedDict):
@@ -44,6 +44,13 @@ class LatestStartAnswer(_OfAPlan, LatestStart):
 
 class WhatIf(_OfAPlan, Consequences):
     """If it is not `possible`, `detail` says why. `undo` lists the events that would take it back."""
+
+
+class Feeds(TypedDict):
+    """`files_refused` says why a change to the site file or the timetable is not in use."""
+
+    feeds: list[FeedStatus]
+    files_refused: str | None
 
 
 class Readiness(TypedDict):

@@ -17,15 +17,14 @@ from stationmaster.model.events import LARGEST_EVENT_BYTES, Event, Unreadable, p
 from stationmaster.model.path_request import PathRequest
 from stationmaster.model.plan import Plan, Receipt
 from stationmaster.model.times import iso
-from stationmaster.runtime.service import RunningSite
+from stationmaster.runtime.running_site import RunningSite
 from stationmaster.runtime.writer import Message
 from stationmaster.web import answers
 from stationmaster.web.description import EVENT_BODY, EVENTS_BODY, PATH_QUERY, about_a_site, problem
-from stationmaster.web.sites import TheService, TheSite, as_json, aside, unavailable
+from stationmaster.web.sites import SITE, TheService, TheSite, as_json, aside, unavailable
 
 _RECEIPT_SECONDS = 5
 _MOST_EVENTS_WEIGHED = 20
-_SITE = "/api/sites/{site:path}"
 
 router = APIRouter()
 
@@ -48,14 +47,14 @@ async def sites(service: TheService) -> list[answers.ListedSite]:
     ]
 
 
-@router.get(f"{_SITE}/plan", responses=about_a_site(Plan))
+@router.get(f"{SITE}/plan", responses=about_a_site(Plan))
 async def plan(running: TheSite) -> Response:
     """The look-ahead window. It is never older than a receipt."""
     return as_json(running.writer.publication.plan())
 
 
 @router.post(
-    f"{_SITE}/events",
+    f"{SITE}/events",
     summary="Send an event",
     openapi_extra=EVENT_BODY,
     responses=about_a_site(Receipt)
@@ -68,7 +67,7 @@ async def events(running: TheSite, request: Request) -> Response:
     return as_json(receipt, 422 if receipt["status"] == "rejected" else 200)
 
 
-@router.post(f"{_SITE}/what-if", summary="What if", openapi_extra=EVENTS_BODY, responses=about_a_site(answers.WhatIf))
+@router.post(f"{SITE}/what-if", summary="What if", openapi_extra=EVENTS_BODY, responses=about_a_site(answers.WhatIf))
 async def weigh(running: TheSite, service: TheService, request: Request) -> Response:
     """Who would move, and by how much, if these events were sent now, one after another. It changes nothing."""
     _refuse_other_origins(request)
@@ -82,7 +81,7 @@ async def weigh(running: TheSite, service: TheService, request: Request) -> Resp
     return _as_of(running, head, **found)
 
 
-@router.get(f"{_SITE}/forecasts", responses=about_a_site(answers.Forecasts))
+@router.get(f"{SITE}/forecasts", responses=about_a_site(answers.Forecasts))
 async def forecasts(
     running: TheSite,
     station: Annotated[str | None, Query(description="Only at this station.")] = None,
@@ -96,15 +95,21 @@ async def forecasts(
     return _as_of(running, head, forecasts=[each for each in found if station in (None, each["station"])])
 
 
-@router.get(f"{_SITE}/bottlenecks", responses=about_a_site(answers.Bottlenecks))
+@router.get(f"{SITE}/bottlenecks", responses=about_a_site(answers.Bottlenecks))
 async def bottlenecks(running: TheSite) -> Response:
     """Where the waiting that is still to come begins, the worst first."""
     publication = running.writer.publication
     return _as_of(running, publication.snapshot.head, bottlenecks=publication.bottlenecks())
 
 
+@router.get(f"{SITE}/feeds", responses=about_a_site(answers.Feeds))
+async def feeds(running: TheSite) -> Response:
+    """How each feed is doing, and whether the site's files are in use as they stand."""
+    return as_json({"feeds": [feed.status for feed in running.feeds], "files_refused": running.refusal})
+
+
 @router.get(
-    f"{_SITE}/latest-start",
+    f"{SITE}/latest-start",
     openapi_extra=PATH_QUERY,
     responses=about_a_site(answers.LatestStartAnswer) | {422: problem("The question makes no sense here.")},
 )

@@ -8,8 +8,10 @@ from fastapi import FastAPI, Request, Response
 from redis.exceptions import RedisError
 
 from stationmaster import __version__
+from stationmaster.model.timetable import Timetable
+from stationmaster.runtime.running_site import RunningSite
 from stationmaster.runtime.service import Service
-from stationmaster.web import api, pages
+from stationmaster.web import api, exports, pages
 from stationmaster.web.broadcast import Broadcast
 from stationmaster.web.description import description
 from stationmaster.web.layout import layout
@@ -23,16 +25,22 @@ def create_app(service: Service, stop: asyncio.Event) -> FastAPI:
     app = FastAPI(title="Stationmaster", version=__version__, description=about, docs_url=None, redoc_url=None)
     app.openapi = cache(partial(description, app))  # type: ignore[method-assign]
     app.include_router(api.router)
+    app.include_router(exports.router)
     app.include_router(pages.router)
     app.mount("/static", pages.Assets())
     app.add_exception_handler(RedisError, _without_redis)
 
-    @cache
-    def broadcast(site: str) -> Broadcast:
-        running = service.sites[site]
-        sites = [{"id": name, "name": each.writer.site.name or name} for name, each in service.sites.items()]
-        drawn = layout(running.writer.timetable) | {"release": __version__, "sites": sites}
-        return Broadcast(running, service.clock, drawn, stop)
+    broadcasts: dict[str, Broadcast] = {}
+
+    def broadcast(running: RunningSite) -> Broadcast:
+        site = running.writer.site.id
+        if site not in broadcasts or broadcasts[site].running is not running:
+            broadcasts[site] = Broadcast(running, service.clock, drawn, stop)
+        return broadcasts[site]
+
+    def drawn(timetable: Timetable) -> dict[str, object]:
+        sites = [{"id": name, "name": each.loaded.timetable.site.name or name} for name, each in service.files.items()]
+        return layout(timetable) | {"release": __version__, "sites": sites}
 
     app.state.service, app.state.broadcast, app.state.enquirer = service, broadcast, ThreadPoolExecutor(1)
     return app

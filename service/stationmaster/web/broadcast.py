@@ -6,9 +6,8 @@ one costs a socket's buffer and nothing else.
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
-from typing import Any
 
 from pydantic_core import to_json
 
@@ -16,10 +15,11 @@ from stationmaster.live import enquiries, statistics
 from stationmaster.live.core import LiveSite
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import offsets_around
+from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Train
 from stationmaster.runtime import logs
 from stationmaster.runtime.clock import Clock
-from stationmaster.runtime.service import RunningSite
+from stationmaster.runtime.running_site import RunningSite
 from stationmaster.web.picture import frame, picture
 
 _PULSE_SECONDS = 1
@@ -29,10 +29,12 @@ _SUMMARY_SHARE = 0.03  # of the time, at most
 
 
 class Broadcast:
-    def __init__(self, running: RunningSite, clock: Clock, layout: Mapping[str, Any], stop: asyncio.Event) -> None:
-        self._running, self._clock, self._stop = running, clock, stop
+    def __init__(
+        self, running: RunningSite, clock: Clock, layout: Callable[[Timetable], object], stop: asyncio.Event
+    ) -> None:
+        self.running, self._clock, self._stop = running, clock, stop
         self._site, self._publication = running.writer.site, running.writer.publication
-        self._opening = _message("layout", to_json(layout))
+        self._layout, self._opening = layout, b""
         self._audience = 0
         self._task: asyncio.Task[None] | None = None
         self._snapshot = self._publication.snapshot
@@ -47,10 +49,11 @@ class Broadcast:
             self._issue()
             self._task = asyncio.create_task(self._run())
         try:
-            yield self._opening
-            seen = -1
-            while self._task and not self._stop.is_set():
-                message = self._edition if seen + 1 == self._number else self._pulse() + self._everything()
+            seen, opening = -1, None
+            while self._task and not (self._stop.is_set() or self.running.has_ended):
+                is_next = seen + 1 == self._number and opening is self._opening
+                message = self._edition if is_next else self._pulse() + self._everything()
+                message, opening = self._opening * (opening is not self._opening) + message, self._opening
                 seen, issued = self._number, self._issued
                 yield message
                 await issued.wait()
@@ -60,7 +63,7 @@ class Broadcast:
     async def _run(self) -> None:
         summarising = asyncio.create_task(self._summarise())
         try:
-            while self._audience and not self._stop.is_set():
+            while self._audience and not (self._stop.is_set() or self.running.has_ended):
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._publication.has_changed.wait(), _PULSE_SECONDS)
                 before = self._snapshot
@@ -75,6 +78,9 @@ class Broadcast:
 
     def _issue(self) -> None:
         self._publication.has_changed.clear()
+        if self._site is not (timetable := self.running.writer.timetable).site or not self._opening:
+            self._site, self._opening = timetable.site, _message("layout", to_json(self._layout(timetable)))
+            self._pictures = {}
         self._edition, self._unsent_summary = self._pulse() + self._news() + self._unsent_summary, b""
         self._number += 1
         self._issued.set()
@@ -82,9 +88,9 @@ class Broadcast:
 
     def _pulse(self) -> bytes:
         now = self._clock.now()
-        offsets, connections = offsets_around(int(now), self._site.zone), self._running.connections
+        offsets, connections = offsets_around(int(now), self._site.zone), self.running.connections
         pulse = {"now": now, "speed": self._clock.speed, "connections": connections, "offsets": offsets}
-        return _message("pulse", to_json(pulse))
+        return _message("pulse", to_json(pulse | {"troubles": list(self.running.troubles())}))
 
     def _news(self) -> bytes:
         snapshot, old = self._publication.snapshot, self._pictures
@@ -110,7 +116,7 @@ class Broadcast:
         while True:
             started = time.monotonic()
             if version != (version := self._publication.snapshot.head.version):
-                summary = await asyncio.to_thread(_summary, self._running.writer.fork())
+                summary = await asyncio.to_thread(_summary, self.running.writer.fork())
                 self._summary = self._unsent_summary = _message("summary", summary)
                 self._publication.has_changed.set()
             await asyncio.sleep(max(_LEAST_SUMMARY_GAP_SECONDS, (time.monotonic() - started) / _SUMMARY_SHARE))

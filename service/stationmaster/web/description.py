@@ -34,8 +34,10 @@ def problem(description: str) -> dict[str, Any]:
     return {"model": Problem, "description": description}
 
 
-def about_a_site(answer: type) -> Responses:
-    return {200: {"model": answer}, 404: problem("There is no such site."), 503: problem("Not ready. Try again.")}
+def about_a_site(answer: type | str) -> Responses:
+    """`answer` is a shape of JSON, or another media type."""
+    found: dict[str, Any] = {"content": {answer: {}}} if isinstance(answer, str) else {"model": answer}
+    return {200: found, 404: problem("There is no such site."), 503: problem("Not ready. Try again.")}
 
 
 def description(app: FastAPI) -> dict[str, Any]:

@@ -59,7 +59,7 @@ async def reference() -> Response:
 
 @router.get(f"{_SITE}/stream")
 async def stream(running: TheSite, request: Request) -> Response:
-    messages = request.app.state.broadcast(running.writer.site.id).messages()
+    messages = request.app.state.broadcast(running).messages()
     return StreamingResponse(messages, headers={**FRESH, "X-Accel-Buffering": "no"}, media_type="text/event-stream")
 
 

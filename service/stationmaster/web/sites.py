@@ -8,8 +8,10 @@ from fastapi import Depends, HTTPException, Path, Request, Response
 from pydantic_core import to_json
 
 from stationmaster.model.errors import Rejected, quoted, suggest
-from stationmaster.runtime.service import RunningSite, Service
+from stationmaster.runtime.running_site import RunningSite
+from stationmaster.runtime.service import Service
 
+SITE = "/api/sites/{site:path}"
 FRESH = {"Cache-Control": "no-store"}
 _Answer = TypeVar("_Answer")
 

@@ -33,6 +33,12 @@ export function applied(frame, before) {
   return { head: frame.head, trains };
 }
 
+/** Changed files come just ahead of the plan that goes with them. @param {Plan} plan @param {Layout} layout */
+function fitting({ trains }, { stations }) {
+  const tracks = new Map(stations.map((each) => [each.code, [null, ...each.tracks.map(({ id }) => id)]]));
+  return new Map([...trains].filter(([, { calls }]) => calls.every((c) => tracks.get(c.station)?.includes(c.track))));
+}
+
 /** Follows the site named in the address, or else the first. @param {() => void} onChange */
 export function follow(onChange) {
   /** @type {EventSource | undefined} */
@@ -79,7 +85,7 @@ export function follow(onChange) {
     source.onerror = lose;
     on("layout", (/** @type {Layout} */ layout) => {
       if (live.layout && live.layout.release !== layout.release) location.reload();
-      live.layout = layout;
+      Object.assign(live, { layout, plan: live.plan && { ...live.plan, trains: fitting(live.plan, layout) } });
     });
     on("pulse", (/** @type {Pulse} */ pulse) => {
       setOffsets(pulse.offsets);

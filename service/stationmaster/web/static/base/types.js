@@ -89,7 +89,8 @@
  *
  * @typedef {{whole: boolean, head: Head, trains: Train[], gone: string[]}} Frame
  * @typedef {{head: Head, trains: Map<string, Train>}} Plan
- * @typedef {{now: number, speed: number, connections: Record<string, boolean>, offsets: [number, number][]}} Pulse
+ * @typedef {{connections: Record<string, boolean>, troubles: string[]}} Health
+ * @typedef {{now: number, speed: number, offsets: [number, number][]} & Health} Pulse
  */
 
 /**

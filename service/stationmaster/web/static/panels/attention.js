@@ -3,6 +3,7 @@
 import { propose } from "../acting/dialog.js";
 import { accept, reopen } from "../acting/site-actions.js";
 import { classes, h } from "../base/dom.js";
+import { live } from "../base/stream.js";
 import { duration, instantOf, MINUTE, when } from "../base/time.js";
 import { callOfInterest, isMoved } from "../base/trains.js";
 import { capitalised, placeName, spanText } from "../base/words.js";
@@ -22,14 +23,19 @@ export function alerts(scene) {
   const gravestFirst = head.alerts.toSorted((a, b) => +GRAVE.includes(b.kind) - +GRAVE.includes(a.kind));
   const rows = [
     ...gravestFirst.map((alert) => alertRow(alert, scene)),
+    ...(live.pulse?.troubles ?? []).map((words) => plainRow("sign warn", "⚠", words)),
     ...head.closures.map((closure) => closureRow(closure, scene.now)),
     ...head.restrictions.map((each) => {
       const words = `${each.speed} km/h in block ${each.block.join("–")} ${spanText(each, scene.now)}.`;
-      return h("li", {}, h("div", { class: "item" }, h("b", { class: "sign" }, "▽"), h("span", {}, words)));
+      return plainRow("sign", "▽", words);
     }),
   ];
   return rows.length ? rows : h("li", { class: "empty" }, "✓ Nothing needs attention.");
 }
+
+/** @param {string} kind @param {string} sign @param {string} words */
+const plainRow = (kind, sign, words) =>
+  h("li", {}, h("div", { class: "item" }, h("b", { class: kind }, sign), h("span", {}, words)));
 
 /** @param {Alert} alert @param {Scene} scene */
 function alertRow({ kind, text, at }, scene) {

@@ -59,7 +59,7 @@ export function figures({ plan }) {
   if (!live.summary) return [];
   const { day, bottlenecks } = live.summary;
   const worst = bottlenecks.find(({ minutes }) => minutes >= 0.5);
-  const alerts = plan.head.alerts.length;
+  const alerts = plan.head.alerts.length + (live.pulse?.troubles.length ?? 0);
   const cause = worst && `${capitalised(worst.place.replace(/^the /, ""))} · ${Math.round(worst.minutes)} min`;
   return [
     figure("Alerts", alerts ? `⚠ ${alerts}` : "None", alerts ? "warn" : ""),

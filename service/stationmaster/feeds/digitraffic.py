@@ -1,0 +1,96 @@
+"""The train messages of Fintraffic's Digitraffic. Each is a whole train, with a version and no time of its own."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic.alias_generators import to_camel
+
+from stationmaster.feeds.journeys import Call, Entry, Journey, Timing, one_by_one
+from stationmaster.feeds.memory import Memory
+from stationmaster.feeds.messages import json_entries
+from stationmaster.feeds.names import Names
+from stationmaster.model.times import HOUR, Instant
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel)
+
+
+class _Row(_Part):
+    station_short_code: str
+    type: Literal["ARRIVAL", "DEPARTURE"]
+    train_stopping: bool = True
+    commercial_track: str | None = None
+    cancelled: bool = False
+    scheduled_time: AwareDatetime
+    live_estimate_time: AwareDatetime | None = None
+    actual_time: AwareDatetime | None = None
+
+    @property
+    def timing(self) -> Timing:
+        times = (self.scheduled_time, self.live_estimate_time, self.actual_time)
+        aimed, expected, actual = (int(time.timestamp()) if time else None for time in times)
+        return Timing(aimed, expected, actual, self.commercial_track or None, self.cancelled)
+
+
+class _Train(_Part):
+    train_number: int
+    departure_date: date
+    version: int = 0
+    train_type: str = ""
+    train_category: str = ""
+    cancelled: bool = False
+    deleted: bool | None = None
+    timetable_type: str = ""
+    time_table_rows: list[_Row]
+
+
+class Digitraffic:
+    def __init__(self, names: Names) -> None:
+        self._names, self._versions = names, Memory[tuple[date, int], int]()
+
+    def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
+        yield from one_by_one(json_entries(message), lambda entry: self._journey(entry, now))
+
+    def _journey(self, entry: Any, now: Instant | None) -> Journey | None:
+        rows = entry.get("timeTableRows") if isinstance(entry, dict) else None
+        if isinstance(rows, list) and not any(
+            isinstance(r, dict) and self._names.station(r.get("stationShortCode")) for r in rows
+        ):
+            return None
+        train = _Train.model_validate(entry)
+        if train.version < (self._versions.get(key := (train.departure_date, train.train_number)) or 0):
+            return None
+        self._versions.put(key, train.version)
+        timings, line = [row.timing for row in train.time_table_rows], str(entry.get("commuterLineID") or "")
+        reported = [each.actual for each in timings if each.actual]
+        return Journey(
+            [str(train.train_number), f"{train.train_type}{train.train_number}"],
+            max([now or 0, *reported]) or (timings[0].aimed or 0) - HOUR,
+            list(self._calls(train.time_table_rows)),
+            "cancelled" if train.cancelled or train.deleted else "running",
+            is_extra=train.timetable_type == "ADHOC",
+            kinds=[kind for kind in (train.train_category, train.train_type) if kind],
+            title=f"{line or train.train_type} to {train.time_table_rows[-1].station_short_code}",
+            origin_date=train.departure_date,
+        )
+
+    def _calls(self, rows: list[_Row]) -> Iterator[Call]:
+        """An arrival and the departure right after it are one call."""
+        last_reported = max((place for place, row in enumerate(rows) if row.actual_time), default=-1)
+        for place, row in enumerate(rows):
+            code, before, after = row.station_short_code, rows[max(0, place - 1) : place], rows[place + 1 : place + 2]
+            if row.type == "DEPARTURE" and any((r.type, r.station_short_code) == ("ARRIVAL", code) for r in before):
+                continue
+            if station := self._names.station(code):
+                leaving = [r for r in after if (r.type, r.station_short_code) == ("DEPARTURE", code)]
+                arrival, departure = (
+                    (row.timing, leaving[0].timing if leaving else None)
+                    if row.type == "ARRIVAL"
+                    else (None, row.timing)
+                )
+                yield Call(
+                    station, arrival, departure, row.train_stopping, is_behind=last_reported > place + len(leaving)
+                )

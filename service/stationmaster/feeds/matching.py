@@ -1,0 +1,88 @@
+"""Which run a feed's calls belong to."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from stationmaster.feeds.journeys import Call, Journey
+from stationmaster.model.run import Run
+from stationmaster.model.times import DAY, HOUR, MINUTE, Instant
+from stationmaster.model.timetable import Timetable
+from stationmaster.model.train import Train
+
+_FURTHEST_LISTED = 6 * HOUR  # a feed's working times are not the public ones, but no other day's run is meant
+_FURTHEST_ADDED = 20 * MINUTE  # an added run has the feed's own times; further off, it is the train's next visit
+
+
+class Match(NamedTuple):
+    run: Run
+    places: Sequence[int | None]  # of each of the feed's calls, among the run's
+
+
+class Matcher:
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable, self._numbers = timetable, defaultdict[str, dict[str, None]](dict)
+        for train in timetable.trains:
+            for name in filter(None, (train.trip, train.train)):
+                self._numbers[name][train.train] = None
+        self.known = frozenset(self._numbers)
+
+    def stretches(self, calls: Iterable[Call]) -> list[list[Call]]:
+        """A train that leaves the site and comes back makes another run."""
+        found: list[list[Call]] = []
+        for call in calls:
+            codes = [each.station for each in found[-1]] if found and found[-1][-1].departure and call.arrival else []
+            if codes and call.station not in codes and self._timetable.site.shortest_path(codes[-1], call.station):
+                found[-1].append(call)
+            else:
+                found.append([call])
+        return found
+
+    def number(self, journey: Journey, added: Sequence[Run]) -> str | None:
+        numbers = (number for name in journey.names for number in self._numbers.get(name, ()))
+        return next(numbers, None) or next((run.key.train for run in added), None)
+
+    def match(self, journey: Journey, calls: Sequence[Call], added: Sequence[Run]) -> Match | None:
+        near = calls[0].timings[0].aimed or journey.stamp
+        fits = []
+        for run in (*self._listed(journey, near), *added):
+            gaps = [_nearest(run, call, journey.is_whole) for call in calls]
+            gap = min((each[0] for each in gaps if each), default=DAY)
+            if gap <= (_FURTHEST_ADDED if run.added and journey.is_whole else _FURTHEST_LISTED):
+                fits.append((gap, Match(run, [each[1] if each else None for each in gaps])))
+        return min(fits, key=lambda fit: fit[0])[1] if fits else None
+
+    def next_on_site(self, journey: Journey, since: Instant, added: Sequence[Run]) -> Run | None:
+        runs = (run for run in (*self._listed(journey, since), *added) if -2 * MINUTE <= run.exit - since < DAY // 2)
+        return min(runs, key=lambda run: run.exit, default=None)
+
+    def _listed(self, journey: Journey, near: Instant) -> Iterator[Run]:
+        """Those of its trip first, since several trips may share a number and a time."""
+        numbers = dict.fromkeys(number for name in journey.names for number in self._numbers.get(name, ()))
+        runs = [run for number in numbers for run in self._timetable.runs_near(number, near, 1)]
+        yield from sorted(
+            runs, key=lambda run: not ((rows := self._timetable.listing(run)) and rows.trip in journey.names)
+        )
+
+
+def _nearest(run: Run, call: Call, is_whole: bool) -> tuple[int, int] | None:
+    """The seconds between the two, and the place, of the run's call that is most likely this one."""
+    found = []
+    for place, own in enumerate(run.calls):
+        # Where a train leaves and later ends, the two calls are not to be taken for each other.
+        is_opposite = is_whole and (
+            (own.role == "start" and not call.departure) or (own.role == "end" and not call.arrival)
+        )
+        if own.station == call.station and not is_opposite:
+            pairs = [(own.departure, call.departure), (own.arrival, call.arrival)]
+            gaps = [abs((time or run.due) - (each.aimed or each.best or 0)) for time, each in pairs if each]
+            found.append((min(gaps), place))
+    return min(found, default=None)
+
+
+def added_runs(trains: Iterable[Train]) -> dict[str, list[Run]]:
+    found = defaultdict(list)
+    for train in trains:
+        if train.run.added:
+            found[train.key.train].append(train.run)
+    return found

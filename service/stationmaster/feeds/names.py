@@ -1,0 +1,56 @@
+"""The site's names for a feed's stations, tracks and kinds of train."""
+
+from collections.abc import Sequence
+
+from stationmaster.formats.timetable_rows import loosely
+from stationmaster.model.feeds import Feed
+from stationmaster.model.site import Site
+
+_FREIGHT_KINDS = ("freighttrain", "cargo", "freight")
+
+
+class Names:
+    def __init__(self, site: Site, feed: Feed) -> None:
+        self._site, self._feed, stations = site, feed, site.stations.items()
+        own = [(name, code) for code, each in stations for name in (each.name, code, each.stop_id)]
+        own += [(track.stop_id, code) for code, each in stations for track in each.tracks]
+        own += [(name, code) for code, names in feed.stations.items() for name in names]
+        self._stations = {name.casefold(): code for name, code in own if name}
+        self._tracks = {
+            code: {loosely(name): t.id for t in each.tracks for name in (t.stop_id, t.id) if name}
+            for code, each in stations
+        }
+
+    def station(self, *names: object) -> str | None:
+        """By the first of these that is known."""
+        return next(
+            filter(None, (self._stations.get(name.casefold()) for name in names if isinstance(name, str))), None
+        )
+
+    def track(self, station: str, *names: str | None) -> str | None:
+        for name in filter(None, names):
+            name = self._feed.tracks.get(name.strip(), name)  # noqa: PLW2901
+            if (
+                track := name
+                if name in self._site.stations[station].track_by_id
+                else self._tracks[station].get(loosely(name))
+            ):
+                return track
+        return None
+
+    def track_or_label(self, station: str, label: str | None, stop: str | None) -> str | None:
+        """A label that the site lacks is kept, so that it can be counted."""
+        return self.track(station, stop, label) or label
+
+    def train_class(self, kinds: Sequence[str]) -> str:
+        """As mapped, or of the same name, or else `freight` for a freight, or else the first."""
+        classes, mapped = {name.casefold(): name for name in self._site.classes}, self._feed.classes
+        for kind in kinds:
+            if found := mapped.get(kind) or classes.get(kind.casefold()):
+                return found
+        if not classes:
+            return next(iter(kinds), "train")
+        is_freight = any(kind.casefold() in _FREIGHT_KINDS for kind in kinds)
+        return next(
+            (name for key, name in classes.items() if (key == "freight") == is_freight), next(iter(classes.values()))
+        )

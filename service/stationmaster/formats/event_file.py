@@ -1,0 +1,60 @@
+"""A file of events: one JSON object a line, a JSON list, objects spread over lines, or a table."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from stationmaster.formats.headers import Columns
+from stationmaster.formats.table import Table
+from stationmaster.formats.text import read_text
+from stationmaster.model.errors import BadInput, Problem
+from stationmaster.model.events import EVENT_KEYS, Event, Unreadable, parse_event
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls")
+_BETWEEN_EVENTS = re.compile(r"(?:[\s,\[\]\ufeff\u200b]|(?:#|//).*)*+")
+_NEXT_EVENT = re.compile(r"^[ \t]*\{|\Z", re.MULTILINE)
+
+
+class EventLine(NamedTuple):
+    line: int
+    text: str
+    event: Event
+
+
+def read_events(path: Path) -> list[EventLine]:
+    events, problems = [], list[Problem]()
+    for line, text in _rows(path, problems) if path.suffix.lower() in _TABLES else _objects(read_text(path)):
+        try:
+            events.append(EventLine(line, text, parse_event(text)))
+        except Unreadable as error:
+            remedy = " Write one event on each line." if str(error).startswith("Not JSON") else ""
+            problems.append(Problem(f"{error}{remedy}", str(path), line))
+    if problems:
+        raise BadInput(*sorted(problems, key=lambda problem: problem.line or 0))
+    return events
+
+
+def _objects(text: str) -> Iterator[tuple[int, str]]:
+    """What cannot be read is given as it is, up to the next line that begins an event."""
+    decoder, line, start, end = json.JSONDecoder(), 1, 0, 0
+    while (gap := _BETWEEN_EVENTS.match(text, end)) and gap.end() < len(text):
+        line, start = line + text.count("\n", start, gap.end()), gap.end()
+        try:
+            end = decoder.raw_decode(text, start)[1] if text[start] == "{" else 0
+        except (ValueError, RecursionError):
+            end = 0
+        if not end and (onward := _NEXT_EVENT.search(text, start + 1)):
+            end = onward.start()
+        yield line, text[start:end].strip()
+
+
+def _rows(path: Path, problems: list[Problem]) -> Iterator[tuple[int, str]]:
+    table = Table(path, Columns(sorted(EVENT_KEYS - {"calls"}), ["type"]))
+    for line, cells in table:
+        fields: dict[str, object] = dict(cells)
+        fields |= {"block": re.split(r"\s*[,;]\s*", cells["block"])} if "block" in cells else {}
+        fields |= {"delay": re.sub(r",(?=[0-9]{1,2}$)", ".", cells["delay"])} if "delay" in cells else {}
+        yield line, json.dumps(fields)
+    problems += table.problems

@@ -1,0 +1,1 @@
+"""Making a site file, and a timetable, from what a railway has already."""

@@ -1,0 +1,193 @@
+"""A first site file for a timetable: what is known, guesses that are marked as such, and enough tracks."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import accumulate, count, islice
+from math import ceil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from stationmaster.formats.site_file import read_site
+from stationmaster.formats.timetable_file import read_timetable
+from stationmaster.live.booked import booked_workings
+from stationmaster.model.site import Site
+from stationmaster.model.times import MINUTE, Instant
+from stationmaster.model.timetable import Timetable
+
+_KM_A_SIGNAL = 1.5
+_DAYS_TRIED = 14
+_MOST_LISTED = 6
+
+
+class Margins(NamedTuple):
+    place_before: int
+    stay_after: int
+    clearance: int
+
+
+_MARGINS = [
+    Margins(*(each * MINUTE for each in minutes)) for minutes in ((30, 20, 2), (10, 10, 1), (5, 5, 1), (2, 2, 0))
+]
+
+
+@dataclass
+class Place:
+    name: str = ""
+    tracks: dict[str, str | None] = field(default_factory=dict)  # that are named, each with its stop id
+    is_edge: bool = False
+    proposed: list[str] = field(default_factory=list)
+    margins: Margins = _MARGINS[0]
+    turnaround: int = 20 * MINUTE
+
+
+@dataclass
+class Sketch:
+    origin: str  # where it all comes from
+    name: str
+    timezone: str
+    timetable: str
+    stations: dict[str, Place]
+    classes: dict[str, int]  # each with its speed
+    blocks: dict[tuple[str, str], float]  # each with its kilometres
+    timetable_format: dict[str, object] = field(default_factory=dict)
+    ending: str = ""
+
+
+class Draft(NamedTuple):
+    site: str
+    notes: list[str]
+
+
+def finished(sketch: Sketch, timetable_file: Path, first: date) -> Draft:
+    """It is read back with the timetable, so what is returned is known to load."""
+    with TemporaryDirectory() as folder:
+        (file := Path(folder) / "site.yaml").write_text("\n".join(_lines(sketch)), encoding="utf-8")
+        timetable = read_timetable(timetable_file, read_site(file))
+    stays = {margins: _stays(timetable, first, margins) for margins in _MARGINS}
+    places = {code: place for code, place in sketch.stations.items() if not place.is_edge}
+    for code, place in places.items():
+        # The longest margins that add no clash to the booked tracks. With none booked, moderate ones.
+        place.margins = min(_MARGINS, key=lambda each: _clashes(stays[each][code])) if place.tracks else _MARGINS[1]
+        here = stays[place.margins][code]
+        place.turnaround = min([place.turnaround, *(stay.end - stay.start for stay in here if stay.is_turnaround)])
+        is_all_booked = place.tracks and all(stay.booked for stay in here)
+        needed = 0 if is_all_booked else max(1, _most_at_once(here)) + (len(places) > 1)  # one more to pass on
+        unused = (str(number) for number in count(1) if str(number) not in place.tracks)
+        place.proposed = list(islice(unused, max(0, needed - len(place.tracks))))
+    notes = []
+    if proposed := [f"{len(place.proposed)} at {code}" for code, place in places.items() if place.proposed]:
+        why = (
+            "Some trains have no platform" if any(each.tracks for each in places.values()) else "No platforms are named"
+        )
+        where = ", ".join(proposed[:_MOST_LISTED]) + ", ..." * (len(proposed) > _MOST_LISTED)
+        notes.append(f"{why}, so enough tracks for the timetable are proposed: {where}. Put in the real ones.")
+    if sketch.blocks:
+        notes.append(
+            "The blocks' lengths are estimates, and their lines and signals are guesses. Put in the real ones."
+        )
+    return Draft("\n".join(_lines(sketch)) + "\n", notes)
+
+
+class _Stay(NamedTuple):
+    start: Instant
+    end: Instant
+    free_at: Instant
+    booked: str | None
+    is_turnaround: bool
+
+
+def _stays(timetable: Timetable, first: date, margins: Margins) -> dict[str, list[_Stay]]:
+    site: Site = timetable.site
+    site = site.changed(stations={code: each.changed(**margins._asdict()) for code, each in site.stations.items()})
+    found: dict[str, list[_Stay]] = defaultdict(list)
+    for working in booked_workings(Timetable(site, timetable.trains), first, _DAYS_TRIED):
+        for stay in working.stays:
+            start, end = (
+                stay.arriving.call.arrival or stay.free_arrival,
+                stay.leaving.call.departure or stay.free_departure,
+            )
+            free_at = max(start + 1, end + margins.clearance)
+            found[stay.station].append(_Stay(start, end, free_at, stay.arriving.call.booked, len(stay.parts) > 1))
+    return found
+
+
+def _most_at_once(stays: Iterable[_Stay]) -> int:
+    changes = sorted(change for stay in stays for change in ((stay.start, 1), (stay.free_at, -1)))
+    return max(accumulate(change for _, change in changes), default=0)
+
+
+def _clashes(stays: Sequence[_Stay]) -> int:
+    free_at, found = dict[str, Instant](), 0
+    for stay in sorted(stays, key=lambda stay: stay.start):
+        if stay.booked:
+            found += stay.start < free_at.get(stay.booked, 0)
+            free_at[stay.booked] = max(stay.free_at, free_at.get(stay.booked, 0))
+    return found
+
+
+def as_yaml(text: str) -> str:
+    is_plain = re.fullmatch(r"\w[\w./-]*( [\w./-]+)*", text) and text not in ("null", "all", "none")
+    return (
+        text
+        if is_plain
+        else re.sub(
+            r"[\x7f-\x9f\u2028\u2029\ufffe\uffff]",
+            lambda m: f"\\u{ord(m[0]):04x}",
+            json.dumps(text, ensure_ascii=False),
+        )
+    )
+
+
+def _lines(sketch: Sketch) -> Iterator[str]:
+    yield f"# Drafted from {as_yaml(sketch.origin)}. It runs as it is; correct the guesses as you learn better."
+    name = re.sub(r"[^\w-]+", "-", next(iter(sketch.stations)).lower()).strip("-")
+    yield f"id: {as_yaml(name or 'station')}  # in topics and URLs"
+    yield f"name: {as_yaml(sketch.name)}"
+    yield f"timezone: {as_yaml(sketch.timezone)}"
+    yield f"timetable: {as_yaml(sketch.timetable)}"
+    if sketch.timetable_format:
+        yield f"timetable_format: {json.dumps(sketch.timetable_format, ensure_ascii=False)}"
+    yield "policy: priority  # or fcfs, or optimise"
+    yield "tracking: clock  # or events, once a feed reports every arrival and departure"
+    yield "costs: {change: 5}  # the minutes of waiting that it takes to move a train off its booked track"
+    yield "\nclasses:  # Priority 1 goes first. Weight is what a minute of waiting costs."
+    for name, speed in sketch.classes.items():
+        yield f"  {as_yaml(name)}: {{priority: 5, weight: 1, speed: {speed}}}"
+    yield "\nstations:  # The first is the home station."
+    for code, place in sketch.stations.items():
+        yield from _station(code, place, is_home=code == next(iter(sketch.stations)))
+    if sketch.blocks:
+        yield "\nblocks:  # Guessed to be double, with automatic signals. Absolute block is 'sections: 1'."
+    for (a, b), km in sketch.blocks.items():
+        signals = f"sections: {min(20, max(2, ceil(km / _KM_A_SIGNAL)))}, working_time: 20 s"
+        yield f"  - {{between: [{as_yaml(a)}, {as_yaml(b)}], km: {round(km, 2):g}, lines: 2, {signals}}}"
+    if sketch.ending:
+        yield f"\n{sketch.ending}"
+
+
+def _station(code: str, place: Place, is_home: bool) -> Iterator[str]:
+    def explained(words: str) -> str:
+        return f"  # {words}" * is_home
+
+    yield f"  {as_yaml(code)}:" + "  # an edge of the site, where trains come and go" * place.is_edge
+    if place.name:
+        yield f"    name: {as_yaml(place.name[:200])}"
+    if place.is_edge:
+        return
+    before, after, clearance = (seconds // MINUTE for seconds in place.margins)
+    yield f"    place_before: {before} min" + explained("a guess: a starting train takes its track this long before")
+    yield f"    stay_after: {after} min" + explained("a guess: an ending train keeps it this long")
+    yield f"    turnaround: {place.turnaround // MINUTE} min" + explained(
+        "a guess: from a train to the one that it forms"
+    )
+    yield f"    clearance: {clearance} min" + explained("a guess: between two trains on one track")
+    yield "    tracks:" + explained("in order of preference. Each may have a length, classes and roles")
+    for track in sorted(place.tracks, key=lambda track: re.sub(r"[0-9]+", lambda match: match[0].zfill(9), track)):
+        stop = place.tracks[track]
+        yield f"      - {{id: {as_yaml(track)}{f', stop_id: {as_yaml(stop)}' if stop else ''}}}"
+    yield from (f"      - {{id: {track}}}  # proposed" for track in place.proposed)
