@@ -151,14 +151,6 @@ def test_trains_that_left_during_an_outage_are_cleared_from_the_broker(rig):
     assert client.latest("allocations/2026-12-23/B/1")["calls"][0]["state"] == "present"
 
 
-def test_a_second_process_takes_the_site_and_the_first_stops(rig):
-    first = rig.service().ready()
-    second = rig.service()
-    assert first.process.wait(20) == 1
-    assert "Another process has taken over site test" in first.log
-    assert second.ready() and rig.client().ask(LATE)["status"] == "applied"
-
-
 def test_state_from_a_rehearsal_or_a_newer_version_is_refused_and_left_alone(rig):
     rehearsal = rig.service().ready()
     live = rig.service(clock=None)

@@ -5,12 +5,10 @@ from typing import Annotated
 
 import typer
 
-from stationmaster.cli.flags import Date, SiteFile
+from stationmaster.cli.flags import Date, Force, SiteFile
 
 importers = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Make a site and its timetable from a feed.")
 feeds = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Try a real-time feed.")
-
-Force = Annotated[bool, typer.Option("--force", help="Replace what is there.")]
 
 
 def init(

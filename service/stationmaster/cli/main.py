@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from stationmaster import __version__
-from stationmaster.cli import data_commands, study_commands
-from stationmaster.cli.flags import AsJson, Date, SiteFile, TimetableFile
+from stationmaster.cli import data_commands, operating_commands, study_commands
+from stationmaster.cli.flags import DATA, AsJson, Data, Date, Redis, SiteFile, TimetableFile
 from stationmaster.model.errors import BadInput
 from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS
 
@@ -19,9 +19,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 app.add_typer(study_commands.app, name="study")
 app.add_typer(data_commands.importers, name="import")
 app.add_typer(data_commands.feeds, name="feed")
-app.command()(data_commands.init)
+app.add_typer(operating_commands.access, name="access")
 
-_DATA = Path("stationmaster-data")
+_RATE = 500
 _HTTP = "127.0.0.1:8080"
 _MOST_PROBLEMS_SHOWN = 50
 
@@ -34,12 +34,18 @@ Http = Annotated[str, typer.Option(metavar="HOST:PORT", envvar="STATIONMASTER_HT
 Mqtt = Annotated[
     str | None, typer.Option(metavar="mqtt://HOST:PORT", envvar="STATIONMASTER_MQTT", help="Default: the embedded one.")
 ]
-Redis = Annotated[
-    str | None,
-    typer.Option(metavar="redis://HOST:PORT", envvar="STATIONMASTER_REDIS", help="Default: an embedded one."),
+Access = Annotated[
+    Path | None, typer.Option(metavar="FILE", envvar="STATIONMASTER_ACCESS", help="Users and tokens; see `access`.")
+]
+AllowAnyone = Annotated[
+    bool,
+    typer.Option("--allow-anyone", envvar="STATIONMASTER_ALLOW_ANYONE", help="Listen beyond loopback with no sign-in."),
+]
+Hosts = Annotated[
+    list[str] | None,
+    typer.Option("--host", metavar="NAME", envvar="STATIONMASTER_HOSTS", help="A name by which browsers reach it."),
 ]
 MqttPort = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="Of the embedded broker, if it is free.")]
-Data = Annotated[Path, typer.Option(metavar="DIR", envvar="STATIONMASTER_DATA", help="Of the embedded store.")]
 Start = Annotated[str | None, typer.Option(metavar="ISO", help="Start a rehearsal clock at this time.")]
 Speed = Annotated[float, typer.Option(metavar="N", help="Run the clock this many times as fast.")]
 Budget = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long the optimiser may search in all.")]
@@ -72,29 +78,56 @@ def demo(
     clock: Start = None,
     speed: Speed = 60,
     seed: Annotated[int, typer.Option(metavar="N", help="Decides which trains are late.")] = 1,
+    access: Access = None,
+    allow_anyone: AllowAnyone = False,
+    hosts: Hosts = None,
 ) -> None:
     """Run the whole system on an invented station, with a simulated signalling feed."""
     from stationmaster.cli import serving
+    from stationmaster.web.server import Door
 
-    serving.demo(serving.Servers(http, mqtt, redis, mqtt_port), data, policy, clock, speed, seed)
+    door = Door(http, access, allow_anyone, hosts or (), _RATE)
+    serving.demo(door, serving.Servers(mqtt, redis, mqtt_port), data, policy, clock, speed, seed)
 
 
 @app.command()
 def run(
-    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files.")],
+    sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files, or a folder of their folders.")],
     mqtt: Mqtt = None,
     redis: Redis = None,
     http: Http = _HTTP,
     mqtt_port: MqttPort = 1883,
-    data: Data = _DATA,
+    data: Data = DATA,
     policy: Policy = None,
     clock: Start = None,
     speed: Speed = 1,
+    access: Access = None,
+    allow_anyone: AllowAnyone = False,
+    hosts: Hosts = None,
+    rate_limit: Annotated[
+        int, typer.Option(min=1, metavar="N", help="HTTP requests a second, from each caller.")
+    ] = _RATE,
+    wait_for_replicas: Annotated[
+        int,
+        typer.Option(
+            min=0, metavar="N", envvar="STATIONMASTER_WAIT_FOR_REPLICAS", help="Of Redis, before each receipt."
+        ),
+    ] = 0,
+    skip_bad_sites: Annotated[
+        bool, typer.Option("--skip-bad-sites", help="Start without those whose files are bad.")
+    ] = False,
 ) -> None:
-    """Run the service."""
+    """Run the service. Any number of replicas may share one Redis and one broker."""
     from stationmaster.cli import serving
+    from stationmaster.runtime import logs
+    from stationmaster.web.server import Door
 
-    serving.run(sites, serving.Servers(http, mqtt, redis, mqtt_port), data, policy, clock, speed)
+    logs.configure()
+    door, servers = (
+        Door(http, access, allow_anyone, hosts or (), rate_limit),
+        serving.Servers(mqtt, redis, mqtt_port, wait_for_replicas),
+    )
+    serving.run(serving.sites_in(sites, policy, skip_bad_sites), door, servers, data, clock, speed)
 
 
 @app.command()
@@ -193,7 +226,7 @@ def send(
     words: Annotated[list[str] | None, typer.Argument(metavar="TYPE KEY=VALUE...", help="Or one JSON object.")] = None,
     file: Annotated[Path | None, typer.Option(metavar="PATH", help="Send each line of this file instead.")] = None,
     mqtt: Mqtt = None,
-    data: Data = _DATA,
+    data: Data = DATA,
     timeout: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for a receipt.")] = 10,
     as_json: AsJson = False,
 ) -> None:
@@ -209,6 +242,10 @@ def schema(name: Annotated[str, typer.Argument(metavar="site|event|plan")]) -> N
     from stationmaster.cli import checking
 
     checking.print_schema(name)
+
+
+for command in (data_commands.init, operating_commands.backup, operating_commands.restore, operating_commands.journal):
+    app.command()(command)
 
 
 def main() -> None:

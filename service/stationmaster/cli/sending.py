@@ -9,13 +9,12 @@ from typing import Any
 
 import aiomqtt
 
-from stationmaster.cli.terminal import fail, print_json, printable
+from stationmaster.cli.terminal import fail, named_site, print_json, printable
 from stationmaster.formats.event_file import read_events
-from stationmaster.formats.site_file import read_site
 from stationmaster.model.errors import BadInput, quoted
 from stationmaster.model.events import Unreadable, parse_event
 from stationmaster.runtime import sender
-from stationmaster.runtime.addresses import Address, broker_address
+from stationmaster.runtime.addresses import Address, broker_address, own_broker
 from stationmaster.runtime.embedded import BROKER_URL_FILE
 
 
@@ -24,13 +23,12 @@ def send(
 ) -> None:
     if bool(words) == bool(file):
         raise BadInput("Give one event, like: expected train=90133 delay=25. Or give --file.")
-    site_file = Path(site) if site.endswith((".yaml", ".yml")) else Path(site) / "site.yaml"
-    site = read_site(site_file).id if site_file.is_file() or site_file == Path(site) else site
+    site, _ = named_site(site)
     texts = [line.text for line in read_events(file)] if file else [_event_text(words)]
     note = data / BROKER_URL_FILE
     if not (mqtt or note.is_file()):  # a guess could send a rehearsal's closure to a live broker
         raise BadInput(f"No service with an embedded broker is using the folder {data}. Give its --data, or --mqtt.")
-    broker = broker_address(mqtt or note.read_text())
+    broker = own_broker(mqtt) if mqtt else broker_address(note.read_text())
     logging.disable()
     try:
         all_taken = asyncio.run(_send(broker, site, [json.loads(text) for text in texts], patience, as_json))

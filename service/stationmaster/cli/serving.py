@@ -2,40 +2,43 @@
 
 import asyncio
 import gc
+import resource
 import signal
 import socket
+import sys
 from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from datetime import datetime, time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import stationmaster
-from stationmaster.cli.terminal import fail
-from stationmaster.model.errors import BadInput
+from stationmaster.cli.terminal import fail, parsed
+from stationmaster.model.errors import BadInput, Problem
 from stationmaster.model.site import Site
 from stationmaster.model.times import instant_of, parse_moment
-from stationmaster.runtime import logs, store
-from stationmaster.runtime.addresses import Address, broker_address, parse_address
+from stationmaster.runtime import logs, redis_client
+from stationmaster.runtime.addresses import Address, broker_address, own_broker
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.embedded import embedded_servers
-from stationmaster.runtime.service import Service
+from stationmaster.runtime.secrets import hidden
+from stationmaster.runtime.service import Service, first_of
 from stationmaster.runtime.simulated_feed import SimulatedFeed
 from stationmaster.runtime.site_files import SiteFiles
-from stationmaster.web import server
-from stationmaster.web.app import create_app
+from stationmaster.web.server import Door
 
 _FASTEST = 100_000
 _DEMO_STARTS_AT = time(6)
+_OPEN_FILES = 65_536  # each site and each display has a connection
 
 
 class Servers(NamedTuple):
-    http: str
     mqtt: str | None
     redis: str | None
     mqtt_port: int
+    wait_for_replicas: int = 0
 
 
 class _Failure(Exception):
@@ -46,22 +49,38 @@ class _Failure(Exception):
 Companion = Callable[[Service, str, Address], Coroutine[None, None, None]]
 
 
-def run(
-    files: Sequence[Path], servers: Servers, data: Path, policy: str | None, start: str | None, speed: float
-) -> None:
-    logs.configure()
-    sites = [SiteFiles(file, policy) for file in files]
+def sites_in(paths: Sequence[Path], policy: str | None, skip_bad: bool) -> list[SiteFiles]:
+    """A folder with no site file of its own stands for those of the folders in it."""
+    sites, problems = [], list[Problem]()
+    for path in paths:
+        inner = sorted(path.glob("[!.]*/site.yaml")) if path.is_dir() and not (path / "site.yaml").exists() else []
+        for file in inner or [path]:
+            try:
+                sites.append(SiteFiles(file, policy))
+            except BadInput as error:
+                problems += error.problems
+    if problems and not (skip_bad and sites):
+        raise BadInput(*problems)
+    for problem in problems:
+        logs.error("a site is left out, as its files are bad", None, why=str(problem))
     for name, count in Counter(site.id for site in sites).items():
         if count > 1:
             raise BadInput(f"{count} site files have the id '{name}'. Give each its own.")
-
-    async def announce(_: Service, display: str, broker: Address) -> None:
-        logs.info("ready", http=display, mqtt=f"mqtt://{broker}", sites=[site.id for site in sites])
-
-    _serve(sites, servers, data, _clock(sites[0].loaded.timetable.site, start, speed), announce)
+    return sites
 
 
-def demo(servers: Servers, data: Path | None, policy: str | None, start: str | None, speed: float, seed: int) -> None:
+def run(sites: Sequence[SiteFiles], door: Door, servers: Servers, data: Path, start: str | None, speed: float) -> None:
+    async def announce(service: Service, display: str, broker: Address) -> None:
+        logs.info("ready", http=display, mqtt=broker.url, replica=service.name, sites=[site.id for site in sites])
+
+    if servers.wait_for_replicas and not servers.redis:
+        raise BadInput("--wait-for-replicas needs a --redis that has replicas. The embedded store has none.")
+    _serve(sites, door, servers, data, _clock(sites[0].loaded.timetable.site, start, speed), announce)
+
+
+def demo(
+    door: Door, servers: Servers, data: Path | None, policy: str | None, start: str | None, speed: float, seed: int
+) -> None:
     files = SiteFiles(_examples() / "demo", policy)
     site = files.loaded.timetable.site
     start = start or datetime.combine(datetime.now(site.zone), _DEMO_STARTS_AT).isoformat()
@@ -71,14 +90,14 @@ def demo(servers: Servers, data: Path | None, policy: str | None, start: str | N
             f"\n{site.name}, with the clock at {speed:g} times the speed. Ctrl-C stops it.\n"
             f"  Display   {display}\n"
             f"  Metrics   {display}metrics\n"
-            f"  Try       stationmaster send {site.id} closed track=3 --mqtt mqtt://{broker}\n",
+            f"  Try       stationmaster send {site.id} closed track=3 --mqtt {broker.url}\n",
             flush=True,
         )
         await SimulatedFeed(site, service.clock, seed).run(broker)
 
     logs.configure(as_text=True)
     with TemporaryDirectory(prefix="stationmaster-demo-") as scratch:
-        _serve([files], servers, data or Path(scratch), _clock(site, start, speed), simulate)
+        _serve([files], door, servers, data or Path(scratch), _clock(site, start, speed), simulate)
 
 
 def _examples() -> Path:
@@ -90,32 +109,32 @@ def _examples() -> Path:
 def _clock(site: Site, start: str | None, speed: float) -> Clock:
     if not 0 < speed <= _FASTEST:
         raise BadInput(f"--speed must be more than 0 and at most {_FASTEST}.")
-    try:
-        return Clock(None if start is None else instant_of(parse_moment(start), site.zone), speed)
-    except ValueError as error:
-        raise BadInput(f"--clock: {error}.") from None
+    return Clock(None if start is None else instant_of(parsed("--clock", start, parse_moment), site.zone), speed)
 
 
-def _serve(sites: Sequence[SiteFiles], servers: Servers, data: Path, clock: Clock, companion: Companion) -> None:
-    with server.listen(parse_address(servers.http, "--http", ("", "http"), 8080)) as listener:
+def _serve(
+    sites: Sequence[SiteFiles], door: Door, servers: Servers, data: Path, clock: Clock, companion: Companion
+) -> None:
+    with suppress(ValueError, OSError):
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+    sys.setswitchinterval(0.001)  # or an enquiry on its thread would add 5 ms to each of an event's system calls
+    with door.listen() as listener:
         try:
-            asyncio.run(_main(sites, servers, data, clock, listener, companion))
+            asyncio.run(_main(sites, door, servers, data, clock, listener, companion))
         except ExceptionGroup as group:
-            error: BaseException = group
-            while isinstance(error, ExceptionGroup):
-                error = error.exceptions[0]
-            if isinstance(error, BadInput):
+            if isinstance(error := first_of(group), BadInput):
                 raise error from None
-            if isinstance(error, store.Fenced):
-                fail(f"Another process has taken over site {error}, so this one has stopped.")
             if not isinstance(error, _Failure):
                 logs.exception("failed")
-            fail(f"Stopped: {error}")
+            fail(hidden(f"Stopped: {error}"))
     logs.info("stopped")
 
 
 async def _main(
     sites: Sequence[SiteFiles],
+    door: Door,
     servers: Servers,
     data: Path,
     clock: Clock,
@@ -129,26 +148,27 @@ async def _main(
     async with AsyncExitStack() as stack:
         urls, embedded = {"mqtt": servers.mqtt or "", "redis": servers.redis or ""}, None
         if not (servers.mqtt and servers.redis):
-            ids = [site.id for site in sites]
-            wanted = embedded_servers(data, None if servers.mqtt else servers.mqtt_port, not servers.redis, ids)
+            wanted = embedded_servers(
+                data, None if servers.mqtt else servers.mqtt_port, not servers.redis, [site.id for site in sites]
+            )
             embedded = await stack.enter_async_context(wanted)
             urls |= embedded.urls
-        broker, redis = broker_address(urls["mqtt"]), store.connect(urls["redis"])
+        broker = own_broker(urls["mqtt"]) if servers.mqtt else broker_address(urls["mqtt"])
+        redis = redis_client.connect(urls["redis"], is_embedded=not servers.redis)
         if not servers.mqtt and servers.mqtt_port not in (0, broker.port):
             logs.warning("the embedded broker's port is taken", wanted=servers.mqtt_port, using=broker.port)
         stack.push_async_callback(redis.aclose)
-        service = Service(sites, redis, broker, clock)
-        app = create_app(service, stop)
+        service = Service(sites, redis, broker, clock, servers.wait_for_replicas)
         gc.freeze()  # what has been imported lives for ever, and looking through it would stall a receipt
 
         async def accompany() -> None:
             while not service.is_ready:  # noqa: ASYNC110
-                await asyncio.sleep(0.02)
-            await companion(service, f"http://{Address(*listener.getsockname()[:2])}/", broker)
+                await asyncio.sleep(0.05)
+            await companion(service, door.url(listener), broker)
 
         async with asyncio.TaskGroup() as group:
             group.create_task(service.run(stop))
-            group.create_task(server.serve(app, listener, stop))
+            group.create_task(door.serve(service, listener, stop))
             sidelines = [group.create_task(accompany())]
             sidelines += [group.create_task(_watch(embedded.process))] if embedded else []
             try:

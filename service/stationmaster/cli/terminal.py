@@ -12,6 +12,7 @@ from typing import NoReturn, TypeVar
 
 from rich.cells import cell_len
 
+from stationmaster.formats.site_file import read_site
 from stationmaster.model.errors import BadInput
 from stationmaster.model.site import Site
 from stationmaster.model.times import parse_date
@@ -53,6 +54,13 @@ def parsed(flag: str, text: str, parse: Callable[[str], _Value]) -> _Value:
 
 def first_date(text: str | None, site: Site) -> date:
     return datetime.now(site.zone).date() if text is None else parsed("--date", text, parse_date)
+
+
+def named_site(text: str) -> tuple[str, Site | None]:
+    """A site's id, given as itself or by its file or folder."""
+    file = Path(text) if text.endswith((".yaml", ".yml")) else Path(text) / "site.yaml"
+    site = read_site(file) if file.is_file() or file == Path(text) else None
+    return site.id if site else text, site
 
 
 def write_file(path: Path, content: bytes) -> None:

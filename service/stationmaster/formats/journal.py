@@ -2,9 +2,10 @@
 
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from datetime import tzinfo
+from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
@@ -12,7 +13,7 @@ from stationmaster.formats import stored
 from stationmaster.live.history import Told
 from stationmaster.live.state import Head, Outcome
 from stationmaster.model.run import RunKey
-from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.times import NEVER, Instant, clock_time
 from stationmaster.model.train import Train
 
 
@@ -43,6 +44,18 @@ def packed(head: bytes, trains: Mapping[bytes, bytes]) -> tuple[bytes, bytes]:
     return b"[%b]" % b",".join(trains), zlib.compress(b"\n".join((head, *trains.values())), 1)
 
 
+class Line(NamedTuple):
+    """An event, or a decision with those whose events came in the same step."""
+
+    at: Instant
+    version: int
+    kind: str  # `decision`, or the event's type
+    by: str
+    train: str
+    text: str
+    event: Mapping[str, Any] | None
+
+
 class Record:
     """Only what is asked for is unpacked."""
 
@@ -53,18 +66,46 @@ class Record:
         self.has_state = b"state" in fields
 
     def head(self) -> Head:
-        return stored.load_head(self._lines()[0])
+        return stored.load_head(self._dumps()[0])
 
     def trains(self, wanted: Sequence[RunKey]) -> list[Train]:
-        lines = dict(zip(self.keys, self._lines()[1:], strict=True))
+        lines = dict(zip(self.keys, self._dumps()[1:], strict=True))
         return [stored.load_train(lines[key]) for key in wanted]
 
     def events(self) -> list[Told]:
         applied = (event for event in self._entry["events"] if event["status"] == "applied")
         return [Told(_fields_of(event), event["detail"]) for event in applied]
 
-    def _lines(self) -> list[bytes]:
+    def lines(self, zone: tzinfo) -> Iterator[Line]:
+        senders: dict[str, None] = {}
+        for event in self._entry["events"]:
+            told = Told(
+                _fields_of(event), event["detail"] if event["status"] == "applied" else f"Stale: {event['detail']}"
+            )
+            kind, train = (str(told.fields.get(key) or "").strip() for key in ("type", "train"))
+            # Over MQTT, or with no access file, anyone can give any name.
+            senders[by := (told.by or "") + " (unverified)" * bool(told.by and "sender" not in event)] = None
+            yield Line(self.at, self._entry["version"], kind.lower(), by, train, told.detail, told.fields)
+        for decision in self._entry["decisions"]:
+            stops = (_stop_in_words(zone, *stop) for stop in decision["stops"])
+            text = " ".join(stops).strip() or f"{decision['status'].capitalize()}. {decision.get('why', '')}".strip()
+            yield Line(
+                self.at,
+                self._entry["version"],
+                "decision",
+                ", ".join(filter(None, senders)),
+                decision["train"],
+                text,
+                None,
+            )
+
+    def _dumps(self) -> list[bytes]:
         return zlib.decompress(self._fields[b"state"]).split(b"\n")
+
+
+def _stop_in_words(zone: tzinfo, station: str, track: str | None, arrives: Instant, leaves: Instant, why: str) -> str:
+    place = f"{station}, track {track}" if track else station
+    return f"{place}, {clock_time(arrives, zone)} to {clock_time(leaves, zone)}. {why}"
 
 
 def _entry(head: Head, events: Sequence[object], decisions: Sequence[object]) -> bytes:
@@ -77,7 +118,9 @@ def _decision(train: Train) -> dict[str, object]:
         for call, visit, reason in zip(train.run.calls, train.visits, train.reasons, strict=True)
         if call.role != "pass" and visit.departure < NEVER and not train.cancelled
     ]
-    return {**train.key._asdict(), "status": train.status, "stops": stops}
+    return {**train.key._asdict(), "status": train.status, "stops": stops} | (
+        {"why": train.no_way} if train.no_way else {}
+    )
 
 
 def _fields_of(event: Mapping[str, str]) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Where servers are, and how users' ids are written in topics, keys and URLs."""
 
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass, field, replace
 from urllib.parse import quote, unquote, urlsplit
 
 from stationmaster.model.errors import BadInput
+from stationmaster.runtime.secrets import Tls, remember, secret
 
 LOOPBACK = "127.0.0.1"
-MQTT_PORT = 1883
+MQTT_PORT, _MQTTS_PORT = 1883, 8883
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,12 @@ class Address:
     port: int
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    tls: Tls | None = None
+
+    @property
+    def url(self) -> str:
+        """Of a broker. Safe to log."""
+        return f"{'mqtts' if self.tls else 'mqtt'}://{self}"
 
     def __str__(self) -> str:
         """Safe to log."""
@@ -28,7 +36,7 @@ def parse_address(text: str, flag: str, schemes: tuple[str, ...], default_port: 
         is_plain = parts.path in ("", "/") and not (parts.query or parts.fragment)
         if parts.hostname and parts.hostname.encode("idna") and parts.scheme in schemes and is_plain:
             user, password = (unquote(part) if part else None for part in (parts.username, parts.password))
-            return Address(parts.hostname, default_port if parts.port is None else parts.port, user, password)
+            return Address(parts.hostname, default_port if parts.port is None else parts.port, user, remember(password))
     except ValueError:
         pass
     # The text is not repeated: it may hold a password.
@@ -36,9 +44,20 @@ def parse_address(text: str, flag: str, schemes: tuple[str, ...], default_port: 
 
 
 def broker_address(url: str, flag: str = "--mqtt") -> Address:
-    if url.startswith(("mqtts:", "ssl:", "wss:")):
-        raise BadInput("--mqtt: TLS is not supported. Use mqtt:// on a trusted network, or through a local bridge.")
+    if url.startswith("mqtts:"):
+        return replace(parse_address(url, flag, ("mqtts",), _MQTTS_PORT), tls=Tls())
     return parse_address(url, flag, ("mqtt", ""), MQTT_PORT)
+
+
+def own_broker(url: str) -> Address:
+    """With the name, password and certificates that the environment has for it."""
+    address = broker_address(url)
+    return replace(
+        address,
+        username=address.username or os.environ.get("STATIONMASTER_MQTT_USERNAME"),
+        password=address.password or secret("STATIONMASTER_MQTT_PASSWORD"),
+        tls=address.tls and Tls.of("STATIONMASTER_MQTT"),
+    )
 
 
 def escaped(name: str) -> str:

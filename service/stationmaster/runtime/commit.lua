@@ -1,21 +1,25 @@
 -- One step of a site, stored whole or not at all. Safe to repeat: a client may resend after a lost reply.
 -- KEYS: meta, trains, seen, journal. ARGV: the values named below, then three counted lists.
 local meta, trains, seen, journal = unpack(KEYS)
-local format, mode, epoch, number, whole, head, now, ids_kept_for, journal_kept_for = unpack(ARGV, 1, 9)
-local entry, changed, state = unpack(ARGV, 10, 12)
+local format, mode, owner, epoch, number, whole, head, now, ids_kept_for, journal_kept_for = unpack(ARGV, 1, 10)
+local entry, changed, state = unpack(ARGV, 11, 13)
 
 local stored = redis.call('HMGET', meta, 'epoch', 'commit')
 local stored_epoch, stored_number = tonumber(stored[1] or 0), tonumber(stored[2] or 0)
 if stored_epoch > tonumber(epoch) then return 'fenced' end
 local is_ours = stored_epoch == tonumber(epoch)
-if is_ours and stored_number == tonumber(number) then return 'stored' end
+if is_ours and stored_number == tonumber(number) then
+  redis.call('HSET', meta, 'commit', number) -- a write, for WAIT to wait for
+  return 'stored'
+end
 if whole == '1' then
+  redis.call('HSET', meta, 'owner', owner) -- first, for once a script has written, Redis no longer refuses it memory
   redis.call('DEL', trains, seen)
 elseif not is_ours or stored_number ~= number - 1 then
   return 'behind'
 end
 
-local at = 13
+local at = 14
 local function each(width, action)
   local last = at + ARGV[at] * width
   for index = at + 1, last, width do action(ARGV[index], ARGV[index + 1]) end
@@ -27,8 +31,13 @@ each(2, function(id, time) redis.call('ZADD', seen, time, id) end)
 redis.call('ZREMRANGEBYSCORE', seen, '-inf', string.format('(%.0f', now - ids_kept_for))
 
 if entry ~= '' then
-  local oldest = string.format('%.0f', (redis.call('TIME')[1] - journal_kept_for) * 1000)
-  redis.call('XADD', journal, 'MINID', '~', oldest, '*', 'entry', entry, 'trains', changed, 'state', state)
+  redis.call('XADD', journal, '*', 'entry', entry, 'trains', changed, 'state', state)
+  -- By the site's clock, which in a rehearsal is not Redis's. A few at a time are more than are added.
+  for _ = 1, 4 do
+    local oldest = redis.call('XRANGE', journal, '-', '+', 'COUNT', 1)[1]
+    if tonumber(string.match(oldest[2][2], '"at": ?(%d+)') or 0) >= now - journal_kept_for then break end
+    redis.call('XDEL', journal, oldest[1])
+  end
 end
 redis.call('HSET', meta, 'format', format, 'mode', mode, 'epoch', epoch, 'commit', number, 'head', head)
 return 'stored'

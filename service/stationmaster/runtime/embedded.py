@@ -1,6 +1,7 @@
 """Starts the embedded broker and store, in a child process that ends when this one does, however it ends."""
 
 import asyncio
+import fcntl
 import json
 import os
 import signal
@@ -13,12 +14,23 @@ from typing import NamedTuple
 from stationmaster.model.errors import BadInput
 
 BROKER_URL_FILE = "broker.url"  # in the data folder while the broker runs, for `send` to find
+STORE_URL_FILE = "store.url"
 _STOP_SECONDS = 10
 
 
 class Embedded(NamedTuple):
     urls: dict[str, str]  # under "mqtt" and "redis"
     process: asyncio.subprocess.Process
+
+
+def running_store(data: Path) -> str | None:
+    """The URL of the store that is using this folder."""
+    with suppress(FileNotFoundError, NotADirectoryError), (data / "lock").open() as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return (data / STORE_URL_FILE).read_text()
+    return None
 
 
 @asynccontextmanager

@@ -9,6 +9,7 @@ from functools import partial
 import aiomqtt
 from pydantic_core import to_json
 
+from stationmaster.model.events import LARGEST_EVENT_BYTES
 from stationmaster.model.plan import Receipt
 from stationmaster.runtime import logs, mqtt
 from stationmaster.runtime.addresses import Address, session_of, topic
@@ -48,7 +49,7 @@ class Link:
 
     async def run(self) -> None:
         await self._publication.exists.wait()
-        backoff, failure = Backoff(), None
+        backoff, failure = Backoff(longest=2), None
         while not self._stopping.is_set():
             self._ready_at = None
             await self._writer.confirm()
@@ -81,6 +82,9 @@ class Link:
                     self.tell(self._unsent.popleft())
                 await self._serve(client)
                 await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
+            except BaseException:
+                mqtt.abandon(client)  # so that the broker says `offline` for us
+                raise
             finally:
                 self._client, self.is_ready = None, False
 
@@ -100,6 +104,9 @@ class Link:
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
             answer = partial(self.tell, came=(client, message))
+            if self._writer.is_full:  # the broker keeps what is not acknowledged
+                raise aiomqtt.MqttError("too many events are waiting, so it is asked to hold them back")
+            message.payload = message.payload[: LARGEST_EVENT_BYTES + 1]
             self._writer.submit(Message(bytes(message.payload), answer, message.retain))
 
     async def _post(self, client: aiomqtt.Client) -> None:

@@ -4,6 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from stationmaster.runtime.secrets import hidden
+
 _LOGGER = logging.getLogger("stationmaster")
 _CHATTY = ("apscheduler", "asyncio", "httpx", "mqtt", "uvicorn")
 
@@ -14,6 +16,10 @@ def info(message: str, **fields: object) -> None:
 
 def warning(message: str, **fields: object) -> None:
     _LOGGER.warning(message, extra={"fields": fields})
+
+
+def error(message: str, cause: BaseException | None, **fields: object) -> None:
+    _LOGGER.error(message, exc_info=cause, extra={"fields": fields})
 
 
 def exception(message: str, **fields: object) -> None:
@@ -27,7 +33,9 @@ class _Json(logging.Formatter):
         entry |= getattr(record, "fields", {"logger": record.name})
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
-        return json.dumps(entry, default=str)
+        return json.dumps(
+            {name: hidden(value) if isinstance(value, str) else value for name, value in entry.items()}, default=str
+        )
 
 
 class _Text(logging.Formatter):
@@ -38,7 +46,7 @@ class _Text(logging.Formatter):
         else:
             line = " ".join((record.getMessage(), *(f"{name}={value}" for name, value in fields.items())))
         line = "".join(letter if letter.isprintable() else " " for letter in line)
-        return f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line
+        return hidden(f"{line}\n{self.formatException(record.exc_info)}" if record.exc_info else line)
 
 
 def configure(as_text: bool = False) -> None:

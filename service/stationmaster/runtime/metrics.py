@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -15,12 +15,13 @@ from stationmaster.live.state import Outcome, Snapshot
 from stationmaster.model.plan import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.site import Site
 from stationmaster.model.train import Status
-from stationmaster.runtime.clock import Clock
 
 _FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
 _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
 
 _GAUGES = {
+    "site_served": ("Whether some replica runs the site, with both its servers.",),
+    "site_failed": ("Whether the site has failed on this replica, and is served by none.",),
     "connection_up": ("Whether the site can use this server.", "server"),
     "feed_up": ("Whether a feed's URL or broker can be reached.", "feed"),
     "files_refused": ("Whether the site's files have changed, and the change is not in use.",),
@@ -44,19 +45,51 @@ class Watched(NamedTuple):
     site: Site
     snapshot: Snapshot
     connections: dict[str, bool]
-    bottlenecks: Sequence[ListedBottleneck]
+    bottlenecks: Callable[[], Sequence[ListedBottleneck]]
     feeds: Sequence[FeedStatus]
     are_files_refused: bool
 
 
-class Metrics(Collector):
-    """Counters move as things happen; gauges are read from the published plan when they are scraped."""
+class Replica(NamedTuple):
+    now: int
+    has_store: bool
+    replicas: int
+    served: dict[str, bool]  # each site, wherever it runs
+    failed: Sequence[str]
+    watched: Sequence[Watched]  # those that run here
 
-    def __init__(self, clock: Clock, watched: Callable[[], Sequence[Watched]]) -> None:
-        self._clock, self._watched = clock, watched
+
+class _Gauges(Collector):
+    def __init__(self, replica: Replica) -> None:
+        self._replica = replica
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        now, has_store, replicas, served, failed, watched = self._replica
+        yield GaugeMetricFamily("stationmaster_store_up", "Whether this replica can write to Redis.", has_store)
+        yield GaugeMetricFamily("stationmaster_replicas", "How many replicas this one knows to be alive.", replicas)
+        families = {
+            name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
+            for name, (text, *labels) in _GAUGES.items()
+        }
+        for site, is_served in served.items():
+            families["site_served"].add_metric([site], is_served)
+            families["site_failed"].add_metric([site], site in failed)
+        for each in watched:
+            for name, value, *labels in _readings(each, now):
+                families[name].add_metric([each.site.id, *labels], value)
+        yield from families.values()
+
+
+class Metrics:
+    """Counters move as things happen; gauges are read from the published plans when they are scraped."""
+
+    def __init__(self) -> None:
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
-        self.registry.register(self)
+        text = "HTTP requests turned away for their host, origin, credentials or rate."
+        self.refusals = Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
+        for status in ("401", "403", "421", "429"):
+            self.refusals.labels(status)
         self.events = self._counter("events", "Events by outcome.", "outcome")
         self.track_changes = self._counter("track_changes", "Stops given another track.", "announced")
         self.stops = self._counter("stops", "Stops made at the home station, within 5 min of time or not.", "punctual")
@@ -68,15 +101,8 @@ class Metrics(Collector):
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        families = {
-            name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
-            for name, (text, *labels) in _GAUGES.items()
-        }
-        for watched in self._watched():
-            for name, value, *labels in _readings(watched, int(self._clock.now())):
-                families[name].add_metric([watched.site.id, *labels], value)
-        yield from families.values()
+    def as_text(self, replica: Replica) -> bytes:
+        return generate_latest(_Gauges(replica)) + generate_latest(self.registry)
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry)
@@ -139,7 +165,7 @@ def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[s
         yield "congested", traffic.is_congested
         yield "ruling_block_load_ratio", traffic.load
     caused: dict[tuple[str, str, str], float] = defaultdict(float)
-    for each in bottlenecks:  # a block and its bypass have the same labels
+    for each in bottlenecks():  # a block and its bypass have the same labels
         caused[each["kind"], each["station"], each["name"]] += each["minutes"] * 60
     yield from (("caused_waiting_seconds", round(seconds), *labels) for labels, seconds in caused.items())
     waits = list(statistics.waits_ahead(site, snapshot.trains))

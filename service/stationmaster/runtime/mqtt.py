@@ -28,6 +28,7 @@ async def connection(
         identifier=session,
         clean_session=session is None,
         will=will,
+        tls_context=address.tls.context() if address.tls else None,
         max_queued_incoming_messages=most_queued,
         timeout=_TIMEOUT_SECONDS,
         keepalive=_KEEPALIVE_SECONDS,
@@ -47,9 +48,14 @@ async def connection(
             yield client
     finally:
         # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
-        if isinstance(abandoned := client._client.socket(), socket.socket):
-            with suppress(OSError):
-                abandoned.shutdown(socket.SHUT_RDWR)
+        abandon(client)
+
+
+def abandon(client: aiomqtt.Client) -> None:
+    """With no goodbye, so the broker publishes the will."""
+    if isinstance(connected := client._client.socket(), socket.socket):
+        with suppress(OSError):
+            socket.socket.shutdown(connected, socket.SHUT_RDWR)  # beneath any TLS
 
 
 def answer(client: aiomqtt.Client, topic: str, payload: bytes, message: aiomqtt.Message | None) -> None:

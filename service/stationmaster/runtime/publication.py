@@ -37,7 +37,7 @@ class Publication:
         self._entries: dict[RunKey, bytes] = {}
         self._forecasts: dict[RunKey, list[tuple[str, Instant, bytes]]] = {}
         self._plan: bytes | None = None
-        self._bottlenecks: list[ListedBottleneck] | None = None
+        self._bottlenecks: tuple[int, list[ListedBottleneck]] = 0, []
         self._unposted: dict[RunKey, Train] = {}
         self._unposted_places: set[Place] = set()
         self._places = _places_of(site)
@@ -62,7 +62,7 @@ class Publication:
         closed = (c for c in (*self.snapshot.head.closures, *snapshot.head.closures) if c.place.kind == "track")
         self._unposted_places.update((part.station, part.name) for c in closed for part in c.resources(self._site))
         has_same_files = bool(self.snapshot.trains)
-        self.snapshot, self._plan, self._bottlenecks = snapshot, None, None
+        self.snapshot, self._plan = snapshot, None
         for key, (before, after) in changes.items():
             self._entries.pop(key, None)
             self._forecasts.pop(key, None)
@@ -85,11 +85,12 @@ class Publication:
         return self._plan
 
     def bottlenecks(self) -> list[ListedBottleneck]:
-        """Worked out only when someone asks."""
-        if self._bottlenecks is None:
-            board = enquiries.board_of(self._site, self.snapshot)
-            self._bottlenecks = enquiries.ranked_bottlenecks(board, self.snapshot.head.now)
-        return self._bottlenecks
+        """Worked out only when someone asks, which may be on another thread."""
+        site, snapshot, (version, found) = self._site, self.snapshot, self._bottlenecks
+        if version != snapshot.head.version:
+            found = enquiries.ranked_bottlenecks(enquiries.board_of(site, snapshot), snapshot.head.now)
+            self._bottlenecks = snapshot.head.version, found
+        return found
 
     def start_afresh(self) -> None:
         """For a new connection: the broker may remember nothing."""

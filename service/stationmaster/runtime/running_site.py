@@ -24,7 +24,7 @@ class RunningSite:
     def __init__(self, files: SiteFiles, writer: Writer, broker: Address, clock: Clock) -> None:
         self.writer, self.link = writer, Link(writer, broker)
         self.feeds: Sequence[Feeding] = ()
-        self.has_ended = False
+        self.has_ended = self._is_lost = False
         self._files, self._broker, self._clock = files, broker, clock
         self._loaded, self._put_off = files.loaded, ""
         self._stopping = asyncio.Event()
@@ -33,6 +33,17 @@ class RunningSite:
     def connections(self) -> dict[str, bool]:
         is_listening = self.link.is_ready and all(feed.has_started.is_set() for feed in self.feeds)
         return {"redis": self.writer.is_ready, "mqtt": is_listening}
+
+    @property
+    def is_serving(self) -> bool:
+        return self.writer.publication.exists.is_set() and not (
+            self._stopping.is_set() or self.has_ended or self._is_lost
+        )
+
+    def check(self, ours: tuple[int, int], stored: tuple[int, int]) -> None:
+        """With the epoch and the commit that we had before we asked Redis, and those that it then gave."""
+        self._is_lost |= 0 < ours[0] < stored[0] and ours[0] == self.writer.store.position[0]
+        self.writer.check(must_verify=self._is_lost or stored < ours)
 
     @property
     def refusal(self) -> str | None:
@@ -50,7 +61,7 @@ class RunningSite:
     def watched(self) -> Watched:
         published, feeds = self.writer.publication, [feed.status for feed in self.feeds]
         return Watched(
-            self.writer.site, published.snapshot, self.connections, published.bottlenecks(), feeds, bool(self.refusal)
+            self.writer.site, published.snapshot, self.connections, published.bottlenecks, feeds, bool(self.refusal)
         )
 
     def stop(self) -> None:

@@ -2,13 +2,43 @@
 
 import os
 import re
+import ssl
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 from stationmaster.model.errors import BadInput
 
 _SHORTEST_HIDDEN = 4  # anything shorter would blot out ordinary words
 _known: set[str] = set()
+
+
+class Tls(NamedTuple):
+    """Paths of PEM files. With no `authority`, the system's are trusted."""
+
+    authority: str | None = None
+    certificate: str | None = None
+    key: str | None = None
+
+    @classmethod
+    def of(cls, prefix: str) -> "Tls":
+        """From PREFIX_CA, PREFIX_CERT and PREFIX_KEY. They are tried now, so that a bad one is named at once."""
+        found = cls(*(os.environ.get(f"{prefix}_{part}") or None for part in ("CA", "CERT", "KEY")))
+        try:
+            if any(found):
+                found.context()
+        except OSError as error:
+            why = "they are not PEM files that go together" if isinstance(error, ssl.SSLError) else error.strerror
+            raise BadInput(f"Cannot use {prefix}_CA, {prefix}_CERT and {prefix}_KEY: {why}.") from None
+        return found
+
+    @cache  # noqa: B019  # there are only a few, and each site's connection would load the authorities again
+    def context(self) -> ssl.SSLContext:
+        context = ssl.create_default_context(cafile=self.authority)
+        if self.certificate:
+            context.load_cert_chain(self.certificate, self.key, password="")  # with none, OpenSSL would prompt
+        return context
 
 
 def secret(name: str) -> str | None:

@@ -4,10 +4,11 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
+from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
-from redis.exceptions import RedisError
 
 from stationmaster.formats import journal
 from stationmaster.live import reconcile
@@ -26,10 +27,11 @@ from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.metrics import SiteMetrics
 from stationmaster.runtime.publication import Publication
+from stationmaster.runtime.redis_client import UNAVAILABLE
 from stationmaster.runtime.store import Behind, Commit, Store
 
 _LARGEST_BATCH = 500
-_HEARTBEAT_SECONDS = 1
+_MOST_WAITING = 10_000
 _BREATH_SECONDS = 0.005  # between two proposals, for an event that is on its way in
 _Result = TypeVar("_Result")
 
@@ -43,12 +45,19 @@ class Message(NamedTuple):
 
 class Writer:
     def __init__(
-        self, timetable: Timetable, store: Store, clock: Clock, scheduler: AsyncIOScheduler, metrics: SiteMetrics
+        self,
+        timetable: Timetable,
+        store: Store,
+        clock: Clock,
+        scheduler: AsyncIOScheduler,
+        metrics: SiteMetrics,
+        floor: asyncio.Lock,
     ) -> None:
+        """Writers take the `floor` in turn, so that sockets and heartbeats are served between any two steps."""
         self.site, self.timetable, self.archive = timetable.site, timetable, store.archive
         self.publication = Publication(self.site)
         self.is_ready = False
-        self._store, self._clock = store, clock
+        self.store, self._clock, self._floor = store, clock, floor
         self._scheduler, self.metrics = scheduler, metrics
         self._live = LiveSite(timetable)
         self._inbox: deque[Message] = deque()
@@ -56,7 +65,21 @@ class Writer:
         self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
         self._offered: tuple[Timetable, asyncio.Future[str]] | None = None
         self._due: Instant = 0
-        self._is_stopping = self._has_journalled = False
+        self._is_stopping = self._has_journalled = self._must_verify = False
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._inbox) >= _MOST_WAITING
+
+    def check(self, must_verify: bool) -> None:
+        """The scheduler's alarm is set by the wall clock, so it comes late if that is put back."""
+        if must_verify or self._clock.now() >= self._due:
+            self._must_verify |= must_verify
+            self._wake.set()
+
+    def drop_alarm(self) -> None:
+        with suppress(JobLookupError):
+            self._scheduler.remove_job(f"due {self.site.id}")
 
     def submit(self, message: Message) -> None:
         """While stopping, it is dropped unanswered, so its sender still has it."""
@@ -79,7 +102,7 @@ class Writer:
 
     async def confirm(self) -> None:
         """Returns once Redis has said that the site is still this process's. Raises `Fenced` if it is not."""
-        await self._persistently(self._store.confirm, is_a_write=False)
+        await self._persistently(self.store.confirm, is_a_write=False)
 
     def trains(self) -> dict[RunKey, Train]:
         return self._live.trains()
@@ -93,24 +116,31 @@ class Writer:
         self._wake.set()
 
     async def run(self) -> None:
-        self._live = LiveSite(self.timetable, self._checked(await self._persistently(self._store.open)))
-        self._scheduler.add_job(self._ring, "interval", seconds=_HEARTBEAT_SECONDS)
+        state = self._checked(await self._persistently(self.store.open))
+        await self._take_the_floor()
+        self._live = LiveSite(self.timetable, state)
         await self._turn([])
         self.wants_search.set()
         while self._inbox or not self._is_stopping:
             if not self._inbox:
                 await (self._wake.wait() if self._proposals.empty() else asyncio.sleep(_BREATH_SECONDS))
             self._wake.clear()
+            if self._must_verify:
+                self._must_verify = False
+                await self._keeping_up(self.store.verify, None)
             if offered := self._offered:
                 self._offered = None
                 offered[1].set_result(await self._adopt(offered[0]))
             elif self._inbox or self._clock.now() >= self._due:
+                await self._take_the_floor()
                 await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
             elif not self._proposals.empty():
                 await self._turn([], self._proposals.get_nowait())
                 self._proposals.task_done()
-            else:
-                await self._keeping_up(self._store.verify, None)
+
+    async def _take_the_floor(self) -> None:
+        async with self._floor:
+            await asyncio.sleep(0)
 
     async def _ring(self) -> None:
         self._wake.set()
@@ -156,7 +186,7 @@ class Writer:
             entry = journal.entry(outcome, [(m.payload, m.sender) for m in messages], always=not self._has_journalled)
             commit = _commit(outcome, entry, () if self._has_journalled else self._live.snapshot().trains)
             self._has_journalled = True
-            await self._keeping_up(lambda: self._store.write(commit), entry)
+            await self._keeping_up(lambda: self.store.write(commit), entry)
 
     def _publish(self, outcome: Outcome) -> None:
         self.publication.update(self._live.snapshot(), outcome.changes)
@@ -169,7 +199,7 @@ class Writer:
         logs.exception("planning failed", site=self.site.id, events=len(batch))
         if not (batch or was_optimising):
             raise RuntimeError(f"site {self.site.id} cannot be planned")
-        self._live = LiveSite(self.timetable, await self._persistently(self._store.read))
+        self._live = LiveSite(self.timetable, await self._persistently(self.store.read))
         if len(batch) != 1:
             for message in batch:
                 await self._turn([message])
@@ -205,14 +235,14 @@ class Writer:
             whole = Commit(
                 state.head, state.trains, (), state.seen, entry or journal.blank_entry(state.head), whole=True
             )
-            await self._persistently(lambda: self._store.write(whole))
+            await self._persistently(lambda: self.store.write(whole))
 
     async def _persistently(self, action: Callable[[], Awaitable[_Result]], is_a_write: bool = True) -> _Result:
-        backoff, failure = Backoff(), None
+        backoff, failure = Backoff(longest=1), None
         while True:
             try:
                 result = await action()
-            except (RedisError, OSError) as error:
+            except UNAVAILABLE as error:
                 self.is_ready &= not is_a_write
                 if str(error) != failure:
                     logs.warning("Redis is not available", site=self.site.id, error=(failure := str(error)))

@@ -53,6 +53,13 @@ class Feeds(TypedDict):
     files_refused: str | None
 
 
+class WhoIsCalling(TypedDict):
+    name: str | None
+    role: str
+
+
 class Readiness(TypedDict):
+    """`sites` is empty for a caller who may not see them."""
+
     ready: bool
     sites: dict[str, dict[str, bool]]

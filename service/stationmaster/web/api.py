@@ -3,28 +3,30 @@
 import asyncio
 import json
 import re
+from contextlib import suppress
 from typing import Annotated, Any
-from urllib.parse import urlsplit
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST
 
 from stationmaster.formats.schemas import SCHEMAS, schema
 from stationmaster.live import enquiries, what_if
 from stationmaster.live.state import Head
 from stationmaster.model.errors import quoted, suggest
-from stationmaster.model.events import LARGEST_EVENT_BYTES, Event, Unreadable, parse_event
+from stationmaster.model.events import Event, Unreadable, parse_event
 from stationmaster.model.path_request import PathRequest
 from stationmaster.model.plan import Plan, Receipt
 from stationmaster.model.times import iso
 from stationmaster.runtime.running_site import RunningSite
 from stationmaster.runtime.writer import Message
 from stationmaster.web import answers
+from stationmaster.web.callers import Caller
 from stationmaster.web.description import EVENT_BODY, EVENTS_BODY, PATH_QUERY, about_a_site, problem
 from stationmaster.web.sites import SITE, TheService, TheSite, as_json, aside, unavailable
 
 _RECEIPT_SECONDS = 5
 _MOST_EVENTS_WEIGHED = 20
+_ORDERS = ("held", "released", "pinned", "unpinned", "mode", "accepted")
 
 router = APIRouter()
 
@@ -34,16 +36,16 @@ async def sites(service: TheService) -> list[answers.ListedSite]:
     """Each site of this service, with its clock and connections."""
     return [
         {
-            "id": (site := each.writer.site).id,
+            "id": (site := each.loaded.timetable.site).id,
             "name": site.name or site.id,
             "home": site.home,
             "timezone": site.timezone,
             "tracking": site.tracking,
             "now": iso(int(service.clock.now()), site.zone),
             "speed": service.clock.speed,
-            "connections": each.connections,
+            "connections": service.connections(site.id),
         }
-        for each in service.sites.values()
+        for each in service.files.values()
     ]
 
 
@@ -58,21 +60,21 @@ async def plan(running: TheSite) -> Response:
     summary="Send an event",
     openapi_extra=EVENT_BODY,
     responses=about_a_site(Receipt)
-    | {403: problem("It came from a page of another origin."), 422: {"model": Receipt, "description": "Rejected."}},
+    | {403: problem("The caller's role does not allow it."), 422: {"model": Receipt, "description": "Rejected."}},
 )
-async def events(running: TheSite, request: Request) -> Response:
+async def events(running: TheSite, service: TheService, request: Request) -> Response:
     """Answers once it is stored and planned for. After a 503, send it again with the same id."""
-    _refuse_other_origins(request)
-    receipt = await _receipt(running, await _body(request))
+    _refuse_if_not_theirs(caller := request.scope["caller"], body := request.scope["body"])
+    if not service.has_store:
+        raise unavailable("Redis is not available, so the event was not taken. Send it again.")
+    receipt = await _receipt(running, body, caller.name)
     return as_json(receipt, 422 if receipt["status"] == "rejected" else 200)
 
 
 @router.post(f"{SITE}/what-if", summary="What if", openapi_extra=EVENTS_BODY, responses=about_a_site(answers.WhatIf))
 async def weigh(running: TheSite, service: TheService, request: Request) -> Response:
     """Who would move, and by how much, if these events were sent now, one after another. It changes nothing."""
-    _refuse_other_origins(request)
-    body = await _body(request)
-    fork = running.writer.fork()
+    body, fork = request.scope["body"], running.writer.fork()
     head = fork.head
     try:
         found = await aside(request, what_if.consequences, fork, int(service.clock.now()), _events_in(body))
@@ -132,9 +134,9 @@ async def schemas(name: str) -> dict[str, Any]:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def metrics(service: TheService) -> Response:
-    """For Prometheus."""
-    return Response(generate_latest(service.metrics.registry), media_type=CONTENT_TYPE_LATEST)
+async def metrics(service: TheService, request: Request) -> Response:
+    """For Prometheus. Scrape every replica: each gives the sites that it runs."""
+    return Response(await aside(request, service.metrics.as_text, service.replica()), media_type=CONTENT_TYPE_LATEST)
 
 
 @router.get("/healthz")
@@ -144,10 +146,17 @@ async def health() -> dict[str, bool]:
 
 
 @router.get("/readyz", responses={status: {"model": answers.Readiness} for status in (200, 503)})
-async def readiness(service: TheService) -> Response:
-    """Whether every site can use Redis, and is subscribed to its events."""
-    body = {"ready": service.is_ready, "sites": {name: site.connections for name, site in service.sites.items()}}
-    return as_json(body, 200 if service.is_ready else 503)
+async def readiness(service: TheService, request: Request) -> Response:
+    """Whether every site that has not failed is running on some replica, with Redis and the broker."""
+    may_see = (caller := request.scope["caller"]) and caller.role != "feed"
+    body = {"ready": service.is_ready, "sites": {site: service.connections(site) for site in service.files if may_see}}
+    return as_json(body, 200 if body["ready"] else 503)
+
+
+@router.get("/api/caller")
+async def caller(request: Request) -> answers.WhoIsCalling:
+    """Whom the service takes you for. The name is null where it has no access file."""
+    return {"name": request.scope["caller"].name, "role": request.scope["caller"].role}
 
 
 def _as_of(running: RunningSite, head: Head, **content: object) -> Response:
@@ -155,21 +164,12 @@ def _as_of(running: RunningSite, head: Head, **content: object) -> Response:
     return as_json({"site": site.id, "version": head.version, "at": iso(head.now, site.zone), **content})
 
 
-def _refuse_other_origins(request: Request) -> None:
-    """Any page open in a controller's browser could otherwise post to loopback."""
-    origin = request.headers.get("origin")
-    if origin is not None and urlsplit(origin).netloc != request.headers.get("host"):
-        raise HTTPException(403, "Events from a page of another origin are refused.")
-
-
-async def _body(request: Request) -> bytes:
-    """No more than is needed to tell that it is too large."""
-    body = b""
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > LARGEST_EVENT_BYTES:
-            break
-    return body
+def _refuse_if_not_theirs(caller: Caller, body: bytes) -> None:
+    if caller.role == "viewer":
+        raise HTTPException(403, "The role 'viewer' may not send events.")
+    with suppress(Unreadable):  # it gets its receipt
+        if caller.role == "feed" and (kind := parse_event(body).type) in _ORDERS:
+            raise HTTPException(403, f"'{kind}' is a controller's order, which the role 'feed' may not send.")
 
 
 def _events_in(body: bytes) -> list[Event]:
@@ -185,7 +185,9 @@ def _events_in(body: bytes) -> list[Event]:
     return [parse_event(json.dumps(each)) for each in listed]
 
 
-async def _receipt(site: RunningSite, payload: bytes) -> Receipt:
+async def _receipt(site: RunningSite, payload: bytes, sender: str | None) -> Receipt:
+    if site.writer.is_full:
+        raise unavailable("Too many events are waiting, so this one was not taken. Send it again.")
     if not site.writer.is_ready:
         raise unavailable("Redis is not available, so the event was not taken. Send it again.")
     answer: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
@@ -194,7 +196,7 @@ async def _receipt(site: RunningSite, payload: bytes) -> Receipt:
         site.link.tell(receipt)
         answer.set_result(receipt)
 
-    site.writer.submit(Message(payload, tell))
+    site.writer.submit(Message(payload, tell, sender=sender))
     await asyncio.wait([answer], timeout=_RECEIPT_SECONDS)
     if not answer.done():
         raise unavailable("The event is not stored yet, and may still be. Send it again with the same id.")

@@ -11,7 +11,7 @@ from stationmaster import __version__
 from stationmaster.model.timetable import Timetable
 from stationmaster.runtime.running_site import RunningSite
 from stationmaster.runtime.service import Service
-from stationmaster.web import api, exports, pages
+from stationmaster.web import api, exports, pages, signing_in
 from stationmaster.web.broadcast import Broadcast
 from stationmaster.web.description import description
 from stationmaster.web.layout import layout
@@ -27,15 +27,17 @@ def create_app(service: Service, stop: asyncio.Event) -> FastAPI:
     app.include_router(api.router)
     app.include_router(exports.router)
     app.include_router(pages.router)
+    app.include_router(signing_in.router)
     app.mount("/static", pages.Assets())
     app.add_exception_handler(RedisError, _without_redis)
 
     broadcasts: dict[str, Broadcast] = {}
 
     def broadcast(running: RunningSite) -> Broadcast:
-        site = running.writer.site.id
-        if site not in broadcasts or broadcasts[site].running is not running:
-            broadcasts[site] = Broadcast(running, service.clock, drawn, stop)
+        for name in [name for name, each in broadcasts.items() if each.running.has_ended]:
+            del broadcasts[name]
+        if (site := running.writer.site.id) not in broadcasts:
+            broadcasts[site] = Broadcast(running, service, drawn, stop)
         return broadcasts[site]
 
     def drawn(timetable: Timetable) -> dict[str, object]:
@@ -47,4 +49,4 @@ def create_app(service: Service, stop: asyncio.Event) -> FastAPI:
 
 
 async def _without_redis(_: Request, __: Exception) -> Response:
-    return as_json({"detail": "Redis is not available, so the journal cannot be read."}, 503)
+    return as_json({"detail": "Redis is not available."}, 503)

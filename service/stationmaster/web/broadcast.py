@@ -18,8 +18,8 @@ from stationmaster.model.times import offsets_around
 from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import Train
 from stationmaster.runtime import logs
-from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.running_site import RunningSite
+from stationmaster.runtime.service import Service
 from stationmaster.web.picture import frame, picture
 
 _PULSE_SECONDS = 1
@@ -30,9 +30,9 @@ _SUMMARY_SHARE = 0.03  # of the time, at most
 
 class Broadcast:
     def __init__(
-        self, running: RunningSite, clock: Clock, layout: Callable[[Timetable], object], stop: asyncio.Event
+        self, running: RunningSite, service: Service, layout: Callable[[Timetable], object], stop: asyncio.Event
     ) -> None:
-        self.running, self._clock, self._stop = running, clock, stop
+        self.running, self._service, self._stop = running, service, stop
         self._site, self._publication = running.writer.site, running.writer.publication
         self._layout, self._opening = layout, b""
         self._audience = 0
@@ -87,9 +87,9 @@ class Broadcast:
         self._issued = asyncio.Event()
 
     def _pulse(self) -> bytes:
-        now = self._clock.now()
-        offsets, connections = offsets_around(int(now), self._site.zone), self.running.connections
-        pulse = {"now": now, "speed": self._clock.speed, "connections": connections, "offsets": offsets}
+        now = self._service.clock.now()
+        offsets, connections = offsets_around(int(now), self._site.zone), self._service.connections(self._site.id)
+        pulse = {"now": now, "speed": self._service.clock.speed, "connections": connections, "offsets": offsets}
         return _message("pulse", to_json(pulse | {"troubles": list(self.running.troubles())}))
 
     def _news(self) -> bytes:

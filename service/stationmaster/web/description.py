@@ -49,4 +49,6 @@ def description(app: FastAPI) -> dict[str, Any]:
         if "HTTPValidationError" in str(operation["responses"].get("422")):
             del operation["responses"]["422"]
     found["components"]["schemas"] = {name: shapes[name] for name in sorted(shapes) if "ValidationError" not in name}
+    found["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+    found["security"] = [{"token": []}, {}]  # none is needed where the service has no access file
     return found

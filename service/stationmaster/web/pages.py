@@ -20,7 +20,6 @@ from stationmaster.web.sites import FRESH, TheService, TheSite, as_json, aside
 _STATIC = Path(__file__).parent / "static"
 _SITE = "/display/{site:path}"
 _CHECKED = {"Cache-Control": "no-cache"}  # or a page could mix the scripts of two releases
-_PAGE = {**_CHECKED, "Content-Security-Policy": "default-src 'self'"}
 
 router = APIRouter(include_in_schema=False)
 
@@ -44,17 +43,17 @@ TheRun = Annotated[RunKey, Depends(_run_key)]
 
 @router.get("/")
 async def display() -> Response:
-    return FileResponse(_STATIC / "display.html", headers=_PAGE)
+    return FileResponse(_STATIC / "display.html", headers=_CHECKED)
 
 
 @router.get("/board")
 async def board() -> Response:
-    return FileResponse(_STATIC / "board.html", headers=_PAGE)
+    return FileResponse(_STATIC / "board.html", headers=_CHECKED)
 
 
 @router.get("/docs")
 async def reference() -> Response:
-    return FileResponse(_STATIC / "reference.html", headers=_PAGE)
+    return FileResponse(_STATIC / "reference.html", headers=_CHECKED)
 
 
 @router.get(f"{_SITE}/stream")

@@ -1,17 +1,27 @@
-"""Serves the routes on the service's own event loop."""
+"""Where HTTP is served, and to whom. It runs on the service's own event loop."""
 
 import asyncio
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from ipaddress import ip_address
+from pathlib import Path
+from typing import NamedTuple
 
 import uvicorn
-from fastapi import FastAPI
 
+from stationmaster.formats.access_file import read_access
 from stationmaster.model.errors import BadInput
-from stationmaster.runtime.addresses import Address
+from stationmaster.runtime.addresses import Address, parse_address
+from stationmaster.runtime.secrets import Tls
+from stationmaster.runtime.service import Service
+from stationmaster.web.app import create_app
+from stationmaster.web.callers import Callers
+from stationmaster.web.guard import Guard, Rules
+from stationmaster.web.relay import Relay
 
 _MOST_UNSENT_BYTES = 65_536
+_MOST_CONNECTIONS = 4000
 
 
 class _Server(uvicorn.Server):
@@ -20,24 +30,70 @@ class _Server(uvicorn.Server):
         yield  # the service decides when to stop, and in what order
 
 
-def listen(address: Address) -> socket.socket:
-    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-    try:
-        listener = socket.create_server((address.host, address.port), family=family)
-    except OSError as error:
-        raise BadInput(f"Cannot listen on {address}: {error.strerror}. Give another --http.") from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
-    if hasattr(socket, "TCP_NOTSENT_LOWAT"):  # or a slow display would be fed megabytes of old news
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _MOST_UNSENT_BYTES)
-    return listener
+class Door(NamedTuple):
+    address: str
+    access: Path | None
+    allow_anyone: bool
+    hosts: Sequence[str]
+    rate: float
+
+    def listen(self) -> socket.socket:
+        address, tls = parse_address(self.address, "--http", ("", "http", "https"), 8080), _tls()
+        if self.address.startswith("https:") and not tls.certificate:
+            raise BadInput("HTTPS needs a certificate. Set STATIONMASTER_HTTP_CERT and STATIONMASTER_HTTP_KEY.")
+        if self.access and self.allow_anyone:
+            raise BadInput("Give either --access or --allow-anyone, not both.")
+        if self.access:
+            read_access(self.access)
+        listener = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
+        try:
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind((address.host, address.port))
+            # By the address that it got, and before it takes a connection: a name could stand for anything.
+            if not (ip_address(listener.getsockname()[0]).is_loopback or self.access or self.allow_anyone):
+                listener.close()
+                raise BadInput(
+                    f"Other machines could reach {address}. Give --access FILE, made with `stationmaster access`; "
+                    "or --allow-anyone, to let whoever reaches it move trains."
+                )
+            listener.listen()
+        except OSError as error:
+            listener.close()
+            raise BadInput(f"Cannot listen on {address}: {error.strerror}. Give another --http.") from None
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+        if hasattr(socket, "TCP_NOTSENT_LOWAT"):  # or a slow display would be fed megabytes of old news
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _MOST_UNSENT_BYTES)
+        return listener
+
+    def url(self, listener: socket.socket) -> str:
+        return f"{'https' if _tls().certificate else 'http'}://{Address(*listener.getsockname()[:2])}/"
+
+    async def serve(self, service: Service, listener: socket.socket, stop: asyncio.Event) -> None:
+        relay, tls = Relay(create_app(service, stop), service), _tls()
+        own_name = parse_address(self.address, "--http", ("", "http", "https"), 8080).host
+        hosts = [own_name, *(host.strip() for listed in self.hosts for host in listed.split(","))]
+        rules = Rules(Callers(self.access, service.redis) if self.access else None, hosts, self.rate)
+        config = uvicorn.Config(
+            Guard(relay, rules, service.metrics),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=2,
+            limit_concurrency=_MOST_CONNECTIONS,
+            ssl_certfile=tls.certificate,
+            ssl_keyfile=tls.key,
+        )
+        server = _Server(config)
+        async with asyncio.TaskGroup() as group:
+            listening, serving = group.create_task(relay.listen()), group.create_task(server.serve([listener]))
+            await stop.wait()
+            server.should_exit = True
+            await serving
+            while listening.cancel():  # again, if a failing connection has swallowed it
+                await asyncio.wait([listening], timeout=0.2)
 
 
-async def serve(app: FastAPI, listener: socket.socket, stop: asyncio.Event) -> None:
-    config = uvicorn.Config(
-        app, log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=2
-    )
-    server = _Server(config)
-    async with asyncio.TaskGroup() as group:
-        group.create_task(server.serve([listener]))
-        await stop.wait()
-        server.should_exit = True
+def _tls() -> Tls:
+    return Tls.of("STATIONMASTER_HTTP")

@@ -27,10 +27,17 @@ TheService = Annotated[Service, Depends(_service)]
 async def _running(
     site: Annotated[str, Path(description="Its id, percent-encoded.")], service: TheService
 ) -> RunningSite:
-    if site not in service.sites:
-        raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, service.sites)}")
-    if not service.sites[site].writer.publication.exists.is_set():
-        raise unavailable("The site has not been read from Redis yet.")
+    if site not in service.files:
+        raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, service.files)}")
+    if site in service.failures and site not in service.sites:
+        raise unavailable("The site has failed, and will be tried again. The log says why.")
+    # After a pause, its plan may be older than that of a replica which has taken it since. Without Redis, none has.
+    if (
+        site not in service.sites
+        or not service.sites[site].is_serving
+        or (service.has_store and not service.is_in_touch)
+    ):
+        raise unavailable("No replica is running the site just now.")
     return service.sites[site]
 
 

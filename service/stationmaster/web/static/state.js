@@ -62,7 +62,7 @@ export function change(changes) {
 /** @param {string} key @param {number} index */
 export const choose = (key, index) => change({ choice: { key, index }, target: null });
 
-export const mayAct = () => !view.past && !live.isLost;
+export const mayAct = () => !view.past && !live.isLost && live.caller.role === "controller";
 
 /** @param {Layout} layout */
 export function mainChart(layout) {

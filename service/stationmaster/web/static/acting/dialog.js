@@ -58,7 +58,8 @@ export function drawDialog() {
     required: true,
     pattern: ".*\\S.*",
     maxlength: 60,
-    value: localStorage.getItem("controller") ?? "",
+    readonly: Boolean(live.caller.name),
+    value: live.caller.name ?? localStorage.getItem("controller") ?? "",
   };
   patch(
     dialog,
@@ -177,7 +178,7 @@ async function confirm(submission) {
 
 /** One event at a time, since each may rest on the plan that the last has left. @param {Draft} ours @param {Preview} preview */
 async function apply(ours, preview) {
-  const [site, by] = [live.layout?.id ?? "", localStorage.getItem("controller")?.trim()];
+  const [site, by] = [live.layout?.id ?? "", live.caller.name ?? localStorage.getItem("controller")?.trim()];
   ours.wasSent = true;
   try {
     for (const [number, event] of ours.events.entries()) {

@@ -36,6 +36,7 @@ async function answered(url, options) {
   } catch {
     throw new RequestFailed("The service did not answer.");
   }
+  if (response.status === 401) location.reload(); // which leads to signing in
   if (!response.ok) throw new RequestFailed(String(body.detail));
   return body;
 }

@@ -13,6 +13,7 @@ export const live = {
   plan: /** @type {Plan | null} */ (null),
   pulse: /** @type {Pulse | null} */ (null),
   summary: /** @type {Summary | null} */ (null),
+  caller: /** @type {{name: string | null, role: string}} */ ({ name: null, role: "viewer" }),
   pulsedAt: 0,
   isLost: false,
   refusal: "", // why the site that was asked for cannot be shown
@@ -105,6 +106,7 @@ export function follow(onChange) {
 }
 
 async function chosenSite() {
+  live.caller = await get("api/caller");
   const ids = /** @type {{id: string}[]} */ (await get("api/sites")).map((site) => site.id);
   const wanted = new URLSearchParams(location.search).get("site") ?? live.layout?.id ?? ids[0];
   live.refusal = ids.includes(wanted) ? "" : `The service has no site “${wanted}”. It has: ${ids.join(", ")}.`;

@@ -31,6 +31,7 @@ export function header({ layout, plan, now, station }) {
     h(
       "nav",
       {},
+      live.caller.name && signOut(live.caller.name),
       h("a", { href: board, target: "_blank" }, "Board ↗"),
       h("button", { class: "quiet", onclick: switchTheme, "aria-label": "Switch between dark and light" }, "◐"),
       h("button", { class: "quiet", onclick: showHelp, "aria-label": "Keys and symbols" }, "?"),
@@ -42,6 +43,12 @@ export function header({ layout, plan, now, station }) {
 
 /** @param {string} level @param {string} words */
 const chip = (level, words) => h("span", { class: classes("chip", level) }, words);
+
+/** @param {string} name */
+function signOut(name) {
+  const who = live.caller.role === "viewer" ? `${name}, view only` : name;
+  return h("form", { method: "post", action: "sign-out" }, h("button", { class: "quiet" }, `${who} · Sign out`));
+}
 
 function linkChip() {
   const found = doubt();

@@ -1,0 +1,64 @@
+"""`access`: entries of the access file."""
+
+import getpass
+import secrets
+import sys
+from pathlib import Path
+
+from argon2 import PasswordHasher
+
+from stationmaster.cli.terminal import fail, parsed, print_table, refuse_if_unwritable
+from stationmaster.formats.access_file import Access, Role, Token, User, digest, read_access, write_access
+from stationmaster.model.errors import BadInput, quoted, suggest
+from stationmaster.model.fields import parse_id
+
+_SHORTEST_PASSWORD = 10
+
+
+def add_user(file: Path, name: str, role: Role) -> None:
+    access, name = _without(file, name), parsed("NAME", name, parse_id)
+    if role == "feed":
+        raise BadInput("A feed is a program, so give it a token: stationmaster access add-token.")
+    password = getpass.getpass() if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
+    if len(password) < _SHORTEST_PASSWORD:
+        raise BadInput(f"A password needs at least {_SHORTEST_PASSWORD} characters.")
+    if sys.stdin.isatty() and getpass.getpass("Again: ") != password:
+        raise BadInput("The two passwords differ.")
+    user = User(role=role, argon2=PasswordHasher().hash(password.encode(errors="replace")))
+    _write(file, access.changed(users=access.users | {name: user}))
+
+
+def add_token(file: Path, name: str, role: Role) -> None:
+    access, name, token = _without(file, name), parsed("NAME", name, parse_id), f"sm_{secrets.token_urlsafe(32)}"
+    _write(file, access.changed(tokens=access.tokens | {name: Token(role=role, sha256=digest(token))}))
+    print(token)
+    print("Keep it now: it is not stored, and cannot be shown again.", file=sys.stderr)
+
+
+def remove(file: Path, name: str) -> None:
+    if name not in (names := [*(access := read_access(file)).users, *access.tokens]):
+        raise BadInput(f"{file} has no {quoted(name)}. {suggest(name, names)}")
+    _write(file, _without(file, name))
+
+
+def show(file: Path) -> None:
+    access = read_access(file)
+    rows = [[name, "user", each.role] for name, each in access.users.items()]
+    print_table(["Name", "Kind", "Role"], rows + [[name, "token", each.role] for name, each in access.tokens.items()])
+
+
+def _without(file: Path, name: str) -> Access:
+    """A name stands for one user or one token, so that the journal leaves no doubt."""
+    refuse_if_unwritable("--file", file, ())
+    access = read_access(file) if file.exists() and file.stat().st_size else Access()
+    users, tokens = (
+        {key: value for key, value in each.items() if key != name.strip()} for each in (access.users, access.tokens)
+    )
+    return access.changed(users=users, tokens=tokens)
+
+
+def _write(file: Path, access: Access) -> None:
+    try:
+        write_access(file, access)
+    except OSError as error:
+        fail(f"Cannot write {file}: {error.strerror}.")

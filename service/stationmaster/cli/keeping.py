@@ -1,0 +1,153 @@
+"""`backup`, `restore` and `journal`: what is stored."""
+
+import asyncio
+import gzip
+import os
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from redis.asyncio import Redis
+from tzlocal import get_localzone_name
+
+from stationmaster.cli.terminal import (
+    counted,
+    fail,
+    named_site,
+    parsed,
+    print_json,
+    print_table,
+    printable,
+    refuse_if_unwritable,
+)
+from stationmaster.formats import backup as backup_file
+from stationmaster.formats.backup import Part, SiteState
+from stationmaster.formats.journal import Line
+from stationmaster.model.errors import BadInput, quoted, suggest
+from stationmaster.model.times import NEVER, instant_of, iso, parse_moment
+from stationmaster.runtime import backups
+from stationmaster.runtime.archive import Archive
+from stationmaster.runtime.embedded import embedded_servers, running_store
+from stationmaster.runtime.redis_client import UNAVAILABLE, connect
+from stationmaster.runtime.secrets import hidden
+from stationmaster.runtime.store import Keys, refuse_if_foreign
+
+
+class Storage(NamedTuple):
+    url: str | None
+    data: Path
+
+    def use(self, work: Callable[[Redis], Awaitable[None]], may_be_new: bool = False) -> None:
+        async def main() -> None:
+            async with self._opened(may_be_new) as redis:
+                await work(redis)
+
+        try:
+            asyncio.run(main())
+        except UNAVAILABLE as error:
+            fail(hidden(f"It could not be done: {error}"))
+
+    @asynccontextmanager
+    async def _opened(self, may_be_new: bool) -> AsyncIterator[Redis]:
+        async with AsyncExitStack() as stack:
+            if not (url := self.url or running_store(self.data)):
+                if not (may_be_new or (self.data / "lock").exists()):
+                    raise BadInput(f"Nothing is stored in {self.data}. Give the service's --data, or its --redis.")
+                url = (await stack.enter_async_context(embedded_servers(self.data, None, True, []))).urls["redis"]
+            yield await stack.enter_async_context(connect(url, is_embedded=not self.url))
+
+
+def backup(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> None:
+    refuse_if_unwritable("FILE", file, ())
+    if file.exists() and not force:
+        raise BadInput(f"{file} exists already. Name another file, or give --force.")
+    draft = file.with_name(f".{file.name}.new")
+
+    async def work(redis: Redis) -> None:
+        names, records = await backups.stored_sites(redis, sites), 0
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as raw:
+            with gzip.GzipFile("", "wb", 3, raw) as out:
+                out.write(backup_file.HEADER)
+                for site in names:
+                    async for part in backups.parts_of(redis, site):
+                        out.write(backup_file.line_of(part))
+                        records += not isinstance(part, SiteState)
+                out.write(backup_file.END)
+            raw.flush()
+            os.fsync(raw.fileno())
+        draft.replace(file)
+        print(f"{counted(len(names), 'site')} and {counted(records, 'journal record')}, written to {file}.")
+
+    try:
+        storage.use(work)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def restore(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> None:
+    """The whole file is checked before anything is written."""
+    found = [part.site for part in backup_file.read_backup(file) if isinstance(part, SiteState)]
+    for site in (site for site in sites if site not in found):
+        raise BadInput(f"The backup has no site {quoted(site)}. {suggest(site, found)}")
+
+    async def work(redis: Redis) -> None:
+        await backups.refuse_to_lose(redis, sites or found, force)
+        for state, parts in groupby(_with_their_sites(backup_file.read_backup(file)), key=lambda pair: pair[0]):
+            if state.site in (sites or found):
+                await backups.restore(redis, state, (part for _, part in parts if not isinstance(part, SiteState)))
+                print(printable(f"Restored {state.site}, with {counted(len(state.trains), 'train')}."))
+
+    storage.use(work, may_be_new=True)
+
+
+def _with_their_sites(parts: Iterator[Part]) -> Iterator[tuple[SiteState, Part]]:
+    state = None
+    for part in parts:
+        if state := part if isinstance(part, SiteState) else state:
+            yield state, part
+
+
+class Filter(NamedTuple):
+    train: str | None
+    by: str | None
+    since: str | None
+    until: str | None
+    last: int
+
+
+def journal(site: str, storage: Storage, wanted: Filter, as_json: bool) -> None:
+    name, known = named_site(site)
+    zone = known.zone if known else ZoneInfo(get_localzone_name() or "UTC")
+    since, until = (
+        default if text is None else instant_of(parsed(flag, text, parse_moment), zone)
+        for flag, text, default in (("--since", wanted.since, 0), ("--until", wanted.until, NEVER))
+    )
+    lines: deque[Line] = deque()
+
+    def is_wanted(line: Line) -> bool:
+        is_theirs = wanted.by is None or wanted.by.casefold() in line.by.casefold()
+        return wanted.train in (None, line.train) and is_theirs and line.at <= until
+
+    async def work(redis: Redis) -> None:
+        await backups.stored_sites(redis, [name])
+        refuse_if_foreign(name, (await redis.hget(Keys.of(name).meta, "format") or b"").decode(), "")  # type: ignore[union-attr]
+        async for record in Archive(redis, Keys.of(name).journal).backwards():
+            if record.at < since or len(lines) >= wanted.last > 0:
+                break
+            lines.extendleft(reversed(list(filter(is_wanted, record.lines(zone)))))
+
+    storage.use(work)
+    shown = list(lines)[-wanted.last :]
+    if as_json:
+        for line in shown:
+            print_json(line._asdict() | {"at": iso(line.at, zone)})
+    else:
+        rows = [
+            [iso(each.at, zone)[:19].replace("T", " "), str(each.version), each.kind, each.by, each.train, each.text]
+            for each in shown
+        ]
+        print_table([f"Time ({zone.key})", "Version", "What", "By", "Train", "Detail"], rows)

@@ -1,0 +1,151 @@
+"""A request about a site that runs on another replica is answered by that replica, by way of Redis.
+
+So there is one code path for every route, and replicas need not be able to reach each other.
+"""
+
+import asyncio
+import json
+import re
+import time
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from stationmaster.runtime import logs
+from stationmaster.runtime.backoff import Backoff
+from stationmaster.runtime.redis_client import UNAVAILABLE
+from stationmaster.runtime.roster import channel_of
+from stationmaster.runtime.service import Service
+from stationmaster.web.callers import Caller
+from stationmaster.web.sites import as_json
+
+_ABOUT_A_SITE = re.compile(r"/(?:api/sites|display)/(.+)/[^/]+", re.DOTALL)
+_HANDOVER_SECONDS = 1.5  # for which a request waits, while its site is between two replicas
+_ANSWER_SECONDS = 8
+_QUIET_SECONDS = 2
+_MOST_UNSENT = 100  # parts of one answer. A display that falls further behind is cut off, and reconnects
+
+_Part = tuple[dict[str, Any], bytes]
+
+
+class Relay:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app, self._service, self._numbers = app, service, count()
+        self._awaited: dict[int, asyncio.Queue[_Part]] = {}
+        self._answering: dict[tuple[str, int], asyncio.Task[None]] = {}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        about = _ABOUT_A_SITE.fullmatch(scope["path"])
+        if about and about[1] in self._service.files and (owner := await self._owner_elsewhere(about[1])):
+            await self._ask(owner, scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+    async def listen(self) -> None:
+        """The subscription is also how the other replicas see at once that this one has died."""
+        backoff = Backoff(longest=0.5)
+        async with asyncio.TaskGroup() as group:
+            while True:
+                with suppress(*UNAVAILABLE):
+                    async with self._service.redis.pubsub() as channel:
+                        await channel.subscribe(channel_of(self._service.name))
+                        await self._take_messages(channel, group)
+                await backoff.pause()
+
+    async def _take_messages(self, channel: Any, group: asyncio.TaskGroup) -> None:
+        is_pinged = False
+        while (message := await channel.get_message(timeout=_QUIET_SECONDS)) or not is_pinged:
+            if is_pinged := not message:
+                await channel.ping()
+            elif message["type"] == "message":
+                head, _, body = message["data"].partition(b"\n")
+                with suppress(ValueError, KeyError):  # it is of a release that speaks otherwise
+                    self._take(json.loads(head), body, group)
+
+    def _take(self, head: dict[str, Any], body: bytes, group: asyncio.TaskGroup) -> None:
+        if head["is"] == "request":
+            self._answering[head["from"], head["number"]] = group.create_task(self._answer(head, body))
+        elif head["is"] == "enough" and (task := self._answering.pop((head["from"], head["number"]), None)):
+            task.cancel()
+        elif head["is"] == "answer" and head["number"] in self._awaited:
+            with suppress(asyncio.QueueFull):  # the gap is noticed
+                self._awaited[head["number"]].put_nowait((head, body))
+
+    async def _owner_elsewhere(self, site: str) -> str | None:
+        service, deadline = self._service, time.monotonic() + _HANDOVER_SECONDS
+        while service.has_store and time.monotonic() < deadline and site not in service.failures:
+            owner, here = service.view.owner_of(site), service.sites.get(site)
+            if service.is_in_touch and here and here.is_serving:
+                break
+            is_elsewhere = owner in service.view.listening and owner != service.name
+            if service.is_in_touch and is_elsewhere and site in service.view.running[owner or ""]:
+                return owner
+            await asyncio.sleep(0.05)
+        return None
+
+    async def _tell(self, replica: str, head: dict[str, Any], body: bytes = b"") -> None:
+        message = json.dumps(head | {"from": self._service.name}).encode() + b"\n" + body
+        if not await self._service.redis.publish(channel_of(replica), message):
+            raise ConnectionError
+
+    async def _ask(self, owner: str, scope: Scope, receive: Receive, send: Send) -> None:
+        number, parts = next(self._numbers), asyncio.Queue[_Part](_MOST_UNSENT)
+        self._awaited[number] = parts
+        request = {key: scope[key] for key in ("method", "path", "caller")} | {
+            "query": scope["query_string"].decode("latin-1")
+        }
+        hung_up, expected, has_more = asyncio.create_task(_until_hung_up(receive)), 0, True
+        try:
+            with suppress(*UNAVAILABLE):  # which a time-out is too
+                await self._tell(owner, {"is": "request", "number": number, **request}, scope["body"])
+                while has_more and not hung_up.done():
+                    head, body = await asyncio.wait_for(parts.get(), _ANSWER_SECONDS)
+                    if head["part"] != expected:
+                        break
+                    if not expected:
+                        headers = [(name.encode("latin-1"), value.encode("latin-1")) for name, value in head["headers"]]
+                        await send({"type": "http.response.start", "status": head["status"], "headers": headers})
+                    expected, has_more = expected + 1, head["has_more"]
+                    await send({"type": "http.response.body", "body": body, "more_body": has_more})
+            if not expected:
+                why = "The replica that runs this site does not answer. Send it again; an event, with the same id."
+                await as_json({"detail": why}, 503)(scope, receive, send)
+            elif has_more:
+                await send({"type": "http.response.body"})
+        finally:
+            hung_up.cancel()
+            del self._awaited[number]
+            with suppress(*UNAVAILABLE):
+                await (self._tell(owner, {"is": "enough", "number": number}) if has_more else asyncio.sleep(0))
+
+    async def _answer(self, request: dict[str, Any], body: bytes) -> None:
+        scope = {"type": "http", "method": request["method"], "path": request["path"], "headers": [], "body": body}
+        scope |= {"query_string": request["query"].encode("latin-1"), "caller": Caller(*request["caller"])}
+        head, parts = {"is": "answer", "number": request["number"]}, count()
+
+        async def send(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = [(name.decode("latin-1"), value.decode("latin-1")) for name, value in message["headers"]]
+                head.update(status=message["status"], headers=headers)
+            else:
+                part = {"part": next(parts), "has_more": message.get("more_body", False)}
+                await self._tell(request["from"], head | part, message.get("body", b""))
+
+        async def never() -> Message:
+            return await asyncio.Future()
+
+        try:
+            await self._app(scope, never, send)
+        except* UNAVAILABLE:
+            pass  # whoever asked has gone, or will time out
+        except* Exception:
+            logs.exception("a request from another replica failed", path=request["path"])
+        finally:
+            self._answering.pop((request["from"], request["number"]), None)
+
+
+async def _until_hung_up(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
