@@ -1,7 +1,9 @@
 """Real Mosquitto, Redis and Stationmaster processes on free loopback ports. The benchmarks use them too."""
 
+import getpass
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -40,8 +42,9 @@ def eventually(condition, seconds=20):
 
 
 class Process:
-    def __init__(self, folder, command, port):
+    def __init__(self, folder, command, port, environment=None):
         folder.mkdir(exist_ok=True)
+        self._environment = os.environ | {name: str(value) for name, value in (environment or {}).items()}
         self.folder, self.command, self.port, self.process = folder, [str(word) for word in command], port, None
 
     def __enter__(self):
@@ -52,7 +55,9 @@ class Process:
 
     def start(self):
         with (self.folder / "log").open("ab") as log:
-            self.process = subprocess.Popen(self.command, cwd=self.folder, stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                self.command, cwd=self.folder, env=self._environment, stdout=log, stderr=log
+            )
         try:
             eventually(self._is_listening)
         except BaseException:
@@ -79,26 +84,28 @@ class Process:
 
 
 class Mosquitto(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, *more):
         port = free_port()
         super().__init__(folder, [installed("mosquitto"), "-c", "mosquitto.conf"], port)
         settings = f"listener {port} {HOST}", "allow_anonymous true", "set_tcp_nodelay true", "max_queued_messages 0"
-        (folder / "mosquitto.conf").write_text("\n".join(settings))
+        (folder / "mosquitto.conf").write_text("\n".join((f"user {getpass.getuser()}", *settings, *more)))
         self.url = f"mqtt://{HOST}:{port}"
 
 
 class Redis(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, *more):
         port = free_port()
         durable = ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
-        super().__init__(folder, [installed("redis-server"), "--bind", HOST, "--port", port, *durable], port)
+        super().__init__(folder, [installed("redis-server"), "--bind", HOST, "--port", port, *durable, *more], port)
         self.url = f"redis://{HOST}:{port}"
 
 
 class Service(Process):
-    def __init__(self, folder, *arguments, program=STATIONMASTER):
+    def __init__(self, folder, *arguments, program=STATIONMASTER, environment=None):
         port = free_port()
-        super().__init__(folder, [*program, *arguments, "--http", f"{HOST}:{port}", "--mqtt-port", 0], port)
+        super().__init__(
+            folder, [*program, *arguments, "--http", f"{HOST}:{port}", "--mqtt-port", 0], port, environment
+        )
         self.url = f"http://{HOST}:{port}"
         self.http = httpx.Client(base_url=self.url, timeout=20, trust_env=False, headers={"Connection": "close"})
 
@@ -109,6 +116,11 @@ class Service(Process):
     def readiness(self):
         assert self.process.poll() is None, self.log
         return self.http.get("/readyz").status_code
+
+    def sites(self):
+        """Those that this replica runs itself."""
+        running = r'^stationmaster_connection_up\{server="mqtt",site="(.*)"\} 1'
+        return set(re.findall(running, self.http.get("/metrics").text, re.MULTILINE))
 
     def plan(self, site="test"):
         return self.http.get(f"/api/sites/{site}/plan").raise_for_status().json()

@@ -28,11 +28,20 @@ class Rig:
     def write_site(self, timetable=TIMETABLE, **settings):
         return write_files(self._folder, timetable, **settings)
 
-    def service(self, *flags, sites=None, mqtt=None, redis=None, clock="2026-12-23T09:00"):
+    def write_sites(self, *names):
+        """Returns the folder of their folders."""
+        for name in names:
+            (folder := self._folder / "sites" / name).mkdir(parents=True)
+            write_files(folder, TIMETABLE, id=name)
+        return self._folder / "sites"
+
+    def service(self, *flags, sites=None, mqtt=None, redis=None, clock="2026-12-23T09:00", environment=None):
         self._services += 1
         servers = "--mqtt", mqtt or self.broker.url, "--redis", redis or self.store.url
         arguments = "run", *(sites or [self.site_file]), *servers, *(("--clock", clock) if clock else ()), *flags
-        return self._stack.enter_context(Service(self._folder / f"service-{self._services}", *arguments))
+        return self._stack.enter_context(
+            Service(self._folder / f"service-{self._services}", *arguments, environment=environment)
+        )
 
     def client(self, **which):
         return self._stack.enter_context(Client(self.broker.port, **which))

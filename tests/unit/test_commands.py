@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 from datetime import date
@@ -10,17 +9,12 @@ import yaml
 
 from stationmaster import api
 from stationmaster.formats.schemas import SCHEMAS, schema
+from tests.support.commands import stationmaster
 from tests.support.scenario import line, write_files
-from tests.support.servers import STATIONMASTER
 from tests.support.shared import ROOT
 
 DEMO = ROOT / "config" / "demo"
 LATE_MORNING = "plan", DEMO / "site.yaml", "--date", "2026-12-23", "--events", DEMO / "late-morning.jsonl"
-
-
-def stationmaster(*words, **environment):
-    command = [*STATIONMASTER, *map(str, words)]
-    return subprocess.run(command, capture_output=True, text=True, check=False, env=os.environ | environment)
 
 
 def test_plan_prints_a_table_and_notes_events_that_were_not_applied(tmp_path):

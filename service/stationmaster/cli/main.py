@@ -11,7 +11,7 @@ import typer
 
 from stationmaster import __version__
 from stationmaster.cli import data_commands, operating_commands, study_commands
-from stationmaster.cli.flags import DATA, AsJson, Data, Date, Redis, SiteFile, TimetableFile
+from stationmaster.cli.flags import DATA, HTTP, AsJson, Data, Date, Http, Redis, SiteFile, TimetableFile
 from stationmaster.model.errors import BadInput
 from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS
 
@@ -22,7 +22,6 @@ app.add_typer(data_commands.feeds, name="feed")
 app.add_typer(operating_commands.access, name="access")
 
 _RATE = 500
-_HTTP = "127.0.0.1:8080"
 _MOST_PROBLEMS_SHOWN = 50
 
 Policy = Annotated[
@@ -30,7 +29,6 @@ Policy = Annotated[
 ]
 Days = Annotated[int, typer.Option(min=1, max=366, metavar="N", help="How many days in all.")]
 Events = Annotated[Path | None, typer.Option(metavar="FILE", help="One a line, each known from its 'at'.")]
-Http = Annotated[str, typer.Option(metavar="HOST:PORT", envvar="STATIONMASTER_HTTP", help="Where to serve HTTP.")]
 Mqtt = Annotated[
     str | None, typer.Option(metavar="mqtt://HOST:PORT", envvar="STATIONMASTER_MQTT", help="Default: the embedded one.")
 ]
@@ -68,7 +66,7 @@ def _root(version: Annotated[bool, typer.Option("--version", callback=_print_ver
 
 @app.command()
 def demo(
-    http: Http = _HTTP,
+    http: Http = HTTP,
     # Not from the environment, which may name the live servers.
     mqtt: Annotated[str | None, typer.Option(metavar="mqtt://HOST:PORT", help="Default: an embedded one.")] = None,
     redis: Annotated[str | None, typer.Option(metavar="redis://HOST:PORT", help="Default: an embedded one.")] = None,
@@ -95,7 +93,7 @@ def run(
     sites: Annotated[list[Path], typer.Argument(metavar="SITE...", help="Site files, or a folder of their folders.")],
     mqtt: Mqtt = None,
     redis: Redis = None,
-    http: Http = _HTTP,
+    http: Http = HTTP,
     mqtt_port: MqttPort = 1883,
     data: Data = DATA,
     policy: Policy = None,
@@ -244,7 +242,13 @@ def schema(name: Annotated[str, typer.Argument(metavar="site|event|plan")]) -> N
     checking.print_schema(name)
 
 
-for command in (data_commands.init, operating_commands.backup, operating_commands.restore, operating_commands.journal):
+for command in (
+    data_commands.init,
+    operating_commands.backup,
+    operating_commands.restore,
+    operating_commands.journal,
+    operating_commands.health,
+):
     app.command()(command)
 
 

@@ -1,11 +1,11 @@
-"""The commands for those who keep the service: `backup`, `restore`, `journal` and `access`."""
+"""The commands for those who keep the service: `backup`, `restore`, `journal`, `health` and `access`."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from stationmaster.cli.flags import DATA, AsJson, Data, Force, Redis
+from stationmaster.cli.flags import DATA, HTTP, AsJson, Data, Force, Http, Redis
 
 access = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Say who may use the service.")
 
@@ -49,6 +49,15 @@ def journal(
     from stationmaster.cli import keeping
 
     keeping.journal(site, keeping.Storage(redis, data), keeping.Filter(train, by, since, until, last), as_json)
+
+
+def health(
+    http: Http = HTTP, ready: Annotated[bool, typer.Option("--ready", help="And serving every site.")] = False
+) -> None:
+    """Ask a running service whether it is alive. The status is 1 if not."""
+    from stationmaster.cli import probing
+
+    probing.health(http, ready)
 
 
 @access.command()

@@ -43,6 +43,10 @@ def parse_address(text: str, flag: str, schemes: tuple[str, ...], default_port: 
     raise BadInput(f"{flag} is not an address. Write it like {example}, with any password percent-encoded.")
 
 
+def http_address(text: str) -> Address:
+    return parse_address(text, "--http", ("", "http", "https"), 8080)
+
+
 def broker_address(url: str, flag: str = "--mqtt") -> Address:
     if url.startswith("mqtts:"):
         return replace(parse_address(url, flag, ("mqtts",), _MQTTS_PORT), tls=Tls())

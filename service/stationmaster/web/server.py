@@ -12,7 +12,7 @@ import uvicorn
 
 from stationmaster.formats.access_file import read_access
 from stationmaster.model.errors import BadInput
-from stationmaster.runtime.addresses import Address, parse_address
+from stationmaster.runtime.addresses import Address, http_address
 from stationmaster.runtime.secrets import Tls
 from stationmaster.runtime.service import Service
 from stationmaster.web.app import create_app
@@ -38,7 +38,7 @@ class Door(NamedTuple):
     rate: float
 
     def listen(self) -> socket.socket:
-        address, tls = parse_address(self.address, "--http", ("", "http", "https"), 8080), _tls()
+        address, tls = http_address(self.address), _tls()
         if self.address.startswith("https:") and not tls.certificate:
             raise BadInput("HTTPS needs a certificate. Set STATIONMASTER_HTTP_CERT and STATIONMASTER_HTTP_KEY.")
         if self.access and self.allow_anyone:
@@ -70,7 +70,7 @@ class Door(NamedTuple):
 
     async def serve(self, service: Service, listener: socket.socket, stop: asyncio.Event) -> None:
         relay, tls = Relay(create_app(service, stop), service), _tls()
-        own_name = parse_address(self.address, "--http", ("", "http", "https"), 8080).host
+        own_name = http_address(self.address).host
         hosts = [own_name, *(host.strip() for listed in self.hosts for host in listed.split(","))]
         rules = Rules(Callers(self.access, service.redis) if self.access else None, hosts, self.rate)
         config = uvicorn.Config(

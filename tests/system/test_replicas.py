@@ -1,0 +1,118 @@
+"""Several processes share one Redis and one broker."""
+
+import json
+import signal
+
+import pytest
+from playwright.sync_api import expect
+
+from stationmaster.runtime.roster import shares
+from tests.support.scenario import Plan
+from tests.support.sentinel import WatchedPair
+from tests.support.servers import eventually
+
+LATE = {"id": "late", "type": "expected", "train": "A", "delay": 15}
+MOVED = "A 1 10:15-10:25 | B 2 10:20-10:30"
+
+
+@pytest.fixture
+def pair(rig):
+    """The replica that runs the site `test`, and the one that runs `other`."""
+    folder = rig.write_sites("test", "other")
+    replicas = [rig.service(sites=[folder]) for _ in range(2)]
+    eventually(lambda: sorted(len(each.sites()) for each in replicas) == [1, 1])
+    return sorted((each.ready() for each in replicas), key=lambda each: "test" not in each.sites())
+
+
+@pytest.mark.parametrize("count", [2, 3, 7])
+def test_shares_are_even_and_a_newcomer_moves_few_sites_but_its_own(count):
+    sites = tuple(f"site {number}" for number in range(300))
+    before, after = (shares(tuple((f"r{n}", sites) for n in range(total))) for total in (count, count + 1))
+    assert max(list(before.values()).count(f"r{n}") for n in range(count)) <= 300 / count + 1
+    assert sum(before[site] != after[site] for site in sites) < 300 / (count + 1) + 45
+
+
+def test_a_site_goes_only_to_a_replica_that_has_its_files():
+    assert shares((("a", ("x", "y", "z")), ("b", ("z",)))) == {"x": "a", "y": "a", "z": "b"}
+
+
+def test_any_replica_answers_for_any_site_as_its_owner_does(pair):
+    owner, other = pair
+    assert other.post(LATE).json()["status"] == "applied"
+    assert Plan(other.plan()).summary() == MOVED
+    assert other.post(LATE | {"id": "2", "train": "nobody"}).status_code == 422
+    for route in ("plan", "forecasts?train=B", "bottlenecks", "record.csv?date=2026-12-23", "forecasts?station=no"):
+        theirs, ours = (each.http.get(f"/api/sites/test/{route}") for each in (owner, other))
+        assert (ours.status_code, ours.content) == (theirs.status_code, theirs.content)
+        assert ours.headers["content-type"] == theirs.headers["content-type"]
+
+
+def test_a_display_on_another_replica_follows_the_site_through_the_death_of_its_owner(pair, display):
+    owner, other = pair
+    screen = display(other, "?site=test")
+    owner.post(LATE)
+    expect(screen.bar("B", "2")).to_be_visible()
+    owner.kill()
+    eventually(lambda: other.post(LATE | {"id": "2", "delay": 0}).status_code == 200)
+    expect(screen.bar("B", "1")).to_be_visible()
+    screen.forgive_the_outage()
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_the_sites_of_a_replica_that_ends_move_with_all_that_they_knew(rig, pair, how):
+    (owner, other), client = pair, rig.client()
+    client.ask(LATE)
+    owner.stop(how)
+    client.send({"id": "meanwhile", "type": "expected", "train": "B", "delay": 1})
+    eventually(lambda: other.sites() == {"test", "other"} and len(client.receipts) == 2)
+    assert Plan(other.plan()).summary() == "A 1 10:15-10:25 | B 2 10:21-10:31"
+    assert rig.journalled_ids() == ["late", "meanwhile"]
+    eventually(lambda: client.payloads("status")[-2:] == [b"offline", b"online"])
+
+
+def test_a_replica_that_was_paused_neither_commits_nor_publishes_nor_serves_its_old_plan(rig, pair):
+    (owner, other), client = pair, rig.client()
+    owner.process.send_signal(signal.SIGSTOP)
+    client.send(LATE | {"id": "in its socket", "delay": 5})
+    eventually(lambda: "test" in other.sites() and client.receipts)
+    version = client.ask(LATE)["version"]
+    owner.process.send_signal(signal.SIGCONT)
+    first = owner.http.get("/api/sites/test/plan")
+    assert first.status_code == 503 or first.json()["version"] == version
+    eventually(lambda: "another replica has taken a site" in owner.log and owner.sites() == {"test"})
+    assert rig.journalled_ids() == ["in its socket", "late"]
+    versions = [json.loads(plan)["version"] for plan in client.payloads("plan")]
+    assert versions == sorted(versions)
+    newcomer = rig.client()
+    assert Plan(newcomer.latest("plan")).summary() == MOVED
+    eventually(lambda: newcomer.payloads("status")[-1:] == [b"online"])
+
+
+def test_a_site_with_damaged_state_or_bad_files_does_not_stop_the_others(rig):
+    folder = rig.write_sites("test", "damaged", "newer", "unreadable")
+    (folder / "unreadable" / "site.yaml").write_text("stations: [")
+    rig.redis.hset("stationmaster:{damaged}:meta", mapping={"format": 1, "head": "{"})
+    rig.redis.hset("stationmaster:{newer}:meta", "format", 2)
+    service = rig.service("--skip-bad-sites", sites=[folder]).ready()
+    assert service.post(LATE).json()["status"] == "applied"
+    assert [service.post(LATE, site).status_code for site in ("damaged", "newer", "unreadable")] == [503, 503, 404]
+    assert 'stationmaster_site_failed{site="damaged"} 1' in service.http.get("/metrics").text
+    assert all(why in service.log for why in ("Restore it from a backup", "stored in format 2", "a site is left out"))
+    assert rig.redis.hgetall("stationmaster:{newer}:meta") == {b"format": b"2"}
+    rig.redis.delete("stationmaster:{damaged}:meta")
+    eventually(lambda: service.post(LATE, "damaged").status_code == 200)
+
+
+def test_a_receipt_waits_for_a_replica_of_redis_and_outlives_the_master(rig, tmp_path):
+    with WatchedPair(tmp_path) as stores:
+        service, client = rig.service("--wait-for-replicas", 1, redis=stores.url).ready(), rig.client()
+        replica = stores.replica
+        replica.process.send_signal(signal.SIGSTOP)
+        client.send(LATE)
+        eventually(lambda: "0 of its replicas answer, and 1 must" in service.log)
+        assert not client.receipts
+        replica.process.send_signal(signal.SIGCONT)
+        eventually(lambda: client.receipts)
+        service.kill()  # or it would store again, from memory, whatever was lost
+        stores.fail_over(by_killing=True)
+        assert Plan(service.start().ready().plan()).summary() == MOVED
