@@ -204,10 +204,17 @@ class Proxy:
                 if self.mode == "hang up":
                     self.cut()
                 elif self.mode == "forward":
-                    far, doomed = socket.create_connection((HOST, self._target)), threading.Event()
-                    self._sockets.append(far)
-                    threading.Thread(target=self._requests, args=(near, far, doomed), daemon=True).start()
-                    threading.Thread(target=self._replies, args=(near, far, doomed), daemon=True).start()
+                    self._forward(near)
+
+    def _forward(self, near):
+        try:
+            far, doomed = socket.create_connection((HOST, self._target)), threading.Event()
+        except ConnectionError:
+            near.close()
+            return
+        self._sockets.append(far)
+        for carry in (self._requests, self._replies):
+            threading.Thread(target=carry, args=(near, far, doomed), daemon=True).start()
 
     def _requests(self, near, far, doomed):
         with suppress(OSError):

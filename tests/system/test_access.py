@@ -178,7 +178,6 @@ def test_a_controller_signs_in_acts_under_their_own_name_and_signs_out(rig, tmp_
 
     sign_in("desk", "not the password")
     expect(screen.banner).to_have_text("That name and password do not go together.")
-    page.screenshot(path=tmp_path / "sign-in.png")
     sign_in("desk", PASSWORD)
     screen.drag(screen.bar("A", "1"), "2")
     expect(screen.dialog.locator('[name="by"]')).to_have_value("desk")
@@ -189,6 +188,5 @@ def test_a_controller_signs_in_acts_under_their_own_name_and_signs_out(rig, tmp_
     sign_in("wall", PASSWORD)
     expect(page.get_by_role("button", name="wall, view only · Sign out")).to_be_visible()
     screen.choose("A")
-    page.screenshot(path=tmp_path / "viewer.png")
-    expect(page.locator("#inspector").get_by_role("button", name="Hold", disabled=False)).to_have_count(0)
+    expect(page.locator("#inspector").get_by_role("button", name="Hold")).to_be_disabled()
     screen.errors = [error for error in screen.errors if "status of 401" not in error]

@@ -59,7 +59,7 @@ class Ordeal:
 
     def pause_a_replica(self):
         (replica := self._luck.choice(self.replicas)).process.send_signal(signal.SIGSTOP)
-        time.sleep(self._luck.uniform(4.5, 8))  # around the end of its lease
+        time.sleep(self._luck.uniform(3, 7))  # around the end of its lease
         replica.process.send_signal(signal.SIGCONT)
 
     def cut_connections(self):
@@ -115,7 +115,7 @@ def write_site(folder, first):
             times = (f"{start + timedelta(minutes=minutes):%H:%M}" for minutes in (arrives, leaves))
             rows.append(f"T{number} {station} {' '.join(times)}")
     folder.mkdir(parents=True)
-    layout = {"stations": {"A": {}, "B": {}}, "blocks": line("A", "S", "B", lines=1), "home": "S"}
+    layout = {"stations": {"A": {}, "B": {}}, "blocks": line("A", "S", "B", lines=1)}
     classes = {"local": {"speed": 100}}
     return write_files(folder, "\n".join(rows), "1 2 3", id=folder.name, timezone="UTC", classes=classes, **layout)
 

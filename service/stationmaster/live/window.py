@@ -7,6 +7,7 @@ from stationmaster.live import maintenance, orders, turnarounds
 from stationmaster.live.desk import Desk
 from stationmaster.model.run import Run
 from stationmaster.model.times import DAY, HOUR, MINUTE, NEVER, Instant
+from stationmaster.model.timetable import Timetable
 from stationmaster.model.train import DEPARTURE, NO_VISIT, NOT_STARTED, Train
 from stationmaster.planning.repair import MEMORY
 from stationmaster.planning.working import chain
@@ -133,3 +134,9 @@ def _left_at(train: Train) -> Instant:
     if train.cancellation and train.cancelled:
         return max(train.expected_exit, train.cancellation.at)
     return train.visits[-1].departure if train.status == "placed" else train.expected_exit + GIVEN_UP_AFTER
+
+
+def prepare(timetable: Timetable, now: Instant) -> None:
+    """Has the timetable work out, and so remember, the runs that a window would soon ask it for."""
+    for _ in timetable.runs_during(now - turnarounds.LONGEST_TURNAROUND, now + timetable.site.look_ahead + 2 * HOUR):
+        pass

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import pairwise, product
 
 from stationmaster.model.errors import quoted
@@ -41,6 +42,7 @@ class Calendar:
         return any(day in self and day in other for day in days)
 
 
+@lru_cache(maxsize=1024)
 def parse_days(text: str) -> frozenset[int]:
     plain = re.sub(r"\b(all|every) (days?)\b", r"\1\2", text.lower().strip())
     usual, *exceptions = re.split(r"\b(?:except|exc|ex|but not|but|not)\b\.?", plain, maxsplit=1)

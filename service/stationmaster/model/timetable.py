@@ -58,8 +58,8 @@ class Timetable:
         # How far runs reach beyond their date's start, with room for a change of the clocks.
         self._reach_back = max((midnight - run.entry for run in runs), default=0) + 2 * HOUR
         self._reach_on = max((run.exit - midnight for run in runs), default=0) + 2 * HOUR
-        self.runs_of = lru_cache(maxsize=8 * len(self._numbered) + 64)(self._runs_of)
-        self.runs_on = lru_cache(maxsize=self._reach_on // DAY + self._reach_back // DAY + 11)(self._runs_on)
+        self.runs_of = lru_cache(maxsize=5 * len(self._numbered) + 64)(self._runs_of)
+        self.runs_on = lru_cache(maxsize=self._reach_on // DAY + self._reach_back // DAY + 5)(self._runs_on)
 
     @property
     def numbers(self) -> Collection[str]:
@@ -91,7 +91,7 @@ class Timetable:
             instant = max(
                 instant, instant_of(datetime.combine(self.dates[0], time()), self.site.zone) - self._reach_back
             )
-        for span in (HOUR, 8 * DAY):
+        for span in (HOUR, DAY // 2, 8 * DAY):
             if entries := [run.entry for run in self.runs_during(instant, instant + span) if run.entry > instant]:
                 return min(entries)
         return instant + 7 * DAY if self._date(instant) <= self._last_named else NEVER

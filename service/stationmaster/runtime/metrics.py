@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from stationmaster.live import statistics
@@ -15,6 +15,7 @@ from stationmaster.live.state import Outcome, Snapshot
 from stationmaster.model.plan import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.site import Site
 from stationmaster.model.train import Status
+from stationmaster.runtime.pace import Pace
 
 _FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
 _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
@@ -60,8 +61,8 @@ class Replica(NamedTuple):
 
 
 class _Gauges(Collector):
-    def __init__(self, replica: Replica) -> None:
-        self._replica = replica
+    def __init__(self, replica: Replica, pace: Pace) -> None:
+        self._replica, self._pace = replica, pace
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         now, has_store, replicas, served, failed, watched = self._replica
@@ -74,17 +75,27 @@ class _Gauges(Collector):
         for site, is_served in served.items():
             families["site_served"].add_metric([site], is_served)
             families["site_failed"].add_metric([site], site in failed)
-        for each in watched:
+        for each in self._pace.over(watched):
             for name, value, *labels in _readings(each, now):
                 families[name].add_metric([each.site.id, *labels], value)
         yield from families.values()
+
+
+class _Paced(Collector):
+    def __init__(self, pace: Pace, *collectors: Collector) -> None:
+        self._pace, self._collectors = pace, collectors
+
+    def collect(self) -> Iterator[Metric]:
+        for family in (family for collector in self._collectors for family in collector.collect()):
+            family.samples = self._pace.over(family.samples)  # type: ignore[assignment]  # they are read once
+            yield family
 
 
 class Metrics:
     """Counters move as things happen; gauges are read from the published plans when they are scraped."""
 
     def __init__(self) -> None:
-        self.registry = CollectorRegistry()
+        self.registry, self._by_site = CollectorRegistry(), list[Counter | Histogram]()
         ProcessCollector(registry=self.registry)
         text = "HTTP requests turned away for their host, origin, credentials or rate."
         self.refusals = Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
@@ -102,13 +113,23 @@ class Metrics:
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
 
     def as_text(self, replica: Replica) -> bytes:
-        return generate_latest(_Gauges(replica)) + generate_latest(self.registry)
+        """For a thread of its own, since it rests as it goes."""
+        pace = Pace()
+        return generate_latest(_Paced(pace, _Gauges(replica, pace), self.registry))
+
+    def forget(self, site: str) -> None:
+        """Its next owner counts from nothing, which Prometheus takes in its stride."""
+        for metric in self._by_site:
+            metric.remove_by_labels({"site": site})
 
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
-        return Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry)
+        self._by_site.append(made := Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry))
+        return made
 
     def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> Histogram:
-        return Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
+        made = Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
+        self._by_site.append(made)
+        return made
 
 
 class SiteMetrics:

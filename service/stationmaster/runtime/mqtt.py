@@ -49,6 +49,8 @@ async def connection(
     finally:
         # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
         abandon(client)
+        # Or asyncio would log, with a traceback, that nobody has looked at why it ended.
+        client._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
 
 
 def abandon(client: aiomqtt.Client) -> None:

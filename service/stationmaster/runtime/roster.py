@@ -14,7 +14,7 @@ from redis.asyncio import Redis
 from stationmaster.runtime.redis_client import Script
 from stationmaster.runtime.store import Keys
 
-LEASE_SECONDS = 5
+LEASE_SECONDS = 4
 _HUNG_UP_SECONDS = 1.2  # a replica whose connection has closed is given up this soon
 _HEARTBEAT = Script(files(__package__).joinpath("heartbeat.lua").read_text())
 _HEARD, _WORDS = "stationmaster:replicas:heard", "stationmaster:replicas:words"

@@ -5,11 +5,13 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC
+from itertools import cycle
 from typing import NamedTuple
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from redis.asyncio import Redis
 
+from stationmaster.live import window
 from stationmaster.model.errors import BadInput
 from stationmaster.runtime import logs
 from stationmaster.runtime.addresses import Address
@@ -25,6 +27,7 @@ from stationmaster.runtime.writer import Writer
 
 _BEAT_SECONDS = 0.4
 _LOOK_SECONDS = 1
+_ROUND_SECONDS = 20
 _OUT_OF_TOUCH_SECONDS = 2
 _GRACE_SECONDS = 3  # after which the others will have found Redis again too
 _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 2, 60
@@ -84,13 +87,14 @@ class Service:
         self._scheduler.start()
         try:
             async with asyncio.TaskGroup() as group:
-                watching = group.create_task(self._watch_files())
+                sidelines = group.create_task(self._watch_files()), group.create_task(self._stay_prepared())
                 while not stop.is_set():
                     if await self._beat():
                         self._divide(group)
                     with suppress(TimeoutError):
                         await asyncio.wait_for(stop.wait(), _BEAT_SECONDS)
-                watching.cancel()
+                for task in sidelines:
+                    task.cancel()
                 for site in self.sites.values():
                     site.stop()
                 while self.sites:
@@ -170,6 +174,7 @@ class Service:
         with suppress(*UNAVAILABLE):
             await running.writer.store.release()
         del self.sites[site]
+        self.metrics.forget(site)
 
     def _is_resting(self, site: str) -> bool:
         return site in self.failures and time.monotonic() < self.failures[site].until
@@ -192,6 +197,13 @@ class Service:
             await asyncio.sleep(_LOOK_SECONDS)
             for files in self.files.values():
                 await files.look()
+
+    async def _stay_prepared(self) -> None:
+        """One site at a time, so that neither a takeover nor a new day has to do it for all at once."""
+        for files in cycle(self.files.values()):
+            await asyncio.sleep(_ROUND_SECONDS / len(self.files))
+            if self.has_store and files.id not in self.failures:
+                window.prepare(files.loaded.timetable, int(self.clock.now()))
 
 
 def first_of(error: BaseException) -> BaseException:
