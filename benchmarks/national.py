@@ -30,6 +30,7 @@ from tests.support.servers import HOST, Mosquitto, Redis, Service, eventually
 
 BURST = 10_000
 SCRAPE_SECONDS = 15
+WARMING_SECONDS = 20  # in which a new replica prepares to take over the other's sites
 
 
 def connected(port, topic, on_message):
@@ -65,6 +66,7 @@ class Country(ExitStack):
         flags = "--mqtt", self.broker.url, "--redis", self.store.url, "--clock", self._clock
         self.replicas = [self.enter_context(Service(folder / name, "run", *self._sites, *flags)) for name in "ab"]
         self.settle()
+        time.sleep(WARMING_SECONDS)
         self._feed = connected(self.broker.port, "stationmaster/+/receipts", self._hear)
 
     def settle(self):

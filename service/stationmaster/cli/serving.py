@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack, suppress
 from datetime import datetime, time
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -31,6 +32,7 @@ from stationmaster.web.server import Door
 
 _FASTEST = 100_000
 _DEMO_STARTS_AT = time(6)
+_COLLECT_SECONDS, _WHOLE_HEAP_EVERY = 0.25, 4800
 _OPEN_FILES = 65_536  # each site and each display has a connection
 
 
@@ -63,9 +65,9 @@ def sites_in(paths: Sequence[Path], policy: str | None, skip_bad: bool) -> list[
         raise BadInput(*problems)
     for problem in problems:
         logs.error("a site is left out, as its files are bad", None, why=str(problem))
-    for name, count in Counter(site.id for site in sites).items():
-        if count > 1:
-            raise BadInput(f"{count} site files have the id '{name}'. Give each its own.")
+    for name, files in Counter(site.id for site in sites).items():
+        if files > 1:
+            raise BadInput(f"{files} site files have the id '{name}'. Give each its own.")
     return sites
 
 
@@ -169,7 +171,7 @@ async def _main(
         async with asyncio.TaskGroup() as group:
             group.create_task(service.run(stop))
             group.create_task(door.serve(service, listener, stop))
-            sidelines = [group.create_task(accompany())]
+            sidelines = [group.create_task(accompany()), group.create_task(_collect_garbage())]
             sidelines += [group.create_task(_watch(embedded.process))] if embedded else []
             try:
                 await stop.wait()
@@ -177,6 +179,13 @@ async def _main(
                 for task in sidelines:
                     while task.cancel():  # again, if a failing connection has swallowed it
                         await asyncio.wait([task], timeout=1)
+
+
+async def _collect_garbage() -> None:
+    """Little and often. Left to itself, the collector would stall a replica of many sites every few seconds."""
+    for turn in count(1):
+        await asyncio.sleep(_COLLECT_SECONDS)
+        gc.collect(1 if turn % _WHOLE_HEAP_EVERY else 2)
 
 
 async def _watch(host: asyncio.subprocess.Process) -> None:

@@ -35,16 +35,13 @@ async def connection(
         max_inflight_messages=0,  # no limit, or an acknowledgement could overtake its receipt
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
-    client.pending_calls_threshold = 4 * _MOST_AT_ONCE
     # aiomqtt acknowledges on receipt, which would lose whatever is not yet stored when the process dies.
     client._client.manual_ack_set(session is not None)
     try:
         async with client:
             # aiomqtt puts this off to the loop's next round, and would spin if `answer` had sent everything by then.
             loop = asyncio.get_running_loop()
-            client._client.on_socket_register_write = lambda paho, _, sock: loop.add_writer(
-                sock.fileno(), paho.loop_write
-            )
+            client._client.on_socket_register_write = lambda _, __, sock: loop.add_writer(sock.fileno(), _flush, client)
             yield client
     finally:
         # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
@@ -66,7 +63,20 @@ def answer(client: aiomqtt.Client, topic: str, payload: bytes, message: aiomqtt.
     paho.publish(topic, payload, qos=1)
     if message:
         paho.ack(message.mid, message.qos)
-    paho.loop_write()
+    _flush(client)
+
+
+def _flush(client: aiomqtt.Client) -> None:
+    """paho writes each packet by itself. Corked, they wake the broker only once."""
+    _cork(client, True)
+    client._client.loop_write()
+    _cork(client, False)
+
+
+def _cork(client: aiomqtt.Client, is_on: bool) -> None:
+    if hasattr(socket, "TCP_CORK") and isinstance(connected := client._client.socket(), socket.socket):
+        with suppress(OSError):
+            connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_on)
 
 
 def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
@@ -90,4 +100,7 @@ async def publish(client: aiomqtt.Client, posts: Iterable[tuple[str, bytes, bool
     """Each is a topic, a payload and whether to retain it. They are sent in order, without waiting for each other."""
     left = iter(posts)
     while some := list(islice(left, _MOST_AT_ONCE)):
-        await asyncio.gather(*(client.publish(topic, payload, qos=1, retain=retain) for topic, payload, retain in some))
+        for topic, payload, retain in some[:-1]:
+            client._client.publish(topic, payload, qos=1, retain=retain)
+        topic, payload, retain = some[-1]
+        await client.publish(topic, payload, qos=1, retain=retain)  # a broker acknowledges in order
