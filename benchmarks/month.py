@@ -39,7 +39,7 @@ def measure(site_file, days, speed):
         for hour in count():
             now = datetime.fromisoformat(service.http.get("/api/sites").json()[0]["now"]).timestamp()
             if (day := int(now - start) // 86_400) >= days:
-                return samples
+                break
             time.sleep(max(0, start + 3600 * hour - now) / speed)
             for event in islice(next_events(service.plan(site.id), site.home, luck, 100 * hour), EVENTS_AN_HOUR):
                 assert service.post(event, site.id).status_code in (200, 422)  # its train may have gone meanwhile
@@ -47,6 +47,7 @@ def measure(site_file, days, speed):
             service.http.get(f"/display/{site.id}/past", params={"at": int(now) - 3600}).raise_for_status()
             sizes = psutil.Process(service.process.pid).memory_info().rss, bare.info()["used_memory"]
             samples[day].append((*sizes, psutil.Process(broker.process.pid).memory_info().rss))
+    return samples
 
 
 def main():

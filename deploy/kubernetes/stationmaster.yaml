@@ -41,8 +41,8 @@ spec:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
             timeoutSeconds: 2
-          startupProbe:
-            httpGet: {path: /healthz, port: http}
+          startupProbe: # a rollout with a wrong address or password stops here, and the old pods stay
+            httpGet: {path: /readyz, port: http}
             periodSeconds: 2
             failureThreshold: 90
           livenessProbe:

@@ -160,6 +160,15 @@ def test_one_caller_over_its_rate_does_not_use_up_another(rig, tmp_path):
     assert (too_large.status_code, "16" in too_large.json()["detail"]) == (422, True)
 
 
+def test_a_new_password_or_token_keeps_its_role_and_takes_no_name_of_the_other_kind(tmp_path):
+    file = "--file", tmp_path / "access.yaml"
+    for user_role, token_role in ((("--role", "controller"), ("--role", "feed")), ((), ())):
+        command("access", "add-user", "desk", *user_role, *file, typing=PASSWORD)
+        command("access", "add-token", "box", *token_role, *file)
+    assert stationmaster("access", "add-token", "desk", *file).returncode == 2
+    assert command("access", "list", *file).split()[3:] == ["desk", "user", "controller", "box", "token", "feed"]
+
+
 def test_it_will_not_listen_beyond_loopback_unless_it_is_told_who_may_come_in(rig):
     words = "run", rig.site_file, "--http", "0.0.0.0:0", "--redis", rig.store.url, "--mqtt", rig.broker.url
     done = stationmaster(*words)

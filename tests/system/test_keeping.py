@@ -83,6 +83,18 @@ def test_a_bad_backup_is_refused_before_anything_is_written(rig, tmp_path, spoil
     assert not rig.redis.keys()
 
 
+def test_damage_to_one_site_is_named_and_costs_the_others_nothing(rig, tmp_path):
+    rig.service(sites=[rig.write_sites("test", "other")]).ready().stop()
+    file, store = tmp_path / "backup.gz", ("--redis", rig.store.url)
+    rig.redis.hset("stationmaster:{other}:trains", "A", b"\xff")
+    rig.redis.xadd("stationmaster:{test}:journal", {"entry": b"{\xff"})
+    backed_up, read = stationmaster("backup", file, *store), stationmaster("journal", "test", *store)
+    assert (backed_up.returncode, "state of other is damaged" in backed_up.stderr) == (1, True)
+    assert (read.stdout.count("Booked track."), "is damaged, and is left out" in read.stderr) == (2, True)
+    assert "Site other was damaged" in refusal("restore", file, "--force", *store)
+    assert done("restore", file, "--site", "test", "--force", *store) == "Restored test, with 2 trains.\n"
+
+
 def test_no_command_touches_a_site_of_a_newer_format(rig, tmp_path):
     rig.redis.hset("stationmaster:{demo}:meta", mapping={"format": 2, "head": "?"})
     for words in (("backup", tmp_path / "b"), ("restore", FIXTURE / "backup.gz", "--force"), ("journal", "demo")):

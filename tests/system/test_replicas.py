@@ -1,6 +1,7 @@
 """Several processes share one Redis and one broker."""
 
 import json
+import shutil
 import signal
 
 import pytest
@@ -9,7 +10,7 @@ from playwright.sync_api import expect
 from stationmaster.runtime.roster import shares
 from tests.support.scenario import Plan
 from tests.support.sentinel import WatchedPair
-from tests.support.servers import eventually
+from tests.support.servers import HOST, Proxy, eventually
 
 LATE = {"id": "late", "type": "expected", "train": "A", "delay": 15}
 MOVED = "A 1 10:15-10:25 | B 2 10:20-10:30"
@@ -86,6 +87,55 @@ def test_a_replica_that_was_paused_neither_commits_nor_publishes_nor_serves_its_
     newcomer = rig.client()
     assert Plan(newcomer.latest("plan")).summary() == MOVED
     eventually(lambda: newcomer.payloads("status")[-1:] == [b"online"])
+
+
+@pytest.mark.parametrize("with_a_newcomer", [False, True])
+def test_when_redis_forgets_everything_each_site_is_stored_again_by_the_replica_that_knows_it(
+    rig, pair, tmp_path, with_a_newcomer
+):
+    for replica, site in zip(pair, ("test", "other"), strict=True):
+        replica.post(LATE, site).raise_for_status()
+    if with_a_newcomer:
+        rig.store.kill()
+        shutil.rmtree(rig.store.folder / "appendonlydir")
+        newcomer = rig.service(sites=[tmp_path / "sites"])
+        eventually(lambda: "Redis is not available" in newcomer.log)
+        rig.store.start()
+    else:
+        rig.redis.flushall()
+    for site in ("test", "other"):
+        eventually(lambda: rig.redis.hexists(f"stationmaster:{{{site}}}:meta", "head"))  # noqa: B023
+        assert rig.redis.zrange(f"stationmaster:{{{site}}}:seen", 0, -1) == [b"late"]
+
+
+def test_a_replica_without_the_broker_leaves_the_sites_to_one_that_has_it(rig):
+    folder = rig.write_sites("test", "other")
+    with Proxy(rig.broker.port) as wire:
+        sound, cut_off = rig.service(sites=[folder]), rig.service(sites=[folder], mqtt=f"{HOST}:{wire.port}")
+        eventually(lambda: len(sound.sites()) == len(cut_off.sites()) == 1)
+        wire.mode = "hang up"
+        wire.cut()
+        eventually(lambda: sound.sites() == {"test", "other"})
+        assert (sound.ready().readiness(), cut_off.readiness()) == (200, 503)
+        wire.mode = "forward"
+        eventually(lambda: len(cut_off.sites()) == 1)
+
+
+def test_a_replica_that_is_cut_off_from_redis_does_not_pass_its_old_plan_off_as_current(rig):
+    folder = rig.write_sites("test", "other")
+    with Proxy(rig.store.port) as wire:
+        sound, cut_off = rig.service(sites=[folder]), rig.service(sites=[folder], redis=f"{HOST}:{wire.port}")
+        eventually(lambda: len(sound.sites()) == len(cut_off.sites()) == 1)
+        (site,), wire.mode = cut_off.sites(), "hang up"
+        wire.cut()
+        eventually(lambda: sound.post(LATE, site).status_code == 200)
+        assert cut_off.http.get(f"/api/sites/{site}/plan").status_code == 503
+
+
+def test_a_user_of_redis_who_may_not_use_channels_is_told_so(rig):
+    rig.redis.execute_command("ACL SETUSER sm on >its-password ~stationmaster:* resetchannels +@all")
+    service = rig.service(redis=f"redis://sm:its-password@{HOST}:{rig.store.port}")
+    eventually(lambda: "Redis refuses the channel" in service.log)
 
 
 def test_a_site_with_damaged_state_or_bad_files_does_not_stop_the_others(rig):

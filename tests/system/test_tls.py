@@ -99,6 +99,14 @@ def test_a_bad_address_is_not_repeated(tmp_path, flags):
     assert (done.returncode, "is not an address" in done.stderr, "hunter2" in done.stderr) == (2, True, False)
 
 
+@pytest.mark.parametrize("server", ["MQTT", "REDIS"])
+def test_an_authority_with_a_plain_address_is_refused_before_a_password_goes_in_the_clear(tmp_path, server):
+    closed = "--mqtt", f"{HOST}:1", "--redis", f"{HOST}:1", "--http", f"{HOST}:0"
+    authority = {f"STATIONMASTER_{server}_CA": str(certificate(tmp_path, "server")[0])}
+    done = stationmaster("run", write_files(tmp_path, TIMETABLE), *closed, **authority)
+    assert (done.returncode, f"Begin it with {server.lower()}s://" in done.stderr) == (2, True)
+
+
 def test_https(rig, tmp_path):
     pem, key = certificate(tmp_path, "server")
     service = rig.service(environment={"STATIONMASTER_HTTP_CERT": pem, "STATIONMASTER_HTTP_KEY": key})

@@ -3,6 +3,7 @@
 import getpass
 import secrets
 import sys
+from collections.abc import Container, Mapping
 from pathlib import Path
 
 from argon2 import PasswordHasher
@@ -15,8 +16,9 @@ from stationmaster.model.fields import parse_id
 _SHORTEST_PASSWORD = 10
 
 
-def add_user(file: Path, name: str, role: Role) -> None:
-    access, name = _without(file, name), parsed("NAME", name, parse_id)
+def add_user(file: Path, name: str, role: Role | None) -> None:
+    access, name = _opened(file), parsed("NAME", name, parse_id)
+    role = _role_for(name, role, access.users, access.tokens)
     if role == "feed":
         raise BadInput("A feed is a program, so give it a token: stationmaster access add-token.")
     password = getpass.getpass() if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
@@ -28,8 +30,9 @@ def add_user(file: Path, name: str, role: Role) -> None:
     _write(file, access.changed(users=access.users | {name: user}))
 
 
-def add_token(file: Path, name: str, role: Role) -> None:
-    access, name, token = _without(file, name), parsed("NAME", name, parse_id), f"sm_{secrets.token_urlsafe(32)}"
+def add_token(file: Path, name: str, role: Role | None) -> None:
+    access, name, token = _opened(file), parsed("NAME", name, parse_id), f"sm_{secrets.token_urlsafe(32)}"
+    role = _role_for(name, role, access.tokens, access.users)
     _write(file, access.changed(tokens=access.tokens | {name: Token(role=role, sha256=digest(token))}))
     print(token)
     print("Keep it now: it is not stored, and cannot be shown again.", file=sys.stderr)
@@ -38,7 +41,8 @@ def add_token(file: Path, name: str, role: Role) -> None:
 def remove(file: Path, name: str) -> None:
     if name not in (names := [*(access := read_access(file)).users, *access.tokens]):
         raise BadInput(f"{file} has no {quoted(name)}. {suggest(name, names)}")
-    _write(file, _without(file, name))
+    users, tokens = ({key: each[key] for key in each if key != name} for each in (access.users, access.tokens))
+    _write(file, access.changed(users=users, tokens=tokens))
 
 
 def show(file: Path) -> None:
@@ -47,14 +51,15 @@ def show(file: Path) -> None:
     print_table(["Name", "Kind", "Role"], rows + [[name, "token", each.role] for name, each in access.tokens.items()])
 
 
-def _without(file: Path, name: str) -> Access:
-    """A name stands for one user or one token, so that the journal leaves no doubt."""
+def _opened(file: Path) -> Access:
     refuse_if_unwritable("--file", file, ())
-    access = read_access(file) if file.exists() and file.stat().st_size else Access()
-    users, tokens = (
-        {key: value for key, value in each.items() if key != name.strip()} for each in (access.users, access.tokens)
-    )
-    return access.changed(users=users, tokens=tokens)
+    return read_access(file) if file.exists() and file.stat().st_size else Access()
+
+
+def _role_for(name: str, given: Role | None, its_kind: Mapping[str, User | Token], other_kind: Container[str]) -> Role:
+    if name in other_kind:  # or the journal would leave a doubt
+        raise BadInput(f"A user and a token cannot both be {quoted(name)}. Choose another name, or remove that one.")
+    return given or (its_kind[name].role if name in its_kind else "viewer")
 
 
 def _write(file: Path, access: Access) -> None:

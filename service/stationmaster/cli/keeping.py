@@ -68,7 +68,7 @@ def backup(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> N
     draft = file.with_name(f".{file.name}.new")
 
     async def work(redis: Redis) -> None:
-        names, records = await backups.stored_sites(redis, sites), 0
+        names, records, damaged = await backups.stored_sites(redis, sites), 0, []
         with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as raw:
             with gzip.GzipFile("", "wb", 3, raw) as out:
                 out.write(backup_file.HEADER)
@@ -76,11 +76,16 @@ def backup(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> N
                     async for part in backups.parts_of(redis, site):
                         out.write(backup_file.line_of(part))
                         records += not isinstance(part, SiteState)
+                        damaged += [site] if isinstance(part, SiteState) and part.is_damaged else []
                 out.write(backup_file.END)
             raw.flush()
             os.fsync(raw.fileno())
         draft.replace(file)
         print(f"{counted(len(names), 'site')} and {counted(records, 'journal record')}, written to {file}.")
+        if damaged:
+            fail(
+                f"The stored state of {', '.join(damaged)} is damaged. Keep an earlier backup: this cannot restore it."
+            )
 
     try:
         storage.use(work)
@@ -90,14 +95,17 @@ def backup(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> N
 
 def restore(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> None:
     """The whole file is checked before anything is written."""
-    found = [part.site for part in backup_file.read_backup(file) if isinstance(part, SiteState)]
+    found = {part.site: part.is_damaged for part in backup_file.read_backup(file) if isinstance(part, SiteState)}
     for site in (site for site in sites if site not in found):
         raise BadInput(f"The backup has no site {quoted(site)}. {suggest(site, found)}")
+    sites = sites or list(found)
+    for site in (site for site in sites if found[site]):
+        raise BadInput(f"Site {site} was damaged when this backup was made. Name the others with --site.")
 
     async def work(redis: Redis) -> None:
-        await backups.refuse_to_lose(redis, sites or found, force)
+        await backups.refuse_to_lose(redis, sites, force)
         for state, parts in groupby(_with_their_sites(backup_file.read_backup(file)), key=lambda pair: pair[0]):
-            if state.site in (sites or found):
+            if state.site in sites:
                 await backups.restore(redis, state, (part for _, part in parts if not isinstance(part, SiteState)))
                 print(printable(f"Restored {state.site}, with {counted(len(state.trains), 'train')}."))
 

@@ -17,7 +17,9 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="As the journal will g
 AccessFile = Annotated[
     Path, typer.Option("--file", metavar="FILE", envvar="STATIONMASTER_ACCESS", help="The access file.")
 ]
-Role = Annotated[Literal["viewer", "controller", "feed"], typer.Option(help="What it may do.")]
+Role = Annotated[
+    Literal["viewer", "controller", "feed"] | None, typer.Option(help="Default: the one that it has, or viewer.")
+]
 
 
 def backup(file: Backup, sites: Sites = None, redis: Redis = None, data: Data = DATA, force: Force = False) -> None:
@@ -61,7 +63,7 @@ def health(
 
 
 @access.command()
-def add_user(name: Name, role: Role = "viewer", file: AccessFile = _ACCESS) -> None:
+def add_user(name: Name, role: Role = None, file: AccessFile = _ACCESS) -> None:
     """Add a person, or change their password. It is asked for, or read from standard input."""
     from stationmaster.cli import granting
 
@@ -69,7 +71,7 @@ def add_user(name: Name, role: Role = "viewer", file: AccessFile = _ACCESS) -> N
 
 
 @access.command()
-def add_token(name: Name, role: Role = "viewer", file: AccessFile = _ACCESS) -> None:
+def add_token(name: Name, role: Role = None, file: AccessFile = _ACCESS) -> None:
     """Add a program, or replace its token, and print the token."""
     from stationmaster.cli import granting
 

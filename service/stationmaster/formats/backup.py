@@ -26,6 +26,16 @@ class SiteState(NamedTuple):
     trains: dict[str, str]
     seen: dict[str, int]
 
+    @property
+    def is_damaged(self) -> bool:
+        try:
+            stored.load_head(self.head)
+            for train in self.trains.values():
+                stored.load_train(train)
+        except ValueError:
+            return True
+        return False
+
 
 Part = SiteState | tuple[bytes, dict[bytes, bytes]]  # or a record of its journal, with its id
 
@@ -36,7 +46,8 @@ def line_of(part: Part) -> bytes:
     if isinstance(part, SiteState):
         return to_json(part._asdict()) + b"\n"
     fields = {
-        name.decode(): (b64encode(value) if name == b"state" else value).decode() for name, value in part[1].items()
+        name.decode(): (b64encode(value) if name == b"state" else value).decode(errors="replace")
+        for name, value in part[1].items()
     }
     return to_json({"journal": part[0].decode(), "fields": fields}) + b"\n"
 
@@ -73,8 +84,4 @@ def _part(line: Any) -> Part:
             for name, text in line["fields"].items()
         }
         return line["journal"].encode(), fields
-    state = _STATE.validate_python(line)
-    stored.load_head(state.head)
-    for train in state.trains.values():
-        stored.load_train(train)
-    return state
+    return _STATE.validate_python(line)

@@ -55,7 +55,8 @@ def broker_address(url: str, flag: str = "--mqtt") -> Address:
 
 def own_broker(url: str) -> Address:
     """With the name, password and certificates that the environment has for it."""
-    address = broker_address(url)
+    if not (address := broker_address(url)).tls:
+        Tls.refuse_if_set("STATIONMASTER_MQTT", "--mqtt", "mqtts")
     return replace(
         address,
         username=address.username or os.environ.get("STATIONMASTER_MQTT_USERNAME"),

@@ -11,6 +11,7 @@ from stationmaster.formats.journal import Record
 from stationmaster.model.run import RunKey
 from stationmaster.model.times import DAY, Instant
 from stationmaster.model.train import Train
+from stationmaster.runtime import logs
 
 _REACH = 2 * DAY  # half a day of replay, and the plans that were by then a day and a half old
 _PAGE = 200  # few, so that an event need not wait while many are read
@@ -71,22 +72,31 @@ class Archive:
         cursor = b"+"
         while page := await self._page(cursor, b"-"):
             cursor = b"(" + page[-1][0]
-            for _, fields in page:
-                yield Record(fields)
+            for _, record in self._readable(page):
+                yield record
 
     async def _index(self, now: Instant) -> list[_Mark]:
         async with self._reading:
             fresh: list[_Mark] = []
             newest, cursor = self._newest, b"+"
             while page := await self._page(cursor, b"(" + self._newest):
-                records = [(name, Record(fields)) for name, fields in page]
+                records = self._readable(page)
                 fresh += (_Mark(record.at, name, record.keys) for name, record in records if record.has_state)
                 newest, cursor = page[0][0] if cursor == b"+" else newest, b"(" + page[-1][0]
-                if records[-1][1].at < now - _REACH:
+                if records and records[-1][1].at < now - _REACH:
                     break
             marks = [*self._marks, *reversed(fresh)]
             self._marks, self._newest = marks[bisect_left(marks, now - _REACH, key=_time) :], newest
             return self._marks
+
+    def _readable(self, page: Any) -> list[tuple[bytes, Record]]:
+        records = []
+        for name, fields in page:
+            try:
+                records.append((name, Record(fields)))
+            except (ValueError, LookupError, TypeError):
+                logs.warning(f"record {name.decode()} of {self._key} is damaged, and is left out")
+        return records
 
     async def _page(self, before: bytes, after: bytes) -> Any:
         return await self._redis.xrevrange(self._key, before, after, _PAGE)

@@ -41,9 +41,13 @@ async def parts_of(redis: Redis, site: str) -> AsyncIterator[Part]:
     refuse_if_foreign(site, meta.get(b"format", b"").decode(), "")
     if b"head" not in meta:
         return  # it has been opened, but has yet to commit anything
-    texts = {key.decode(): train.decode() for key, train in trains.items()}
+    texts = {key.decode(): train.decode(errors="replace") for key, train in trains.items()}
     yield SiteState(
-        site, meta[b"mode"].decode(), meta[b"head"].decode(), texts, {name.decode(): int(at) for name, at in seen}
+        site,
+        meta[b"mode"].decode(),
+        meta[b"head"].decode(errors="replace"),
+        texts,
+        {name.decode(): int(at) for name, at in seen},
     )
     cursor = b"-"
     while newest and (page := await _page(redis, keys.journal, cursor, newest[0][0])):

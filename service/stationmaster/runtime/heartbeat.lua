@@ -5,7 +5,7 @@ local heard, words = KEYS[1], KEYS[2]
 local us, word, channel = unpack(ARGV)
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-redis.call('HSET', heard, us, string.format('%.0f', now))
+local is_new = redis.call('HSET', heard, us, string.format('%.0f', now))
 if redis.call('HGET', words, us) ~= word then redis.call('HSET', words, us, word) end
 
 local replicas, all = {}, redis.call('HGETALL', heard)
@@ -26,4 +26,4 @@ for index = 3, #KEYS do
   for place = 1, 5 do found[place] = found[place] or '' end
   sites[#sites + 1] = table.concat(found, ' ')
 end
-return {replicas, table.concat(sites, '\n')}
+return {replicas, table.concat(sites, '\n'), is_new}

@@ -36,6 +36,8 @@ def connect(url: str, is_embedded: bool = False) -> Redis:
         tls = Tls.of("STATIONMASTER_REDIS")
         options |= {"ssl_ca_certs": tls.authority, "ssl_certfile": tls.certificate, "ssl_keyfile": tls.key}
         options |= {"ssl_check_hostname": True}
+    elif not is_embedded:
+        Tls.refuse_if_set("STATIONMASTER_REDIS", "--redis", "rediss")
     login: dict[str, Any] = (
         {}
         if is_embedded

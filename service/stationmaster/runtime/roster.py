@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from hashlib import blake2b
 from importlib.resources import files
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
 
@@ -36,11 +36,19 @@ class View(NamedTuple):
     running: Mapping[str, Mapping[str, Sequence[str]]]  # by each live replica: its sites, and the servers they lack
     standings: Mapping[str, Standing]
     listening: Collection[str] = ()  # the rest cannot be asked anything, and may just have died
+    is_new_here: bool = False  # Redis had not heard of us before
 
     def owner_of(self, site: str) -> str | None:
         """If it is alive."""
         owner = self.standings[site].owner if site in self.standings else None
         return owner if owner in self.running else None
+
+    def is_free(self, site: str, asker: str) -> bool:
+        """Not if another says that it runs it, and Redis has forgotten: that one will store it again from memory."""
+        standing = self.standings[site]
+        was_given_up = standing.format and not standing.owner
+        is_claimed = any(site in sites for replica, sites in self.running.items() if replica != asker)
+        return self.owner_of(site) is None and bool(was_given_up or not is_claimed)
 
 
 def channel_of(replica: str) -> str:
@@ -53,19 +61,22 @@ class Roster:
         self.name = secrets.token_hex(6)
         self._redis, self._sites, self._keys = redis, sites, [_HEARD, _WORDS, *(Keys.of(site).meta for site in sites)]
 
-    async def beat(self, offered: Collection[str], running: Mapping[str, Sequence[str]]) -> View:
-        word = json.dumps({"offers": sorted(offered), "runs": running})
-        replicas, sites = await _HEARTBEAT.run(self._redis, self._keys, [self.name, word, channel_of("")])
+    async def beat(
+        self, offered: Collection[str], running: Mapping[str, Sequence[str]], has_broker: bool | None
+    ) -> View:
+        word = json.dumps({"offers": sorted(offered), "runs": running, "broker": has_broker})
+        replicas, sites, is_new = await _HEARTBEAT.run(self._redis, self._keys, [self.name, word, channel_of("")])
         words = {
             name.decode(): json.loads(said)
             for name, silence, listeners, said in replicas
             if _is_alive(silence / 1000, listeners)
         }
         return View(
-            tuple(sorted((name, tuple(each.get("offers", ()))) for name, each in words.items())),
+            _worthy_offers(words),
             {name: each.get("runs", {}) for name, each in words.items()},
             dict(zip(self._sites, map(_standing, sites.decode(errors="replace").split("\n")), strict=False)),
             {name.decode() for name, _, listeners, _ in replicas if listeners},
+            bool(is_new),
         )
 
     async def leave(self) -> None:
@@ -90,6 +101,15 @@ async def sites_in_service(redis: Redis) -> set[str]:
     ]
     said = (json.loads(words.get(name, "{}")) for name in alive)
     return {site for each in said for site in (*each.get("offers", ()), *each.get("runs", ()))}
+
+
+def _worthy_offers(words: Mapping[str, Any]) -> Offers:
+    """A replica that has no broker gets only the sites which none that has one offers."""
+    better = {site for word in words.values() if word.get("broker") for site in word.get("offers", ())}
+    return tuple(
+        (name, tuple(site for site in word.get("offers", ()) if word.get("broker") is not False or site not in better))
+        for name, word in sorted(words.items())
+    )
 
 
 def _is_alive(silence: float, listeners: int) -> bool:

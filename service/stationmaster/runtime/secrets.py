@@ -33,6 +33,11 @@ class Tls(NamedTuple):
             raise BadInput(f"Cannot use {prefix}_CA, {prefix}_CERT and {prefix}_KEY: {why}.") from None
         return found
 
+    @classmethod
+    def refuse_if_set(cls, prefix: str, flag: str, scheme: str) -> None:
+        if any(cls.of(prefix)):
+            raise BadInput(f"{prefix}_CA or {prefix}_CERT is set, but {flag} has no TLS. Begin it with {scheme}://.")
+
     @cache  # noqa: B019  # there are only a few, and each site's connection would load the authorities again
     def context(self) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=self.authority)

@@ -16,6 +16,7 @@ from stationmaster.model.errors import BadInput
 from stationmaster.runtime import logs
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.clock import Clock
+from stationmaster.runtime.lookout import Lookout
 from stationmaster.runtime.metrics import Metrics, Replica, SiteMetrics
 from stationmaster.runtime.optimising import Optimising
 from stationmaster.runtime.redis_client import UNAVAILABLE
@@ -53,6 +54,7 @@ class Service:
         # In UTC, which has no change of the clocks to stall on. A late job runs, once.
         self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
         self._optimising, self._floor = Optimising(clock), asyncio.Lock()
+        self._lookout, self._shared = Lookout(broker), set[str]()
         self._heard_at = self._wary_until = 0.0
         self._store_error = ""
 
@@ -68,12 +70,16 @@ class Service:
     def is_ready(self) -> bool:
         """A site that has failed does not count against the others."""
         served = [all(self.connections(site).values()) for site in self.files if site not in self.failures]
-        return bool(served) and all(served)
+        return bool(served) and all(served) and self._lookout.has_broker is not False
 
     @property
     def is_in_touch(self) -> bool:
         """If not, any of its sites may have moved, unknown to it."""
         return time.monotonic() < self._heard_at + _OUT_OF_TOUCH_SECONDS
+
+    def may_have_moved(self, site: str) -> bool:
+        """Without Redis it cannot tell whether the others are without it too."""
+        return not self.is_in_touch if self.has_store else site in self._shared
 
     def replica(self) -> Replica:
         served = {site: all(self.connections(site).values()) for site in self.files}
@@ -87,7 +93,9 @@ class Service:
         self._scheduler.start()
         try:
             async with asyncio.TaskGroup() as group:
-                sidelines = group.create_task(self._watch_files()), group.create_task(self._stay_prepared())
+                sidelines = [
+                    group.create_task(run()) for run in (self._lookout.run, self._watch_files, self._stay_prepared)
+                ]
                 while not stop.is_set():
                     if await self._beat():
                         self._divide(group)
@@ -115,15 +123,17 @@ class Service:
         ]
         running = {site: [s for s, is_up in each.connections.items() if not is_up] for site, each in self.sites.items()}
         try:
-            self.view = await self._roster.beat(offered, running)
+            self.view = await self._roster.beat(offered, running, self._lookout.has_broker)
         except UNAVAILABLE as error:
-            if self._store_error != (said := str(error)):
+            if self._store_error != (said := str(error) or type(error).__name__):
                 logs.warning("Redis is not available", error=said)
             self.has_store, self._store_error = False, said
             return False
-        if self._heard_at and (not self.has_store or began > self._heard_at + _OUT_OF_TOUCH_SECONDS):
+        has_lapsed = self._heard_at and (self.view.is_new_here or began > self._heard_at + _OUT_OF_TOUCH_SECONDS)
+        if self._store_error or has_lapsed:
             self._wary_until = time.monotonic() + _GRACE_SECONDS
         self.has_store, self._heard_at, self._store_error = True, began, ""
+        self._shared = {site for replica, sites in self.view.offers if replica != self.name for site in sites}
         for site, position in positions.items():
             if site in self.sites:
                 standing = self.view.standings[site]
@@ -145,7 +155,7 @@ class Service:
             except BadInput as error:
                 self._fail(site, error)
             else:
-                is_free = owner == self.name or (owner is None and not is_wary)
+                is_free = owner == self.name or (self.view.is_free(site, self.name) and not is_wary)
                 if is_free and (owner or rightful.get(site) == self.name) and not self._is_resting(site):
                     group.create_task(self._run_site(site, self._start(site, standing.owner)))
         if not self.sites and self.failures.keys() == self.files.keys():

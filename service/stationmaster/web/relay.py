@@ -11,6 +11,7 @@ from contextlib import suppress
 from itertools import count
 from typing import Any
 
+from redis.exceptions import ResponseError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from stationmaster.runtime import logs
@@ -45,13 +46,16 @@ class Relay:
 
     async def listen(self) -> None:
         """The subscription is also how the other replicas see at once that this one has died."""
-        backoff = Backoff(longest=0.5)
+        backoff, refusal = Backoff(longest=0.5), ""
         async with asyncio.TaskGroup() as group:
             while True:
-                with suppress(*UNAVAILABLE):
+                try:
                     async with self._service.redis.pubsub() as channel:
                         await channel.subscribe(channel_of(self._service.name))
                         await self._take_messages(channel, group)
+                except UNAVAILABLE as error:
+                    if isinstance(error, ResponseError) and refusal != (refusal := str(error)):
+                        logs.warning("Redis refuses the channel on which replicas talk", error=refusal)
                 await backoff.pause()
 
     async def _take_messages(self, channel: Any, group: asyncio.TaskGroup) -> None:
@@ -87,8 +91,10 @@ class Relay:
 
     async def _tell(self, replica: str, head: dict[str, Any], body: bytes = b"") -> None:
         message = json.dumps(head | {"from": self._service.name}).encode() + b"\n" + body
-        if not await self._service.redis.publish(channel_of(replica), message):
-            raise ConnectionError
+        with suppress(*UNAVAILABLE):  # as Redis's own error, the routes would try to answer it
+            if await self._service.redis.publish(channel_of(replica), message):
+                return
+        raise ConnectionError
 
     async def _ask(self, owner: str, scope: Scope, receive: Receive, send: Send) -> None:
         number, parts = next(self._numbers), asyncio.Queue[_Part](_MOST_UNSENT)

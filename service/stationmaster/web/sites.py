@@ -25,19 +25,17 @@ TheService = Annotated[Service, Depends(_service)]
 
 
 async def _running(
-    site: Annotated[str, Path(description="Its id, percent-encoded.")], service: TheService
+    site: Annotated[str, Path(description="Its id, percent-encoded.")], service: TheService, request: Request
 ) -> RunningSite:
     if site not in service.files:
         raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, service.files)}")
     if site in service.failures and site not in service.sites:
         raise unavailable("The site has failed, and will be tried again. The log says why.")
-    # After a pause, its plan may be older than that of a replica which has taken it since. Without Redis, none has.
-    if (
-        site not in service.sites
-        or not service.sites[site].is_serving
-        or (service.has_store and not service.is_in_touch)
-    ):
+    if site not in service.sites or not service.sites[site].is_serving:
         raise unavailable("No replica is running the site just now.")
+    # Its plan may be older than that of a replica which has taken it since. A display shows that Redis is away.
+    if service.may_have_moved(site) and (service.has_store or not request.scope["path"].startswith("/display/")):
+        raise unavailable("This replica has lost touch with Redis, so another may have a newer plan.")
     return service.sites[site]
 
 
