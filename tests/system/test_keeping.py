@@ -38,7 +38,7 @@ def test_a_backup_of_a_running_service_brings_back_its_plan_its_ids_and_its_jour
     service.stop()
     assert "give --force to replace it" in refusal("restore", file, *store)
     rig.redis.flushall()
-    assert done("restore", file, *store) == "Restored test, with 2 trains.\n"
+    assert done("restore", file, *store).startswith("Restored test to Redis: rehearsal data, as of 2026-12-23T09:0")
     assert rig.journal() == journal
     assert (service.start().ready().plan()["trains"], service.plan()["version"]) == (before["trains"], 2)
     assert service.post(LATE).json()["status"] == "duplicate"
@@ -92,7 +92,9 @@ def test_damage_to_one_site_is_named_and_costs_the_others_nothing(rig, tmp_path)
     assert (backed_up.returncode, "state of other is damaged" in backed_up.stderr) == (1, True)
     assert (read.stdout.count("Booked track."), "is damaged, and is left out" in read.stderr) == (2, True)
     assert "Site other was damaged" in refusal("restore", file, "--force", *store)
-    assert done("restore", file, "--site", "test", "--force", *store) == "Restored test, with 2 trains.\n"
+    assert done("restore", file, "--site", "test", "--force", *store).startswith(
+        "Restored test to Redis: rehearsal data, as of 2026-12-23T09:0"
+    )
 
 
 def test_no_command_touches_a_site_of_a_newer_format(rig, tmp_path):
@@ -104,7 +106,7 @@ def test_no_command_touches_a_site_of_a_newer_format(rig, tmp_path):
 
 def test_the_journal_says_who_changed_what_and_why_a_train_got_its_track(rig):
     rig.service().ready().post(LATE)
-    words = "journal", rig.site_file, "--redis", rig.store.url
+    words = "journal", "test", "--redis", rig.store.url
     lines = [json.loads(line) for line in done(*words, "--by", "north", "--json").splitlines()]
     assert [(line["kind"], line["train"], line["by"]) for line in lines] == [
         (kind, train, "North box (unverified)")

@@ -132,6 +132,12 @@ def test_a_replica_that_is_cut_off_from_redis_does_not_pass_its_old_plan_off_as_
         assert cut_off.http.get(f"/api/sites/{site}/plan").status_code == 503
 
 
+def test_a_redis_that_can_forget_is_warned_of(rig):
+    rig.redis.execute_command("CONFIG SET appendonly no maxmemory 1gb maxmemory-policy allkeys-lru")
+    service = rig.service()
+    eventually(lambda: "appendonly yes" in service.log and "noeviction" in service.log)
+
+
 def test_a_user_of_redis_who_may_not_use_channels_is_told_so(rig):
     rig.redis.execute_command("ACL SETUSER sm on >its-password ~stationmaster:* resetchannels +@all")
     service = rig.service(redis=f"redis://sm:its-password@{HOST}:{rig.store.port}")

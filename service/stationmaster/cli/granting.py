@@ -8,7 +8,7 @@ from pathlib import Path
 
 from argon2 import PasswordHasher
 
-from stationmaster.cli.terminal import fail, parsed, print_table, refuse_if_unwritable
+from stationmaster.cli.terminal import fail, parsed, print_table, printable, refuse_if_unwritable
 from stationmaster.formats.access_file import Access, Role, Token, User, digest, read_access, write_access
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.fields import parse_id
@@ -28,6 +28,7 @@ def add_user(file: Path, name: str, role: Role | None) -> None:
         raise BadInput("The two passwords differ.")
     user = User(role=role, argon2=PasswordHasher().hash(password.encode(errors="replace")))
     _write(file, access.changed(users=access.users | {name: user}))
+    print(printable(f"{name} may sign in as a {role}."))
 
 
 def add_token(file: Path, name: str, role: Role | None) -> None:
@@ -43,6 +44,7 @@ def remove(file: Path, name: str) -> None:
         raise BadInput(f"{file} has no {quoted(name)}. {suggest(name, names)}")
     users, tokens = ({key: each[key] for key in each if key != name} for each in (access.users, access.tokens))
     _write(file, access.changed(users=users, tokens=tokens))
+    print(printable(f"{name} is removed."))
 
 
 def show(file: Path) -> None:

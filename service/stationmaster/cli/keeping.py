@@ -8,11 +8,11 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequen
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from redis.asyncio import Redis
-from tzlocal import get_localzone_name
+from redis.exceptions import RedisError
 
 from stationmaster.cli.terminal import (
     counted,
@@ -25,6 +25,7 @@ from stationmaster.cli.terminal import (
     refuse_if_unwritable,
 )
 from stationmaster.formats import backup as backup_file
+from stationmaster.formats import stored
 from stationmaster.formats.backup import Part, SiteState
 from stationmaster.formats.journal import Line
 from stationmaster.model.errors import BadInput, quoted, suggest
@@ -49,7 +50,10 @@ class Storage(NamedTuple):
         try:
             asyncio.run(main())
         except UNAVAILABLE as error:
-            fail(hidden(f"It could not be done: {error}"))
+            if isinstance(error, BrokenPipeError):  # whoever reads our output has had enough
+                raise
+            what = "Redis cannot be used" if isinstance(error, RedisError) else "It could not be done"
+            fail(hidden(f"{what}: {error}"))
 
     @asynccontextmanager
     async def _opened(self, may_be_new: bool) -> AsyncIterator[Redis]:
@@ -107,7 +111,9 @@ def restore(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> 
         for state, parts in groupby(_with_their_sites(backup_file.read_backup(file)), key=lambda pair: pair[0]):
             if state.site in sites:
                 await backups.restore(redis, state, (part for _, part in parts if not isinstance(part, SiteState)))
-                print(printable(f"Restored {state.site}, with {counted(len(state.trains), 'train')}."))
+                as_of = iso(stored.load_head(state.head).now, ZoneInfo(state.timezone or "UTC"))
+                where = "Redis" if storage.url else storage.data
+                print(printable(f"Restored {state.site} to {where}: {state.mode} data, as of {as_of}."))
 
     storage.use(work, may_be_new=True)
 
@@ -126,30 +132,35 @@ class Filter(NamedTuple):
     until: str | None
     last: int
 
+    def admits(self, line: Line) -> bool:
+        return self.train in (None, line.train) and (self.by or "").casefold() in line.by.casefold()
+
 
 def journal(site: str, storage: Storage, wanted: Filter, as_json: bool) -> None:
     name, known = named_site(site)
-    zone = known.zone if known else ZoneInfo(get_localzone_name() or "UTC")
-    since, until = (
-        default if text is None else instant_of(parsed(flag, text, parse_moment), zone)
-        for flag, text, default in (("--since", wanted.since, 0), ("--until", wanted.until, NEVER))
+    first, last = (
+        None if text is None else parsed(flag, text, parse_moment)
+        for flag, text in (("--since", wanted.since), ("--until", wanted.until))
     )
-    lines: deque[Line] = deque()
-
-    def is_wanted(line: Line) -> bool:
-        is_theirs = wanted.by is None or wanted.by.casefold() in line.by.casefold()
-        return wanted.train in (None, line.train) and is_theirs and line.at <= until
 
     async def work(redis: Redis) -> None:
         await backups.stored_sites(redis, [name])
-        refuse_if_foreign(name, (await redis.hget(Keys.of(name).meta, "format") or b"").decode(), "")  # type: ignore[union-attr]
+        meta: Any = await redis.hmget(Keys.of(name).meta, ["format", "timezone"])
+        found_format, timezone = ((value or b"").decode() for value in meta)
+        refuse_if_foreign(name, found_format, "")
+        zone, lines = known.zone if known else ZoneInfo(timezone or "UTC"), deque[Line]()
+        since, until = instant_of(first, zone) if first else 0, instant_of(last, zone) if last else NEVER
         async for record in Archive(redis, Keys.of(name).journal).backwards():
             if record.at < since or len(lines) >= wanted.last > 0:
                 break
-            lines.extendleft(reversed(list(filter(is_wanted, record.lines(zone)))))
+            if record.at <= until:
+                lines.extendleft(reversed(list(filter(wanted.admits, record.lines(zone)))))
+        _print_journal(list(lines)[-wanted.last :], zone, as_json)
 
     storage.use(work)
-    shown = list(lines)[-wanted.last :]
+
+
+def _print_journal(shown: Sequence[Line], zone: ZoneInfo, as_json: bool) -> None:
     if as_json:
         for line in shown:
             print_json(line._asdict() | {"at": iso(line.at, zone)})

@@ -37,7 +37,7 @@ def restore(file: Backup, sites: Sites = None, redis: Redis = None, data: Data =
 
 
 def journal(
-    site: Annotated[str, typer.Argument(metavar="SITE", help="The site's id, or its file for its own time zone.")],
+    site: Annotated[str, typer.Argument(metavar="SITE", help="The site's id, or its file.")],
     train: Annotated[str | None, typer.Option(metavar="NUMBER", help="Only about this train.")] = None,
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Only what they sent, and what came of it.")] = None,
     since: Annotated[str | None, typer.Option(metavar="ISO")] = None,

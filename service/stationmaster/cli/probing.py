@@ -28,5 +28,5 @@ def health(http: str, must_be_ready: bool) -> None:
     finally:
         connection.close()
     if status != 200:
-        fail(f"It is not {'ready' if must_be_ready else 'well'}: status {status}.")
+        fail(f"It is not ready (status {status}). Its log says whether Redis, the broker or a site is at fault.")
     print("Ready." if must_be_ready else "Alive.")

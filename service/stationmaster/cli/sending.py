@@ -35,7 +35,10 @@ def send(
     except aiomqtt.MqttError as error:
         fail(f"Cannot use the broker at {broker}: {error}. Is the service running? Check --mqtt.")
     except TimeoutError:
-        fail(f"The broker took the event, but no receipt came in {patience:g} s. Is a service running site '{site}'?")
+        fail(
+            f"No receipt came in {patience:g} s. Is a service running site '{site}'? "
+            "The broker took the event, and may still deliver it when one starts."
+        )
     if not all_taken:
         sys.exit(2)
 

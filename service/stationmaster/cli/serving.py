@@ -166,6 +166,7 @@ async def _main(
         async def accompany() -> None:
             while not service.is_ready:  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
+            await redis_client.warn_if_it_can_forget(redis)
             await companion(service, door.url(listener), broker)
 
         async with asyncio.TaskGroup() as group:

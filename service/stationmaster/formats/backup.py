@@ -25,6 +25,7 @@ class SiteState(NamedTuple):
     head: str  # these two in their stored form
     trains: dict[str, str]
     seen: dict[str, int]
+    timezone: str = ""
 
     @property
     def is_damaged(self) -> bool:

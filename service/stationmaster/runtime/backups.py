@@ -42,13 +42,8 @@ async def parts_of(redis: Redis, site: str) -> AsyncIterator[Part]:
     if b"head" not in meta:
         return  # it has been opened, but has yet to commit anything
     texts = {key.decode(): train.decode(errors="replace") for key, train in trains.items()}
-    yield SiteState(
-        site,
-        meta[b"mode"].decode(),
-        meta[b"head"].decode(errors="replace"),
-        texts,
-        {name.decode(): int(at) for name, at in seen},
-    )
+    mode, head, timezone = (meta.get(name, b"").decode(errors="replace") for name in (b"mode", b"head", b"timezone"))
+    yield SiteState(site, mode, head, texts, {name.decode(): int(at) for name, at in seen}, timezone)
     cursor = b"-"
     while newest and (page := await _page(redis, keys.journal, cursor, newest[0][0])):
         cursor = b"(" + page[-1][0]
@@ -89,7 +84,7 @@ async def restore(redis: Redis, state: SiteState, journal: Iterable[tuple[bytes,
     async with redis.pipeline(transaction=True) as pipeline:
         # A higher epoch fences off any replica that was only paused.
         pipeline.delete(*keys)
-        pipeline.hset(keys.meta, mapping={**meta, "epoch": int(before[1] or 0) + 1})
+        pipeline.hset(keys.meta, mapping={**meta, "timezone": state.timezone, "epoch": int(before[1] or 0) + 1})
         if state.trains:
             pipeline.hset(keys.trains, mapping=dict(state.trains.items()))
         if state.seen:

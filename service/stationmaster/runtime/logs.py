@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from stationmaster.runtime.secrets import hidden
 
 _LOGGER = logging.getLogger("stationmaster")
-_CHATTY = ("apscheduler", "asyncio", "httpx", "mqtt", "uvicorn")
+_CHATTY = ("apscheduler", "asyncio", "httpx", "uvicorn")
 
 
 def info(message: str, **fields: object) -> None:
@@ -56,3 +56,4 @@ def configure(as_text: bool = False) -> None:
     logging.captureWarnings(True)
     for name in _CHATTY:
         logging.getLogger(name).setLevel(logging.ERROR)
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # its errors are lost connections, which we log with the site

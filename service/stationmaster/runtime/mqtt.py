@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import threading
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from itertools import islice
@@ -37,13 +38,27 @@ async def connection(
     )
     # aiomqtt acknowledges on receipt, which would lose whatever is not yet stored when the process dies.
     client._client.manual_ack_set(session is not None)
+    loop, our_thread, is_over = asyncio.get_running_loop(), threading.get_ident(), False
+
+    def write_when_able(sock: object) -> None:
+        if is_over:  # it was cancelled while it connected, and must not now take the session
+            abandon(client)
+        elif (connected := client._client.socket()) and connected is sock:
+            loop.add_writer(connected.fileno(), _flush, client)
+
+    def has_something_to_send(_: object, __: object, sock: object) -> None:
+        """aiomqtt always waits for the loop's next round, when all may have been sent, or the socket closed."""
+        if threading.get_ident() == our_thread:
+            write_when_able(sock)
+        else:
+            loop.call_soon_threadsafe(write_when_able, sock)
+
+    client._client.on_socket_register_write = has_something_to_send
     try:
         async with client:
-            # aiomqtt puts this off to the loop's next round, and would spin if `answer` had sent everything by then.
-            loop = asyncio.get_running_loop()
-            client._client.on_socket_register_write = lambda _, __, sock: loop.add_writer(sock.fileno(), _flush, client)
             yield client
     finally:
+        is_over = True
         # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
         abandon(client)
         # Or asyncio would log, with a traceback, that nobody has looked at why it ended.

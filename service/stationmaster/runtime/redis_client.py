@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from hashlib import sha1
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -13,6 +14,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError, RedisError
 
 from stationmaster.model.errors import BadInput
+from stationmaster.runtime import logs
 from stationmaster.runtime.addresses import parse_address
 from stationmaster.runtime.secrets import Tls, remember, secret
 
@@ -76,6 +78,15 @@ def _by_sentinel(url: str, options: dict[str, Any], login: dict[str, Any]) -> Re
     sentinel = Sentinel([(each.host, each.port) for each in hosts], sentinel_kwargs=theirs)
     client: Redis = sentinel.master_for(unquote(parts[4]), db=int(parts[5] or 0), **options, **login)
     return client
+
+
+async def warn_if_it_can_forget(redis: Redis) -> None:
+    with suppress(*UNAVAILABLE):  # its user may not be allowed to ask
+        about = await redis.info()
+        if about.get("aof_enabled") == 0:
+            logs.warning("Redis can lose events that have a receipt: set `appendonly yes`")
+        if about.get("maxmemory") and about.get("maxmemory_policy") != "noeviction":
+            logs.warning("Redis can evict trains when it is full: set `maxmemory-policy noeviction`")
 
 
 class Script:

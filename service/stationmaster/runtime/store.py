@@ -89,9 +89,9 @@ class Store:
         """Its epoch, and the number of its last commit."""
         return self._epoch, self._number
 
-    async def open(self) -> State:
+    async def open(self, timezone: str) -> State:
         owner, mode, replicas = self._terms
-        arguments = stored.FORMAT, mode, owner, self._predecessor
+        arguments = stored.FORMAT, mode, owner, self._predecessor, timezone
         *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, replicas)
         refuse_if_foreign(self._site, found[0].decode(), found[1].decode(), mode)
         if not epoch:

@@ -1,5 +1,5 @@
 -- Makes a site the caller's, unless someone other than the predecessor has it. Returns format, mode and the new epoch, or 0.
-local our_format, our_mode, us, predecessor = unpack(ARGV)
+local our_format, our_mode, us, predecessor, timezone = unpack(ARGV)
 local format, mode, epoch, owner = unpack(redis.call('HMGET', KEYS[1], 'format', 'mode', 'epoch', 'owner'))
 format, mode = format or our_format, mode or our_mode
 if format ~= our_format or mode ~= our_mode or (owner and owner ~= us and owner ~= predecessor) then
@@ -9,4 +9,5 @@ end
 local time = redis.call('TIME')
 epoch = math.max((epoch or 0) + 1, time[1] * 1000 + math.floor(time[2] / 1000))
 redis.call('HSET', KEYS[1], 'format', format, 'mode', mode, 'epoch', string.format('%.0f', epoch), 'owner', us)
+redis.call('HSET', KEYS[1], 'timezone', timezone)
 return {format, mode, epoch}

@@ -116,7 +116,7 @@ class Writer:
         self._wake.set()
 
     async def run(self) -> None:
-        state = self._checked(await self._persistently(self.store.open))
+        state = self._checked(await self._persistently(lambda: self.store.open(self.site.timezone)))
         await self._take_the_floor()
         self._live = LiveSite(self.timetable, state)
         await self._turn([])

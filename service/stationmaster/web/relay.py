@@ -107,7 +107,7 @@ class Relay:
             with suppress(*UNAVAILABLE):  # which a time-out is too
                 await self._tell(owner, {"is": "request", "number": number, **request}, scope["body"])
                 while has_more and not hung_up.done():
-                    head, body = await asyncio.wait_for(parts.get(), _ANSWER_SECONDS)
+                    head, body = await self._next_part(owner, parts)
                     if head["part"] != expected:
                         break
                     if not expected:
@@ -125,6 +125,14 @@ class Relay:
             del self._awaited[number]
             with suppress(*UNAVAILABLE):
                 await (self._tell(owner, {"is": "enough", "number": number}) if has_more else asyncio.sleep(0))
+
+    async def _next_part(self, owner: str, parts: asyncio.Queue[_Part]) -> _Part:
+        for _ in range(_ANSWER_SECONDS):
+            with suppress(TimeoutError):
+                return await asyncio.wait_for(parts.get(), 1)
+            if owner not in self._service.view.listening:
+                break
+        raise TimeoutError
 
     async def _answer(self, request: dict[str, Any], body: bytes) -> None:
         scope = {"type": "http", "method": request["method"], "path": request["path"], "headers": [], "body": body}
