@@ -156,7 +156,8 @@ def test_metrics_follow_the_station(rig):
 def test_punctuality_is_counted_and_the_feeds_age_grows(rig):
     rig.write_site("train arrival departure\nA 10:00 10:10\nB 10:01 10:05", tracks="1")
     service = rig.service("--speed", 3600, clock="2026-12-23T09:55").ready()
-    found = eventually(lambda: (found := metrics(service))["lateness_seconds_count",] == 2 and found)
+    eventually(lambda: metrics(service)["lateness_seconds_count",] == 2)
+    found = metrics(service)  # again, since a scrape is not of one instant
     assert (found["stops_total", "true"], found["stops_total", "false"]) == (1, 1)
     assert found["waiting_outside_seconds_sum",] == 11 * 60
     assert found["feed_age_seconds",] > 45 * 60

@@ -58,7 +58,7 @@ async def connection(
         async with client:
             yield client
     finally:
-        is_over = True
+        is_over, client._client.on_disconnect = True, None  # aiomqtt's fails if it was cancelled while connecting
         # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
         abandon(client)
         # Or asyncio would log, with a traceback, that nobody has looked at why it ended.
