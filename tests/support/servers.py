@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from itertools import cycle
 
 import httpx
 import paho.mqtt.client as paho
@@ -28,9 +29,17 @@ def installed(program):
     return path
 
 
-def free_port():
-    with socket.create_server((HOST, 0)) as probe:
-        return probe.getsockname()[1]
+def _ports():
+    """Below those that outgoing connections get, in a block that this process holds by listening on its first."""
+    for first in range(12_000, 32_000, 500):
+        with suppress(OSError), socket.create_server((HOST, first)):
+            for port in cycle(range(first + 1, first + 500)):
+                with suppress(OSError):
+                    socket.create_server((HOST, port)).close()
+                    yield port
+
+
+free_port = _ports().__next__
 
 
 def eventually(condition, seconds=20):
