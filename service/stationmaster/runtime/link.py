@@ -114,10 +114,11 @@ class Link:
         publication, posted_at = self._publication, 0.0
         while True:
             await publication.has_news.wait()
-            version = None
+            version, since = None, time.monotonic()
             while time.monotonic() < posted_at + _LONGEST_LAG_SECONDS and version != publication.snapshot.head.version:
                 version = publication.snapshot.head.version
                 await asyncio.sleep(_LULL_SECONDS)
+            await self._writer.turns.for_a_chore(since)
             await mqtt.publish(client, publication.posts())
             posted_at = time.monotonic()
 

@@ -112,9 +112,8 @@ class Metrics:
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
 
-    def as_text(self, replica: Replica) -> bytes:
+    def as_text(self, replica: Replica, pace: Pace) -> bytes:
         """For a thread of its own, since it rests as it goes."""
-        pace = Pace()
         return generate_latest(_Paced(pace, _Gauges(replica, pace), self.registry))
 
     def forget(self, site: str) -> None:

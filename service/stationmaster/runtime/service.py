@@ -24,6 +24,7 @@ from stationmaster.runtime.roster import Roster, View, shares
 from stationmaster.runtime.running_site import RunningSite
 from stationmaster.runtime.site_files import SiteFiles
 from stationmaster.runtime.store import Fenced, Store, Terms, refuse_if_foreign
+from stationmaster.runtime.turns import Turns
 from stationmaster.runtime.writer import Writer
 
 _BEAT_SECONDS = 0.4
@@ -53,7 +54,7 @@ class Service:
         self._terms = Terms(self.name, "rehearsal" if clock.is_rehearsal else "live", replicas)
         # In UTC, which has no change of the clocks to stall on. A late job runs, once.
         self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
-        self._optimising, self._floor = Optimising(clock), asyncio.Lock()
+        self._optimising, self.turns = Optimising(clock), Turns()
         self._lookout, self._shared = Lookout(broker), set[str]()
         self._heard_at = self._wary_until = 0.0
         self._store_error = ""
@@ -165,7 +166,7 @@ class Service:
     def _start(self, site: str, predecessor: str) -> RunningSite:
         files, store = self.files[site], Store(self.redis, site, self._terms, predecessor)
         metrics = SiteMetrics(self.metrics, site)
-        writer = Writer(files.loaded.timetable, store, self.clock, self._scheduler, metrics, self._floor)
+        writer = Writer(files.loaded.timetable, store, self.clock, self._scheduler, metrics, self.turns)
         self.sites[site] = RunningSite(files, writer, self._broker, self.clock)
         return self.sites[site]
 
@@ -212,6 +213,7 @@ class Service:
         """One site at a time, so that neither a takeover nor a new day has to do it for all at once."""
         for files in cycle(self.files.values()):
             await asyncio.sleep(_ROUND_SECONDS / len(self.files))
+            await self.turns.for_a_chore()
             if self.has_store and files.id not in self.failures:
                 window.prepare(files.loaded.timetable, int(self.clock.now()))
 

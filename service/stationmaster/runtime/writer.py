@@ -29,6 +29,7 @@ from stationmaster.runtime.metrics import SiteMetrics
 from stationmaster.runtime.publication import Publication
 from stationmaster.runtime.redis_client import UNAVAILABLE
 from stationmaster.runtime.store import Behind, Commit, Store
+from stationmaster.runtime.turns import Turns
 
 _LARGEST_BATCH = 500
 _MOST_WAITING = 10_000
@@ -51,19 +52,19 @@ class Writer:
         clock: Clock,
         scheduler: AsyncIOScheduler,
         metrics: SiteMetrics,
-        floor: asyncio.Lock,
+        turns: Turns,
     ) -> None:
-        """Writers take the `floor` in turn, so that sockets and heartbeats are served between any two steps."""
         self.site, self.timetable, self.archive = timetable.site, timetable, store.archive
         self.publication = Publication(self.site)
         self.is_ready = False
-        self.store, self._clock, self._floor = store, clock, floor
+        self.store, self._clock, self.turns = store, clock, turns
         self._scheduler, self.metrics = scheduler, metrics
         self._live = LiveSite(timetable)
         self._inbox: deque[Message] = deque()
         self._proposals: asyncio.Queue[Sequence[Proposal]] = asyncio.Queue()
         self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
         self._offered: tuple[Timetable, asyncio.Future[str]] | None = None
+        self._chore: asyncio.Task[None] | None = None
         self._due: Instant = 0
         self._is_stopping = self._has_journalled = self._must_verify = False
 
@@ -85,6 +86,8 @@ class Writer:
         """While stopping, it is dropped unanswered, so its sender still has it."""
         if not self._is_stopping:
             self._inbox.append(message)
+            if self._chore:
+                self._chore.cancel()
             self._wake.set()
 
     async def consider(self, proposals: Sequence[Proposal]) -> None:
@@ -117,7 +120,7 @@ class Writer:
 
     async def run(self) -> None:
         state = self._checked(await self._persistently(lambda: self.store.open(self.site.timezone)))
-        await self._take_the_floor()
+        await self.turns.take()
         self._live = LiveSite(self.timetable, state)
         await self._turn([])
         self.wants_search.set()
@@ -131,16 +134,21 @@ class Writer:
             if offered := self._offered:
                 self._offered = None
                 offered[1].set_result(await self._adopt(offered[0]))
-            elif self._inbox or self._clock.now() >= self._due:
-                await self._take_the_floor()
-                await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
+            elif self._inbox:
+                async with self.turns.for_events():
+                    await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
+            elif self._clock.now() >= self._due:
+                await self._follow_the_clock()
             elif not self._proposals.empty():
                 await self._turn([], self._proposals.get_nowait())
                 self._proposals.task_done()
 
-    async def _take_the_floor(self) -> None:
-        async with self._floor:
-            await asyncio.sleep(0)
+    async def _follow_the_clock(self) -> None:
+        """A chore, since every site falls due on the minute. An event that comes first does it instead."""
+        self._chore = asyncio.create_task(self.turns.for_a_chore())
+        await asyncio.wait([self._chore])
+        if not self._inbox:
+            await self._turn([])
 
     async def _ring(self) -> None:
         self._wake.set()

@@ -17,6 +17,7 @@ from stationmaster.model.events import Event, Unreadable, parse_event
 from stationmaster.model.path_request import PathRequest
 from stationmaster.model.plan import Plan, Receipt
 from stationmaster.model.times import iso
+from stationmaster.runtime.pace import Pace
 from stationmaster.runtime.running_site import RunningSite
 from stationmaster.runtime.writer import Message
 from stationmaster.web import answers
@@ -136,7 +137,8 @@ async def schemas(name: str) -> dict[str, Any]:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def metrics(service: TheService, request: Request) -> Response:
     """For Prometheus. Scrape every replica: each gives the sites that it runs."""
-    return Response(await aside(request, service.metrics.as_text, service.replica()), media_type=CONTENT_TYPE_LATEST)
+    text = await aside(request, service.metrics.as_text, service.replica(), Pace(service.turns.lull_for_threads))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
 @router.get("/healthz")

@@ -1,0 +1,56 @@
+import asyncio
+import time
+
+from stationmaster.runtime.turns import Turns
+
+
+def order_of(scene):
+    """`scene` is given a way to start an event that takes until it is told, and one to start a chore."""
+
+    async def play():
+        turns, order, is_stored = Turns(), [], asyncio.Event()
+
+        async def event():
+            async with turns.for_events():
+                await is_stored.wait()
+                order.append(("event", turns.lull_for_threads.is_set()))
+
+        async def chore(since):
+            await turns.for_a_chore(since)
+            order.append(("chore", turns.lull_for_threads.is_set()))
+
+        async with asyncio.timeout(20), asyncio.TaskGroup() as group:
+            await scene(lambda: group.create_task(event()), lambda since: group.create_task(chore(since)), is_stored)
+        return order
+
+    return asyncio.run(play())
+
+
+def test_a_chore_gives_way_to_an_event_that_comes_just_after_it():
+    async def scene(event, chore, is_stored):
+        chore(since=time.monotonic() + 60)
+        event()
+        await asyncio.sleep(0.02)
+        is_stored.set()
+
+    assert order_of(scene) == [("event", False), ("chore", True)]
+
+
+def test_a_chore_does_not_wait_for_ever_behind_an_event_that_cannot_be_stored():
+    async def scene(event, chore, is_stored):
+        event()
+        await chore(since=None)
+        is_stored.set()
+
+    assert order_of(scene) == [("chore", False), ("event", False)]
+
+
+def test_a_cancelled_event_or_chore_holds_nobody_up():
+    async def scene(event, chore, _):
+        given_up = event(), chore(since=time.monotonic() + 60)
+        chore(since=time.monotonic() + 60)
+        await asyncio.sleep(0.02)
+        for task in given_up:
+            task.cancel()
+
+    assert order_of(scene) == [("chore", True)]
