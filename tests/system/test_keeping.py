@@ -56,6 +56,15 @@ def test_restoring_one_site_over_later_state_leaves_the_others_and_lets_no_versi
     assert restored["version"] > versions[0]
 
 
+@pytest.mark.parametrize(("flags", "kept"), [((), ["old", "new"]), (("--journal-days", 2), ["new"])])
+def test_the_journal_is_kept_for_as_many_days_as_are_asked_for(rig, flags, kept):
+    for name, clock in (("old", "2026-12-23T09:00"), ("new", "2026-12-26T09:00")):
+        service = rig.service(*flags, clock=clock).ready()
+        service.post(LATE | {"id": name})
+        service.stop()
+    assert rig.journalled_ids() == kept
+
+
 def test_the_embedded_store_is_backed_up_running_or_not_and_moves_to_redis(rig, tmp_path):
     data, clock = tmp_path / "data", ("--clock", "2026-12-23T09:00")
     with Service(tmp_path / "embedded", "run", rig.site_file, "--data", data, *clock) as service:

@@ -22,6 +22,7 @@ app.add_typer(data_commands.feeds, name="feed")
 app.add_typer(operating_commands.access, name="access")
 
 _RATE = 500
+_JOURNAL_DAYS, _FEWEST_JOURNAL_DAYS = 7, 2  # the display's replay reads two
 _MOST_PROBLEMS_SHOWN = 50
 
 Policy = Annotated[
@@ -82,10 +83,13 @@ def demo(
 ) -> None:
     """Run the whole system on an invented station, with a simulated signalling feed."""
     from stationmaster.cli import serving
+    from stationmaster.runtime.store import Keeping
     from stationmaster.web.server import Door
 
     door = Door(http, access, allow_anyone, hosts or (), _RATE)
-    serving.demo(door, serving.Servers(mqtt, redis, mqtt_port), data, policy, clock, speed, seed)
+    serving.demo(
+        door, serving.Servers(mqtt, redis, mqtt_port, Keeping(0, _JOURNAL_DAYS)), data, policy, clock, speed, seed
+    )
 
 
 @app.command()
@@ -111,6 +115,16 @@ def run(
             min=0, metavar="N", envvar="STATIONMASTER_WAIT_FOR_REPLICAS", help="Of Redis, before each receipt."
         ),
     ] = 0,
+    journal_days: Annotated[
+        int,
+        typer.Option(
+            min=_FEWEST_JOURNAL_DAYS,
+            max=3660,
+            metavar="N",
+            envvar="STATIONMASTER_JOURNAL_DAYS",
+            help="How long Redis keeps it.",
+        ),
+    ] = _JOURNAL_DAYS,
     skip_bad_sites: Annotated[
         bool, typer.Option("--skip-bad-sites", help="Start without those whose files are bad.")
     ] = False,
@@ -118,12 +132,13 @@ def run(
     """Run the service. Any number of replicas may share one Redis and one broker."""
     from stationmaster.cli import serving
     from stationmaster.runtime import logs
+    from stationmaster.runtime.store import Keeping
     from stationmaster.web.server import Door
 
     logs.configure()
     door, servers = (
         Door(http, access, allow_anyone, hosts or (), rate_limit),
-        serving.Servers(mqtt, redis, mqtt_port, wait_for_replicas),
+        serving.Servers(mqtt, redis, mqtt_port, Keeping(wait_for_replicas, journal_days)),
     )
     serving.run(serving.sites_in(sites, policy, skip_bad_sites), door, servers, data, clock, speed)
 

@@ -28,6 +28,7 @@ from stationmaster.runtime.secrets import hidden
 from stationmaster.runtime.service import Service, first_of
 from stationmaster.runtime.simulated_feed import SimulatedFeed
 from stationmaster.runtime.site_files import SiteFiles
+from stationmaster.runtime.store import Keeping
 from stationmaster.web.server import Door
 
 _FASTEST = 100_000
@@ -40,7 +41,7 @@ class Servers(NamedTuple):
     mqtt: str | None
     redis: str | None
     mqtt_port: int
-    wait_for_replicas: int = 0
+    keeping: Keeping
 
 
 class _Failure(Exception):
@@ -75,7 +76,7 @@ def run(sites: Sequence[SiteFiles], door: Door, servers: Servers, data: Path, st
     async def announce(service: Service, display: str, broker: Address) -> None:
         logs.info("ready", http=display, mqtt=broker.url, replica=service.name, sites=[site.id for site in sites])
 
-    if servers.wait_for_replicas and not servers.redis:
+    if servers.keeping.replicas and not servers.redis:
         raise BadInput("--wait-for-replicas needs a --redis that has replicas. The embedded store has none.")
     _serve(sites, door, servers, data, _clock(sites[0].loaded.timetable.site, start, speed), announce)
 
@@ -160,7 +161,7 @@ async def _main(
         if not servers.mqtt and servers.mqtt_port not in (0, broker.port):
             logs.warning("the embedded broker's port is taken", wanted=servers.mqtt_port, using=broker.port)
         stack.push_async_callback(redis.aclose)
-        service = Service(sites, redis, broker, clock, servers.wait_for_replicas)
+        service = Service(sites, redis, broker, clock, servers.keeping)
         gc.freeze()  # what has been imported lives for ever, and looking through it would stall a receipt
 
         async def accompany() -> None:
@@ -184,6 +185,7 @@ async def _main(
 
 async def _collect_garbage() -> None:
     """Little and often. Left to itself, the collector would stall a replica of many sites every few seconds."""
+    gc.set_threshold(*gc.get_threshold()[:2], _WHOLE_HEAP_EVERY)  # or it would look through it all in a takeover
     for turn in count(1):
         await asyncio.sleep(_COLLECT_SECONDS)
         gc.collect(1 if turn % _WHOLE_HEAP_EVERY else 2)

@@ -23,7 +23,7 @@ from stationmaster.runtime.redis_client import UNAVAILABLE
 from stationmaster.runtime.roster import Roster, View, shares
 from stationmaster.runtime.running_site import RunningSite
 from stationmaster.runtime.site_files import SiteFiles
-from stationmaster.runtime.store import Fenced, Store, Terms, refuse_if_foreign
+from stationmaster.runtime.store import Fenced, Keeping, Store, Terms, refuse_if_foreign
 from stationmaster.runtime.turns import Turns
 from stationmaster.runtime.writer import Writer
 
@@ -43,15 +43,16 @@ class Failure(NamedTuple):
 
 
 class Service:
-    def __init__(self, files: Sequence[SiteFiles], redis: Redis, broker: Address, clock: Clock, replicas: int) -> None:
-        """`replicas` is how many of Redis's must have a write before it counts."""
+    def __init__(
+        self, files: Sequence[SiteFiles], redis: Redis, broker: Address, clock: Clock, keeping: Keeping
+    ) -> None:
         self.clock, self.redis, self.files = clock, redis, {each.id: each for each in files}
         self.sites: dict[str, RunningSite] = {}  # that this replica runs
         self.failures: dict[str, Failure] = {}
         self.metrics, self.has_store = Metrics(), False
         self._roster, self._broker = Roster(redis, list(self.files)), broker
         self.name, self.view = self._roster.name, View((), {}, {})
-        self._terms = Terms(self.name, "rehearsal" if clock.is_rehearsal else "live", replicas)
+        self._terms = Terms(self.name, "rehearsal" if clock.is_rehearsal else "live", keeping)
         # In UTC, which has no change of the clocks to stall on. A late job runs, once.
         self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
         self._optimising, self.turns = Optimising(clock), Turns()

@@ -18,8 +18,6 @@ from stationmaster.runtime.addresses import escaped
 from stationmaster.runtime.archive import Archive
 from stationmaster.runtime.redis_client import Script
 
-JOURNAL_IS_KEPT_FOR = 7 * DAY
-
 _COMMIT, _TAKE_OVER = (
     Script(files(__package__).joinpath(f"{name}.lua").read_text()) for name in ("commit", "take_over")
 )
@@ -45,12 +43,17 @@ class Keys(NamedTuple):
         return cls(*(f"stationmaster:{{{escaped(site)}}}:{part}" for part in cls._fields))
 
 
+class Keeping(NamedTuple):
+    replicas: int  # of Redis, that must have each write
+    journal_days: int
+
+
 class Terms(NamedTuple):
     """On which one process stores all its sites."""
 
     owner: str
     mode: str  # live or rehearsal
-    replicas: int  # of Redis, that must have each write
+    keeping: Keeping
 
 
 class Commit(NamedTuple):
@@ -90,9 +93,9 @@ class Store:
         return self._epoch, self._number
 
     async def open(self, timezone: str) -> State:
-        owner, mode, replicas = self._terms
+        owner, mode, keeping = self._terms
         arguments = stored.FORMAT, mode, owner, self._predecessor, timezone
-        *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, replicas)
+        *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, keeping.replicas)
         refuse_if_foreign(self._site, found[0].decode(), found[1].decode(), mode)
         if not epoch:
             raise Fenced(self._site)
@@ -125,15 +128,15 @@ class Store:
         """If this raises a `RedisError`, the commit may or may not be stored: write the same one again."""
         trains = {stored.dump_key(train.key): stored.dump_train(train) for train in commit.trains}
         head, forgotten = stored.dump_head(commit.head), [stored.dump_key(key) for key in commit.forgotten]
-        owner, mode, replicas = self._terms
+        owner, mode, keeping = self._terms
         arguments: list[Any] = [
             *(stored.FORMAT, mode, owner, self._epoch, self._number + 1, int(commit.whole), head),
-            *(commit.head.now, IDS_ARE_KEPT_FOR, JOURNAL_IS_KEPT_FOR),
+            *(commit.head.now, IDS_ARE_KEPT_FOR, keeping.journal_days * DAY),
             *((commit.journal_entry, *journal.packed(head, trains)) if commit.journal_entry else (b"",) * 3),
             *(len(trains), *chain(*trains.items()), len(forgotten), *forgotten),
             *(len(commit.ids), *chain(*commit.ids.items())),
         ]
-        answer = await _COMMIT.run(self._redis, self._keys, arguments, replicas)
+        answer = await _COMMIT.run(self._redis, self._keys, arguments, keeping.replicas)
         if answer != b"stored":
             raise Fenced(self._site) if answer == b"fenced" else Behind(self._site)
         self._number += 1
