@@ -1,13 +1,22 @@
 """Prometheus metrics. No label holds a train's number, so the number of series depends on the site alone."""
 
+import asyncio
 from collections import Counter as Tally
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from itertools import chain
 from typing import NamedTuple, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 from prometheus_client.core import GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
 
 from stationmaster.live import statistics
 from stationmaster.live.alerts import alerts
@@ -15,8 +24,9 @@ from stationmaster.live.state import Outcome, Snapshot
 from stationmaster.model.plan import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.site import Site
 from stationmaster.model.train import Status
-from stationmaster.runtime.pace import Pace
+from stationmaster.runtime.turns import LongChore
 
+_SAMPLES_IN_A_PART = 100
 _FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
 _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
 
@@ -60,35 +70,40 @@ class Replica(NamedTuple):
     watched: Sequence[Watched]  # those that run here
 
 
-class _Gauges(Collector):
-    def __init__(self, replica: Replica, pace: Pace) -> None:
-        self._replica, self._pace = replica, pace
+async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
+    now, has_store, replicas, served, failed, watched = replica
+    families = {
+        name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
+        for name, (text, *labels) in _GAUGES.items()
+    }
+    for site, is_served in served.items():
+        families["site_served"].add_metric([site], is_served)
+        families["site_failed"].add_metric([site], site in failed)
+    for each in watched:
+        for name, value, *labels in _readings(each, now):
+            families[name].add_metric([each.site.id, *labels], value)
+        await chore.rest_if_due()
+    return [
+        GaugeMetricFamily("stationmaster_store_up", "Whether this replica can write to Redis.", has_store),
+        GaugeMetricFamily("stationmaster_replicas", "How many replicas this one knows to be alive.", replicas),
+        *families.values(),
+    ]
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        now, has_store, replicas, served, failed, watched = self._replica
-        yield GaugeMetricFamily("stationmaster_store_up", "Whether this replica can write to Redis.", has_store)
-        yield GaugeMetricFamily("stationmaster_replicas", "How many replicas this one knows to be alive.", replicas)
-        families = {
-            name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
-            for name, (text, *labels) in _GAUGES.items()
-        }
-        for site, is_served in served.items():
-            families["site_served"].add_metric([site], is_served)
-            families["site_failed"].add_metric([site], site in failed)
-        for each in self._pace.over(watched):
-            for name, value, *labels in _readings(each, now):
-                families[name].add_metric([each.site.id, *labels], value)
-        yield from families.values()
 
+class _Part(NamedTuple):
+    """So many of a family's samples as can be written in a stint."""
 
-class _Paced(Collector):
-    def __init__(self, pace: Pace, *collectors: Collector) -> None:
-        self._pace, self._collectors = pace, collectors
+    family: Metric
+    start: int
 
     def collect(self) -> Iterator[Metric]:
-        for family in (family for collector in self._collectors for family in collector.collect()):
-            family.samples = self._pace.over(family.samples)  # type: ignore[assignment]  # they are read once
-            yield family
+        part = copy(self.family)
+        part.samples = part.samples[self.start : self.start + _SAMPLES_IN_A_PART]
+        yield part
+
+    def as_text(self) -> bytes:
+        text = generate_latest(self)
+        return text.split(b"\n", 2)[2] if self.start else text  # HELP and TYPE stand once
 
 
 class Metrics:
@@ -96,6 +111,8 @@ class Metrics:
 
     def __init__(self) -> None:
         self.registry, self._by_site = CollectorRegistry(), list[Counter | Histogram]()
+        self._scraping = asyncio.Lock()
+        disable_created_metrics()  # type: ignore[no-untyped-call]  # more series, which nothing reads
         ProcessCollector(registry=self.registry)
         text = "HTTP requests turned away for their host, origin, credentials or rate."
         self.refusals = Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
@@ -112,9 +129,14 @@ class Metrics:
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
 
-    def as_text(self, replica: Replica, pace: Pace) -> bytes:
-        """For a thread of its own, since it rests as it goes."""
-        return generate_latest(_Paced(pace, _Gauges(replica, pace), self.registry))
+    async def as_text(self, replica: Replica, chore: LongChore) -> bytes:
+        texts = []
+        async with self._scraping:
+            for family in chain(await _gauges(replica, chore), self.registry.collect()):
+                for start in range(0, len(family.samples) or 1, _SAMPLES_IN_A_PART):
+                    await chore.rest_if_due()
+                    texts.append(_Part(family, start).as_text())
+        return b"".join(texts)
 
     def forget(self, site: str) -> None:
         """Its next owner counts from nothing, which Prometheus takes in its stride."""

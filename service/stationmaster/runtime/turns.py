@@ -1,20 +1,22 @@
 """A replica's sites share one event loop. Events go first, and chores wait for a lull, though not for long."""
 
 import asyncio
-import threading
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 _PATIENCE_SECONDS = 0.25
+_COURTESY_SECONDS = 0.02  # even when overdue, or a backlog of chores would come between each two steps of an event
+_STINT_SECONDS = 0.003
+_HURRY_AFTER_SECONDS = 6  # Prometheus waits for 10
 _ROUNDS_TO_ARRIVE = 4  # of the loop, which an event takes from its socket to its writer
 
 
 class Turns:
     def __init__(self) -> None:
         self._steps, self._chores, self._lull = asyncio.Lock(), asyncio.Lock(), asyncio.Event()
-        self.lull_for_threads, self._in_hand = threading.Event(), 0
-        self._count(0)
+        self._in_hand = 0
+        self._lull.set()
 
     async def take(self) -> None:
         """One at a time, so that sockets and heartbeats are served between any two steps."""
@@ -36,12 +38,26 @@ class Turns:
         async with self._chores:
             await asyncio.sleep(0)
             with suppress(TimeoutError):
-                async with asyncio.timeout(overdue - time.monotonic()):
+                async with asyncio.timeout(max(_COURTESY_SECONDS, overdue - time.monotonic())):
                     for _ in range(_ROUNDS_TO_ARRIVE):
                         await asyncio.sleep(0)
                     await self._lull.wait()
 
     def _count(self, change: int) -> None:
         self._in_hand += change
-        for lull in (self._lull, self.lull_for_threads):
-            (lull.clear if self._in_hand else lull.set)()
+        (self._lull.clear if self._in_hand else self._lull.set)()
+
+
+class LongChore:
+    """Done in stints. On a thread, it would make the loop wait for the interpreter after each system call."""
+
+    def __init__(self, turns: Turns) -> None:
+        self._turns, self._began = turns, time.monotonic()
+        self._rested_at = self._began
+
+    async def rest_if_due(self) -> None:
+        if time.monotonic() > self._rested_at + _STINT_SECONDS:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._began + _HURRY_AFTER_SECONDS - time.monotonic()):
+                    await self._turns.for_a_chore(self._began)
+            self._rested_at = time.monotonic()

@@ -17,8 +17,8 @@ from stationmaster.model.events import Event, Unreadable, parse_event
 from stationmaster.model.path_request import PathRequest
 from stationmaster.model.plan import Plan, Receipt
 from stationmaster.model.times import iso
-from stationmaster.runtime.pace import Pace
 from stationmaster.runtime.running_site import RunningSite
+from stationmaster.runtime.turns import LongChore
 from stationmaster.runtime.writer import Message
 from stationmaster.web import answers
 from stationmaster.web.callers import Caller
@@ -135,9 +135,9 @@ async def schemas(name: str) -> dict[str, Any]:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def metrics(service: TheService, request: Request) -> Response:
+async def metrics(service: TheService) -> Response:
     """For Prometheus. Scrape every replica: each gives the sites that it runs."""
-    text = await aside(request, service.metrics.as_text, service.replica(), Pace(service.turns.lull_for_threads))
+    text = await service.metrics.as_text(service.replica(), LongChore(service.turns))
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
