@@ -85,7 +85,7 @@ class Publication:
         return self._plan
 
     def bottlenecks(self) -> list[ListedBottleneck]:
-        """Worked out only when someone asks, which may be on another thread."""
+        """Worked out only when someone asks."""
         site, snapshot, (version, found) = self._site, self.snapshot, self._bottlenecks
         if version != snapshot.head.version:
             found = enquiries.ranked_bottlenecks(enquiries.board_of(site, snapshot), snapshot.head.now)

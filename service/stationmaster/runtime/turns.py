@@ -9,7 +9,7 @@ _PATIENCE_SECONDS = 0.25
 _COURTESY_SECONDS = 0.02  # even when overdue, or a backlog of chores would come between each two steps of an event
 _STINT_SECONDS = 0.003
 _HURRY_AFTER_SECONDS = 6  # Prometheus waits for 10
-_ROUNDS_TO_ARRIVE = 4  # of the loop, which an event takes from its socket to its writer
+_ROUNDS_TO_ARRIVE = 5  # of the loop, which an event takes from its socket to its writer
 
 
 class Turns:
@@ -36,7 +36,6 @@ class Turns:
         """`since` is the monotonic time at which it arose, if it has waited already."""
         overdue = (since or time.monotonic()) + _PATIENCE_SECONDS
         async with self._chores:
-            await asyncio.sleep(0)
             with suppress(TimeoutError):
                 async with asyncio.timeout(max(_COURTESY_SECONDS, overdue - time.monotonic())):
                     for _ in range(_ROUNDS_TO_ARRIVE):
