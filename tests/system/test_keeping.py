@@ -13,7 +13,7 @@ from tests.unit.test_stored_format import holds
 
 LATE = {"id": "late", "type": "expected", "train": "A", "delay": 15, "by": "North box"}
 MOVED = "A 1 10:15-10:25 | B 2 10:20-10:30"
-FIXTURE = Path(__file__).parents[1] / "unit" / "format-1-backup"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "format-1-backup"
 
 
 def done(*words):

@@ -23,7 +23,7 @@ def holds(new, old):
 
 @pytest.mark.parametrize("name", ["format-1", "format-1-line"])
 def test_format_1_opens_whole_and_gives_the_plan_that_it_gave(name):
-    folder = Path(__file__).parent / name
+    folder = Path(__file__).parents[1] / "fixtures" / name
     head, *trains = (folder / "state.jsonl").read_text().splitlines()
     state = State(stored.load_head(head), tuple(map(stored.load_train, trains)))
     assert holds([json.loads(stored.dump_train(train)) for train in state.trains], list(map(json.loads, trains)))
