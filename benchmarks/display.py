@@ -21,7 +21,7 @@ from random import Random
 from tempfile import TemporaryDirectory
 
 from benchmarks.receipt_latency import Caller, next_events
-from stationmaster.formats.site_file import read_site
+from stationmaster.formats.site.site_file import read_site
 from tests.support.browser import Display, chromium
 from tests.support.servers import HOST, Mosquitto, Redis, Service, eventually
 from tests.support.shared import ROOT

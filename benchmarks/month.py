@@ -19,7 +19,7 @@ import psutil
 import redis
 
 from benchmarks.receipt_latency import next_events
-from stationmaster.formats.site_file import read_site
+from stationmaster.formats.site.site_file import read_site
 from tests.support.servers import Mosquitto, Redis, Service
 
 START = "2026-12-23T00:00"

@@ -10,7 +10,7 @@ from datetime import date
 from pathlib import Path
 
 from stationmaster.formats.event_file import read_events
-from stationmaster.formats.files import load
+from stationmaster.formats.site.loading import load
 from stationmaster.live.replay import replay
 from stationmaster.optimiser.budget import Budget
 from stationmaster.optimiser.search import Effort

@@ -25,7 +25,7 @@ import paho.mqtt.client as paho
 import psutil
 import redis
 
-from stationmaster.formats.site_file import read_site
+from stationmaster.formats.site.site_file import read_site
 from tests.support.servers import HOST, Mosquitto, Redis, Service
 from tests.support.shared import ROOT
 

@@ -66,7 +66,7 @@ def simulate(kind, first):
     from tests.support.line_day import LineDay
     from tests.support.simulation import LiveSite, Simulation
 
-    plan = either("live.views.plan:plan", "live.views:plan")
+    plan = either("live.views.publishing:plan", "live.views:plan")
     dump_train = either("formats.storage.records:dump_train", "formats.stored:dump_train")
     dump_head = either("formats.storage.records:dump_head", "formats.stored:dump_head")
     picture = either("web.stream.picture:picture", "web.picture:picture")

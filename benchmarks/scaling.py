@@ -13,9 +13,9 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from benchmarks.receipt_latency import freight_events
-from stationmaster.formats.files import load
+from stationmaster.formats.site.loading import load
 from stationmaster.live.replay import replay
-from stationmaster.model.events import parse_event
+from stationmaster.model.events.kinds import parse_event
 from tests.support.shared import ROOT
 
 FIRST = date(2026, 12, 23)

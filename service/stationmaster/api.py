@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stationmaster.formats.event_file import read_events
-from stationmaster.formats.files import load
+from stationmaster.formats.site.loading import load
 from stationmaster.live.replay import replay
 from stationmaster.model.errors import BadInput
 from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS

@@ -16,12 +16,12 @@ from stationmaster.api import BadInput, plan
 from stationmaster.feeds.journeys import BadMessage
 from stationmaster.formats.event_file import read_events
 from stationmaster.formats.network_file import read_network
-from stationmaster.formats.overlay import read_overlaid
-from stationmaster.importers.gtfs import imported
+from stationmaster.formats.site.overlay import read_overlaid
+from stationmaster.importers.gtfs.importer import imported
 from stationmaster.importers.spreadsheet import draft
-from stationmaster.live import views
-from stationmaster.model.events import EVENT_TYPES, Unreadable, parse_event
-from stationmaster.studies.routes import Question, routes
+from stationmaster.live.views import publishing
+from stationmaster.model.events.kinds import EVENT_TYPES, Unreadable, parse_event
+from stationmaster.studies.network.routes import Question, routes
 from tests.support import feeds
 from tests.support.scenario import Live
 from tests.support.workbooks import write_workbook
@@ -157,7 +157,7 @@ def test_odd_events(events, tracking):
             parsed = parse_event(json.dumps({"type": kind, "train": "A", **usual, **dict(fields)}))
             live.now += 900
             to_json(live.core.step(live.now, [parsed]).receipts)
-            to_json(views.plan(live.core.site, live.core.snapshot()))
+            to_json(publishing.plan(live.core.site, live.core.snapshot()))
     assert live.restart().plan["version"] >= 1
 
 

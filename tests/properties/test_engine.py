@@ -8,7 +8,7 @@ import pytest
 from stationmaster.engine.escape import escape
 from stationmaster.engine.operations import FOREVER, Operation, Path, Use
 from stationmaster.engine.reservations import Claim, Reservations
-from stationmaster.engine.retime import NoRetiming, retime
+from stationmaster.engine.retiming import NoRetiming, retime
 from stationmaster.engine.search import find_path
 
 HORIZON = 60

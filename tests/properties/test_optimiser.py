@@ -7,11 +7,11 @@ from random import Random
 import pytest
 
 from stationmaster.formats import displib, displib_rules
-from stationmaster.live.core import LiveSite
-from stationmaster.live.statistics import tally
-from stationmaster.model.timetable import Timetable
+from stationmaster.live.site import LiveSite
+from stationmaster.live.views.statistics import tally
+from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.optimiser.search import Effort, search
-from stationmaster.planning.proposals import proposals
+from stationmaster.planning.optimise.proposals import proposals
 from tests.properties.test_simulation import SEEDS
 from tests.support.simulation import DATE, Simulation
 

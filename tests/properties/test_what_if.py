@@ -5,11 +5,11 @@ from dataclasses import astuple
 
 import pytest
 
-from stationmaster.live import history, views
+from stationmaster.live.views import history, publishing
 from stationmaster.live.what_if import consequences
-from stationmaster.model.events import parse_event
+from stationmaster.model.events.kinds import parse_event
 from stationmaster.model.times import HOUR
-from stationmaster.web.picture import picture
+from stationmaster.web.stream.picture import picture
 from tests.properties.test_simulation import SEEDS
 from tests.support.simulation import MIDNIGHT, Simulation
 
@@ -64,5 +64,5 @@ def test_the_clock_alone_replays_the_moves_between_two_decisions(seed, tmp_path)
 
 
 def states(site, snapshot):
-    trains = views.plan(site, snapshot)["trains"]
+    trains = publishing.plan(site, snapshot)["trains"]
     return {(train["train"], *((call["state"], call["arrival"]) for call in train["calls"])) for train in trains}

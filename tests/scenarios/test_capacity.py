@@ -3,7 +3,7 @@
 import pytest
 
 from stationmaster.model.errors import BadInput
-from stationmaster.studies import day
+from stationmaster.studies.fitting import day
 from tests.support.scenario import line
 from tests.support.study import picked, run, study, write_line
 

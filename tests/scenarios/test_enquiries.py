@@ -2,9 +2,9 @@
 
 import pytest
 
-from stationmaster.live import enquiries
+from stationmaster.live.views import enquiries
 from stationmaster.model.errors import Rejected
-from stationmaster.model.path_request import PathRequest
+from stationmaster.model.events.path_request import PathRequest
 from tests.support.scenario import Live, line, moment, plan_for
 
 HEADER = "train class station arrival departure to"
@@ -74,7 +74,7 @@ def test_the_live_ranking_drops_waits_that_are_over():
     live.apply("09:00 closed block=S,E until=10:30")
 
     def now_ranked(time):
-        board = enquiries.board_of(live.core.site, live.at(time).core.snapshot())
+        board = enquiries.plan_state_of(live.core.site, live.at(time).core.snapshot())
         return [(each["place"], each["minutes"]) for each in enquiries.ranked_bottlenecks(board, live.now)]
 
     assert (now_ranked("10:10"), now_ranked("10:31")) == ([("the S-E block", 24)], [])

@@ -5,10 +5,10 @@ from datetime import date
 
 from stationmaster.live.replay import replay
 from stationmaster.live.what_if import consequences
-from stationmaster.model.events import parse_event
+from stationmaster.model.events.kinds import parse_event
 from stationmaster.optimiser.budget import Budget
 from stationmaster.optimiser.search import Effort, search
-from stationmaster.planning.proposals import proposals
+from stationmaster.planning.optimise.proposals import proposals
 from tests.support.scenario import DATE, Live, Plan, event, line, timetable_for
 
 # First come, B waits from 10:01 until 10:32: 31 min. If it goes first, A waits from 10:00 until 10:05.

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from stationmaster.model.errors import BadInput
-from stationmaster.studies.route_search import RouteSearch
+from stationmaster.studies.network.route_search import RouteSearch
 from tests.support.study import picked, study, written
 
 PASSINGS = """train,station,km,arrival,departure

@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from stationmaster.model.running import Trip, losses, running_times
+from stationmaster.model.infrastructure.running import Trip, losses, running_times
 from tests.support.scenario import Live, line, plan_for, timetable_for
 
 V, A, B, G = 20, 0.2, 0.5, 9.81

@@ -1,8 +1,8 @@
 import json
 
 from stationmaster.live.what_if import consequences, other_tracks
-from stationmaster.model.events import parse_event
-from stationmaster.model.run import RunKey
+from stationmaster.model.events.kinds import parse_event
+from stationmaster.model.timetable.run import RunKey
 from tests.support.scenario import DATE, Live, event, line
 
 TWO_TRAINS = """

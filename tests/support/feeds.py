@@ -10,8 +10,8 @@ from datetime import datetime
 from google.protobuf.json_format import ParseDict
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
-from stationmaster.feeds.adapters import translator
-from stationmaster.formats.files import load
+from stationmaster.feeds.translators import translator
+from stationmaster.formats.site.loading import load
 from tests.support.scenario import DATE, write_files
 
 GTFS = {

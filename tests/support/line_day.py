@@ -14,12 +14,12 @@ from random import Random
 
 import yaml
 
-from stationmaster.formats.files import load
-from stationmaster.live import views
-from stationmaster.live.core import LiveSite
-from stationmaster.model.events import parse_event
+from stationmaster.formats.site.loading import load
+from stationmaster.live.site import LiveSite
+from stationmaster.live.views import publishing
+from stationmaster.model.events.kinds import parse_event
 from stationmaster.model.times import HOUR, MINUTE, iso
-from stationmaster.model.timetable import Timetable
+from stationmaster.model.timetable.weekly import Timetable
 from tests.support.auditor import ARRIVAL, DEPARTURE, WORDS, Auditor, Railway, instant
 from tests.support.scenario import restarted
 from tests.support.way_out import can_all_leave
@@ -115,7 +115,7 @@ class LineDay:
         self.log += [(self._time(self.now), event) for event in events]
         for event, receipt in zip(events, outcome.receipts, strict=True):
             self.auditor.hear(event, receipt, self.now)
-        self.plan = views.plan(self.site, self.live.snapshot())
+        self.plan = publishing.plan(self.site, self.live.snapshot())
         self.calls = {entry["train"]: entry["calls"] for entry in self.plan["trains"]}
         self.auditor.audit(self.plan, self.now)
         self.trains |= {name: RealTrain(name) for name in self.calls if name not in self.trains}

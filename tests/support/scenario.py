@@ -20,13 +20,13 @@ from tempfile import TemporaryDirectory
 
 import yaml
 
-from stationmaster.formats import stored
-from stationmaster.formats.files import load
-from stationmaster.live import views
-from stationmaster.live.core import LiveSite
+from stationmaster.formats.site.loading import load
+from stationmaster.formats.storage import records
 from stationmaster.live.replay import replay
-from stationmaster.live.state import State
-from stationmaster.model.events import parse_event
+from stationmaster.live.site import LiveSite
+from stationmaster.live.state import SiteState
+from stationmaster.live.views import publishing
+from stationmaster.model.events.kinds import parse_event
 from stationmaster.model.times import instant_of
 
 DATE = "2026-12-23"
@@ -128,8 +128,8 @@ def plan_for(timetable, events=(), day=DATE, days=1, **settings):
 def restarted(core, timetable):
     """By way of the stored format."""
     state = core.state()
-    trains = tuple(stored.load_train(stored.dump_train(train)) for train in state.trains)
-    return LiveSite(timetable, State(stored.load_head(stored.dump_head(state.head)), trains, state.seen))
+    trains = tuple(records.load_train(records.dump_train(train)) for train in state.trains)
+    return LiveSite(timetable, SiteState(records.load_head(records.dump_head(state.head)), trains, state.seen))
 
 
 class Live:
@@ -166,7 +166,7 @@ class Live:
 
     @property
     def plan(self):
-        return _checked(views.plan(self.core.site, self.core.snapshot()))
+        return _checked(publishing.plan(self.core.site, self.core.snapshot()))
 
     def _instant(self, time):
         return instant_of(datetime.fromisoformat(moment(time)), self.timetable.site.zone)

@@ -4,14 +4,14 @@ import json
 from datetime import UTC, date, datetime
 from random import Random
 
-from stationmaster.formats import stored
-from stationmaster.formats.files import load
-from stationmaster.live import enquiries, views
-from stationmaster.live.core import LiveSite
-from stationmaster.live.state import State
-from stationmaster.model.events import parse_event
+from stationmaster.checking.checker import Checker
+from stationmaster.formats.site.loading import load
+from stationmaster.formats.storage import records
+from stationmaster.live.site import LiveSite
+from stationmaster.live.state import SiteState
+from stationmaster.live.views import enquiries, publishing
+from stationmaster.model.events.kinds import parse_event
 from stationmaster.model.times import HOUR, MINUTE, NEVER, iso
-from stationmaster.planning.checker import Checker
 from tests.support.random_railway import write_railway
 
 DATE = date(2026, 12, 23)
@@ -61,16 +61,16 @@ class Simulation:
     def note(self, outcome):
         for key, (_, after) in outcome.changes.items():
             self.dumps.pop(key, None)
-            self.dumps |= {key: stored.dump_train(after)} if after else {}
+            self.dumps |= {key: records.dump_train(after)} if after else {}
         self.check(outcome)
 
     def restart(self):
         """From what the changes alone would have stored."""
         before = self.live.state()
-        trains = tuple(map(stored.load_train, self.dumps.values()))
+        trains = tuple(map(records.load_train, self.dumps.values()))
         assert {train.key: train for train in trains} == {train.key: train for train in before.trains}
         self.live = LiveSite(
-            self.timetable, State(stored.load_head(stored.dump_head(before.head)), trains, before.seen)
+            self.timetable, SiteState(records.load_head(records.dump_head(before.head)), trains, before.seen)
         )
         self.step()
         after = {train.key: train for train in self.live.state().trains}
@@ -87,13 +87,13 @@ class Simulation:
         else:
             assert not faults, faults[0].text
         if self.elaborate and self.luck.random() < 0.2:
-            ranking = enquiries.ranked_bottlenecks(enquiries.board_of(self.site, self.live.snapshot()))
+            ranking = enquiries.ranked_bottlenecks(enquiries.plan_state_of(self.site, self.live.snapshot()))
             assert all(abs(each["minutes"] - sum(each["stood_at"].values())) < 0.5 for each in ranking)
         for train in self.trains:
             assert train.status != "unplaced" or train.no_way, f"{train.key} is unplaced with no reason"
             if train.status == "placed":
                 assert all(time >= self.now for _, time in train.moves_ahead()), f"{train.key} is planned in the past"
-        for entry in views.plan(self.site, self.live.snapshot())["trains"]:
+        for entry in publishing.plan(self.site, self.live.snapshot())["trains"]:
             train = trains[entry["train"], entry["date"], entry["run"]]
             for call, facts in zip(entry["calls"], train.facts, strict=True):
                 assert call["reason"] or call["role"] == "pass", f"{train.key} has no reason at {call['station']}"

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from stationmaster.web import api, exports, pages, signing_in
+from stationmaster.web.routes import api, exports, pages, signing_in
 from tests.support.commands import command, stationmaster
 from tests.support.servers import eventually
 from tests.system.conftest import Rig

@@ -7,7 +7,7 @@ import signal
 import pytest
 from playwright.sync_api import expect
 
-from stationmaster.runtime.roster import shares
+from stationmaster.runtime.cluster.leases import shares
 from tests.support.scenario import Plan
 from tests.support.sentinel import WatchedPair
 from tests.support.servers import HOST, Proxy, eventually

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from stationmaster.live import views
-from stationmaster.model.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction
-from stationmaster.model.train import Fact, Way
-from stationmaster.planning import journey
-from stationmaster.planning.checker import Checker
+from stationmaster.checking.checker import Checker
+from stationmaster.live.views import publishing
+from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction
+from stationmaster.model.trains.train import Fact, Way
+from stationmaster.planning.paths import graph
 from tests.support.scenario import Live, event, line
 
 
@@ -154,12 +154,12 @@ def test_what_has_happened_is_not_judged(live):
 
 
 def test_a_faulty_plan_is_withheld_and_the_rest_is_published(live, monkeypatch):
-    sound = journey.Journey.visits
+    sound = graph.PathGraph.visits
     monkeypatch.setattr(
-        journey.Journey, "visits", lambda *a: tuple(replace(v, track=v.track and "short") for v in sound(*a))
+        graph.PathGraph, "visits", lambda *a: tuple(replace(v, track=v.track and "short") for v in sound(*a))
     )
     live.core.step(live.now, [event("09:00 expected A delay=1")])
-    plan = views.plan(live.core.site, live.core.snapshot())
+    plan = publishing.plan(live.core.site, live.core.snapshot())
     assert [(train["train"], train["reason"]) for train in plan["unplaced"]] == [
         ("A", "Its plan failed the safety check.")
     ]

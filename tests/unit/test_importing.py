@@ -7,7 +7,7 @@ import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor
 
 from stationmaster import api
-from stationmaster.formats.files import load
+from stationmaster.formats.site.loading import load
 from stationmaster.model.times import iso
 from tests.support.commands import command
 from tests.support.feeds import GTFS, SAMPLES, at, write_gtfs, write_site

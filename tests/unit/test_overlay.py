@@ -1,6 +1,6 @@
 import pytest
 
-from stationmaster.formats.overlay import read_overlaid
+from stationmaster.formats.site.overlay import read_overlaid
 from stationmaster.model.errors import BadInput
 from tests.support.study import written
 

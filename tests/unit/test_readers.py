@@ -4,11 +4,11 @@ import pytest
 
 from stationmaster.api import BadInput
 from stationmaster.formats.event_file import read_events
-from stationmaster.formats.files import load
-from stationmaster.formats.site_file import read_site
+from stationmaster.formats.site.loading import load
+from stationmaster.formats.site.site_file import read_site
 from stationmaster.model.calendar import parse_days
 from stationmaster.model.daily import parse_time
-from stationmaster.model.events import Unreadable, parse_event
+from stationmaster.model.events.kinds import Unreadable, parse_event
 from tests.support.shared import ROOT
 
 SITE = """\

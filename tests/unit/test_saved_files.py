@@ -5,9 +5,9 @@ from datetime import date, time
 import pytest
 
 from stationmaster.api import BadInput, plan
-from stationmaster.formats.clock_cells import ClockCells
 from stationmaster.formats.event_file import read_events
-from stationmaster.formats.files import load
+from stationmaster.formats.site.loading import load
+from stationmaster.formats.tables.clock_cells import ClockCells
 from stationmaster.formats.text import Assumption
 from stationmaster.model.calendar import parse_days
 from tests.support.scenario import Live, Plan

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from stationmaster.formats import stored
-from stationmaster.formats.files import load
-from stationmaster.live import views
-from stationmaster.live.core import LiveSite
-from stationmaster.live.state import State
+from stationmaster.formats.site.loading import load
+from stationmaster.formats.storage import records
+from stationmaster.live.site import LiveSite
+from stationmaster.live.state import SiteState
+from stationmaster.live.views import publishing
 
 
 def holds(new, old):
@@ -25,8 +25,8 @@ def holds(new, old):
 def test_format_1_opens_whole_and_gives_the_plan_that_it_gave(name):
     folder = Path(__file__).parents[1] / "fixtures" / name
     head, *trains = (folder / "state.jsonl").read_text().splitlines()
-    state = State(stored.load_head(head), tuple(map(stored.load_train, trains)))
-    assert holds([json.loads(stored.dump_train(train)) for train in state.trains], list(map(json.loads, trains)))
+    state = SiteState(records.load_head(head), tuple(map(records.load_train, trains)))
+    assert holds([json.loads(records.dump_train(train)) for train in state.trains], list(map(json.loads, trains)))
     live = LiveSite(load(folder / "site.yaml"), state)
     assert not live.step(state.head.now).is_news
-    assert holds(views.plan(live.site, live.snapshot()), json.loads((folder / "plan.json").read_text()))
+    assert holds(publishing.plan(live.site, live.snapshot()), json.loads((folder / "plan.json").read_text()))

@@ -3,15 +3,15 @@ import time
 
 from prometheus_client import generate_latest
 
-from stationmaster.runtime.metrics import Metrics, Replica, SiteMetrics
-from stationmaster.runtime.turns import LongChore, Turns
+from stationmaster.runtime.loop_priority import LongChore, LoopPriority
+from stationmaster.runtime.observability.metrics import Metrics, Replica, SiteMetrics
 
 
 def order_of(scene):
     """`scene` is given a way to start an event that takes until it is told, and one to start a chore."""
 
     async def play():
-        turns, order, is_stored = Turns(), [], asyncio.Event()
+        turns, order, is_stored = LoopPriority(), [], asyncio.Event()
 
         async def event():
             async with turns.for_events():
@@ -65,7 +65,7 @@ def test_a_scrape_of_many_sites_lets_others_run_and_reads_as_if_written_at_once(
         SiteMetrics(metrics, f"site {site}").count_event("applied")
 
     async def scrape():
-        task = asyncio.create_task(metrics.as_text(Replica(0, True, 1, {}, [], []), LongChore(Turns())))
+        task = asyncio.create_task(metrics.as_text(Replica(0, True, 1, {}, [], []), LongChore(LoopPriority())))
         while not task.done():
             turns_of_others.append(await asyncio.sleep(0))
         return task.result()

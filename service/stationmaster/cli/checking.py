@@ -4,16 +4,16 @@ from collections import defaultdict
 from datetime import timedelta
 from pathlib import Path
 
+from stationmaster.checking.occupations import Occupation
 from stationmaster.cli.terminal import counted, first_date, print_json, print_table, printable
-from stationmaster.feeds.adapters import translator
-from stationmaster.formats.files import load
+from stationmaster.feeds.translators import translator
 from stationmaster.formats.schemas import SCHEMAS, schema
+from stationmaster.formats.site.loading import load
 from stationmaster.live.booked import booked_workings
 from stationmaster.model.errors import BadInput, quoted, suggest
-from stationmaster.model.site import Site
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import iso, local
-from stationmaster.planning.clashes import booked_into_maintenance, clashes, misfits, odd_turnarounds
-from stationmaster.planning.occupations import Occupation
+from stationmaster.planning.timetable_checks import booked_into_maintenance, clashes, misfits, odd_turnarounds
 
 
 def check(site_file: Path, date: str | None, days: int, timetable_file: Path | None, as_json: bool) -> bool:

@@ -6,9 +6,9 @@ from typing import get_args
 from stationmaster.cli.planning import replayed
 from stationmaster.cli.progress import Allowance
 from stationmaster.cli.terminal import counted, first_date, print_json, print_table, printable
-from stationmaster.formats.files import load
+from stationmaster.formats.site.loading import load
 from stationmaster.live.replay import Replay
-from stationmaster.model.site import Policy
+from stationmaster.model.infrastructure.site import Policy
 
 _ROWS = {
     "cost": "Cost",

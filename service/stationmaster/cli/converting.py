@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stationmaster.cli.terminal import counted, parsed, printable
-from stationmaster.feeds.adapters import translator
 from stationmaster.feeds.journeys import BadMessage
 from stationmaster.feeds.translation import News, Outcome
-from stationmaster.formats.files import load
+from stationmaster.feeds.translators import translator
+from stationmaster.formats.site.loading import load
 from stationmaster.formats.text import read_bytes
-from stationmaster.model.errors import BadInput, Problem, quoted, suggest
-from stationmaster.model.feeds import Feed
-from stationmaster.model.site import Site
+from stationmaster.model.errors import BadInput, InputProblem, quoted, suggest
+from stationmaster.model.infrastructure.feeds import Feed
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import instant_of, parse_moment
 
 _MOST_PROBLEMS_SHOWN = 10
@@ -29,10 +29,10 @@ def convert(site_file: Path, captures: Sequence[Path], name: str | None, at: str
         try:
             reading = reader.read(read_bytes(path), now)
         except BadMessage as why:
-            raise BadInput(Problem(f"{why}.", str(path))) from None
+            raise BadInput(InputProblem(f"{why}.", str(path))) from None
         if set(reading.outcomes) == {"broken"}:
             raise BadInput(
-                Problem(
+                InputProblem(
                     f"no entry in it can be read as {reader.feed.format}: {next(iter(reading.problems))}.", str(path)
                 )
             )

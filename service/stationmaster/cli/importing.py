@@ -10,10 +10,11 @@ from zoneinfo import ZoneInfo
 from tzlocal import get_localzone_name
 
 from stationmaster.cli.terminal import counted, fail, parsed, printable
-from stationmaster.importers import gtfs, spreadsheet
+from stationmaster.importers import spreadsheet
+from stationmaster.importers.gtfs import importer
 from stationmaster.model.errors import BadInput
 from stationmaster.model.fields import parse_id
-from stationmaster.model.site import known_zone
+from stationmaster.model.infrastructure.site import known_zone
 from stationmaster.model.times import parse_date
 
 
@@ -21,8 +22,8 @@ def import_gtfs(
     feed: Path, ends: Sequence[str], day: str | None, days: int, output: Path, keep_site: bool, force: bool
 ) -> None:
     first = None if day is None else parsed("--date", day, parse_date)
-    found = gtfs.imported(feed, _relative(feed, output), ends, first, days)
-    site_file, timetable_file = output / "site.yaml", output / gtfs.TIMETABLE
+    found = importer.imported(feed, _relative(feed, output), ends, first, days)
+    site_file, timetable_file = output / "site.yaml", output / importer.TIMETABLE
     files = {timetable_file: found.timetable} | ({} if keep_site else {site_file: found.draft.site.encode()})
     _write(files, force or keep_site, "--keep-site to renew only the timetable, or --force")
     print(printable(f"{counted(found.trains, 'train')}, written to {' and '.join(map(str, files))}."))

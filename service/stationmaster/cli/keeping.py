@@ -24,18 +24,18 @@ from stationmaster.cli.terminal import (
     printable,
     refuse_if_unwritable,
 )
-from stationmaster.formats import backup as backup_file
-from stationmaster.formats import stored
-from stationmaster.formats.backup import Part, SiteState
-from stationmaster.formats.journal import Line
+from stationmaster.formats.storage import backup as backup_file
+from stationmaster.formats.storage import records
+from stationmaster.formats.storage.backup import BackupPart, SavedSite
+from stationmaster.formats.storage.journal import JournalLine
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.times import NEVER, instant_of, iso, parse_moment
-from stationmaster.runtime import backups
-from stationmaster.runtime.archive import Archive
-from stationmaster.runtime.embedded import embedded_servers, running_store
-from stationmaster.runtime.redis_client import UNAVAILABLE, connect
+from stationmaster.runtime.cluster import backups
+from stationmaster.runtime.embedded.servers import embedded_servers, running_store
+from stationmaster.runtime.redis.archive import Archive
+from stationmaster.runtime.redis.client import UNAVAILABLE, connect
+from stationmaster.runtime.redis.store import Keys, refuse_if_foreign
 from stationmaster.runtime.secrets import hidden
-from stationmaster.runtime.store import Keys, refuse_if_foreign
 
 
 class Storage(NamedTuple):
@@ -79,8 +79,8 @@ def backup(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> N
                 for site in names:
                     async for part in backups.parts_of(redis, site):
                         out.write(backup_file.line_of(part))
-                        records += not isinstance(part, SiteState)
-                        damaged += [site] if isinstance(part, SiteState) and part.is_damaged else []
+                        records += not isinstance(part, SavedSite)
+                        damaged += [site] if isinstance(part, SavedSite) and part.is_damaged else []
                 out.write(backup_file.END)
             raw.flush()
             os.fsync(raw.fileno())
@@ -99,7 +99,7 @@ def backup(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> N
 
 def restore(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> None:
     """The whole file is checked before anything is written."""
-    found = {part.site: part.is_damaged for part in backup_file.read_backup(file) if isinstance(part, SiteState)}
+    found = {part.site: part.is_damaged for part in backup_file.read_backup(file) if isinstance(part, SavedSite)}
     for site in (site for site in sites if site not in found):
         raise BadInput(f"The backup has no site {quoted(site)}. {suggest(site, found)}")
     sites = sites or list(found)
@@ -110,18 +110,18 @@ def restore(file: Path, sites: Sequence[str], storage: Storage, force: bool) -> 
         await backups.refuse_to_lose(redis, sites, force)
         for state, parts in groupby(_with_their_sites(backup_file.read_backup(file)), key=lambda pair: pair[0]):
             if state.site in sites:
-                await backups.restore(redis, state, (part for _, part in parts if not isinstance(part, SiteState)))
-                as_of = iso(stored.load_head(state.head).now, ZoneInfo(state.timezone or "UTC"))
+                await backups.restore(redis, state, (part for _, part in parts if not isinstance(part, SavedSite)))
+                as_of = iso(records.load_head(state.head).now, ZoneInfo(state.timezone or "UTC"))
                 where = "Redis" if storage.url else storage.data
                 print(printable(f"Restored {state.site} to {where}: {state.mode} data, as of {as_of}."))
 
     storage.use(work, may_be_new=True)
 
 
-def _with_their_sites(parts: Iterator[Part]) -> Iterator[tuple[SiteState, Part]]:
+def _with_their_sites(parts: Iterator[BackupPart]) -> Iterator[tuple[SavedSite, BackupPart]]:
     state = None
     for part in parts:
-        if state := part if isinstance(part, SiteState) else state:
+        if state := part if isinstance(part, SavedSite) else state:
             yield state, part
 
 
@@ -132,7 +132,7 @@ class Filter(NamedTuple):
     until: str | None
     last: int
 
-    def admits(self, line: Line) -> bool:
+    def admits(self, line: JournalLine) -> bool:
         return self.train in (None, line.train) and (self.by or "").casefold() in line.by.casefold()
 
 
@@ -148,7 +148,7 @@ def journal(site: str, storage: Storage, wanted: Filter, as_json: bool) -> None:
         meta: Any = await redis.hmget(Keys.of(name).meta, ["format", "timezone"])
         found_format, timezone = ((value or b"").decode() for value in meta)
         refuse_if_foreign(name, found_format, "")
-        zone, lines = known.zone if known else ZoneInfo(timezone or "UTC"), deque[Line]()
+        zone, lines = known.zone if known else ZoneInfo(timezone or "UTC"), deque[JournalLine]()
         since, until = instant_of(first, zone) if first else 0, instant_of(last, zone) if last else NEVER
         async for record in Archive(redis, Keys.of(name).journal).backwards():
             if record.at < since or len(lines) >= wanted.last > 0:
@@ -160,7 +160,7 @@ def journal(site: str, storage: Storage, wanted: Filter, as_json: bool) -> None:
     storage.use(work)
 
 
-def _print_journal(shown: Sequence[Line], zone: ZoneInfo, as_json: bool) -> None:
+def _print_journal(shown: Sequence[JournalLine], zone: ZoneInfo, as_json: bool) -> None:
     if as_json:
         for line in shown:
             print_json(line._asdict() | {"at": iso(line.at, zone)})

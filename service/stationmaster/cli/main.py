@@ -83,12 +83,12 @@ def demo(
 ) -> None:
     """Run the whole system on an invented station, with a simulated signalling feed."""
     from stationmaster.cli import serving
-    from stationmaster.runtime.store import Keeping
-    from stationmaster.web.server import Door
+    from stationmaster.runtime.redis.store import Retention
+    from stationmaster.web.server import HttpSettings
 
-    door = Door(http, access, allow_anyone, hosts or (), _RATE)
+    door = HttpSettings(http, access, allow_anyone, hosts or (), _RATE)
     serving.demo(
-        door, serving.Servers(mqtt, redis, mqtt_port, Keeping(0, _JOURNAL_DAYS)), data, policy, clock, speed, seed
+        door, serving.Servers(mqtt, redis, mqtt_port, Retention(0, _JOURNAL_DAYS)), data, policy, clock, speed, seed
     )
 
 
@@ -131,14 +131,14 @@ def run(
 ) -> None:
     """Run the service. Any number of replicas may share one Redis and one broker."""
     from stationmaster.cli import serving
-    from stationmaster.runtime import logs
-    from stationmaster.runtime.store import Keeping
-    from stationmaster.web.server import Door
+    from stationmaster.runtime.observability import logs
+    from stationmaster.runtime.redis.store import Retention
+    from stationmaster.web.server import HttpSettings
 
     logs.configure()
     door, servers = (
-        Door(http, access, allow_anyone, hosts or (), rate_limit),
-        serving.Servers(mqtt, redis, mqtt_port, Keeping(wait_for_replicas, journal_days)),
+        HttpSettings(http, access, allow_anyone, hosts or (), rate_limit),
+        serving.Servers(mqtt, redis, mqtt_port, Retention(wait_for_replicas, journal_days)),
     )
     serving.run(serving.sites_in(sites, policy, skip_bad_sites), door, servers, data, clock, speed)
 

@@ -16,17 +16,17 @@ from stationmaster.cli.terminal import (
     refuse_if_unwritable,
     write_file,
 )
+from stationmaster.formats.day_record import as_record
 from stationmaster.formats.event_file import read_events
-from stationmaster.formats.files import load, site_file_in, timetable_file_of
-from stationmaster.formats.record import as_record
-from stationmaster.live import enquiries
+from stationmaster.formats.site.loading import load, site_file_in, timetable_file_of
 from stationmaster.live.replay import Replay, replay
-from stationmaster.model.errors import BadInput, Problem, Rejected
-from stationmaster.model.path_request import PathRequest
-from stationmaster.model.plan import ListedBottleneck, Plan, PlannedCall, PlannedTrain
-from stationmaster.model.site import Site
+from stationmaster.live.views import enquiries
+from stationmaster.model.errors import BadInput, InputProblem, Rejected
+from stationmaster.model.events.path_request import PathRequest
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.published import ListedBottleneck, Plan, PlannedCall, PlannedTrain
 from stationmaster.model.times import DAY, instant_of
-from stationmaster.model.timetable import Timetable
+from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.optimiser.budget import Budget
 
 _BOTTLENECKS_SHOWN = 5
@@ -61,7 +61,7 @@ def plan(
     if output.csv:
         write_file(output.csv, as_record(timetable.site, trains, end))
     if output.gtfs_rt:
-        from stationmaster.formats.trip_updates import as_trip_updates
+        from stationmaster.formats.gtfs.trip_updates import as_trip_updates
 
         write_file(output.gtfs_rt, as_trip_updates(timetable, trains, end))
     if output.as_json:
@@ -113,7 +113,9 @@ def replayed(
         result = replay(timetable, first, days, events)
     for line, receipt in zip(lines, result.receipts, strict=True):
         if receipt["status"] != "applied" and not quietly:
-            print(Problem(f"{receipt['status']}: {receipt['detail']}", str(events_file), line.line), file=sys.stderr)
+            print(
+                InputProblem(f"{receipt['status']}: {receipt['detail']}", str(events_file), line.line), file=sys.stderr
+            )
     return result
 
 

@@ -12,10 +12,10 @@ import aiomqtt
 from stationmaster.cli.terminal import fail, named_site, print_json, printable
 from stationmaster.formats.event_file import read_events
 from stationmaster.model.errors import BadInput, quoted
-from stationmaster.model.events import Unreadable, parse_event
-from stationmaster.runtime import sender
+from stationmaster.model.events.kinds import Unreadable, parse_event
 from stationmaster.runtime.addresses import Address, broker_address, own_broker
-from stationmaster.runtime.embedded import BROKER_URL_FILE
+from stationmaster.runtime.broker import sender
+from stationmaster.runtime.embedded.servers import BROKER_URL_FILE
 
 
 def send(

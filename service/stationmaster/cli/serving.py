@@ -17,19 +17,20 @@ from typing import NamedTuple
 
 import stationmaster
 from stationmaster.cli.terminal import fail, parsed
-from stationmaster.model.errors import BadInput, Problem
-from stationmaster.model.site import Site
+from stationmaster.model.errors import BadInput, InputProblem
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import instant_of, parse_moment
-from stationmaster.runtime import logs, redis_client
 from stationmaster.runtime.addresses import Address, broker_address, own_broker
+from stationmaster.runtime.broker.simulated_feed import SimulatedFeed
 from stationmaster.runtime.clock import Clock
-from stationmaster.runtime.embedded import embedded_servers
+from stationmaster.runtime.cluster.service import Service, first_of
+from stationmaster.runtime.embedded.servers import embedded_servers
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.redis import client
+from stationmaster.runtime.redis.store import Retention
 from stationmaster.runtime.secrets import hidden
-from stationmaster.runtime.service import Service, first_of
-from stationmaster.runtime.simulated_feed import SimulatedFeed
-from stationmaster.runtime.site_files import SiteFiles
-from stationmaster.runtime.store import Keeping
-from stationmaster.web.server import Door
+from stationmaster.runtime.site.site_files import SiteFiles
+from stationmaster.web.server import HttpSettings
 
 _FASTEST = 100_000
 _DEMO_STARTS_AT = time(6)
@@ -41,7 +42,7 @@ class Servers(NamedTuple):
     mqtt: str | None
     redis: str | None
     mqtt_port: int
-    keeping: Keeping
+    keeping: Retention
 
 
 class _Failure(Exception):
@@ -54,7 +55,7 @@ Companion = Callable[[Service, str, Address], Coroutine[None, None, None]]
 
 def sites_in(paths: Sequence[Path], policy: str | None, skip_bad: bool) -> list[SiteFiles]:
     """A folder with no site file of its own stands for those of the folders in it."""
-    sites, problems = [], list[Problem]()
+    sites, problems = [], list[InputProblem]()
     for path in paths:
         inner = sorted(path.glob("[!.]*/site.yaml")) if path.is_dir() and not (path / "site.yaml").exists() else []
         for file in inner or [path]:
@@ -72,7 +73,9 @@ def sites_in(paths: Sequence[Path], policy: str | None, skip_bad: bool) -> list[
     return sites
 
 
-def run(sites: Sequence[SiteFiles], door: Door, servers: Servers, data: Path, start: str | None, speed: float) -> None:
+def run(
+    sites: Sequence[SiteFiles], door: HttpSettings, servers: Servers, data: Path, start: str | None, speed: float
+) -> None:
     async def announce(service: Service, display: str, broker: Address) -> None:
         logs.info("ready", http=display, mqtt=broker.url, replica=service.name, sites=[site.id for site in sites])
 
@@ -82,7 +85,13 @@ def run(sites: Sequence[SiteFiles], door: Door, servers: Servers, data: Path, st
 
 
 def demo(
-    door: Door, servers: Servers, data: Path | None, policy: str | None, start: str | None, speed: float, seed: int
+    door: HttpSettings,
+    servers: Servers,
+    data: Path | None,
+    policy: str | None,
+    start: str | None,
+    speed: float,
+    seed: int,
 ) -> None:
     files = SiteFiles(_examples() / "demo", policy)
     site = files.loaded.timetable.site
@@ -116,7 +125,7 @@ def _clock(site: Site, start: str | None, speed: float) -> Clock:
 
 
 def _serve(
-    sites: Sequence[SiteFiles], door: Door, servers: Servers, data: Path, clock: Clock, companion: Companion
+    sites: Sequence[SiteFiles], door: HttpSettings, servers: Servers, data: Path, clock: Clock, companion: Companion
 ) -> None:
     with suppress(ValueError, OSError):
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -137,7 +146,7 @@ def _serve(
 
 async def _main(
     sites: Sequence[SiteFiles],
-    door: Door,
+    door: HttpSettings,
     servers: Servers,
     data: Path,
     clock: Clock,
@@ -157,7 +166,7 @@ async def _main(
             embedded = await stack.enter_async_context(wanted)
             urls |= embedded.urls
         broker = own_broker(urls["mqtt"]) if servers.mqtt else broker_address(urls["mqtt"])
-        redis = redis_client.connect(urls["redis"], is_embedded=not servers.redis)
+        redis = client.connect(urls["redis"], is_embedded=not servers.redis)
         if not servers.mqtt and servers.mqtt_port not in (0, broker.port):
             logs.warning("the embedded broker's port is taken", wanted=servers.mqtt_port, using=broker.port)
         stack.push_async_callback(redis.aclose)
@@ -167,7 +176,7 @@ async def _main(
         async def accompany() -> None:
             while not service.is_ready:  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
-            await redis_client.warn_if_it_can_forget(redis)
+            await client.warn_if_it_can_forget(redis)
             await companion(service, door.url(listener), broker)
 
         async with asyncio.TaskGroup() as group:

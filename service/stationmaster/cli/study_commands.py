@@ -66,10 +66,10 @@ def capacity(
     """Fit freights around the timetable: how many go in a day, and how long do they take?"""
     from stationmaster.cli import study_values as values
     from stationmaster.cli.studying import Output, Subject, Wish, on_all_cores
-    from stationmaster.studies import capacity
-    from stationmaster.studies.firing import Firing
+    from stationmaster.studies.capacity import freight_capacity
+    from stationmaster.studies.fitting.firing import Firing
 
-    question = capacity.Question(
+    question = freight_capacity.Question(
         Wish(origin, goal, one_way, train_class, length),
         values.cases(speed, working_time, passenger_speed),
         Firing(firing, sets, freights),
@@ -83,7 +83,8 @@ def capacity(
     )
     subject = Subject(site, date, timetable, overlay)
     subject.deliver(
-        lambda: capacity.capacity(subject.timetable, subject.date, question, on_all_cores), Output(as_json, csv, html)
+        lambda: freight_capacity.capacity(subject.timetable, subject.date, question, on_all_cores),
+        Output(as_json, csv, html),
     )
 
 
@@ -116,8 +117,8 @@ def paths(
     """Find when to start one more train, or validate proposed paths."""
     from stationmaster.cli import study_values as values
     from stationmaster.cli.studying import Output, Subject, Wish, on_all_cores
-    from stationmaster.formats.timetable_file import read_timetable
-    from stationmaster.studies import paths
+    from stationmaster.formats.site.timetable_file import read_timetable
+    from stationmaster.studies.capacity import paths
 
     if proposed and (start or stops or between):
         raise BadInput("--proposed gives the trains' own times and stops. Leave out --start, --stops and --between.")
@@ -153,7 +154,7 @@ def occupancy(
     """Show how full each block and track is, the free windows, and the least harmful time for works."""
     from stationmaster.cli.study_values import duration
     from stationmaster.cli.studying import Output, Subject, Wish
-    from stationmaster.studies import occupancy
+    from stationmaster.studies.capacity import occupancy
 
     lengths = {"--bin": bin_size, "--longer-than": longer_than, "--maintenance": maintenance}
     question = occupancy.Question(Wish(origin, goal), *(duration(flag, text, MINUTE) for flag, text in lengths.items()))
@@ -184,7 +185,7 @@ def congestion(
     """Show waiting against traffic, the bottlenecks, loop use, and the timetable's allowances and overtakes."""
     from stationmaster.cli.study_values import one_case
     from stationmaster.cli.studying import Output, Subject, Wish, on_all_cores
-    from stationmaster.studies import congestion
+    from stationmaster.studies.capacity import congestion
 
     question = congestion.Question(
         Wish(origin, goal, one_way, train_class, length), freights, range(seed, seed + seeds)
@@ -225,8 +226,8 @@ def what_if(
     """Compare the railway before and after a change, or try a station's booked tracks against delays."""
     from stationmaster.cli.study_values import duration, one_case
     from stationmaster.cli.studying import Output, Subject, Wish, on_all_cores
-    from stationmaster.formats.files import load
-    from stationmaster.studies import what_if
+    from stationmaster.formats.site.loading import load
+    from stationmaster.studies.capacity import what_if
 
     if change and overlay:
         raise BadInput("Give one overlay. It may hold several changes.")
@@ -271,7 +272,7 @@ def routes(
     from stationmaster.cli.study_output import Output
     from stationmaster.cli.terminal import parsed
     from stationmaster.formats.network_file import read_network
-    from stationmaster.studies import routes
+    from stationmaster.studies.network import routes
 
     closures = [values.several([text]) for text in closed or ()]
     for ends in (ends for ends in closures if len(ends) not in (1, 2)):

@@ -20,9 +20,9 @@ from stationmaster.cli.terminal import (
     refuse_if_unwritable,
     write_file,
 )
-from stationmaster.reports import data, wording
-from stationmaster.studies.day import Unsound
 from stationmaster.studies.findings import Findings, Table
+from stationmaster.studies.fitting.day import Unsound
+from stationmaster.studies.reports import data, wording
 
 _ROWS_SHOWN = 12
 _NARROWEST_HEADING = 8
@@ -48,7 +48,7 @@ class Output(NamedTuple):
         for path in files:
             refuse_if_unwritable("--csv", path, needed)
         if self.html:
-            from stationmaster.reports.page import as_html  # matplotlib takes a second to load
+            from stationmaster.studies.reports.page import as_html  # matplotlib takes a second to load
 
             files[self.html] = as_html(findings).encode()
         for path, content in files.items():

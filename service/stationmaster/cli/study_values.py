@@ -9,7 +9,7 @@ from stationmaster.cli.terminal import parsed
 from stationmaster.model.daily import parse_time_of_day
 from stationmaster.model.errors import BadInput, quoted
 from stationmaster.model.times import DAY, HOUR, parse_duration, spoken
-from stationmaster.studies.service import Conditions
+from stationmaster.studies.fitting.service import Conditions
 
 _SLOWEST, _FASTEST = 1, 600
 _MOST_CASES = 200

@@ -7,9 +7,9 @@ from pathlib import Path
 from stationmaster.cli.cores import on_all_cores
 from stationmaster.cli.study_output import Output
 from stationmaster.cli.terminal import first_date
-from stationmaster.formats.files import load, site_file_in, timetable_file_of
+from stationmaster.formats.site.loading import load, site_file_in, timetable_file_of
 from stationmaster.studies.findings import Findings
-from stationmaster.studies.service import Wish
+from stationmaster.studies.fitting.service import Wish
 
 __all__ = ["Output", "Subject", "Wish", "on_all_cores"]
 

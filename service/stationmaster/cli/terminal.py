@@ -12,9 +12,9 @@ from typing import NoReturn, TypeVar
 
 from rich.cells import cell_len
 
-from stationmaster.formats.site_file import read_site
+from stationmaster.formats.site.site_file import read_site
 from stationmaster.model.errors import BadInput
-from stationmaster.model.site import Site
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import parse_date
 
 _NARROWEST_LAST_COLUMN = 30

@@ -15,7 +15,7 @@ _MOST_STEPS = 200_000
 _APART = 10**6  # between two moves of the order, so that no margin reaches from one to the next
 
 _Hop = tuple[Operation[Any], ...]  # instant operations, then one in which the job can stay
-_State = tuple[tuple[int, Operation[Any]], ...]  # where each unfinished job is
+_Whereabouts = tuple[tuple[int, Operation[Any]], ...]  # where each unfinished job is
 _Order = list[tuple[int, _Hop]]
 
 
@@ -26,7 +26,7 @@ def escape(
     party, steps = dict(enumerate(jobs)), count()
     while party:
         fixed = {use.resource for job, operations in enumerate(jobs) if job not in party for use in operations[0].uses}
-        search = _Search(party, fixed, is_barred, steps)
+        search = _EscapeSearch(party, fixed, is_barred, steps)
         small_groups = (group for size in (1, 2) for group in combinations(party, size))
         stuck = next((group for group in small_groups if search.order(group) is None), None)
         if stuck is None and (order := search.order(tuple(party))) is not None:
@@ -36,7 +36,7 @@ def escape(
     return {}
 
 
-class _Search(Generic[Label]):
+class _EscapeSearch(Generic[Label]):
     def __init__(
         self,
         jobs: dict[int, Sequence[Operation[Label]]],
@@ -56,7 +56,7 @@ class _Search(Generic[Label]):
 
     def order(self, jobs: Sequence[int]) -> _Order | None:
         """First the states with the fewest jobs left, then with the fewest where there is no way round them."""
-        unseen: list[tuple[int, int, int, _State, _Order]] = [
+        unseen: list[tuple[int, int, int, _Whereabouts, _Order]] = [
             (0, 0, 0, tuple((job, self._entries[job]) for job in jobs), [])
         ]
         seen, newest_first = set(), count(-1, -1)
@@ -81,7 +81,7 @@ class _Search(Generic[Label]):
                 core = rest
         return core
 
-    def _with_free_jobs_gone(self, state: _State, order: _Order) -> tuple[_State, _Order]:
+    def _with_free_jobs_gone(self, state: _Whereabouts, order: _Order) -> tuple[_Whereabouts, _Order]:
         """Letting one go that can finish is never a mistake."""
         for job, operation in state:
             if (hops := self._way_to_the_end(operation, _taken(state, job))) is not None:
@@ -118,7 +118,7 @@ def _needs(operation: Operation[Any]) -> list[Hashable]:
     return [use.resource for use in operation.uses]
 
 
-def _taken(state: _State, but: int) -> set[Hashable]:
+def _taken(state: _Whereabouts, but: int) -> set[Hashable]:
     return {use.resource for job, operation in state if job != but for use in operation.uses}
 
 

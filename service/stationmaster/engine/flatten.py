@@ -7,14 +7,14 @@ from collections.abc import Callable, Hashable, Iterator, Sequence, Set
 from functools import lru_cache
 from typing import Generic, NamedTuple
 
+from stationmaster.engine.nodes import Charge, Need, Node, NodeStart
 from stationmaster.engine.operations import FOREVER, Label, Operation, Path, Use
-from stationmaster.engine.problem import Charge, Need, Node, Start
 from stationmaster.engine.reservations import Ignores, Reservations
 
-_Window = tuple[int, int, int]  # the earliest start, the latest start and the latest end
+_StartRange = tuple[int, int, int]  # the earliest start, the latest start and the latest end
 
 
-class Fixtures(NamedTuple):
+class FixedClaims(NamedTuple):
     """The claims that cannot move. Only what lies after `now` is looked at."""
 
     table: Reservations
@@ -28,7 +28,7 @@ class FlatJob(Generic[Label]):
     def __init__(
         self,
         operations: Sequence[Operation[Label]],
-        fixtures: Fixtures,
+        fixtures: FixedClaims,
         ignores: Ignores,
         lengthening: Callable[[Operation[Label]], int],
     ) -> None:
@@ -52,19 +52,19 @@ class FlatJob(Generic[Label]):
         onward.append(len(self.nodes))
         self.nodes.append(Node(()))
 
-    def starts_like(self, steps: Sequence[tuple[Label, int]]) -> list[Start] | None:
+    def starts_like(self, steps: Sequence[tuple[Label, int]]) -> list[NodeStart] | None:
         """The way through the nodes that has these labels after the entry's, at about these times."""
         unseen = [(0, 0)] if self._hops and self._hops[0][0] is self._entry else []
         came_from: dict[int, tuple[int, int]] = {}
         while unseen:
             number, done = unseen.pop()
             if done == len(steps):
-                starts = [Start(steps[-1][1], 0, len(self._hops))]
+                starts = [NodeStart(steps[-1][1], 0, len(self._hops))]
                 while number:
                     before, time = came_from[number]
-                    starts.append(Start(time, 0, number))
+                    starts.append(NodeStart(time, 0, number))
                     number = before
-                return [Start(self._entry.earliest, 0, 0), *reversed(starts)]
+                return [NodeStart(self._entry.earliest, 0, 0), *reversed(starts)]
             for onward in reversed(self.nodes[number].successors):
                 hop, time = self._hops[onward], steps[done][1]
                 labels = [label for label, _ in steps[done : done + len(hop)]]
@@ -74,7 +74,7 @@ class FlatJob(Generic[Label]):
                     unseen.append((onward, done + len(hop)))
         return None
 
-    def path(self, starts: Sequence[Start]) -> Path[Label]:
+    def path(self, starts: Sequence[NodeStart]) -> Path[Label]:
         return Path(tuple((operation, time) for time, _, node in starts[:-1] for operation in self._hops[node]))
 
     def _nodes_for(self, hop: Sequence[Operation[Label]], onward: list[int], duration: int) -> Iterator[Node]:
@@ -92,7 +92,7 @@ class FlatJob(Generic[Label]):
             if earliest <= latest:
                 yield Node(onward, needs, charges, earliest, latest, duration, leave_by, price, last.lazy)
 
-    def _windows(self, operation: Operation[Label]) -> list[_Window]:
+    def _windows(self, operation: Operation[Label]) -> list[_StartRange]:
         table, resources, now = self._fixtures
         if not any(use.resource in resources for use in operation.uses):
             return [(operation.earliest, operation.latest, FOREVER)]

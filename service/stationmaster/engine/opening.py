@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 
 from stationmaster.engine.escape import escape
+from stationmaster.engine.nodes import JointProblem, Node, NodeStart, Schedule
 from stationmaster.engine.operations import FOREVER, Operation, Use
-from stationmaster.engine.problem import Node, Problem, Schedule, Start
 
 
-def opening(problem: Problem) -> Schedule:
+def opening(problem: JointProblem) -> Schedule:
     """Its times give only the order. The other jobs get no starts."""
     started = [job for job, nodes in enumerate(problem) if nodes[0].latest < FOREVER and nodes[0].needs]
     paths = escape([_operations(problem[job]) for job in started], lambda _: False)
     steps = {started[number]: path.steps for number, path in paths.items()}
-    return [[Start(0, turn, each.label) for each, turn in steps.get(job, ())] for job in range(len(problem))]
+    return [[NodeStart(0, turn, each.label) for each, turn in steps.get(job, ())] for job in range(len(problem))]
 
 
 def _operations(nodes: Sequence[Node]) -> list[Operation[int]]:

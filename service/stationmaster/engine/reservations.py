@@ -28,13 +28,13 @@ class Claim(NamedTuple):
 
 # A safe interval: when it opens and closes, the claim that closes it, the time before which no later one opens, and
 # the claims that were waited for. A plain tuple, since a search makes hundreds.
-Window = tuple[int, int, Claim | None, int, tuple[Claim, ...]]
+SafeInterval = tuple[int, int, Claim | None, int, tuple[Claim, ...]]
 
 Ignores = Callable[[Claim], bool]
 _start = itemgetter(0)
 
 
-class _Diary:
+class _ResourceClaims:
     """One resource's claims, in order of start."""
 
     __slots__ = ("claims", "reach")
@@ -69,7 +69,7 @@ class Reservations:
     """Claims may overlap: the table records facts as well as plans, and facts can contradict each other."""
 
     def __init__(self) -> None:
-        self._diaries: defaultdict[Hashable, _Diary] = defaultdict(_Diary)
+        self._diaries: defaultdict[Hashable, _ResourceClaims] = defaultdict(_ResourceClaims)
         self._by_owner: dict[Hashable, Sequence[Claim]] = {}
 
     def copy(self) -> "Reservations":
@@ -111,7 +111,7 @@ class Reservations:
             return []
         return [other for other in nearby if other.owner != claim.owner and claim.clashes_with(other)]
 
-    def window(self, operation: Operation[Label], start: int, duration: int, ignores: Ignores) -> Window:
+    def window(self, operation: Operation[Label], start: int, duration: int, ignores: Ignores) -> SafeInterval:
         """The first safe interval in which the operation can start at `start` or later and last `duration`.
 
         If there is none, it opens at `FOREVER`.

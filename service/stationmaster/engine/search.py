@@ -15,9 +15,9 @@ from itertools import count
 from math import inf
 from typing import Any, Generic
 
-from stationmaster.engine.jams import NOWHERE, Place, jam
 from stationmaster.engine.operations import FOREVER, Label, Operation, Path
-from stationmaster.engine.reservations import Claim, Ignores, Reservations, Window
+from stationmaster.engine.reservations import Claim, Ignores, Reservations, SafeInterval
+from stationmaster.engine.simultaneous_moves import NOWHERE, HeldPlace, jam
 
 
 @dataclass(slots=True)
@@ -51,21 +51,21 @@ def find_path(
 
     `obstacles` is given the claims that cut off something cheaper. While they all stand, no cheaper path exists.
     """
-    search = _Search(operations, table, ignores, at_most)
+    search = _PathSearch(operations, table, ignores, at_most)
     path = search.run()
     if obstacles is not None:
         obstacles += search.obstacles(path.cost if path else at_most + 1)
     return path
 
 
-class _Search(Generic[Label]):
+class _PathSearch(Generic[Label]):
     def __init__(
         self, operations: Sequence[Operation[Label]], table: Reservations, ignores: Ignores, at_most: float
     ) -> None:
         self._operations, self._table, self._ignores, self._at_most = operations, table, ignores, at_most
         self._outlooks = _outlooks(operations)
         self._is_paced = any(operation.pace for operation in operations)
-        self._queue: list[tuple[int, int, int, int, Operation[Label], int, _Reached | None, Window | None]] = []
+        self._queue: list[tuple[int, int, int, int, Operation[Label], int, _Reached | None, SafeInterval | None]] = []
         self._order = count()
         self._settled: defaultdict[Operation[Label], list[_Reached]] = defaultdict(list)
         self._cut_off: list[tuple[int, Claim | None]] = []  # each with a bound on the cost of what it cut off
@@ -105,7 +105,7 @@ class _Search(Generic[Label]):
         return ahead + operation.cost_at(start) + (parent.cost if parent else 0)
 
     def _attempt(
-        self, operation: Operation[Label], start: int, parent: _Reached | None, window: Window | None = None
+        self, operation: Operation[Label], start: int, parent: _Reached | None, window: SafeInterval | None = None
     ) -> None:
         if start > operation.latest or operation not in self._outlooks:
             return
@@ -126,7 +126,7 @@ class _Search(Generic[Label]):
         operation: Operation[Label],
         start: int,
         parent: _Reached | None,
-        window: Window | None,
+        window: SafeInterval | None,
         bound: int,
         preference: int,
     ) -> _Reached | None:
@@ -225,7 +225,7 @@ def _debt_on_leaving(reached: _Reached | None, time: int) -> int:
     return reached.operation.debt_after(reached.debt, reached.ready, time)
 
 
-def _moves_under_pressure(operation: Operation[Label], start: int, parent: _Reached) -> list[Place]:
+def _moves_under_pressure(operation: Operation[Label], start: int, parent: _Reached) -> list[HeldPlace]:
     """Those of this instant, if another job takes a place as we leave it. Otherwise we can simply go last."""
     entered, is_pushed = [operation], False
     reached: _Reached | None = parent
@@ -233,7 +233,7 @@ def _moves_under_pressure(operation: Operation[Label], start: int, parent: _Reac
         entered.append(reached.operation)
         is_pushed = is_pushed or reached.leave_by == start
         reached = reached.parent if reached.start == start or reached.operation.instant else None
-    return list(map(Place.of, reversed(entered))) if is_pushed else []
+    return list(map(HeldPlace.of, reversed(entered))) if is_pushed else []
 
 
 def _trace(last: _Reached) -> Path[Any]:

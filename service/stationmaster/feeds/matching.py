@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from stationmaster.feeds.journeys import Call, Journey
-from stationmaster.model.run import Run
 from stationmaster.model.times import DAY, HOUR, MINUTE, Instant
-from stationmaster.model.timetable import Timetable
-from stationmaster.model.train import Train
+from stationmaster.model.timetable.run import Run
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.train import Train
 
 _FURTHEST_LISTED = 6 * HOUR  # a feed's working times are not the public ones, but no other day's run is meant
 _FURTHEST_ADDED = 20 * MINUTE  # an added run has the feed's own times; further off, it is the train's next visit

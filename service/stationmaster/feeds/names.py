@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from stationmaster.formats.timetable_rows import loosely
-from stationmaster.model.feeds import Feed
-from stationmaster.model.site import Site
+from stationmaster.formats.site.timetable_rows import loosely
+from stationmaster.model.infrastructure.feeds import Feed
+from stationmaster.model.infrastructure.site import Site
 
 _FREIGHT_KINDS = ("freighttrain", "cargo", "freight")
 

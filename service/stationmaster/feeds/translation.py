@@ -13,14 +13,14 @@ from stationmaster.feeds.matching import Match, Matcher, added_runs
 from stationmaster.feeds.memory import Memory
 from stationmaster.feeds.messages import opened
 from stationmaster.feeds.names import Names
-from stationmaster.live.extras import extra_run
+from stationmaster.live.handlers.extras import extra_run
 from stationmaster.model.errors import Rejected, quoted
-from stationmaster.model.events import Added, parse_event
-from stationmaster.model.feeds import Feed
-from stationmaster.model.run import Run, RunKey
-from stationmaster.model.site import Site
+from stationmaster.model.events.kinds import Added, parse_event
+from stationmaster.model.infrastructure.feeds import Feed
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import DAY, Instant, iso, local
-from stationmaster.model.train import Train
+from stationmaster.model.timetable.run import Run, RunKey
+from stationmaster.model.trains.train import Train
 
 Outcome = Literal["used", "elsewhere", "unknown_train", "unknown_track", "broken"]
 Fields = dict[str, Any]

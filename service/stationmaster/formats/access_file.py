@@ -9,7 +9,7 @@ import yaml
 from pydantic import Field, ValidationError
 
 from stationmaster.formats.yaml_file import Document
-from stationmaster.model.errors import BadInput, Problem
+from stationmaster.model.errors import BadInput, InputProblem
 from stationmaster.model.fields import Id, Settings
 
 Role = Literal["viewer", "controller", "feed"]
@@ -43,7 +43,7 @@ def read_access(path: Path) -> Access:
     except BadInput as error:
         first = error.problems[0]
         why = first.message if first.line is None else f"this is not an access file. {remedy}"
-        raise BadInput(Problem(why, first.file, first.line)) from None
+        raise BadInput(InputProblem(why, first.file, first.line)) from None
     try:
         return Access.model_validate(document.data)
     except ValidationError as error:

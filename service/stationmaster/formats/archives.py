@@ -5,7 +5,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from stationmaster.model.errors import BadInput, Problem
+from stationmaster.model.errors import BadInput, InputProblem
 
 DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError, ValueError)
 _MOST_MEMBERS = 10_000
@@ -19,7 +19,7 @@ def open_zip(source: Path | IO[bytes], path: Path, limit: int) -> zipfile.ZipFil
         archive = zipfile.ZipFile(source)
     except DAMAGED as error:
         why = getattr(error, "strerror", None) or "it is not a zip file, or it is damaged or cut short"
-        raise BadInput(Problem(f"cannot read it: {why}. Check the file.", str(path))) from None
+        raise BadInput(InputProblem(f"cannot read it: {why}. Check the file.", str(path))) from None
     members = archive.infolist()
     sizes = ((each.file_size, each.compress_size) for each in members)
     is_bomb = any(size > max(_HARMLESS_BYTES, _TIGHTEST_PACKING * packed) for size, packed in sizes)
@@ -30,5 +30,5 @@ def open_zip(source: Path | IO[bytes], path: Path, limit: int) -> zipfile.ZipFil
         fault = "it is packed in an unusual way. Unpack it, or zip it again."  # and could not be unpacked bit by bit
     if fault:
         archive.close()
-        raise BadInput(Problem(fault, str(path)))
+        raise BadInput(InputProblem(fault, str(path)))
     return archive

@@ -10,10 +10,10 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_confi
 from pydantic_core import ErrorDetails
 from typing_extensions import TypedDict
 
-from stationmaster.engine import problem as engine
+from stationmaster.engine import nodes as engine
 from stationmaster.engine.operations import FOREVER
 from stationmaster.formats.text import read_text
-from stationmaster.model.errors import BadInput, Problem, quoted
+from stationmaster.model.errors import BadInput, InputProblem, quoted
 
 _LARGEST_NUMBER = 10**10
 _Whole = Annotated[int, Field(ge=0, le=_LARGEST_NUMBER)]
@@ -63,13 +63,13 @@ def read_instance(path: Path) -> Instance:
     try:
         instance = TypeAdapter(Instance).validate_python(raw)
     except ValidationError as error:
-        raise BadInput(*(Problem(_plain_words(each), str(path)) for each in error.errors())) from None
+        raise BadInput(*(InputProblem(_plain_words(each), str(path)) for each in error.errors())) from None
     if faults := list(_faults(instance)):
-        raise BadInput(*(Problem(fault, str(path)) for fault in faults))
+        raise BadInput(*(InputProblem(fault, str(path)) for fault in faults))
     return instance
 
 
-def as_problem(instance: Instance) -> engine.Problem:
+def as_problem(instance: Instance) -> engine.JointProblem:
     charges: dict[tuple[int, int], list[engine.Charge]] = {}
     for each in instance["objective"]:
         charge = engine.Charge(each.get("threshold", 0), each.get("coeff", 0), each.get("increment", 0))
@@ -108,9 +108,11 @@ def _json_in(path: Path) -> Any:
     try:
         return json.loads(read_text(path), parse_float=_whole_if_it_is)
     except json.JSONDecodeError as error:
-        raise BadInput(Problem(f"not JSON: {error.msg} (column {error.colno}).", str(path), error.lineno)) from None
+        raise BadInput(
+            InputProblem(f"not JSON: {error.msg} (column {error.colno}).", str(path), error.lineno)
+        ) from None
     except (RecursionError, ValueError):
-        raise BadInput(Problem("it is nested too deeply, or a number is too long.", str(path))) from None
+        raise BadInput(InputProblem("it is nested too deeply, or a number is too long.", str(path))) from None
 
 
 def _whole_if_it_is(text: str) -> float:

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from stationmaster.formats.headers import Columns
-from stationmaster.formats.table import Table
+from stationmaster.formats.tables.headers import Columns
+from stationmaster.formats.tables.table import Table
 from stationmaster.formats.text import read_text
-from stationmaster.model.errors import BadInput, Problem
-from stationmaster.model.events import EVENT_KEYS, Event, Unreadable, parse_event
+from stationmaster.model.errors import BadInput, InputProblem
+from stationmaster.model.events.kinds import EVENT_KEYS, Event, Unreadable, parse_event
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
 _BETWEEN_EVENTS = re.compile(r"(?:[\s,\[\]\ufeff\u200b]|(?:#|//).*)*+")
@@ -24,13 +24,13 @@ class EventLine(NamedTuple):
 
 
 def read_events(path: Path) -> list[EventLine]:
-    events, problems = [], list[Problem]()
+    events, problems = [], list[InputProblem]()
     for line, text in _rows(path, problems) if path.suffix.lower() in _TABLES else _objects(read_text(path)):
         try:
             events.append(EventLine(line, text, parse_event(text)))
         except Unreadable as error:
             remedy = " Write one event on each line." if str(error).startswith("Not JSON") else ""
-            problems.append(Problem(f"{error}{remedy}", str(path), line))
+            problems.append(InputProblem(f"{error}{remedy}", str(path), line))
     if problems:
         raise BadInput(*sorted(problems, key=lambda problem: problem.line or 0))
     return events
@@ -50,7 +50,7 @@ def _objects(text: str) -> Iterator[tuple[int, str]]:
         yield line, text[start:end].strip()
 
 
-def _rows(path: Path, problems: list[Problem]) -> Iterator[tuple[int, str]]:
+def _rows(path: Path, problems: list[InputProblem]) -> Iterator[tuple[int, str]]:
     table = Table(path, Columns(sorted(EVENT_KEYS - {"calls"}), ["type"]))
     for line, cells in table:
         fields: dict[str, object] = dict(cells)

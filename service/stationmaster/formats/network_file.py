@@ -6,15 +6,15 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from stationmaster.formats.cells import parse_degrees, parse_kilometres
-from stationmaster.formats.headers import Columns
-from stationmaster.formats.table import Record, Table
+from stationmaster.formats.tables.cells import parse_degrees, parse_kilometres
+from stationmaster.formats.tables.headers import Columns
+from stationmaster.formats.tables.table import Record, Table
 from stationmaster.model.calendar import EVERY_DAY, parse_days
 from stationmaster.model.daily import parse_time
-from stationmaster.model.errors import BadInput, Problem
+from stationmaster.model.errors import BadInput, InputProblem
 from stationmaster.model.fields import parse_text
-from stationmaster.model.network import Passage, Passings, Place
 from stationmaster.model.times import DAY
+from stationmaster.model.timetable.passings import LinkPassage, NetworkStation, Passings
 
 _COLUMNS = ("train", "station", "km", "arrival", "departure")
 _LATEST_HOUR = 14 * 24
@@ -22,7 +22,7 @@ _MOST_FAULTS = 1000
 
 
 def read_network(path: Path, trains: Path | None = None, stations: Path | None = None) -> Passings:
-    reader, weekdays, places = _Reader(), dict[str, frozenset[int]](), dict[str, Place]()
+    reader, weekdays, places = _Reader(), dict[str, frozenset[int]](), dict[str, NetworkStation]()
 
     def read_days(record: Record) -> None:
         train = record.need("train", parse_text)
@@ -31,7 +31,7 @@ def read_network(path: Path, trains: Path | None = None, stations: Path | None =
     def read_place(record: Record) -> None:
         east, north = record.read("lon", parse_degrees), record.read("lat", parse_degrees)
         position = None if east is None or north is None else (east, north)
-        places[record.need("station", parse_text)] = Place(record.read("name", parse_text) or "", position)
+        places[record.need("station", parse_text)] = NetworkStation(record.read("name", parse_text) or "", position)
 
     if trains:
         _each_record(trains, ("train", "days"), 2, read_days)
@@ -40,10 +40,10 @@ def read_network(path: Path, trains: Path | None = None, stations: Path | None =
     _each_record(path, _COLUMNS, 3, reader.read)
     if not reader.passages:
         raise BadInput(
-            Problem("no train in it goes from one station to another. Give each two rows or more.", str(path))
+            InputProblem("no train in it goes from one station to another. Give each two rows or more.", str(path))
         )
     if trains and not reader.trains & weekdays.keys():
-        raise BadInput(Problem(f"none of its trains is in {path.name}. Write their numbers alike.", str(trains)))
+        raise BadInput(InputProblem(f"none of its trains is in {path.name}. Write their numbers alike.", str(trains)))
     return Passings(dict(reader.passages), weekdays, places)
 
 
@@ -68,7 +68,7 @@ class _Passing(NamedTuple):
 
 class _Reader:
     def __init__(self) -> None:
-        self.passages: dict[tuple[str, str], list[Passage]] = defaultdict(list)
+        self.passages: dict[tuple[str, str], list[LinkPassage]] = defaultdict(list)
         self.trains: set[str] = set()
         self._last: _Passing | None = None
         # A national file has half a million rows, but only some thousands of different values.
@@ -87,7 +87,7 @@ class _Reader:
             raise ValueError(f"train {train} has rows apart. Put each train's rows together in running order.")
         self.trains.add(train)
         if last and last.station != station:
-            self.passages[last.station, station].append(Passage(train, abs(km - last.km), last.leaves, arrives))
+            self.passages[last.station, station].append(LinkPassage(train, abs(km - last.km), last.leaves, arrives))
 
 
 def _not_before(earliest: int, time: int) -> int:

@@ -4,9 +4,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from stationmaster.model.events import Event
-from stationmaster.model.plan import Plan
-from stationmaster.model.site import Site
+from stationmaster.model.events.kinds import Event
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.published import Plan
 
 SCHEMAS: dict[str, Any] = {"site": Site, "event": Event, "plan": Plan}
 

@@ -8,7 +8,7 @@ import warnings
 import zlib
 from pathlib import Path
 
-from stationmaster.model.errors import BadInput, Problem
+from stationmaster.model.errors import BadInput, InputProblem
 
 LARGEST_FILE_BYTES = 200_000_000
 _MARKS = (
@@ -27,7 +27,7 @@ class Assumption(UserWarning):
 
 
 def assume(message: str, path: Path, line: int | None = None) -> None:
-    warnings.warn(str(Problem(message, str(path), line)), Assumption, stacklevel=1)
+    warnings.warn(str(InputProblem(message, str(path), line)), Assumption, stacklevel=1)
 
 
 def read_text(path: Path) -> str:
@@ -41,13 +41,13 @@ def read_bytes(path: Path) -> bytes:
             data = file.read(LARGEST_FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         why = getattr(error, "strerror", None) or error
-        raise BadInput(Problem(f"cannot read it: {why}. Check the path.", str(path))) from None
+        raise BadInput(InputProblem(f"cannot read it: {why}. Check the path.", str(path))) from None
     if len(data) > LARGEST_FILE_BYTES:
-        raise BadInput(Problem(f"it is over {LARGEST_FILE_BYTES // 10**6} MB. Check the path.", str(path)))
+        raise BadInput(InputProblem(f"it is over {LARGEST_FILE_BYTES // 10**6} MB. Check the path.", str(path)))
     try:
         return unpacked(data, LARGEST_FILE_BYTES)
     except ValueError as error:
-        raise BadInput(Problem(f"{error}. Check the file.", str(path))) from None
+        raise BadInput(InputProblem(f"{error}. Check the file.", str(path))) from None
 
 
 def unpacked(data: bytes, limit: int) -> bytes:
@@ -65,11 +65,11 @@ def unpacked(data: bytes, limit: int) -> bytes:
 def text_of(data: bytes, path: Path, encoding: str | None = None) -> str:
     """With every line ending as a newline. `encoding` is for a file that is not Unicode."""
     if data.startswith(WORKBOOK_MARKS):
-        raise BadInput(Problem("it is a workbook or an archive, not text. Save it as plain text.", str(path)))
+        raise BadInput(InputProblem("it is a workbook or an archive, not text. Save it as plain text.", str(path)))
     text = _decode(data, path, encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise BadInput(Problem("it is not text. Save it as UTF-8.", str(path), line))
+        raise BadInput(InputProblem("it is not text. Save it as UTF-8.", str(path), line))
     return text.lstrip("\ufeff")
 
 
@@ -86,7 +86,9 @@ def _decode(data: bytes, path: Path, otherwise: str | None) -> str:
         text = data.decode(code_page or marked or "utf-8")
     except UnicodeDecodeError:
         name = (code_page or marked or "utf-8").upper().removesuffix("-SIG")
-        raise BadInput(Problem(f"byte 0x{byte:02X} is not {name}. Save the file as UTF-8.", str(path), line)) from None
+        raise BadInput(
+            InputProblem(f"byte 0x{byte:02X} is not {name}. Save the file as UTF-8.", str(path), line)
+        ) from None
     if not otherwise:
         word = next(iter(re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)), "")
         assume(

@@ -6,8 +6,8 @@ from typing import Any
 import yaml
 
 from stationmaster.formats.text import read_text
-from stationmaster.model.contradictions import KeyPath
-from stationmaster.model.errors import BadInput, Problem
+from stationmaster.model.errors import BadInput, InputProblem
+from stationmaster.model.infrastructure.contradictions import KeyPath
 
 _MOST_VALUES = 1_000_000  # aliases can multiply a few lines into billions
 _DEEPEST = 12
@@ -41,12 +41,12 @@ class Document:
             raise self._bad(otherwise, 1)
         self.data = self._plain(root, ())
 
-    def problem(self, path: KeyPath, message: str) -> Problem:
+    def problem(self, path: KeyPath, message: str) -> InputProblem:
         known = next(path[:length] for length in range(len(path), -1, -1) if path[:length] in self._lines)
-        return Problem(message, self._file, self._lines[known])
+        return InputProblem(message, self._file, self._lines[known])
 
     def _bad(self, message: str, line: int) -> BadInput:
-        return BadInput(Problem(message, self._file, line))
+        return BadInput(InputProblem(message, self._file, line))
 
     def _plain(self, node: yaml.Node, path: KeyPath) -> Any:
         line = self._lines.setdefault(path, node.start_mark.line + 1)

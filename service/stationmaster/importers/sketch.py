@@ -12,12 +12,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from stationmaster.formats.site_file import read_site
-from stationmaster.formats.timetable_file import read_timetable
+from stationmaster.formats.site.site_file import read_site
+from stationmaster.formats.site.timetable_file import read_timetable
 from stationmaster.live.booked import booked_workings
-from stationmaster.model.site import Site
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, Instant
-from stationmaster.model.timetable import Timetable
+from stationmaster.model.timetable.weekly import Timetable
 
 _KM_A_SIGNAL = 1.5
 _DAYS_TRIED = 14

@@ -7,12 +7,12 @@ from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-from stationmaster.formats.headers import IGNORE
-from stationmaster.formats.timetable_file import runs_in
-from stationmaster.formats.timetable_rows import Line, loosely, read_lines
+from stationmaster.formats.site.timetable_file import runs_in
+from stationmaster.formats.site.timetable_rows import Line, loosely, read_lines
+from stationmaster.formats.tables.headers import IGNORE
 from stationmaster.importers.sketch import Draft, Place, Sketch, finished
-from stationmaster.model.errors import BadInput, Problem
-from stationmaster.model.site import TimetableFormat
+from stationmaster.model.errors import BadInput, InputProblem
+from stationmaster.model.infrastructure.site import TimetableFormat
 from stationmaster.model.times import DAY, HOUR
 
 _USUAL_CLASS = "train"
@@ -24,7 +24,7 @@ def draft(path: Path, relative: str, timezone: str, home: str | None, sheet: str
     table, lines = read_lines(path, TimetableFormat(default_class=_USUAL_CLASS, sheet=sheet), None)
     table.refuse_if_faulty()
     if not lines:
-        raise BadInput(Problem("it has no trains. Give each a row under the header.", str(path)))
+        raise BadInput(InputProblem("it has no trains. Give each a row under the header.", str(path)))
     how: dict[str, object] = {"sheet": sheet} if sheet else {}
     notes, lines = [], _spelt_alike(lines)
     rows = Counter(line.row.station for line in lines)

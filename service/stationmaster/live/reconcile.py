@@ -5,12 +5,12 @@ from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
-from stationmaster.model.resources import WRONG_LINE, Closure, Restriction, open_lines
-from stationmaster.model.run import Run, RunKey
-from stationmaster.model.site import Site
+from stationmaster.model.infrastructure.resources import WRONG_LINE, Closure, Restriction, open_lines
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER
-from stationmaster.model.timetable import Timetable
-from stationmaster.model.train import ARRIVAL, DEPARTURE, NO_VISIT, NOT_STARTED, Train
+from stationmaster.model.timetable.run import Run, RunKey
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, NO_PLAN, NOT_STARTED, Train
 
 
 def fitting_trains(timetable: Timetable, stored: Iterable[Train]) -> dict[RunKey, Train]:
@@ -78,7 +78,7 @@ def _stations(run: Run) -> list[str]:
 def _without_what_has_gone(site: Site, train: Train) -> Train:
     """Its moves to come are to be planned again. Those made stand, but in a block that it has left, not at signals."""
     (here, step), codes, visits = train.made, _stations(train.run), list(train.visits)
-    visits[here + 1 :] = [NO_VISIT] * (len(visits) - here - 1)
+    visits[here + 1 :] = [NO_PLAN] * (len(visits) - here - 1)
     if step == ARRIVAL:
         visits[here] = replace(visits[here], departure=NEVER, line=1, signals=())
     for index, (origin, goal) in enumerate(pairwise(codes)):

@@ -6,40 +6,40 @@ from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple, Protocol, cast
 
-from stationmaster.live import alerts as alerting
-from stationmaster.live import enquiries, views
-from stationmaster.live.core import LiveSite
-from stationmaster.live.state import Alert, Head, Outcome, Snapshot, State
-from stationmaster.live.statistics import figures, tally, track_changes
-from stationmaster.model.events import Event
-from stationmaster.model.plan import Plan, Receipt
-from stationmaster.model.resources import Closure, Restriction
-from stationmaster.model.run import RunKey
-from stationmaster.model.site import Site
+from stationmaster.live.site import LiveSite
+from stationmaster.live.state import Alert, Head, SiteState, Snapshot, StepOutcome
+from stationmaster.live.views import alerts as alerting
+from stationmaster.live.views import enquiries, publishing
+from stationmaster.live.views.statistics import figures, tally, track_changes
+from stationmaster.model.events.kinds import Event
+from stationmaster.model.infrastructure.resources import Closure, Restriction
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.published import Plan, Receipt
 from stationmaster.model.times import DAY, NEVER, Instant, instant_of
-from stationmaster.model.timetable import Timetable
-from stationmaster.model.train import NOT_STARTED, Train
-from stationmaster.planning import crew
-from stationmaster.planning.board import Board
-from stationmaster.planning.proposals import Proposal
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.train import NOT_STARTED, Train
+from stationmaster.planning.optimise.proposals import Proposal
+from stationmaster.planning.order import crew
+from stationmaster.planning.plan_state import PlanState
 
 
 class Replay(NamedTuple):
     plan: Plan
     receipts: list[Receipt]  # in the order of the events given
-    board: Board  # with every train, closure and restriction of those days
+    board: PlanState  # with every train, closure and restriction of those days
     track_changes: Counter[bool]  # by whether the track had been announced
 
 
-class Optimiser(Protocol):
+class ReplayOptimiser(Protocol):
     def is_due(self, now: Instant, end: Instant) -> bool:
         """Whether to search now, given when the last train is due to leave."""
 
-    def proposals(self, board: Board, now: Instant, end: Instant) -> Sequence[Proposal]: ...
+    def proposals(self, board: PlanState, now: Instant, end: Instant) -> Sequence[Proposal]: ...
 
 
 def replay(
-    timetable: Timetable, first: date, days: int, events: Sequence[Event] = (), optimiser: Optimiser | None = None
+    timetable: Timetable, first: date, days: int, events: Sequence[Event] = (), optimiser: ReplayOptimiser | None = None
 ) -> Replay:
     """Each event becomes known at its `at`; one with none, with the event before it."""
     site = timetable.site.changed(tracking="clock", optimiser=timetable.site.optimiser.changed(advisory=False))
@@ -58,7 +58,7 @@ def replay(
         look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
     )
     trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.board.trains.values())
-    state = State(Head(now=start, closures=tuple(best.board.closures.values())), tuple(trains))
+    state = SiteState(Head(now=start, closures=tuple(best.board.closures.values())), tuple(trains))
     found = _run(LiveSite(Timetable(site, timetable.trains, timetable.dates), state), start, start, (), optimiser)
     return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)
 
@@ -67,9 +67,11 @@ def _merit(result: Replay) -> tuple[int, float]:
     return len(result.plan["unplaced"]), tally(result.board.site, result.board.trains, result.board.trains).cost
 
 
-def _run(live: LiveSite, start: Instant, end: Instant, events: Sequence[Event], optimiser: Optimiser | None) -> Replay:
+def _run(
+    live: LiveSite, start: Instant, end: Instant, events: Sequence[Event], optimiser: ReplayOptimiser | None
+) -> Replay:
     site = live.site
-    waiting, record = deque(sorted(_with_times(site, events, start))), _Record(site, live.trains())
+    waiting, record = deque(sorted(_with_times(site, events, start))), _DayLog(site, live.trains())
     receipts: dict[int, Receipt] = {}
 
     def step(now: Instant) -> bool:
@@ -96,13 +98,13 @@ def _run(live: LiveSite, start: Instant, end: Instant, events: Sequence[Event], 
 
     trains, said = record.trains, sorted([*record.alerts, *record.reliefs.values()], key=lambda alert: alert.at)
     snapshot = Snapshot(replace(live.head, alerts=tuple(said), warnings=(), traffic=None), tuple(trains.values()))
-    board = Board(site, trains.values(), record.closures.values(), record.restrictions.values())
+    board = PlanState(site, trains.values(), record.closures.values(), record.restrictions.values())
     summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(board)}
-    plan = cast(Plan, {**views.plan(site, snapshot), **summary})
+    plan = cast(Plan, {**publishing.plan(site, snapshot), **summary})
     return Replay(plan, [receipts[number] for number in range(len(events))], board, record.track_changes)
 
 
-class _Record:
+class _DayLog:
     """What the live core forgets as the days go by."""
 
     def __init__(self, site: Site, trains: dict[RunKey, Train]) -> None:
@@ -113,7 +115,7 @@ class _Record:
         self.alerts: dict[Alert, None] = {}
         self.reliefs: dict[tuple[RunKey, int], Alert] = {}
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: StepOutcome) -> None:
         head = outcome.head
         self.closures.update((each.name, each) for each in head.closures)
         self.restrictions.update((each.name, each) for each in head.restrictions)

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from stationmaster.model.plan import AlertKind, Receipt
-from stationmaster.model.resources import Closure, Resource, Restriction
-from stationmaster.model.run import RunKey
-from stationmaster.model.site import Mode, Site
+from stationmaster.model.infrastructure.resources import Closure, Resource, Restriction
+from stationmaster.model.infrastructure.site import Mode, Site
+from stationmaster.model.published import AlertKind, Receipt
 from stationmaster.model.times import DAY, NEVER, Instant
-from stationmaster.model.train import Fact, Train
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import Fact, Train
 
 IDS_ARE_KEPT_FOR = 7 * DAY
 
@@ -70,7 +70,7 @@ class Head:
 
 
 @dataclass(frozen=True, slots=True)
-class State:
+class SiteState:
     head: Head = Head()
     trains: tuple[Train, ...] = ()
     seen: Mapping[str, Instant] = field(default_factory=dict)  # event ids, oldest first
@@ -83,16 +83,16 @@ class Snapshot(NamedTuple):
     trains: tuple[Train, ...]
 
 
-class Change(NamedTuple):
+class TrainChange(NamedTuple):
     before: Train | None
     after: Train | None  # None once it is forgotten
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class StepOutcome:
     head: Head
     receipts: list[Receipt]  # one for each event, in order
-    changes: dict[RunKey, Change]
+    changes: dict[RunKey, TrainChange]
     is_news: bool  # whether there is anything to store and publish
     gained: float = 0  # by the optimiser's changes
 

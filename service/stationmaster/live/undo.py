@@ -3,21 +3,21 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stationmaster.live.improvements import reversal_of
-from stationmaster.live.state import Change, Head
-from stationmaster.model import events as kinds
-from stationmaster.model.resources import BYPASS, Closure, Resource, Restriction
-from stationmaster.model.run import RunKey
-from stationmaster.model.site import Site
+from stationmaster.live.handlers.improvements import reversal_of
+from stationmaster.live.state import Head, TrainChange
+from stationmaster.model.events import kinds as kinds
+from stationmaster.model.infrastructure.resources import BYPASS, Closure, Resource, Restriction
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant, iso
-from stationmaster.model.train import CallFacts, Train
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import CallFacts, Train
 
-Fields = dict[str, Any]
+EventFields = dict[str, Any]
 
 
 def undoing(
-    site: Site, event: kinds.Event, before: Head, after: Head, changes: Mapping[RunKey, Change]
-) -> list[Fields]:
+    site: Site, event: kinds.Event, before: Head, after: Head, changes: Mapping[RunKey, TrainChange]
+) -> list[EventFields]:
     """They are to be sent one at a time, in this order."""
     if isinstance(event, kinds.Added):
         new = (train for old, train in changes.values() if train and not old and train.run.added)
@@ -34,7 +34,7 @@ def undoing(
     return [{"type": "mode", "mode": before.mode_at(site)}] * (before.mode_at(site) != after.mode_at(site))
 
 
-def _of_train(site: Site, old: Train, new: Train) -> Iterator[Fields]:
+def _of_train(site: Site, old: Train, new: Train) -> Iterator[EventFields]:
     name = new.key._asdict()
     for index, (call, was, now) in enumerate(zip(new.run.calls, old.facts, new.facts, strict=True)):
         if was != now:
@@ -48,7 +48,7 @@ def _of_train(site: Site, old: Train, new: Train) -> Iterator[Fields]:
         yield {"type": "crew", **name, "until": iso(old.crew.value, site.zone)}
 
 
-def _of_forecasts(site: Site, was: CallFacts, now: CallFacts) -> Iterator[Fields]:
+def _of_forecasts(site: Site, was: CallFacts, now: CallFacts) -> Iterator[EventFields]:
     for of, old, new in (
         ("arrival", was.expected_arrival, now.expected_arrival),
         ("departure", was.expected_departure, now.expected_departure),
@@ -59,7 +59,7 @@ def _of_forecasts(site: Site, was: CallFacts, now: CallFacts) -> Iterator[Fields
                 yield {"type": "expected", "of": of, "time": iso(old.value, site.zone)}
 
 
-def _of_reports(site: Site, was: CallFacts, now: CallFacts) -> Iterator[Fields]:
+def _of_reports(site: Site, was: CallFacts, now: CallFacts) -> Iterator[EventFields]:
     for what, old, new in (("arrived", was.arrived, now.arrived), ("departed", was.departed, now.departed)):
         if new and new != old:
             yield {"type": "retracted", "what": what, "time": iso(new.at, site.zone)}
@@ -67,7 +67,7 @@ def _of_reports(site: Site, was: CallFacts, now: CallFacts) -> Iterator[Fields]:
                 yield {"type": what, "at": iso(old.at, site.zone), "track": old.value}
 
 
-def _of_orders(was: CallFacts, now: CallFacts, track_left: str | None) -> Iterator[Fields]:
+def _of_orders(was: CallFacts, now: CallFacts, track_left: str | None) -> Iterator[EventFields]:
     if was.held != now.held and was.is_held != now.is_held:
         yield {"type": "held" if was.is_held else "released"}
     if was.pin != now.pin:
@@ -78,7 +78,7 @@ def _of_orders(was: CallFacts, now: CallFacts, track_left: str | None) -> Iterat
             yield {"type": "unpinned"}
 
 
-def _of_closures(site: Site, before: Head, after: Head) -> Iterator[Fields]:
+def _of_closures(site: Site, before: Head, after: Head) -> Iterator[EventFields]:
     known = {each.name: each for each in before.closures if _stands(each, after.now)}
     for new in after.closures:
         if (old := known.get(new.name)) and old != new:
@@ -88,7 +88,7 @@ def _of_closures(site: Site, before: Head, after: Head) -> Iterator[Fields]:
             yield {"type": "reopened", "closure": new.name}
 
 
-def _of_restrictions(site: Site, before: Head, after: Head) -> Iterator[Fields]:
+def _of_restrictions(site: Site, before: Head, after: Head) -> Iterator[EventFields]:
     known = {each.name: each for each in before.restrictions if _stands(each, after.now)}
     for new in after.restrictions:
         if (old := known.get(new.name)) and old != new:
@@ -103,11 +103,11 @@ def _stands(works: Closure | Restriction, now: Instant) -> bool:
     return works.end > max(now, works.start)
 
 
-def _place(place: Resource) -> Fields:
+def _place(place: Resource) -> EventFields:
     if place.kind == "block":
         return {"block": [place.station, place.name], "line": None if place.line in (0, BYPASS) else place.line}
     return {"station": place.station, place.kind: place.name}
 
 
-def _span(site: Site, works: Closure | Restriction) -> Fields:
+def _span(site: Site, works: Closure | Restriction) -> EventFields:
     return {"from": iso(works.start, site.zone), "until": iso(works.end, site.zone) if works.end < NEVER else None}

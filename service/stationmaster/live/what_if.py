@@ -3,20 +3,20 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from stationmaster.live import views
-from stationmaster.live.core import LiveSite
-from stationmaster.live.statistics import tally
-from stationmaster.live.undo import Fields, undoing
+from stationmaster.live.site import LiveSite
+from stationmaster.live.undo import EventFields, undoing
+from stationmaster.live.views import publishing
+from stationmaster.live.views.statistics import tally
 from stationmaster.model.errors import Rejected
-from stationmaster.model.events import Event, Pinned
-from stationmaster.model.plan import Consequences, MovedCall, MovedTrain
-from stationmaster.model.run import RunKey
-from stationmaster.model.site import Site
+from stationmaster.model.events.kinds import Event, Pinned
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.published import Consequences, MovedCall, MovedTrain
 from stationmaster.model.times import MINUTE, NEVER, Instant, iso
-from stationmaster.model.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
 
 
-class TrackOption(NamedTuple):
+class PinEffect(NamedTuple):
     track: str
     possible: bool
     detail: str
@@ -29,8 +29,8 @@ def consequences(fork: LiveSite, now: Instant, events: Sequence[Event]) -> Conse
     """Of taking them one at a time."""
     site = fork.site
     fork.step(now)
-    before, known = fork.trains(), {alert["text"] for alert in views.listed_alerts(site, fork.snapshot())}
-    details, undo = [], list[Fields]()
+    before, known = fork.trains(), {alert["text"] for alert in publishing.listed_alerts(site, fork.snapshot())}
+    details, undo = [], list[EventFields]()
     for event in events:
         head, outcome = fork.head, fork.step(now, [event])
         (receipt,) = outcome.receipts
@@ -51,7 +51,7 @@ def consequences(fork: LiveSite, now: Instant, events: Sequence[Event]) -> Conse
         "detail": " ".join(details),
         "cost": round(tally(site, after, counted).cost - tally(site, before, counted).cost, 1),
         "moves": [move for train in changed if (move := _moved(site, before.get(train.key), train))],
-        "alerts": [alert for alert in views.listed_alerts(site, fork.snapshot()) if alert["text"] not in known],
+        "alerts": [alert for alert in publishing.listed_alerts(site, fork.snapshot()) if alert["text"] not in known],
         "undo": [{name: value for name, value in fields.items() if value is not None} for fields in undo],
     }
 
@@ -60,7 +60,7 @@ def refused(why: str) -> Consequences:
     return {"possible": False, "detail": why, "cost": 0, "moves": [], "alerts": [], "undo": []}
 
 
-def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[TrackOption]:
+def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[PinEffect]:
     """What pinning a call to each would do, the cheapest first."""
     fork.step(now)
     train = fork.trains().get(key)
@@ -74,7 +74,7 @@ def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[
             result = consequences(fork.fork(), now, [Pinned.model_validate(pin)])
             own = [move["minutes"] for move in result["moves"] if (move["train"], move["date"], move["run"]) == key]
             others = len(result["moves"]) - len(own)
-            found.append(TrackOption(track, result["possible"], result["detail"], result["cost"], sum(own), others))
+            found.append(PinEffect(track, result["possible"], result["detail"], result["cost"], sum(own), others))
     return sorted(found, key=lambda option: (not option.possible, option.cost))
 
 

@@ -8,7 +8,7 @@ _MOST_CHOICES_LISTED = 12
 
 
 @dataclass(frozen=True, slots=True)
-class Problem:
+class InputProblem:
     message: str
     file: str = ""
     line: int | None = None
@@ -21,8 +21,8 @@ class Problem:
 class BadInput(Exception):
     """A file or an argument that cannot be used. Its text has one line for each problem."""
 
-    def __init__(self, *problems: Problem | str) -> None:
-        self.problems = tuple(dict.fromkeys(Problem(p) if isinstance(p, str) else p for p in problems))
+    def __init__(self, *problems: InputProblem | str) -> None:
+        self.problems = tuple(dict.fromkeys(InputProblem(p) if isinstance(p, str) else p for p in problems))
         super().__init__("\n".join(map(str, self.problems)))
 
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
 
-from stationmaster.engine.problem import Problem, Schedule
+from stationmaster.engine.nodes import JointProblem, Schedule
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.optimiser.search import Effort, Report, search
-from stationmaster.planning.board import Board
-from stationmaster.planning.proposals import Proposal, proposals
+from stationmaster.planning.optimise.proposals import Proposal, proposals
+from stationmaster.planning.plan_state import PlanState
 
 _LEAST_INTERVAL = MINUTE
 _LONGEST_GAP = 15 * MINUTE  # a quiet night says little about the morning
@@ -30,7 +30,7 @@ class Budget:
         is_time = now >= min(end, self._last + self._interval(now, end))
         return has_time and is_time and not self._effort.stop.is_set()
 
-    def proposals(self, board: Board, now: Instant, end: Instant) -> Sequence[Proposal]:
+    def proposals(self, board: PlanState, now: Instant, end: Instant) -> Sequence[Proposal]:
         began, searching, effort = time.monotonic(), 0.0, self._effort
         self._gap += (min(now - self._last, _LONGEST_GAP) - self._gap) / 8
         part = 1 / (1 + max(0, end - now) / max(self._gap, self._interval(now, end)))  # of what is left
@@ -39,7 +39,7 @@ class Budget:
         def report(news: Report) -> None:
             effort.report(Report(self._spent + share * news.share, news.cost))
 
-        def solve(problem: Problem, start: Schedule) -> Schedule | None:
+        def solve(problem: JointProblem, start: Schedule) -> Schedule | None:
             nonlocal searching
             ready = time.monotonic()
             # Reading the answer takes about as long as setting up did. However slow those are, it gets to search.

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from weakref import finalize
 
-from stationmaster.engine.problem import Problem, Schedule, Start
+from stationmaster.engine.nodes import JointProblem, NodeStart, Schedule
 from stationmaster.model.errors import BadInput
 
 _FILE = Path(__file__).with_name("native") / "annealer.so"
@@ -48,7 +48,7 @@ def library() -> ctypes.CDLL:
 class Encoded:
     """A problem as one row of numbers, in the order in which problem.hpp reads them."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: JointProblem) -> None:
         resources: dict[Hashable, int] = defaultdict(count().__next__)
         numbers = [0, len(problem)]
         for nodes in problem:
@@ -102,11 +102,11 @@ class Annealer:
     def best(self) -> Schedule:
         pairs = array("q", [0]) * (2 * self._entries[-1])
         size = self._library.search_best(self._handle, pairs.buffer_info()[0])
-        schedule: list[list[Start]] = []
+        schedule: list[list[NodeStart]] = []
         for operation, key in zip(pairs[:size:2], pairs[1:size:2], strict=True):
             if operation == self._entries[len(schedule)]:
                 schedule.append([])
-            schedule[-1].append(Start(*divmod(key, 1 << _TURN_BITS), operation - self._entries[len(schedule) - 1]))
+            schedule[-1].append(NodeStart(*divmod(key, 1 << _TURN_BITS), operation - self._entries[len(schedule) - 1]))
         return schedule
 
     def _pairs(self, schedule: Schedule) -> "array[int]":

@@ -8,8 +8,8 @@ from math import ceil, inf
 from threading import Event
 from typing import NamedTuple
 
+from stationmaster.engine.nodes import JointProblem, Schedule
 from stationmaster.engine.opening import opening
-from stationmaster.engine.problem import Problem, Schedule
 from stationmaster.optimiser.library import Annealer, Encoded
 
 _ANNEALERS = 2  # on any machine, or a seed would not give the same result everywhere
@@ -45,7 +45,7 @@ class Found(NamedTuple):
     first_seconds: float  # until it had any schedule
 
 
-def search(problem: Problem, effort: Effort, start: Schedule | None = None) -> Found:
+def search(problem: JointProblem, effort: Effort, start: Schedule | None = None) -> Found:
     if not problem:
         return Found([], True, 0, 0)
     with ThreadPoolExecutor(_ANNEALERS) as pool:
@@ -53,7 +53,7 @@ def search(problem: Problem, effort: Effort, start: Schedule | None = None) -> F
 
 
 class _Search:
-    def __init__(self, problem: Problem, effort: Effort, pool: ThreadPoolExecutor) -> None:
+    def __init__(self, problem: JointProblem, effort: Effort, pool: ThreadPoolExecutor) -> None:
         self._problem, self._effort, self._pool, self._began = problem, effort, pool, time.monotonic()
         encoded, seeds = Encoded(problem), range(_ANNEALERS * effort.seed, _ANNEALERS * (effort.seed + 1))
         self._team = list(pool.map(lambda seed: Annealer(encoded, seed), seeds))

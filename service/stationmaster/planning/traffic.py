@@ -5,18 +5,18 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from stationmaster.model.resources import BYPASS, WRONG_LINE, Resource, line_taken
-from stationmaster.model.run import RunKey
+from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Resource, line_taken
 from stationmaster.model.times import Instant
-from stationmaster.model.train import DEPARTURE, Move
-from stationmaster.planning import section
-from stationmaster.planning.board import Board
-from stationmaster.planning.pace import Pacing
-from stationmaster.planning.section import Floor
-from stationmaster.planning.working import Working
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import DEPARTURE, Move
+from stationmaster.planning.paths import timing
+from stationmaster.planning.paths.pace import Pacing
+from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.planning.plan_state import PlanState
+from stationmaster.planning.workings.working import Working
 
 
-class Passage(NamedTuple):
+class BlockPassage(NamedTuple):
     """One train's need of one block."""
 
     ready: Instant  # when it could enter with nothing in its way, or did
@@ -29,9 +29,9 @@ class Passage(NamedTuple):
     clearing: int  # and until one can enter from the other end
 
 
-def passages(board: Board, now: Instant, until: Instant) -> dict[Resource, list[Passage]]:
+def passages(board: PlanState, now: Instant, until: Instant) -> dict[Resource, list[BlockPassage]]:
     """Those lately made, and those that could begin before `until`, in order of readiness."""
-    found: dict[Resource, list[Passage]] = defaultdict(list)
+    found: dict[Resource, list[BlockPassage]] = defaultdict(list)
     for key, train in board.current.items():
         if train.status == "placed" and train.expected_entry < until:
             working = board.working(key)
@@ -41,7 +41,7 @@ def passages(board: Board, now: Instant, until: Instant) -> dict[Resource, list[
     return {block: sorted(each) for block, each in sorted(found.items())}
 
 
-def load(board: Board, block: Resource, queue: Sequence[Passage], now: Instant, period: int) -> float:
+def load(board: PlanState, block: Resource, queue: Sequence[BlockPassage], now: Instant, period: int) -> float:
     """The share of the period that closures and the trains to come would need, each train taken as it is ready."""
     coming = [passage for passage in queue if not passage.is_made]
     needed = sum(a.following if a.origin == b.origin else a.clearing for a, b in pairwise([*coming, *coming[-1:]]))
@@ -54,7 +54,7 @@ def load(board: Board, block: Resource, queue: Sequence[Passage], now: Instant, 
     return needed / period / lines
 
 
-def platoons(queue: Sequence[Passage], most: int) -> Iterator[tuple[int, Passage]]:
+def platoons(queue: Sequence[BlockPassage], most: int) -> Iterator[tuple[int, BlockPassage]]:
     """The passages to come, each with the number of its platoon.
 
     A train joins the platoon ahead of it if it is ready before that has cleared the block.
@@ -79,10 +79,12 @@ def platoons(queue: Sequence[Passage], most: int) -> Iterator[tuple[int, Passage
         yield number, passage
 
 
-def _passages_of(board: Board, working: Working, now: Instant, until: Instant) -> Iterator[tuple[Resource, Passage]]:
+def _passages_of(
+    board: PlanState, working: Working, now: Instant, until: Instant
+) -> Iterator[tuple[Resource, BlockPassage]]:
     site, pacing = board.site, Pacing(working, board.works)
     soonest: dict[Move, Instant] = dict(
-        takewhile(lambda move: move[1] < until, section.unhindered(working, Floor(now)))
+        takewhile(lambda move: move[1] < until, timing.unhindered(working, EarliestTime(now)))
     )
     for index, (stay, onward) in enumerate(pairwise(working.stays)):
         visit, is_made = working.visits[index], (index, DEPARTURE) <= working.position
@@ -93,8 +95,10 @@ def _passages_of(board: Board, working: Working, now: Instant, until: Instant) -
         block = site.links[stay.station][onward.station]
         line = WRONG_LINE if diverted and not is_made and visit.line != BYPASS and block.lines == 2 else visit.line
         times = [onward.running_time // block.sections + pace.extra(ready, 0) for pace in pacing.in_block(index, line)]
-        sighting = max(use.before for use in section.uses_after(working, index, line))
+        sighting = max(use.before for use in timing.uses_after(working, index, line))
         following, clearing = (seconds + sighting + block.working_time for seconds in (max(times), sum(times)))
         key = stay.leaving.train.key
-        passage = Passage(ready, stay.free_departure, key, stay.station, visit.departure, is_made, following, clearing)
+        passage = BlockPassage(
+            ready, stay.free_departure, key, stay.station, visit.departure, is_made, following, clearing
+        )
         yield line_taken(site, stay.station, onward.station, line).whole, passage

@@ -8,14 +8,14 @@ from fastapi import FastAPI, Request, Response
 from redis.exceptions import RedisError
 
 from stationmaster import __version__
-from stationmaster.model.timetable import Timetable
-from stationmaster.runtime.running_site import RunningSite
-from stationmaster.runtime.service import Service
-from stationmaster.web import api, exports, pages, signing_in
-from stationmaster.web.broadcast import Broadcast
-from stationmaster.web.description import description
-from stationmaster.web.layout import layout
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.site.running_site import RunningSite
+from stationmaster.web.routes import api, exports, pages, signing_in
+from stationmaster.web.routes.description import description
 from stationmaster.web.sites import as_json
+from stationmaster.web.stream.broadcast import Broadcast
+from stationmaster.web.stream.layout import layout
 
 
 def create_app(service: Service, stop: asyncio.Event) -> FastAPI:

@@ -14,12 +14,12 @@ from typing import Any
 from redis.exceptions import ResponseError
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from stationmaster.runtime import logs
 from stationmaster.runtime.backoff import Backoff
-from stationmaster.runtime.redis_client import UNAVAILABLE
-from stationmaster.runtime.roster import channel_of
-from stationmaster.runtime.service import Service
-from stationmaster.web.callers import Caller
+from stationmaster.runtime.cluster.leases import channel_of
+from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.redis.client import UNAVAILABLE
+from stationmaster.web.access.callers import Caller
 from stationmaster.web.sites import as_json
 
 _ABOUT_A_SITE = re.compile(r"/(?:api/sites|display)/(.+)/[^/]+", re.DOTALL)

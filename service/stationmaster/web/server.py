@@ -13,11 +13,11 @@ import uvicorn
 from stationmaster.formats.access_file import read_access
 from stationmaster.model.errors import BadInput
 from stationmaster.runtime.addresses import Address, http_address
+from stationmaster.runtime.cluster.service import Service
 from stationmaster.runtime.secrets import Tls
-from stationmaster.runtime.service import Service
+from stationmaster.web.access.callers import Callers
+from stationmaster.web.access.guard import Guard, Rules
 from stationmaster.web.app import create_app
-from stationmaster.web.callers import Callers
-from stationmaster.web.guard import Guard, Rules
 from stationmaster.web.relay import Relay
 
 _MOST_UNSENT_BYTES = 65_536
@@ -30,7 +30,7 @@ class _Server(uvicorn.Server):
         yield  # the service decides when to stop, and in what order
 
 
-class Door(NamedTuple):
+class HttpSettings(NamedTuple):
     address: str
     access: Path | None
     allow_anyone: bool

@@ -8,8 +8,8 @@ from fastapi import Depends, HTTPException, Path, Request, Response
 from pydantic_core import to_json
 
 from stationmaster.model.errors import Rejected, quoted, suggest
-from stationmaster.runtime.running_site import RunningSite
-from stationmaster.runtime.service import Service
+from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.site.running_site import RunningSite
 
 SITE = "/api/sites/{site:path}"
 FRESH = {"Cache-Control": "no-store"}

@@ -1,0 +1,128 @@
+"""The rules of every plan, checked afresh from the site and the trains' times. It shares no code with the search.
+
+It judges what is planned. A move that has been made is a fact, and facts may break any rule.
+"""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
+from itertools import islice
+from operator import attrgetter
+from typing import NamedTuple
+
+from stationmaster.checking.call_rules import CallRules
+from stationmaster.checking.occupations import Occupation, occupations
+from stationmaster.model.infrastructure.resources import Closure, Resource, Restriction
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import NEVER, Instant, clock_time
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import DEPARTURE, CallPlan, Move, Train, predecessor
+
+_end = attrgetter("end")
+
+
+class Fault(NamedTuple):
+    key: RunKey
+    text: str
+    at: Instant
+    uses: tuple[Occupation, ...] = ()  # two that clash, or one that meets a closure
+
+    @property
+    def until(self) -> Instant:
+        return min((use.end + use.gap for use in self.uses), default=self.at)
+
+
+class Checker:
+    """`facts_end` gives the last of a train's moves that is not to be judged."""
+
+    def __init__(
+        self, site: Site, trains: Mapping[RunKey, Train], facts_end: Callable[[Train], Move] = lambda train: train.made
+    ) -> None:
+        self._site, self._trains, self._facts_end = site, trains, facts_end
+        self._known: dict[RunKey, tuple[tuple[CallPlan, ...], list[Occupation]]] = {}
+        self._users: dict[Resource, list[Occupation]] = {}  # in order of end
+        self._longest: dict[Resource, int] = {}  # of its users, which bounds how far on one can still overlap
+        self.refresh(trains)
+
+    def copy_for(self, trains: Mapping[RunKey, Train]) -> "Checker":
+        """For a copy of its trains."""
+        twin = copy(self)
+        twin._trains, twin._known, twin._longest = trains, dict(self._known), dict(self._longest)
+        twin._users = {resource: users[:] for resource, users in self._users.items()}
+        return twin
+
+    def judging_guesses(self) -> "Checker":
+        """The same, but only what was reported is a fact."""
+        stricter = copy(self)
+        stricter._facts_end = lambda train: train.last_report
+        return stricter
+
+    def refresh(self, keys: Iterable[RunKey]) -> None:
+        """Take note that these trains have changed, or are no more."""
+        for key in keys:
+            train = self._trains.get(key)
+            visits, old = self._known.get(key, (None, []))
+            if train and not train.cancelled and visits is train.visits:
+                continue
+            self._known.pop(key, None)
+            for occupation in old:
+                users = self._users[occupation.resource]
+                del users[users.index(occupation, bisect_left(users, occupation.end, key=_end))]
+                if occupation.end >= NEVER:
+                    self._longest[occupation.resource] = max((user.end - user.start for user in users), default=0)
+            if train and not train.cancelled:
+                self._known[key] = train.visits, list(occupations(self._site, train))
+                for occupation in self._known[key][1]:
+                    insort(self._users.setdefault(occupation.resource, []), occupation, key=_end)
+                    if (length := occupation.end - occupation.start) >= self._longest.get(occupation.resource, 0):
+                        self._longest[occupation.resource] = length
+
+    def faults(
+        self, keys: Iterable[RunKey], closures: Iterable[Closure] = (), restrictions: Iterable[Restriction] = ()
+    ) -> list[Fault]:
+        closed = [(closure, set(closure.resources(self._site))) for closure in closures]
+        rules = CallRules(self._site, self._trains, self._facts_end, [each for each, _ in closed], list(restrictions))
+        found: list[Fault] = []
+        for train in (self._trains[key] for key in keys if key in self._known):
+            found += self.clashes(train)
+            found += (Fault(train.key, f"{train.key.train} {text}", at) for at, text in rules.broken_by(train))
+            found += self._closures_are_clear(train, closed)
+        return found
+
+    def clashes(self, train: Train) -> Iterator[Fault]:
+        """Tracks, bottlenecks and signal sections hold one train."""
+        for ours in self._known[train.key][1]:
+            start, free_at = ours.start, ours.end + ours.gap
+            users = self._users[ours.resource]  # all with the same gap
+            last_end = free_at + self._longest[ours.resource]
+            for theirs in islice(users, bisect_right(users, start - ours.gap, key=_end), None):
+                if theirs.end >= last_end:
+                    break
+                if theirs.start < free_at and theirs.key != ours.key:
+                    planned = [each for each in (ours, theirs) if each.move > self._facts_end(self._trains[each.key])]
+                    if planned and self._coaches(ours.key) != self._coaches(theirs.key):
+                        text = f"{ours.resource.spoken()}: {self._span(ours)} clashes with {self._span(theirs)}"
+                        yield Fault(planned[0].key, text, max(ours.start, theirs.start), (ours, theirs))
+
+    def _closures_are_clear(self, train: Train, closed: list[tuple[Closure, set[Resource]]]) -> Iterator[Fault]:
+        for closure, resources in closed:
+            for use in self._known[train.key][1]:
+                if use.resource in resources and use.start < closure.end and use.end > closure.start < closure.end:
+                    call, step = use.move
+                    entered = train.visits[call].departure if use.resource.kind == "block" else use.start
+                    if entered >= closure.announced and (call, min(step, DEPARTURE)) > self._facts_end(train):
+                        yield Fault(
+                            use.key,
+                            f"{use.key.train} uses {use.resource.spoken()} while it is closed",
+                            use.start,
+                            (use,),
+                        )
+
+    def _coaches(self, key: RunKey) -> RunKey:
+        while came := predecessor(self._trains, self._trains[key]):
+            key = came.key
+        return key
+
+    def _span(self, use: Occupation) -> str:
+        start, end = (clock_time(time, self._site.zone) if time < NEVER else "" for time in (use.start, use.end))
+        return f"{use.key.train} ({start}-{end})"

@@ -1,0 +1,1 @@
+"""One adapter for each real-time format."""

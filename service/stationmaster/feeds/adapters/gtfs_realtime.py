@@ -1,0 +1,166 @@
+"""GTFS-Realtime TripUpdates. The static feed supplies the stops and times that the updates take for granted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any
+
+from google.protobuf.message import DecodeError
+from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor, TripUpdate
+
+from stationmaster.feeds.journeys import BadMessage, Call, Entry, Journey, State, Timing, one_by_one
+from stationmaster.feeds.names import Names
+from stationmaster.formats.gtfs.schedule import Schedule, StopTime, Trip, parse_day, parse_time
+from stationmaster.model.errors import quoted
+from stationmaster.model.times import DAY, Instant, local
+
+_STOP = TripUpdate.StopTimeUpdate
+_OFF = (TripDescriptor.CANCELED, TripDescriptor.DELETED)
+_EXTRA = (TripDescriptor.ADDED, TripDescriptor.NEW, TripDescriptor.UNSCHEDULED, TripDescriptor.DUPLICATED)
+_LISTS_ITS_OWN_STOPS = (TripDescriptor.NEW, TripDescriptor.REPLACEMENT)
+
+
+class GtfsRealtime:
+    def __init__(self, schedule: Schedule, names: Names) -> None:
+        self._schedule, self._names = schedule, names
+        found = ((stop, names.station(stop, schedule.station_of(stop))) for stop in schedule.stops)
+        self.stations = {stop: code for stop, code in found if code}
+        self._trips = schedule.trips_at(self.stations)
+        self._by_start = {
+            (t.route, t.direction or "0", t.times[0].departure, t.service): t for t in self._trips.values()
+        }
+
+    def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
+        try:
+            feed = FeedMessage.FromString(message)
+        except DecodeError:
+            feed = None
+        if feed is None or not feed.header.gtfs_realtime_version:
+            raise BadMessage("it is not a GTFS-Realtime message in binary form, or it is damaged or nested too deeply")
+        stamp = feed.header.timestamp or now
+        updates = (each.trip_update for each in feed.entity if each.HasField("trip_update") and not each.is_deleted)
+        yield from one_by_one(updates, lambda update: self._journey(update, stamp))
+
+    def _journey(self, update: Any, stamp: Instant | None) -> Journey | None:
+        kind, name = update.trip.schedule_relationship, _text(update.trip.trip_id)
+        trip = self._trips.get(name) if name else self._unnamed(update.trip)
+        if not trip and not any(stop.stop_id in self.stations for stop in update.stop_time_update):
+            return None
+        if not stamp or not DAY < stamp < 10**10:
+            raise ValueError("the feed's header has no timestamp in seconds")
+        state: State = "cancelled" if kind in _OFF else "running"
+        if trip is None or kind in _LISTS_ITS_OWN_STOPS:
+            names = [each for each in (trip.number if trip else "", name, _text(update.vehicle.label)) if each]
+            return Journey(names, stamp, list(self._own_calls(update)), state, is_extra=kind in _EXTRA)
+        described = update.trip_properties if kind == TripDescriptor.DUPLICATED else update.trip
+        if described.start_time and (trip.starts or kind == TripDescriptor.DUPLICATED):
+            trip = trip.starting_at(parse_time(_text(described.start_time)))
+        elif trip.starts:
+            raise ValueError(f"trip {quoted(name)} runs by frequency, but its update has no start_time")
+        if kind == TripDescriptor.DUPLICATED:
+            trip = replace(trip, id=_text(described.trip_id), number=_text(described.trip_id))
+        day = parse_day(_text(described.start_date)) if described.start_date else self._likely_day(trip, stamp)
+        calls = list(self._calls(trip, self._schedule.origin(day), update))
+        return Journey(
+            list(filter(None, (trip.number, trip.id))), stamp, calls, state,
+            is_extra=kind in _EXTRA, kinds=[trip.kind], title=trip.name, origin_date=day,
+        )  # fmt: skip
+
+    def _unnamed(self, described: Any) -> Trip | None:
+        if not (described.route_id and described.start_time and described.start_date):
+            return None
+        start, day = (
+            (described.route_id, str(described.direction_id), parse_time(_text(described.start_time))),
+            parse_day(_text(described.start_date)),
+        )
+        services = (name for name, calendar in self._schedule.calendars.items() if day in calendar)
+        return next(filter(None, (self._by_start.get((*start, name)) for name in services)), None)
+
+    def _likely_day(self, trip: Trip, stamp: Instant) -> date:
+        """The one on which it runs nearest to now."""
+        today, calendar = local(stamp, self._schedule.zone).date(), self._schedule.calendars[trip.service]
+
+        def unlikeliness(day: date) -> tuple[bool, int]:
+            elapsed = stamp - self._schedule.origin(day)
+            return day not in calendar, max(0, trip.times[0].departure - elapsed, elapsed - trip.times[-1].arrival)
+
+        return min(
+            (today + timedelta(offset) for offset in range(-trip.times[-1].arrival // DAY - 1, 2)), key=unlikeliness
+        )
+
+    def _calls(self, trip: Trip, origin: Instant, update: Any) -> Iterator[Call]:
+        """A delay carries on to later stops until another replaces it, and never back."""
+        updates = {
+            place: stop for stop in update.stop_time_update if (place := self._place(trip.times, stop)) is not None
+        }
+        delay = update.delay if update.HasField("delay") else None
+        first_updated = min(updates, default=0)
+        for place, time in enumerate(trip.times):
+            stop, timings = updates.get(place, _STOP()), []
+            is_skipped = stop.schedule_relationship == _STOP.SKIPPED
+            delay = None if stop.schedule_relationship == _STOP.NO_DATA else delay
+            for side, aimed in (("arrival", origin + time.arrival), ("departure", origin + time.departure)):
+                # A stop that has only a departure has no dwell to speak of, so that is the news of its arrival too.
+                news = _delay(getattr(stop, side), aimed)
+                if news is None and side == "arrival" and time.arrival == time.departure:
+                    news = _delay(stop.departure, aimed)
+                delay = delay if news is None or stop.schedule_relationship in (_STOP.SKIPPED, _STOP.NO_DATA) else news
+                is_known = delay is not None and not (place < first_updated)  # the stops that it has passed are dropped
+                timings.append(Timing(aimed, aimed + (delay or 0) if is_known else None, is_cancelled=is_skipped))
+            if station := self.stations.get(time.stop):
+                track = self._track(
+                    station, _text(stop.stop_time_properties.assigned_stop_id or stop.stop_id) or time.stop
+                )
+                arrival, departure = (each._replace(track=track) for each in timings)
+                yield Call(
+                    station,
+                    arrival if place else None,
+                    departure if place + 1 < len(trip.times) else None,
+                    not time.is_passing,
+                )
+
+    def _place(self, times: Sequence[StopTime], stop: Any) -> int | None:
+        """Some feeds number their stops wrongly, so the sequence only chooses among calls at the stop named."""
+        station_of = self._schedule.station_of
+        places = [
+            place
+            for place, each in enumerate(times)
+            if not stop.stop_id or station_of(each.stop) == station_of(stop.stop_id)
+        ]
+        numbered = [
+            place for place in places if stop.HasField("stop_sequence") and times[place].sequence == stop.stop_sequence
+        ]
+        return next(iter(numbered or (places if stop.stop_id else ())), None)
+
+    def _own_calls(self, update: Any) -> Iterator[Call]:
+        for stop in update.stop_time_update:
+            if (station := self.stations.get(stop.stop_id)) and stop.schedule_relationship == _STOP.SCHEDULED:
+                track = self._track(station, _text(stop.stop_time_properties.assigned_stop_id or stop.stop_id))
+                arrival, departure = (
+                    Timing(event.scheduled_time or event.time - event.delay, event.time, track=track)
+                    if event.time
+                    else None
+                    for event in (stop.arrival, stop.departure)
+                )
+                is_last = stop == update.stop_time_update[-1]
+                if arrival or departure:
+                    yield Call(
+                        station,
+                        arrival or (departure if stop != update.stop_time_update[0] else None),
+                        departure or (None if is_last else arrival),
+                    )
+
+    def _track(self, station: str, stop: str) -> str | None:
+        known = self._schedule.stops.get(stop)
+        return self._names.track_or_label(station, known.platform or None if known else None, stop)
+
+
+def _delay(event: Any, aimed: Instant) -> int | None:
+    if event.time:
+        return int(event.time - aimed)
+    return int(event.delay) if event.HasField("delay") else None
+
+
+def _text(value: str | bytes) -> str:
+    """The library gives bytes for text that is not UTF-8."""
+    return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -1,0 +1,44 @@
+"""The day's record: a row for each call of each train, as CSV."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+
+from stationmaster.formats.tables.csv_output import as_csv
+from stationmaster.live.views import publishing
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import MINUTE, NEVER, Instant, local
+from stationmaster.model.trains.train import Train
+
+_HEADER = (
+    "date", "train", "run", "name", "class", "status", "station", "role", "booked_track", "track", "timetable_arrival",
+    "arrival", "arrival_delay", "timetable_departure", "departure", "departure_delay", "reported", "state", "reason",
+)  # fmt: skip
+
+
+def as_record(site: Site, trains: Iterable[Train], now: Instant) -> bytes:
+    in_order = sorted(trains, key=lambda train: (train.run.timetabled, train.key))
+    return as_csv([_HEADER, *(row for train in in_order for row in _rows(site, train, now))])
+
+
+def _rows(site: Site, train: Train, now: Instant) -> Iterator[list[object]]:
+    run, is_placed = train.run, train.status == "placed"
+
+    def timed(timetabled: Instant | None, time: Instant, counts: bool) -> list[datetime | float | None]:
+        is_known = time < NEVER and not train.cancelled
+        delay = round((time - timetabled) / MINUTE, 1) if timetabled and is_known and counts else None
+        return [
+            local(timetabled, site.zone) if timetabled and counts else None,
+            local(time, site.zone) if is_known else None,
+            delay,
+        ]
+
+    for index, (call, visit, facts) in enumerate(zip(run.calls, train.visits, train.facts, strict=True)):
+        yield [
+            run.key.date, run.key.train, run.key.run, run.name, run.train_class, train.status, call.station, call.role,
+            call.booked, None if train.cancelled else visit.track,
+            *timed(call.arrival, visit.arrival, call.role != "start"),
+            *timed(call.departure, visit.departure, call.role != "end"),
+            " ".join(what for what, fact in (("arrival", facts.arrived), ("departure", facts.departed)) if fact),
+            publishing.call_state(train, index, now),
+            str(train.reasons[index]) if is_placed else publishing.listed_train(site, train)["reason"],
+        ]  # fmt: skip

@@ -1,0 +1,1 @@
+"""Reads static GTFS, and writes GTFS-Realtime."""

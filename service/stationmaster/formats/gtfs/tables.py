@@ -1,0 +1,86 @@
+"""The tables of a static GTFS feed, in a zip or a folder, read row by row."""
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, nullcontext
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from stationmaster.formats.archives import DAMAGED, open_zip
+from stationmaster.formats.text import assume
+from stationmaster.model.errors import BadInput, InputProblem
+
+LARGEST_FEED_BYTES = 8_000_000_000
+_LONGEST_ROW = 100_000
+_MOST_FAULTS = 200
+
+
+class Tables:
+    """Faults of single rows gather, and `refuse_if_faulty` gives them together."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._problems = path, list[InputProblem]()
+        if path.is_dir():
+            names = [each.name for each in path.iterdir()]
+        else:
+            with open_zip(path, path, LARGEST_FEED_BYTES) as archive:
+                names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        # Some feeds are zipped with their folder.
+        self._names = {PurePosixPath(name).name.lower(): name for name in sorted(names, key=len, reverse=True)}
+        if missing := [name for name in ("agency", "stops", "trips", "stop_times") if not self.has(name)]:
+            raise BadInput(InputProblem(f"it is not a GTFS feed: it has no {'.txt, '.join(missing)}.txt.", str(path)))
+
+    def has(self, table: str) -> bool:
+        return f"{table}.txt" in self._names
+
+    def each(self, table: str, required: str, optional: str, take: Callable[..., object]) -> None:
+        """`take` is given the named cells of every row, and raises `ValueError` for one that is wrong."""
+        if not self.has(table):
+            return
+        place = f"{self.path}/{table}.txt"
+        try:
+            with nullcontext() if self.path.is_dir() else open_zip(self.path, self.path, LARGEST_FEED_BYTES) as archive:
+                name = self._names[f"{table}.txt"]
+                with closing(archive.open(name) if archive else (self.path / name).open("rb")) as file:
+                    self._read(file, Path(place), required.split(), optional.split(), take)
+        except (csv.Error, *DAMAGED) as error:
+            raise BadInput(InputProblem(f"cannot read it: {error}. Check the file.", place)) from None
+
+    def refuse_if_faulty(self) -> None:
+        if self._problems:
+            raise BadInput(*self._problems)
+
+    def _read(
+        self,
+        file: IO[bytes],
+        place: Path,
+        required: Sequence[str],
+        optional: Sequence[str],
+        take: Callable[..., object],
+    ) -> None:
+        reader = csv.reader(_lines(file, place), skipinitialspace=True)
+        header = [name.strip().lower() for name in next(filter(any, reader), required)]
+        if missing := [name for name in required if name not in header]:
+            raise BadInput(InputProblem(f"it has no column {', '.join(missing)}, which GTFS requires.", str(place), 1))
+        places = [header.index(name) if name in header else -1 for name in (*required, *optional)]
+        for row in filter(any, reader):
+            row.extend([""] * max(1, len(header) + 1 - len(row)))  # the last stands for each column that is not there
+            try:
+                take(*[row[index].strip() for index in places])
+            except ValueError as error:
+                self._problems.append(InputProblem(f"{str(error).removesuffix('.')}.", str(place), reader.line_num))
+                if len(self._problems) >= _MOST_FAULTS:
+                    self.refuse_if_faulty()
+
+
+def _lines(file: IO[bytes], place: Path) -> Iterator[str]:
+    text, has_warned = io.TextIOWrapper(file, "utf-8-sig", errors="replace", newline=""), False
+    for number, line in enumerate(iter(partial(text.readline, _LONGEST_ROW), ""), 1):
+        if len(line) == _LONGEST_ROW:
+            raise csv.Error(f"line {number} has over {_LONGEST_ROW:,} characters")
+        if "\ufffd" in line and not has_warned:
+            assume("it is not UTF-8, as GTFS must be, so some letters are shown as \ufffd.", place, number)
+            has_warned = True
+        yield line

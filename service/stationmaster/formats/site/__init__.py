@@ -1,0 +1,1 @@
+"""Reads a site file and its timetable. `loading` is the way in."""

@@ -1,0 +1,1 @@
+"""What is stored: the records of the state, their migrations, the journal and backups."""

@@ -1,0 +1,124 @@
+"""A table as spreadsheets save it: CSV with any usual separator, or Excel; with titles, blank rows and stray spaces."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from stationmaster.formats.tables.headers import Columns
+from stationmaster.formats.tables.workbook import read_sheets
+from stationmaster.formats.text import WORKBOOK_MARKS, assume, read_bytes, text_of
+from stationmaster.model.errors import BadInput, InputProblem, quoted, suggest
+
+_SEPARATORS = ",;\t|"
+_MOST_TITLE_LINES = 20
+_BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([-=+@#0-9].*)""", re.DOTALL)  # two ways to stop a spreadsheet converting it
+_Value = TypeVar("_Value")
+_Rows = Iterator[tuple[int, list[str]]]
+
+
+class Record(NamedTuple):
+    line: int
+    cells: dict[str, str]  # only those that are filled
+
+    def read(self, column: str, parse: Callable[[str], _Value]) -> _Value | None:
+        try:
+            return parse(self.cells[column]) if column in self.cells else None
+        except ValueError as error:
+            said = str(error)
+            raise ValueError(f"{column}: {said}{'' if said.endswith(('.', '?')) else '.'}") from None
+
+    def need(self, column: str, parse: Callable[[str], _Value]) -> _Value:
+        if (value := self.read(column, parse)) is None:
+            raise ValueError(f"'{column}' is empty. Fill it in on every row.")
+        return value
+
+
+class Table:
+    """Faults of its header and of its rows' shapes gather in `problems`, to be given together with the caller's own."""
+
+    def __init__(self, path: Path, columns: Columns, sheet: str | None = None, encoding: str | None = None) -> None:
+        self._path, self._separator, data = path, "", read_bytes(path)
+        if data.startswith(WORKBOOK_MARKS):
+            self._rows = self._of_workbook(read_sheets(data, path), columns, sheet)
+        else:
+            self._rows = self._of_text(text_of(data, path, encoding), columns)
+        self.header_line, header = next(self._rows, (1, []))
+        self._header = [_trimmed(cell) for cell in header]
+        self.places, faults, notes = columns.find(self._header)
+        self.problems = [InputProblem(message, str(path), self.header_line) for message in faults]
+        if any(name not in self.places for name in columns.required):
+            raise BadInput(*self.problems)
+        for note in notes:
+            assume(note, path, self.header_line)
+
+    def heading(self, column: str) -> str:
+        return self._header[self.places[column]]
+
+    def __iter__(self) -> Iterator[Record]:
+        places, width = self.places.items(), len(self._header)
+        for line, raw in self._rows:
+            cells = [_trimmed(cell) for cell in raw]
+            if raw[0].startswith("#") or cells[:width] == self._header:
+                continue
+            if self._separator and any(cells[width:]):
+                remedy = f"Put quotes round text that contains '{self._separator}'."
+                self.complain(line, f"this row has more cells than the header. {remedy}")
+            elif filled := {name: cells[place] for name, place in places if place < len(cells) and cells[place]}:
+                yield Record(line, filled)
+
+    def complain(self, line: int, message: str) -> None:
+        self.problems.append(InputProblem(message, str(self._path), line))
+
+    def refuse_if_faulty(self) -> None:
+        if self.problems:
+            raise BadInput(*sorted(self.problems, key=lambda problem: problem.line or 0))
+
+    def _of_workbook(
+        self, sheets: Mapping[str, Sequence[tuple[int, list[str]]]], columns: Columns, name: str | None
+    ) -> _Rows:
+        if name is not None and name not in sheets:
+            raise BadInput(InputProblem(f"it has no sheet {quoted(name)}. {suggest(name, sheets)}", str(self._path)))
+        headers = {
+            title: max((columns.known_in(cells), -place) for place, (_, cells) in enumerate(rows[:_MOST_TITLE_LINES]))
+            for title, rows in sheets.items()
+            if rows and name in (None, title)
+        }
+        best = [title for title, (known, _) in headers.items() if known >= min(3, max(headers.values())[0])]
+        if len(best) > 1 and headers[best[0]][0]:
+            why = f"the sheets {', '.join(map(quoted, best))} could each be the one. Keep one, or name it with 'sheet'."
+            raise BadInput(InputProblem(why, str(self._path)))
+        return iter(sheets[best[0]][-headers[best[0]][1] :] if best else ())
+
+    def _of_text(self, text: str, columns: Columns) -> _Rows:
+        """From the line, and by the separator, that give the most known columns."""
+        _, above, place = max(
+            (columns.known_in(line[:10_000].split(separator)), -number, -place)
+            for number, line in enumerate(islice(io.StringIO(text), _MOST_TITLE_LINES) if text else [""])
+            for place, separator in enumerate(_SEPARATORS)
+        )
+        self._separator = separator = _SEPARATORS[-place]
+        reader = csv.reader(islice(io.StringIO(text), -above, None), delimiter=separator, skipinitialspace=True)
+        line = 1 - above
+        try:
+            for cells in reader:
+                if any("\n" in cell and cell.count(separator) > 2 for cell in cells):
+                    raise csv.Error("a quote is never closed")
+                if any(cells):
+                    yield line, cells
+                line = 1 - above + reader.line_num
+        except csv.Error as error:
+            raise BadInput(
+                InputProblem(f"not CSV: {error}. Check the quotes in this row.", str(self._path), line)
+            ) from None
+
+
+def _trimmed(cell: str) -> str:
+    cell = cell.strip(_BLANKS).strip()
+    if cell.startswith(("=", "'")) and (kept := _KEPT_AS_TEXT.fullmatch(cell)):
+        return kept[2] or kept[1]
+    return cell

@@ -1,0 +1,124 @@
+"""`import gtfs`: a station, or the line between two."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from math import ceil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from stationmaster.formats.gtfs.schedule import NOT_ON_RAILS, Schedule, Trip
+from stationmaster.formats.site.timetable_rows import COLUMNS
+from stationmaster.formats.tables.csv_output import as_csv
+from stationmaster.importers.gtfs.line import Blocks, line_between
+from stationmaster.importers.gtfs.rows import Row, Rows
+from stationmaster.importers.sketch import Draft, Place, Sketch, as_yaml, finished
+from stationmaster.model.errors import BadInput, near_miss, quoted
+from stationmaster.model.times import HOUR
+
+TIMETABLE = "timetable.csv"
+_USUAL_SPEED, _HIGHEST_SPEED = 100, 400
+_MOST_NAMED = 8
+
+
+class Imported(NamedTuple):
+    draft: Draft
+    timetable: bytes
+    trains: int
+    dates: Sequence[date]
+
+
+def imported(path: Path, relative: str, ends: Sequence[str], first: date | None, days: int) -> Imported:
+    """`relative` is the feed's path from where the site file will be."""
+    schedule, notes = Schedule(path), []
+    first, (begins, lasts) = first or datetime.now(schedule.zone).date(), schedule.span
+    if not begins <= first <= lasts:
+        raise BadInput(f"--date: {first} is outside the feed, which runs from {begins} to {lasts}.")
+    dates = [first + timedelta(offset) for offset in range(days)]
+    if dates[-1] > lasts:
+        notes.append(f"The feed ends on {lasts}, so no train sets out after that.")
+    stations = [_station(schedule, name) for name in ends]
+    if len(set(stations)) < len(stations):
+        raise BadInput("--station and --to must be different stations.")
+    trips, blocks = _trips(schedule, stations[:1], [] if stations[1:] else notes), Blocks()
+    if stations[1:]:
+        blocks = line_between(schedule, trips, *stations)
+        stations = [stations[0], *(code for _, code in blocks)]
+        trips = _trips(schedule, stations, notes)
+        notes.append("GTFS has only stops, so a train is on the line only between its first stop there and its last.")
+    if not (rows := Rows(schedule, stations, dates).of(trips)):
+        raise BadInput(f"No train calls at {stations[0]} from {dates[0]} to {dates[-1]}. Check --station and --date.")
+    columns = [column for column in COLUMNS if any(row.get(column, "") not in ("", "0") for row in rows)]
+    timetable = as_csv([columns, *([row[column] for column in columns] for row in rows)])
+    places = {code: _place(schedule, code, rows) for code in stations}
+    name = " to ".join(places[code].name or code for code in dict.fromkeys((stations[0], stations[-1])))
+    speeds = {
+        kind: _speed(schedule, blocks, [t for t in trips if t.kind == kind])
+        for kind in dict.fromkeys(r["class"] for r in rows)
+    }
+    ending = f"# feeds:  # for real time\n#   - {{format: gtfs-rt, schedule: {as_yaml(relative)}, url: 'https://...'}}"
+    sketch = Sketch(path.name, name[:200], schedule.zone.key, TIMETABLE, places, speeds, blocks, ending=ending)
+    with TemporaryDirectory() as folder:
+        (file := Path(folder) / TIMETABLE).write_bytes(timetable)
+        site, more = finished(sketch, file, first)
+    return Imported(Draft(site, notes + more), timetable, len({row["train"] for row in rows}), dates)
+
+
+def _station(schedule: Schedule, name: str) -> str:
+    """By its id, code or name, or those of one of its platforms."""
+    if name in schedule.stops:
+        return schedule.station_of(name)
+    known = [
+        (word, schedule.station_of(s.id)) for s in schedule.stops.values() for word in (s.id, s.code, s.name) if word
+    ]
+    found = list(dict.fromkeys(code for word, code in known if word.casefold() == name.casefold()))
+    if len(found) == 1:
+        return found[0]
+    like = found or list(dict.fromkeys(code for word, code in known if name.casefold() in word.casefold()))
+    if not like and (meant := near_miss(name, dict(known), 0.6)):
+        like = [dict(known)[meant]]
+    choices = " or ".join(f"{quoted(code)} ({schedule.stops[code].name})" for code in like[:_MOST_NAMED])
+    opening = f"The feed has {len(found)} stations called" if found else "The feed has no station"
+    raise BadInput(
+        f"{opening} {quoted(name)}. " + (f"Did you mean {choices}?" if like else "Give a stop_id from stops.txt.")
+    )
+
+
+def _trips(schedule: Schedule, stations: Sequence[str], notes: list[str]) -> list[Trip]:
+    trips = list(schedule.trips_at({stop for stop in schedule.stops if schedule.station_of(stop) in stations}).values())
+    on_rails = [trip for trip in trips if trip.kind != NOT_ON_RAILS]
+    if others := len(trips) - len(on_rails):
+        notes.append(
+            f"{others} trips by road or water are left out."
+            if on_rails
+            else "No trip here is by rail, so all are taken."
+        )
+    return on_rails or trips
+
+
+def _place(schedule: Schedule, code: str, rows: Sequence[Row]) -> Place:
+    booked = {row["platform"] for row in rows if row["station"] == code} - {""}
+    tracks = {
+        s.platform: s.id
+        for s in reversed(schedule.stops.values())
+        if s.platform in booked and schedule.station_of(s.id) == code
+    }
+    return Place(schedule.stops[code].name if code in schedule.stops else "", dict(tracks))
+
+
+def _speed(schedule: Schedule, blocks: Blocks, trips: Sequence[Trip]) -> int:
+    """Enough for the quickest of them to keep its times past the stations at which it has none."""
+    marks, fastest = dict[str, float](), 0.0
+    for (near, far), km in blocks.items():
+        marks[far] = marks.setdefault(near, 0) + km
+    for a, b in (pair for trip in trips for pair in pairwise(trip.times)):
+        near, far = schedule.station_of(a.stop), schedule.station_of(b.stop)
+        if (
+            near in marks
+            and far in marks
+            and not {(near, far), (far, near)} & blocks.keys()
+            and b.arrival > a.departure
+        ):
+            fastest = max(fastest, abs(marks[far] - marks[near]) * HOUR / (b.arrival - a.departure))
+    return min(_HIGHEST_SPEED, max(_USUAL_SPEED, 10 * ceil(fastest / 10 + 0.5)))

@@ -1,0 +1,150 @@
+"""GTFS trips as the rows of a timetable, for some dates."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from stationmaster.formats.gtfs.schedule import Schedule, StopTime, Trip, written_time
+from stationmaster.live.handlers.turnarounds import LONGEST_TURNAROUND
+from stationmaster.model.calendar import WEEKDAYS
+from stationmaster.model.times import DAY, Instant, instant_of, local
+
+Row = dict[str, str]
+
+
+class _Run(NamedTuple):
+    trip: Trip
+    label: str
+    calls: Sequence[StopTime]
+    service_day: date
+    origin: Instant
+
+    @property
+    def starts(self) -> bool:
+        return self.calls[0] is self.trip.times[0]
+
+    @property
+    def ends(self) -> bool:
+        return self.calls[-1] is self.trip.times[-1]
+
+    @property
+    def first_time(self) -> Instant:
+        return self.origin + (self.calls[0].departure if self.starts else self.calls[0].arrival)
+
+
+class Rows:
+    def __init__(self, schedule: Schedule, stations: Sequence[str], dates: Sequence[date]) -> None:
+        self._schedule, self._dates = schedule, dates
+        self._places = {code: place for place, code in enumerate(stations)}
+
+    def of(self, trips: Sequence[Trip]) -> list[Row]:
+        """In order of time. A run's date is the day on which it is here, which need not be its service day."""
+        runs = sorted((run for trip in trips for run in self._runs(trip)), key=lambda run: run.first_time)
+        formed = self._turnarounds(runs)
+        dates: dict[tuple[tuple[tuple[str, str], ...], ...], list[date]] = defaultdict(list)
+        for place, run in enumerate(runs):
+            if self._dates[0] <= (day := local(run.first_time, self._schedule.zone).date()) <= self._dates[-1]:
+                dates[tuple(tuple(row.items()) for row in self._rows(run, day, formed.get(place, "")))].append(day)
+        in_order = sorted(dates, key=lambda rows: dict(rows[0])["arrival"] or dict(rows[0])["departure"])
+        return [dict(row) | self._calendar(dates[rows]) for rows in in_order for row in rows]
+
+    def _runs(self, trip: Trip) -> Iterator[_Run]:
+        calendar, reach = (
+            self._schedule.calendars[trip.service],
+            (max([0, *trip.starts]) + trip.times[-1].departure) // DAY + 1,
+        )
+        days = [
+            day
+            for offset in range(-reach, len(self._dates) + 2)
+            if (day := self._dates[0] + timedelta(offset)) in calendar
+        ]
+        origins = {day: self._schedule.origin(day) for day in days}
+        for each in [trip.starting_at(start) for start in dict.fromkeys(trip.starts)] or [trip]:
+            start, stretches = written_time(each.times[0].departure) * bool(trip.starts), self._stretches(each)
+            for number, calls in enumerate(stretches, 1):
+                label = f"{start} {number if len(stretches) > 1 else ''}".strip()
+                yield from (_Run(each, label, calls, day, origin) for day, origin in origins.items())
+
+    def _stretches(self, trip: Trip) -> list[list[StopTime]]:
+        """Each keeps to the line, and to one direction."""
+        found: list[list[StopTime]] = []
+        way: list[int] = []
+        for each in trip.times:
+            if (place := self._places.get(self._schedule.station_of(each.stop))) is None:
+                way = []
+            elif way and place != way[-1] and (len(way) == 1 or (place > way[-1]) == (way[-1] > way[-2])):
+                way.append(place)
+                found[-1].append(each)
+            else:
+                way = [place]
+                found.append([each])
+        return found
+
+    def _turnarounds(self, runs: Sequence[_Run]) -> dict[int, str]:
+        """For a run's place in the list, the train that it forms."""
+        blocks, found = defaultdict(list), {}
+        for place, run in enumerate(runs):
+            if run.trip.block and not run.trip.starts:
+                blocks[run.trip.block, run.service_day].append(place)
+        for first, second in (pair for places in blocks.values() for pair in pairwise(places)):
+            came, goes, station_of = runs[first], runs[second], self._schedule.station_of
+            is_in_time = 0 < goes.first_time - came.origin - came.calls[-1].arrival <= LONGEST_TURNAROUND
+            if (
+                came.ends
+                and goes.starts
+                and is_in_time
+                and station_of(came.calls[-1].stop) == station_of(goes.calls[0].stop)
+            ):
+                found[first] = goes.trip.number
+        return found
+
+    def _rows(self, run: _Run, day: date, forms: str) -> Iterator[Row]:
+        trip, zone = run.trip, self._schedule.zone
+        wall = local(run.first_time, zone)
+        midnight = run.first_time - int((wall.replace(tzinfo=None) - datetime.combine(day, time())).total_seconds())
+        # In the hour that comes twice, the wall clock alone would mean the first.
+        offset = wall.isoformat()[19:] * (instant_of(wall.replace(tzinfo=None, fold=0), zone) != run.first_time)
+        for call in run.calls:
+            starts, ends = call is trip.times[0], call is trip.times[-1]
+            times = [
+                written_time(run.origin + seconds - midnight).removesuffix(":00") + offset
+                for seconds in (call.arrival, call.departure)
+            ]
+            stop = self._schedule.stops.get(call.stop)
+            yield {
+                "train": trip.number,
+                "name": trip.name[:200],
+                "class": trip.kind,
+                "run": run.label,
+                "origin_days": str(max(0, (day - run.service_day).days)),
+                "station": self._schedule.station_of(call.stop),
+                "role": "start"
+                if starts
+                else "end"
+                if ends
+                else "pass"
+                if call.is_passing and times[0] == times[1]
+                else "through",
+                "arrival": "" if starts else times[0],
+                "departure": "" if ends else times[1],
+                "platform": stop.platform if stop else "",
+                "forms": forms * ends,
+                "trip_id": trip.id,
+                "stop_sequence": str(call.sequence),
+            }
+
+    def _calendar(self, days: Sequence[date]) -> Row:
+        """The days of the week on which it mostly runs, and the dates that differ."""
+        runs, all_days = Counter(day.weekday() for day in set(days)), Counter(day.weekday() for day in self._dates)
+        usual = {weekday for weekday in runs if 2 * runs[weekday] >= all_days[weekday]}
+        span = self._dates if usual else [day for day in self._dates if days[0] <= day <= days[-1]]
+        usual = usual or {days[0].weekday()}
+        return {
+            "days": "daily" if len(usual) == 7 else " ".join(WEEKDAYS[day][:3].title() for day in sorted(usual)),
+            "valid_from": str(span[0]),
+            "valid_until": str(span[-1]),
+            "except_on": " ".join(str(day) for day in span if day.weekday() in usual and day not in days),
+            "also_on": " ".join(str(day) for day in days if day.weekday() not in usual),
+        }

@@ -1,0 +1,1 @@
+"""The state as users see it. Nothing here changes it."""

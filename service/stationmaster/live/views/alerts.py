@@ -1,0 +1,87 @@
+"""What a controller should know: what is wrong now, then what has happened lately."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from stationmaster.live.state import Alert, Head, Snapshot
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import MINUTE, NEVER, clock_time
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import ARRIVAL, NOT_STARTED, Train
+from stationmaster.planning.order import crew
+
+_WORTH_AN_ALERT_AFTER = 2 * MINUTE  # a report is often a little late
+
+
+def alerts(site: Site, snapshot: Snapshot) -> list[Alert]:
+    head, found = snapshot.head, []
+    if head.now >= (since := head.silent_from(site)):
+        found.append(Alert("feed", since, f"No news from the feed since {clock_time(head.last_news, site.zone)}."))
+    troubled = sorted((t for t in snapshot.trains if t.no_way or t.overdue_since), key=lambda t: (t.run.due, t.key))
+    found += _deadlocks(troubled, head)
+    found += head.warnings
+    found += filter(None, (_of_troubled(site, train, head) for train in troubled))
+    found += filter(None, (relief_needed(site, train) for train in snapshot.trains))
+    found += filter(None, [congestion(head)])
+    return [*found, *reversed(head.alerts)]
+
+
+def relief_needed(site: Site, train: Train) -> Alert | None:
+    duty = crew.duty(site, train)
+    if duty is None or crew.time_to_spare(train, duty) >= 0:
+        return None
+    calls, zone, relief = train.run.calls, site.zone, crew.relief_point(site, train, duty)
+    goal, arrival = calls[duty.goal].station, train.visits[duty.goal].arrival
+    why = (
+        f"before it gets to {goal} at {clock_time(arrival, zone)}"
+        if arrival < NEVER
+        else f"and it has no way to {goal}"
+    )
+    why = "and it is held" if train.is_held else why
+    if relief is not None:
+        reaches = "reached" if train.made >= (relief, ARRIVAL) else "reaches"
+        where = f"at {calls[relief].station}, which it {reaches} at {clock_time(train.visits[relief].arrival, zone)}"
+    elif train.made == NOT_STARTED:
+        where = f"before it enters at {calls[0].station}"
+    else:
+        where = f"between {calls[train.made[0]].station} and {calls[train.made[0] + 1].station}"
+    opening = f"The crew of {train.key.train} runs out of hours at {clock_time(duty.until, zone)}"
+    return Alert("crew", duty.until, f"{opening}, {why}. Relief is needed {where}.")
+
+
+def congestion(head: Head) -> Alert | None:
+    traffic = head.traffic
+    if not (traffic and traffic.is_congested and traffic.block):
+        return None
+    return Alert("congestion", traffic.since, f"Traffic is congested. The bottleneck is {traffic.block.spoken()}.")
+
+
+def _of_troubled(site: Site, train: Train, head: Head) -> Alert | None:
+    if train.status == "unplaced":
+        return Alert("unplaced", train.expected_due, f"{train.key.train} is unplaced. {train.no_way}")
+    if train.overdue_since and head.now > train.overdue_since + _WORTH_AN_ALERT_AFTER:
+        text = f"{train.key.train} has been overdue since {clock_time(train.overdue_since, site.zone)}."
+        return Alert("overdue", train.overdue_since, text)
+    return None
+
+
+def _deadlocks(troubled: Sequence[Train], head: Head) -> Iterator[Alert]:
+    """One for each group of trains that stand in each other's way."""
+    stuck = {train.key: train for train in troubled if train.blocked_by and train.status == "unplaced"}
+    waits_for = {key: _all_it_waits_for(stuck, key) for key in stuck}
+    groups = (tuple(other for other in stuck if other in waits_for[key] and key in waits_for[other]) for key in stuck)
+    for group in dict.fromkeys(groups):
+        trains = [stuck[key] for key in group if stuck[key].made[0] >= 0]
+        if len(trains) > 1:
+            *others, last = (train.key.train for train in trains)
+            since = max(train.visits[train.made[0]].times[train.made[1]] for train in trains)
+            text = f"{', '.join(others)} and {last} block each other. One must be set back, or cancelled and removed."
+            yield Alert("deadlock", min(since, head.now), text)
+
+
+def _all_it_waits_for(stuck: Mapping[RunKey, Train], key: RunKey) -> set[RunKey]:
+    found, unseen = set(), [key]
+    while unseen:
+        new = {other for other in stuck[unseen.pop()].blocked_by if other in stuck and other not in found}
+        found |= new
+        unseen += new
+    return found

@@ -1,0 +1,97 @@
+"""Looking back: what happened to one train, and how the whole site stood at some time."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from stationmaster.live import reconcile
+from stationmaster.live.clock import movement
+from stationmaster.live.clock.window import is_long_gone
+from stationmaster.live.context import StepContext
+from stationmaster.live.state import Head, Snapshot
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import MINUTE, Instant, clock_time
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.planning.plan_state import PlanState
+
+_LONGEST_NAME = 60
+
+
+class AppliedEvent(NamedTuple):
+    """An event that was applied, with its receipt's words."""
+
+    fields: Mapping[str, object]
+    detail: str
+
+    @property
+    def by(self) -> str | None:
+        name = self.fields.get("by")
+        return name[:_LONGEST_NAME].encode(errors="replace").decode() if isinstance(name, str) else None
+
+
+class StoryLine(NamedTuple):
+    at: Instant
+    kind: Literal["event", "decision"]
+    text: str
+    by: str | None
+
+
+def story(site: Site, steps: Iterable[tuple[Instant, Sequence[AppliedEvent], Train]]) -> list[StoryLine]:
+    """Each step is the events of one commit, and the train as that left it."""
+    lines: list[StoryLine] = []
+    told: Train | None = None  # as the story last had it, so that small changes add up
+    was_sliding = False
+    for at, events, train in steps:
+        own = [event for event in events if str(event.fields.get("train")).strip() == train.key.train]
+        lines += (StoryLine(at, "event", event.detail, event.by) for event in own)
+        if train.phase == "current" and (text := " ".join(_news(site, told, train))):
+            is_sliding = train.overdue_since is not None and not own and told is not None and _keeps_tracks(told, train)
+            if is_sliding and was_sliding and lines[-1].kind == "decision":
+                lines.pop()
+            lines.append(StoryLine(at, "decision", text, events[0].by if len(events) == 1 and not own else None))
+            told, was_sliding = train, is_sliding
+        elif own and told:
+            told = train
+    return lines
+
+
+def as_it_stood(timetable: Timetable, head: Head, trains: Iterable[Train], at: Instant) -> Snapshot:
+    """The journal has decisions, not each move that the clock made, so the clock makes them again."""
+    site, board = timetable.site, PlanState(timetable.site)
+    near = (t for t in trains if t.phase == "current" and not is_long_gone(t, at))
+    board.put(*reconcile.fitting_trains(timetable, near).values())
+    movement.advance(StepContext(board, timetable, at, []), at)
+    closures = tuple(each for each in head.closures if reconcile.closure_fits(site, each))
+    restrictions = tuple(each for each in head.restrictions if reconcile.restriction_fits(site, each))
+    shown = tuple(train for train in board.current.values() if not is_long_gone(train, at))
+    return Snapshot(replace(head, now=at, closures=closures, restrictions=restrictions), shown)
+
+
+def _keeps_tracks(old: Train, new: Train) -> bool:
+    return [visit.track for visit in old.visits] == [visit.track for visit in new.visits]
+
+
+def _news(site: Site, old: Train | None, new: Train) -> Iterator[str]:
+    """The first call that has changed, which explains the rest, and any other change of a stop's track."""
+    if new.status == "unplaced" and (not old or old.no_way != new.no_way):
+        yield f"Unplaced. {new.no_way}"
+    was = old if old and old.status == "placed" and len(old.visits) == len(new.visits) else None
+    is_first = True
+    for index, (call, visit) in enumerate(
+        zip(new.run.calls, new.visits, strict=True) if new.status == "placed" else ()
+    ):
+        is_worth_telling = call.role != "pass" or str(new.reasons[index]) or index == new.last_move[0]
+        if not is_worth_telling or (was and (index, DEPARTURE) <= new.last_report):
+            continue
+        before = was.visits[index] if was else None
+        steps = (step for step in (ARRIVAL, DEPARTURE) if (index, step) > new.last_report)
+        is_retimed = not before or any(abs(visit.times[step] - before.times[step]) >= MINUTE for step in steps)
+        is_moved = before and before.track != visit.track and call.role != "pass"
+        if is_moved or (is_retimed and is_first):
+            leaves = "held" if new.facts[index].is_held else clock_time(visit.departure, site.zone)
+            times = f"{clock_time(visit.arrival, site.zone)} to {leaves}"
+            track = f", track {visit.track}" if visit.track else ""
+            opening = f"Moved from track {before.track}:" if before and is_moved else "Now" if before else "Planned:"
+            yield f"{opening} {call.station}{track}, {times}. {new.reasons[index]}".rstrip()
+            is_first = False

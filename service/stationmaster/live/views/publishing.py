@@ -1,0 +1,226 @@
+"""The state in the words and shapes that are published."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, cast
+
+from stationmaster.live.state import Snapshot, Traffic
+from stationmaster.live.views.alerts import alerts
+from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction, track_parts
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.published import (
+    CallState,
+    ListedAlert,
+    ListedClosure,
+    ListedRestriction,
+    ListedTraffic,
+    ListedTrain,
+    Plan,
+    PlanHead,
+    PlannedCall,
+    PlannedTrain,
+    RunName,
+)
+from stationmaster.model.times import NEVER, Instant, clock_time, iso
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.planning.order import crew
+
+
+def plan(site: Site, snapshot: Snapshot) -> Plan:
+    trains = [planned_train(site, train, snapshot.head.now) for train in in_order(snapshot.trains)]
+    return cast(Plan, {**plan_head(site, snapshot), "trains": trains})
+
+
+def in_order(trains: Iterable[Train]) -> list[Train]:
+    """The placed ones, as the plan lists them."""
+    placed = (train for train in trains if train.status == "placed")
+    return sorted(placed, key=lambda train: (train.visits[train.run.first_row].arrival, train.run.order, train.key))
+
+
+def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
+    head = snapshot.head
+    others = sorted((train for train in snapshot.trains if train.status != "placed"), key=lambda t: (t.run.due, t.key))
+    listed: PlanHead = {
+        "site": site.id,
+        "version": head.version,
+        "at": iso(head.now, site.zone),
+        "policy": site.policy,
+        "mode": head.mode_at(site),
+        "traffic": _traffic(site, head.traffic) if head.traffic else None,
+        "last_event": _time(site, head.last_event),
+        "unplaced": [listed_train(site, train) for train in others if not train.cancelled],
+        "cancelled": [listed_train(site, train) for train in others if train.cancelled],
+        "closures": [_closure(site, c) for c in head.closures if c.end > max(head.now, c.start)],
+        "restrictions": [_restriction(site, r) for r in head.restrictions if r.end > max(head.now, r.start)],
+        "alerts": listed_alerts(site, snapshot),
+    }
+    if site.policy == "optimise":
+        listed["offers"] = [
+            {"offer": o.name, "gain": o.gain, "until": iso(o.until, site.zone), "trains": list(map(_name, o.trains))}
+            for o in head.offers
+        ]
+    return listed
+
+
+def listed_alerts(site: Site, snapshot: Snapshot) -> list[ListedAlert]:
+    return [ListedAlert(kind=a.kind, at=iso(a.at, site.zone), text=a.text) for a in alerts(site, snapshot)]
+
+
+def entry(site: Site, train: Train, now: Instant) -> PlannedTrain | ListedTrain:
+    return planned_train(site, train, now) if train.status == "placed" else listed_train(site, train)
+
+
+def listed_train(site: Site, train: Train) -> ListedTrain:
+    reason = train.no_way
+    if train.cancellation and train.cancelled:
+        reason = f"Cancelled at {clock_time(train.cancellation.at, site.zone)}."
+    return {**_name(train.key), "reason": reason}
+
+
+def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
+    entry: PlannedTrain = {
+        "train": train.key.train,
+        "date": train.key.date,
+        "run": train.key.run,
+        "name": train.run.name,
+        "class": train.run.train_class,
+        "calls": [_call(site, train, index, now) for index in range(len(train.visits))],
+    }
+    if train.hands_over and train.forms:
+        entry["forms"] = _name(train.forms)
+    if train.takes_over and train.formed_from:
+        entry["formed_from"] = _name(train.formed_from)
+    if train.promoted:
+        entry["promoted"] = train.promoted
+    if train.turn:
+        entry["platoon"] = train.turn.platoon
+    if duty := crew.duty(site, train):
+        entry["crew_until"] = iso(duty.until, site.zone)
+    return entry
+
+
+def call_state(train: Train, index: int, now: Instant) -> CallState:
+    visit, facts = train.visits[index], train.facts[index]
+    # A handover counts as made once the coaches are there, but is shown at its time.
+    yet_to_take_over = train.takes_over and train.made == (0, ARRIVAL) and visit.arrival >= now and not facts.arrived
+    if train.made < (index, ARRIVAL) or yet_to_take_over:
+        return "planned"
+    yet_to_hand_over = train.hands_over and visit is train.visits[-1] and visit.departure >= now and not facts.departed
+    return "present" if train.made < (index, DEPARTURE) or yet_to_hand_over else "gone"
+
+
+def has_gone(train: Train, now: Instant) -> bool:
+    return train.phase == "past" or (not train.cancelled and call_state(train, train.last_move[0], now) == "gone")
+
+
+def track(
+    site: Site, snapshot: Snapshot, station: str, name: str, stays: Iterable[tuple[Train, int]]
+) -> dict[str, Any]:
+    """What is on a track and what comes next. `stays` is every call that the window has there."""
+    now = snapshot.head.now
+    by_state: dict[CallState, list[tuple[Train, int]]] = {"planned": [], "present": [], "gone": []}
+    for train, index in sorted(stays, key=lambda stay: (stay[0].visits[stay[1]].arrival, stay[0].key)):
+        by_state[call_state(train, index, now)].append((train, index))
+    closed = (c for c in snapshot.head.closures if c.place.kind == "track" and c.end > max(now, c.start))
+    closures = [c for c in closed if Resource("track", station, name) in c.resources(site)]
+    return {
+        "station": station,
+        "track": name,
+        "present": next((_stay(site, *stay) for stay in reversed(by_state["present"])), None),
+        "next": next((_stay(site, *stay) for stay in by_state["planned"]), None),
+        "closures": [_closure(site, closure) for closure in closures],
+    }
+
+
+def stays_on_tracks(site: Site, train: Train) -> Iterator[tuple[tuple[str, str], int]]:
+    """A train on a whole track is on its halves too."""
+    for index, visit in enumerate(train.visits):
+        if visit.track is not None and visit.arrival < NEVER and not train.cancelled:
+            for part in track_parts(site, train.run.calls[index].station, visit.track):
+                yield (part.station, part.name), index
+
+
+def _call(site: Site, train: Train, index: int, now: Instant) -> PlannedCall:
+    call, visit, facts = train.run.calls[index], train.visits[index], train.facts[index]
+    entry: PlannedCall = {
+        "station": call.station,
+        "role": call.role,
+        "track": visit.track,
+        "booked_track": call.booked,
+        "actual_track": facts.actual_track,
+        "arrival": iso(visit.arrival, site.zone),
+        "departure": iso(visit.departure, site.zone),
+        "timetable_arrival": _time(site, call.arrival),
+        "timetable_departure": _time(site, call.departure),
+        "via_in": list(visit.way_in.via),
+        "via_out": list(visit.way_out.via),
+        "state": call_state(train, index, now),
+        "reported": [],
+        "reason": str(train.reasons[index]),
+    }
+    if facts.arrived:
+        entry["reported"].append("arrival")
+    if facts.departed:
+        entry["reported"].append("departure")
+    if visit.line == WRONG_LINE:
+        entry["wrong_line"] = True
+    elif visit.line == BYPASS:
+        entry["bypass"] = True
+    elif index + 1 < len(train.visits) and site.links[call.station][train.run.calls[index + 1].station].lines > 2:
+        entry["line"] = visit.line
+    if facts.is_held:
+        entry["held"] = True
+    if facts.pin:
+        entry["pinned"] = True
+    return entry
+
+
+def _stay(site: Site, train: Train, index: int) -> dict[str, Any]:
+    visit = train.visits[index]
+    return {**_name(train.key), "arrival": _time(site, visit.arrival), "departure": _time(site, visit.departure)}
+
+
+def _closure(site: Site, closure: Closure) -> ListedClosure:
+    kind, station, name, line, _ = closure.place
+    return {
+        "closure": closure.name,
+        "kind": kind,
+        "station": station,
+        "name": name,
+        "line": None if line in (0, BYPASS) else line,
+        "from": iso(closure.start, site.zone),
+        "until": _time(site, closure.end),
+        "single_line": closure.single_line,
+    }
+
+
+def _restriction(site: Site, restriction: Restriction) -> ListedRestriction:
+    _, origin, goal, line, _ = restriction.place
+    near, far = restriction.kilometres(site)
+    return {
+        "restriction": restriction.name,
+        "block": [origin, goal],
+        "line": line or None,
+        "speed": restriction.speed,
+        "from_km": round(near, 3),
+        "to_km": round(far, 3),
+        "from": iso(restriction.start, site.zone),
+        "until": _time(site, restriction.end),
+    }
+
+
+def _traffic(site: Site, traffic: Traffic) -> ListedTraffic:
+    return {
+        "state": "congested" if traffic.is_congested else "free",
+        "since": iso(traffic.since, site.zone),
+        "block": [traffic.block.station, traffic.block.name] if traffic.block else None,
+        "load": traffic.load,
+    }
+
+
+def _name(key: RunKey) -> RunName:
+    return {"train": key.train, "date": key.date, "run": key.run}
+
+
+def _time(site: Site, instant: Instant | None) -> str | None:
+    return None if instant is None or instant >= NEVER else iso(instant, site.zone)

@@ -1,0 +1,127 @@
+"""What operations staff count: changes of track, punctuality, waiting and occupancy."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from typing import NamedTuple, cast
+
+from stationmaster.checking.occupations import occupations
+from stationmaster.live.state import TrainChange
+from stationmaster.model.infrastructure.resources import Resource
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.published import Figures
+from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant, local
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.planning.cost import CostTotals
+from stationmaster.planning.workings.working import Working, chain
+
+PUNCTUAL = 5 * MINUTE
+
+
+class DayFigures(NamedTuple):
+    trains: int
+    gone: int
+    cancelled: int
+    stops: int  # made so far
+    punctual: int  # of those
+    waiting: float
+    changes: int
+
+
+class CompletedStop(NamedTuple):
+    lateness: int  # of its arrival, or its departure if it starts there
+    waiting: int
+
+
+def tally(site: Site, trains: Mapping[RunKey, Train], keys: Iterable[RunKey]) -> CostTotals:
+    """Of these trains, with those that share their coaches."""
+    found = CostTotals()
+    for first in dict.fromkeys(chain(trains, key, whole=True)[0].key for key in keys if key in trains):
+        if placed := [train for train in chain(trains, first) if train.status == "placed"]:
+            working = Working(site, placed)
+            if working.is_placed:
+                found.add(working, working.visits)
+    return found
+
+
+def figures(site: Site, trains: Mapping[RunKey, Train]) -> Figures:
+    return cast(Figures, {name: round(value, 1) for name, value in asdict(tally(site, trains, trains)).items()})
+
+
+def day_so_far(site: Site, trains: Mapping[RunKey, Train], now: Instant) -> DayFigures:
+    """Of the trains that are timetabled for today, as far as they have come into the window."""
+    today = local(now, site.zone).date()
+    due = [t for t in trains.values() if t.phase != "ahead" and local(t.run.timetabled, site.zone).date() == today]
+    running = [train for train in due if not train.cancelled]
+    lateness = [seconds for train in running for seconds in _lateness_at_stops_made(train)]
+    totals = tally(site, trains, (train.key for train in running))
+    return DayFigures(
+        trains=len(running),
+        gone=sum(train.made == train.last_move for train in running),
+        cancelled=len(due) - len(running),
+        stops=len(lateness),
+        punctual=sum(seconds <= PUNCTUAL for seconds in lateness),
+        waiting=round(totals.waiting, 1),
+        changes=totals.changes,
+    )
+
+
+def _lateness_at_stops_made(train: Train) -> Iterator[int]:
+    for index, (call, visit) in enumerate(zip(train.run.calls, train.visits, strict=True)):
+        step, due = (DEPARTURE, call.departure) if call.role == "start" else (ARRIVAL, call.arrival)
+        if call.role != "pass" and due is not None and (index, step) <= train.made:
+            yield visit.times[step] - due
+
+
+def track_changes(site: Site, change: TrainChange, now: Instant) -> Iterator[bool]:
+    """For each stop given another track, whether the old one had been announced."""
+    before, after = change
+    if before and after and before.visits is not after.visits and before.run == after.run:
+        for call, old, new in zip(after.run.calls, before.visits, after.visits, strict=True):
+            if call.role != "pass" and old.track not in (None, new.track) and new.arrival < NEVER:
+                yield old.arrival <= now + site.announce_before
+
+
+def completed_stops(site: Site, change: TrainChange) -> Iterator[CompletedStop]:
+    """Counted when a train leaves the window: until then, news can still take back a move."""
+    before, train = change
+    if before and train and (before.phase, train.phase, train.status) == ("current", "past", "placed"):
+        for index, due in _home_stops(site, train):
+            call, visit = train.run.calls[index], train.visits[index]
+            if call.arrival is None:  # a fixed halt has no time to keep
+                continue
+            if call.role == "start":
+                yield CompletedStop(max(0, visit.departure - (call.departure or 0)), 0)
+            else:
+                yield CompletedStop(max(0, visit.arrival - (call.arrival or 0)), max(0, visit.arrival - due))
+
+
+def waits_ahead(site: Site, trains: Iterable[Train]) -> Iterator[tuple[Instant, int]]:
+    """For each arrival at the home station still to come: when it is due, and how long it will wait."""
+    for train in trains:
+        for index, due in _home_stops(site, train) if train.status == "placed" else ():
+            if train.made < (index, ARRIVAL) and train.run.calls[index].role != "start":
+                yield due, max(0, train.visits[index].arrival - due)
+
+
+def occupancy(site: Site, trains: Iterable[Train], now: Instant) -> dict[Resource, tuple[bool, float]]:
+    """For each track and bottleneck: whether it is taken now, and for what share of the next hour."""
+    found: dict[Resource, tuple[bool, float]] = {}
+    for code, station in site.stations.items():
+        found |= {Resource("track", code, track.id): (False, 0) for track in station.tracks}
+        found |= {Resource("bottleneck", code, name): (False, 0) for name in station.bottlenecks}
+    for train in (train for train in trains if not train.cancelled):
+        for use in occupations(site, train):
+            if use.resource in found:
+                is_taken, share = found[use.resource]
+                is_there = use.move <= train.made and (train.made == use.move or use.start <= now < use.end)
+                seconds = max(0, min(use.end, now + HOUR) - max(use.start, now))
+                found[use.resource] = is_taken or is_there, min(1, share + seconds / HOUR)
+    return found
+
+
+def _home_stops(site: Site, train: Train) -> Iterator[tuple[int, Instant]]:
+    """Each with the time from which waiting counts."""
+    for index, stay in enumerate(Working(site, [train]).stays):
+        if stay.station == site.home and stay.is_stop:
+            yield index, max(stay.free_arrival, stay.arriving.call.arrival or 0)

@@ -1,0 +1,212 @@
+"""What the service publishes. Times are ISO 8601 in the site's zone."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from stationmaster.model.fields import Role
+from stationmaster.model.infrastructure.resources import Kind
+from stationmaster.model.infrastructure.site import Mode, Policy
+from stationmaster.model.trains.train import Promotion, Status
+
+EventStatus = Literal["applied", "duplicate", "stale", "rejected"]
+CallState = Literal["planned", "present", "gone"]
+AlertKind = Literal[
+    "report", "closure", "unplaced", "overdue", "feed", "checker", "deadlock", "conflict", "crew", "congestion"
+]
+
+
+class Receipt(TypedDict):
+    id: str | None
+    status: EventStatus
+    version: int
+    detail: str
+
+
+class PlannedCall(TypedDict):
+    station: str
+    role: Role
+    track: str | None
+    booked_track: str | None
+    actual_track: str | None
+    arrival: str
+    departure: str
+    timetable_arrival: str | None
+    timetable_departure: str | None
+    via_in: list[str]
+    via_out: list[str]
+    state: CallState
+    reported: list[Literal["arrival", "departure"]]
+    reason: str
+    line: NotRequired[int]
+    wrong_line: NotRequired[bool]
+    bypass: NotRequired[bool]
+    held: NotRequired[bool]
+    pinned: NotRequired[bool]
+
+
+class RunName(TypedDict):
+    train: str
+    date: str
+    run: str
+
+
+_Classed = TypedDict("_Classed", {"class": str})
+
+
+class PlannedTrain(RunName, _Classed):
+    name: str
+    calls: list[PlannedCall]
+    forms: NotRequired[RunName]
+    formed_from: NotRequired[RunName]
+    promoted: NotRequired[Promotion]
+    platoon: NotRequired[int]
+    crew_until: NotRequired[str]
+
+
+class ListedTrain(RunName):
+    reason: str
+
+
+class ListedAlert(TypedDict):
+    kind: AlertKind
+    at: str
+    text: str
+
+
+_Since = TypedDict("_Since", {"from": str})
+
+
+class ListedClosure(_Since):
+    closure: str
+    kind: Kind
+    station: str
+    name: str
+    line: int | None
+    until: str | None
+    single_line: bool
+
+
+class ListedRestriction(_Since):
+    restriction: str
+    block: list[str]
+    line: int | None
+    speed: float
+    from_km: float
+    to_km: float
+    until: str | None
+
+
+class ListedTraffic(TypedDict):
+    state: Literal["free", "congested"]
+    since: str
+    block: list[str] | None
+    load: float
+
+
+class ListedOffer(TypedDict):
+    offer: str
+    gain: float
+    until: str
+    trains: list[RunName]
+
+
+class ListedBottleneck(TypedDict):
+    kind: Kind
+    station: str
+    name: str
+    place: str
+    minutes: float
+    trains: int
+    stood_at: dict[str, float]
+
+
+class Forecast(RunName):
+    station: str
+    role: Role
+    track: str | None
+    arrival: str
+    departure: str
+    delay: float | None
+    state: CallState
+
+
+class LatestStart(TypedDict):
+    start: str | None
+    reason: str
+    calls: list[PlannedCall]
+    event: dict[str, str | float] | None
+
+
+class MovedCall(TypedDict):
+    station: str
+    was_track: str | None
+    track: str | None
+    arrival: str
+    departure: str
+
+
+class MovedTrain(RunName):
+    """A train whose plan would change. `minutes` is the most by which a stop, or the end of its path, would move."""
+
+    was_status: Status | None
+    status: Status
+    minutes: float
+    held: bool
+    reason: str
+    calls: list[MovedCall]
+
+
+class Consequences(TypedDict):
+    """What some events would do. `undo` lists the events that would then take them back."""
+
+    possible: bool
+    detail: str
+    cost: float
+    moves: list[MovedTrain]
+    alerts: list[ListedAlert]
+    undo: list[dict[str, Any]]
+
+
+class Figures(TypedDict):
+    cost: float
+    waiting: float
+    waiting_outside: float
+    longest_wait: float
+    changes: int
+    off_type: int
+
+
+class PlanHead(TypedDict):
+    site: str
+    version: int
+    at: str
+    policy: Policy
+    mode: Mode
+    traffic: ListedTraffic | None
+    last_event: str | None
+    unplaced: list[ListedTrain]
+    cancelled: list[ListedTrain]
+    closures: list[ListedClosure]
+    restrictions: list[ListedRestriction]
+    alerts: list[ListedAlert]
+    offers: NotRequired[list[ListedOffer]]
+
+
+class Plan(PlanHead):
+    """The trains of the look-ahead window, or of the days asked for."""
+
+    trains: list[PlannedTrain]
+    figures: NotRequired[Figures]
+    bottlenecks: NotRequired[list[ListedBottleneck]]
+
+
+class FeedStatus(TypedDict):
+    """`failure` says why it is not coming in. `counts` are since it was started."""
+
+    feed: str
+    format: str
+    failure: str | None
+    last_message: str | None
+    last_problem: str | None
+    counts: dict[str, int]

@@ -1,0 +1,1 @@
+"""The weekly timetable, and the dated runs that follow from it."""

@@ -1,0 +1,40 @@
+"""Backward scheduling: the latest that a train can set out and still arrive in time, moving no other train."""
+
+from collections.abc import Callable
+
+from stationmaster.engine.search import find_path
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.timetable.run import Run
+from stationmaster.model.trains.train import ARRIVAL, Train
+from stationmaster.planning.paths.graph import PathGraph
+from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.planning.plan_state import PlanState
+from stationmaster.planning.workings.working import Working
+
+
+def latest_path(board: PlanState, run_at: Callable[[Instant], Run], earliest: Instant, by: Instant) -> Train | None:
+    """A train that could start later can start earlier and wait, so halving finds the last start that will do."""
+    best, too_late = _in_time(board, run_at(earliest), by), by + 1
+    while best and (start := best.visits[0].departure - best.run.calls[0].dwell) + 1 < too_late:
+        middle = (start + too_late) // 2
+        if later := _in_time(board, run_at(middle), by):
+            best = later
+        else:
+            too_late = middle
+    # It is booked for the time at which it goes, not for an earlier one and a wait.
+    return best and (_in_time(board, run_at(best.visits[0].departure - best.run.calls[0].dwell), by) or best)
+
+
+def soonest_arrival(board: PlanState, run: Run) -> Instant | None:
+    train = _in_time(board, run, NEVER)
+    return train.visits[-1].arrival if train else None
+
+
+def _in_time(board: PlanState, run: Run, by: Instant) -> Train | None:
+    working = Working(board.site, [Train.of(run)])
+    journey = PathGraph(working, board.works, EarliestTime(0), working.visits, {})
+    for operation in journey.operations[1:]:
+        if operation.label.move <= (working.last_move[0], ARRIVAL):
+            operation.latest = min(operation.latest, by)
+    path = find_path(journey.operations, board.table, lambda _: False)
+    return working.split(journey.visits(path))[0] if path else None

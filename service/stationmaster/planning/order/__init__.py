@@ -1,0 +1,1 @@
+"""Which train goes first: the policies, and the deadlines that promote a train."""

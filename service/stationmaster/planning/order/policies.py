@@ -1,0 +1,66 @@
+"""Who goes first."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+
+_AHEAD_OF_EVERY_CLASS = -NEVER
+
+
+class Rank(NamedTuple):
+    """Lower goes first."""
+
+    ordinary: bool
+    priority: int
+    due: Instant
+    order: int
+    key: RunKey
+
+
+def rank(site: Site, trains: Sequence[Train]) -> Rank:
+    """Of the trains that share one set of coaches: they are due with the first, and as urgent as the most urgent."""
+    head = trains[0]
+    turn = next((train.turn for train in trains if train.turn), None)
+    priority, due = (turn.priority, turn.due) if turn else own_place(site, trains)
+    return Rank(not any(map(_has_no_choice, trains)), priority, due, head.run.order, head.key)
+
+
+def own_place(site: Site, trains: Sequence[Train]) -> tuple[int, Instant]:
+    """Their priority and due time, before any platooning."""
+    head = trains[0]
+    if site.policy == "fcfs":
+        return 0, head.expected_due
+    priority = min(_priority(site, train) for train in trains)
+    if site.rules.within_class == "arrival":
+        return priority, head.expected_due
+    # An extra has no timetable to get back to, so extras stay in the order in which they come.
+    return priority, head.expected_exit if head.run.added else head.run.exit
+
+
+def _priority(site: Site, train: Train) -> int:
+    train_class = site.train_class(train.run.train_class)
+    if train.promoted == "crew":
+        return _AHEAD_OF_EVERY_CLASS - 1
+    if train.promoted:
+        promoted = _AHEAD_OF_EVERY_CLASS if site.rules.promote_to is None else site.rules.promote_to
+        return min(promoted, _priority(site, replace(train, promoted=None)))
+    if not train_class.peaks:
+        return train_class.priority
+    during = (
+        peak for peak in train_class.peaks if any(peak.spans(site.zone, train.expected_entry, train.expected_exit))
+    )
+    return min((peak.priority for peak in during), default=train_class.priority)
+
+
+def _has_no_choice(train: Train) -> bool:
+    """A train that is pinned, held or overdue cannot be told to do otherwise, so the others are planned round it."""
+    return train.overdue_since is not None or any(
+        (facts.pinned and facts.pin and train.made < (index, ARRIVAL))
+        or (facts.held and facts.is_held and train.made < (index, DEPARTURE))
+        for index, facts in enumerate(train.facts)
+    )

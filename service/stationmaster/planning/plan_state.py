@@ -1,0 +1,195 @@
+"""The trains and closures of one site, with the reservation table that follows from them."""
+
+from collections.abc import Hashable, Iterable
+from copy import copy
+from dataclasses import replace
+from operator import is_
+from typing import cast
+
+from stationmaster.engine.reservations import Claim, Reservations
+from stationmaster.model.infrastructure.resources import Closure, Restriction
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train
+from stationmaster.planning.order import policies
+from stationmaster.planning.order.policies import Rank
+from stationmaster.planning.paths import timing
+from stationmaster.planning.paths.graph import CurrentPlace, PathGraph
+from stationmaster.planning.paths.requirements import closure_claims, train_claims
+from stationmaster.planning.paths.restrictions import LineConditions
+from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.planning.workings.working import Working, chain
+
+Obstacle = tuple[Hashable, Hashable]  # the resource and the owner of a claim
+
+
+class PlanState:
+    def __init__(
+        self,
+        site: Site,
+        trains: Iterable[Train] = (),
+        closures: Iterable[Closure] = (),
+        restrictions: Iterable[Restriction] = (),
+    ) -> None:
+        self.site = site
+        self.table = Reservations()
+        self.trains: dict[RunKey, Train] = {}
+        self.current: dict[RunKey, Train] = {}  # those in the look-ahead window
+        self.ahead: dict[RunKey, Train] = {}  # those beyond it, of which there is news already
+        self.hindered: dict[RunKey, Train] = {}  # the current ones that wait, are off their track or are unplaced
+        self.next_moves: dict[RunKey, Instant] = {}  # of the current trains
+        self.explained_by: dict[RunKey, set[RunKey | None]] = {}  # the trains that their reasons name; None for others
+        self.closures: dict[str, Closure] = {}
+        self.restrictions = {restriction.name: restriction for restriction in restrictions}
+        self.works = LineConditions.of((), self.restrictions.values())
+        self.obstacles: dict[RunKey, frozenset[Obstacle]] = {}  # what each train's last search ran into, if it is known
+        self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
+        self.journeys: dict[RunKey, PathGraph] = {}  # kept for trains that may be displaced again
+        self._ranks: dict[RunKey, Rank] = {}
+        self._workings: dict[RunKey, Working] = {}
+        for train in trains:
+            self.reserve(train)
+        for closure in closures:
+            self.set_closure(closure)
+        self.changed.clear()
+
+    def copy(self) -> "PlanState":
+        """Trains and closures never change, so only the lists of them are copied."""
+        twin = copy(self)
+        vars(twin).update({name: dict(index) for name, index in vars(self).items() if isinstance(index, dict)})
+        twin.table, twin.journeys = self.table.copy(), {}
+        return twin
+
+    def reserve(self, train: Train) -> None:
+        """Put it, with its claims, whatever they clash with."""
+        self.put(train)
+        self.table.replace(train.key, train_claims(self.site, train))
+
+    def put(self, *trains: Train) -> None:
+        """Leaves the table alone, for a repair to bring up to date."""
+        for train in trains:
+            key, old = train.key, self.trains.get(train.key)
+            self.changed.setdefault(key, old)
+            self.trains[key] = train
+            self._ranks.pop(key, None)
+            if train.forms or train.formed_from:
+                self._ranks.clear()  # trains that share coaches share a rank
+            if old and old.phase != train.phase:
+                self._unlist(key)
+            if train.phase == "ahead":
+                self.ahead[key] = train
+            elif train.phase == "current":
+                self.current[key] = train
+                self.hindered.pop(key, None)
+                if train.cost or train.no_way:
+                    self.hindered[key] = train
+                self.next_moves[key] = NEVER if train.cancelled else next((t for _, t in train.moves_ahead()), NEVER)
+                if key not in self.explained_by or (old and old.reasons is not train.reasons):
+                    causes = (remark.cause for reason in train.reasons for remark in reason.remarks)
+                    self.explained_by[key] = {cause.train for cause in causes if cause}
+
+    def forget(self, key: RunKey) -> None:
+        self.changed.setdefault(key, self.trains.pop(key))
+        self._unlist(key)
+        self.table.replace(key, ())
+
+    def _unlist(self, key: RunKey) -> None:
+        lists = self.current, self.ahead, self.hindered, self.next_moves, self.explained_by
+        for index in (*lists, self.obstacles, self.journeys, self._ranks, self._workings):
+            index.pop(key, None)
+
+    def set_closure(self, closure: Closure) -> None:
+        self.drop_closure(closure.name)
+        self.closures[closure.name] = closure
+        self.table.replace(closure, closure_claims(self.site, closure))
+        self._review_works()
+
+    def drop_closure(self, name: str) -> None:
+        if closure := self.closures.pop(name, None):
+            self.table.replace(closure, ())
+            self._review_works()
+
+    def set_restriction(self, restriction: Restriction) -> None:
+        self.restrictions[restriction.name] = restriction
+        self._review_works()
+
+    def drop_restriction(self, name: str) -> None:
+        del self.restrictions[name]
+        self._review_works()
+
+    def _review_works(self) -> None:
+        works = LineConditions.of(self.closures.values(), self.restrictions.values())
+        self.works = self.works if works == self.works else works
+
+    def working(self, key: RunKey, whole: bool = False) -> Working:
+        trains, known = chain(self.trains, key, whole), self._workings.get(key)
+        if not (known and len(known.trains) == len(trains) and all(map(is_, known.trains, trains))):
+            known = Working(self.site, trains)
+            if key in self.current:
+                self._workings[key] = known
+        return known
+
+    def rank(self, key: RunKey) -> Rank:
+        if (known := self._ranks.get(key)) is None:
+            known = self._ranks[key] = policies.rank(self.site, chain(self.trains, key))
+        return known
+
+    def train_of(self, claim: Claim) -> Train:
+        return self.trains[cast(RunKey, claim.owner)]
+
+    def is_made(self, claim: Claim) -> bool:
+        """Whether a train's claim began with a move that has been made."""
+        return claim.stage <= self.train_of(claim).made
+
+    def withdraw(self, key: RunKey, move: Move) -> bool:
+        """Take back the clock's guess that a train has made this move. Says whether it is now outside the site."""
+        working = self.working(key, whole=True)
+        target, reported = (working.stay_of(key, move[0]), move[1]), working.last_report
+        if target <= working.first_row and reported == NOT_STARTED:
+            position = NOT_STARTED
+        else:
+            position = max(reported, *(each for each in (NOT_STARTED, *working.moves()) if each < target))
+        if position < working.position:
+            for old, new in zip(working.trains, working.split(working.visits, position), strict=True):
+                if new.made != old.made:
+                    self.put(replace(new, phase="current"))
+        return position == NOT_STARTED
+
+    def footing(self, working: Working, floor: EarliestTime, overstay: bool = False) -> CurrentPlace:
+        """Facts cannot stop a working from being where it already is, though they can stop it from going on.
+
+        A closure that it can still avoid binds it, unless it may `overstay`.
+        """
+        claims: set[Claim] = set()
+        blocked_until = 0
+        for use in timing.place_of(working):
+            index, step = working.position
+            entered = working.time_of((index, min(step, DEPARTURE)))
+            way_out = (index, DEPARTURE) if step == ARRIVAL else (index + 1, ARRIVAL)
+            out_by = next(time for move, time in timing.unhindered(working, floor) if move == way_out)
+            for claim in self.table.between(use.resource, entered, NEVER):
+                if isinstance(closure := claim.owner, Closure):
+                    if overstay or closure.announced > entered or claim.start < out_by:
+                        claims.update(self.table.of(closure))
+                    if closure.wreck and (
+                        closure.wreck[0] != working.stays[index].station or closure.wreck[1] < entered
+                    ):
+                        blocked_until = max(blocked_until, closure.end)
+                elif self.is_made(claim) and claim.free_at > working.time_of(working.position):
+                    claims.add(claim)
+                    blocked_until = NEVER if self._faces(working, claim) else blocked_until
+        return CurrentPlace(frozenset(claims), blocked_until)
+
+    def _faces(self, working: Working, claim: Claim) -> bool:
+        """Whether both are reported into one section from its two ends, and only a report can show that one is out."""
+        (index, step), other = working.position, self.train_of(claim)
+        return (
+            step != ARRIVAL
+            and working.last_report == (index, DEPARTURE)
+            and other.made == claim.stage
+            and other.last_report == (claim.stage[0], DEPARTURE)
+            and other.run.calls[claim.stage[0]].station != working.stays[index].station
+            and self.site.tracking == "events"
+            and all(w.needs_report((w.position[0] + 1, ARRIVAL)) for w in (working, self.working(other.key)))
+        )

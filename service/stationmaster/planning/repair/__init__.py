@@ -1,0 +1,1 @@
+"""Replanning after a change. `replanning` is the way in."""

@@ -1,0 +1,83 @@
+"""Who is to be planned next in a repair: those that must be, and those that might now do better."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from heapq import heappop, heappush
+
+from stationmaster.engine.reservations import Claim
+from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.order.policies import Rank
+from stationmaster.planning.plan_state import Obstacle, PlanState
+from stationmaster.planning.workings.working import Working, chain
+
+_MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
+
+
+class Agenda:
+    def __init__(self, board: PlanState, now: Instant) -> None:
+        self._board, self._now = board, now
+        self._queue: list[tuple[Rank, RunKey]] = []
+        self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
+        self._tries: Counter[RunKey] = Counter()
+
+    def add(self, keys: Sequence[RunKey], required: bool) -> None:
+        for key in keys:
+            self._pending[key] = required or self._pending.get(key, False)
+        heappush(self._queue, (self._board.rank(keys[0]), keys[-1]))
+
+    def strike(self, keys: Sequence[RunKey]) -> bool:
+        """Says whether any of them had to be planned."""
+        were_required = [self._pending.pop(key, False) for key in keys]
+        return any(were_required)
+
+    def bar(self, keys: Sequence[RunKey]) -> None:
+        """Offer them no freed room."""
+        self._tries.update(dict.fromkeys(keys, _MOST_TRIES_TO_MOVE_UP))
+
+    def take(self) -> tuple[Working, bool] | None:
+        """The first in the policy's order, and whether it must be planned."""
+        while self._queue:
+            _, key = heappop(self._queue)
+            if key in self._pending:
+                working = self._board.working(key)
+                return working, self.strike(working.keys)
+        return None
+
+    def offer(self, freed: Sequence[Claim], kept: Sequence[Claim] = (), leaver: Collection[RunKey] = ()) -> None:
+        """Let trains that are waiting, off their track or unplaced try the room that is freed and not `kept`."""
+        board = self._board
+        hindered = [train for key, train in board.hindered.items() if key not in leaver]
+        # A search can only come out better once something that it ran into has gone.
+        touched = frozenset((claim.resource, claim.owner) for claim in freed)
+        met = {train.key: board.obstacles.get(train.key, touched) & touched for train in hindered}
+        wanted = frozenset().union(*met.values())
+        gone = [c for c in freed if c.free_at > self._now and (c.free_at >= NEVER or (c.resource, c.owner) in wanted)]
+        gone = _not_covered(gone, kept)
+        endless = any(claim.free_at >= NEVER for claim in gone)
+        for train in hindered if gone else ():
+            could_gain = (endless and train.no_way) or (met[train.key] and self._can_reach(train, gone, met[train.key]))
+            if could_gain and self._may_try(train):
+                self._tries[train.key] += 1
+                self.add([each.key for each in chain(board.trains, train.key)], required=False)
+
+    def _may_try(self, train: Train) -> bool:
+        is_done = train.cancelled or train.made == train.last_move
+        return not (is_done or train.key in self._pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
+
+    def _can_reach(self, train: Train, freed: Sequence[Claim], met: frozenset[Obstacle]) -> bool:
+        margin = self._board.site.longest_margin
+        first, last = train.expected_entry - margin, train.visits[-1].departure + margin
+        return any(c.start <= last and c.free_at >= first and (c.resource, c.owner) in met for c in freed)
+
+
+def _not_covered(old: Sequence[Claim], new: Sequence[Claim]) -> list[Claim]:
+    by_resource: dict[object, list[Claim]] = defaultdict(list)
+    for claim in new if old else ():
+        by_resource[claim.resource].append(claim)
+    return [
+        o
+        for o in old
+        if not any(c.start <= o.start and c.free_at >= o.free_at for c in by_resource[o.resource] if c.owner == o.owner)
+    ]

@@ -1,0 +1,1 @@
+"""One copy of the service, and how several share the sites between them."""

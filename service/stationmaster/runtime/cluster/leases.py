@@ -1,0 +1,145 @@
+"""Which replicas are alive, and which site is whose. A site's lease lasts as long as its owner's heartbeat."""
+
+import json
+import secrets
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from hashlib import blake2b
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from redis.asyncio import Redis
+
+from stationmaster.runtime.redis.client import Script
+from stationmaster.runtime.redis.store import Keys
+
+LEASE_SECONDS = 4
+_HUNG_UP_SECONDS = 1.2  # a replica whose connection has closed is given up this soon
+_HEARTBEAT = Script(files(__package__).joinpath("heartbeat.lua").read_text())
+_HEARD, _WORDS = "stationmaster:replicas:heard", "stationmaster:replicas:words"
+
+Offers = tuple[tuple[str, tuple[str, ...]], ...]  # each replica, with the sites that it could run
+
+
+class SiteLease(NamedTuple):
+    """A site as Redis has it."""
+
+    owner: str
+    position: tuple[int, int]
+    format: str
+    mode: str
+
+
+class ClusterView(NamedTuple):
+    offers: Offers
+    running: Mapping[str, Mapping[str, Sequence[str]]]  # by each live replica: its sites, and the servers they lack
+    standings: Mapping[str, SiteLease]
+    listening: Collection[str] = ()  # the rest cannot be asked anything, and may just have died
+    is_new_here: bool = False  # Redis had not heard of us before
+
+    def owner_of(self, site: str) -> str | None:
+        """If it is alive."""
+        owner = self.standings[site].owner if site in self.standings else None
+        return owner if owner in self.running else None
+
+    def is_free(self, site: str, asker: str) -> bool:
+        """Not if another says that it runs it, and Redis has forgotten: that one will store it again from memory."""
+        standing = self.standings[site]
+        was_given_up = standing.format and not standing.owner
+        is_claimed = any(site in sites for replica, sites in self.running.items() if replica != asker)
+        return self.owner_of(site) is None and bool(was_given_up or not is_claimed)
+
+
+def channel_of(replica: str) -> str:
+    """On which it listens for as long as it lives."""
+    return f"stationmaster:replica:{replica}"
+
+
+class Leases:
+    def __init__(self, redis: Redis, sites: Sequence[str]) -> None:
+        self.name = secrets.token_hex(6)
+        self._redis, self._sites, self._keys = redis, sites, [_HEARD, _WORDS, *(Keys.of(site).meta for site in sites)]
+
+    async def beat(
+        self, offered: Collection[str], running: Mapping[str, Sequence[str]], has_broker: bool | None
+    ) -> ClusterView:
+        word = json.dumps({"offers": sorted(offered), "runs": running, "broker": has_broker})
+        replicas, sites, is_new = await _HEARTBEAT.run(self._redis, self._keys, [self.name, word, channel_of("")])
+        words = {
+            name.decode(): json.loads(said)
+            for name, silence, listeners, said in replicas
+            if _is_alive(silence / 1000, listeners)
+        }
+        return ClusterView(
+            _worthy_offers(words),
+            {name: each.get("runs", {}) for name, each in words.items()},
+            dict(zip(self._sites, map(_standing, sites.decode(errors="replace").split("\n")), strict=False)),
+            {name.decode() for name, _, listeners, _ in replicas if listeners},
+            bool(is_new),
+        )
+
+    async def leave(self) -> None:
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            pipeline.hdel(_HEARD, self.name)
+            pipeline.hdel(_WORDS, self.name)
+            await pipeline.execute()
+
+
+async def sites_in_service(redis: Redis) -> set[str]:
+    """Those that some live replica runs, or could."""
+    async with redis.pipeline(transaction=True) as pipeline:
+        pipeline.time()
+        pipeline.hgetall(_HEARD)
+        pipeline.hgetall(_WORDS)
+        (now, _), heard, words = await pipeline.execute()
+    listeners = [count for _, count in await redis.pubsub_numsub(*(channel_of(name.decode()) for name in heard))]
+    alive = [
+        name
+        for (name, last), count in zip(heard.items(), listeners, strict=True)
+        if _is_alive(abs(now - int(last) // 1000), count)
+    ]
+    said = (json.loads(words.get(name, "{}")) for name in alive)
+    return {site for each in said for site in (*each.get("offers", ()), *each.get("runs", ()))}
+
+
+def _worthy_offers(words: Mapping[str, Any]) -> Offers:
+    """A replica that has no broker gets only the sites which none that has one offers."""
+    better = {site for word in words.values() if word.get("broker") for site in word.get("offers", ())}
+    return tuple(
+        (name, tuple(site for site in word.get("offers", ()) if word.get("broker") is not False or site not in better))
+        for name, word in sorted(words.items())
+    )
+
+
+def _is_alive(silence: float, listeners: int) -> bool:
+    return silence <= (LEASE_SECONDS if listeners else _HUNG_UP_SECONDS)
+
+
+@lru_cache(maxsize=4096)
+def _standing(line: str) -> SiteLease:
+    owner, epoch, number, found_format, mode = (line.split(" ") + [""] * 4)[:5]
+    return SiteLease(
+        owner, (int(epoch) if epoch.isdecimal() else 0, int(number) if number.isdecimal() else 0), found_format, mode
+    )
+
+
+@lru_cache(maxsize=1)
+def shares(offers: Offers) -> dict[str, str]:
+    """Each site's rightful owner. Every replica works out the same, and few sites move when one comes or goes.
+
+    A site goes to the replica that its hash likes best, among those that have less than their fair share so far.
+    """
+    candidates: dict[str, list[str]] = {}
+    for replica, sites in offers:
+        for site in sites:
+            candidates.setdefault(site, []).append(replica)
+    fair = {replica: sum(1 / len(candidates[site]) for site in sites) for replica, sites in offers}
+    owners, loads = {}, Counter[str]()
+    for site in sorted(candidates):
+        merits = (
+            (loads[each] >= fair[each], blake2b(f"{each} {site}".encode()).digest(), each) for each in candidates[site]
+        )
+        owners[site] = min(merits)[-1]
+        loads[owners[site]] += 1
+    return owners

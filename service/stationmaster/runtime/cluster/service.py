@@ -1,0 +1,223 @@
+"""One replica: it runs its share of the sites, takes over from any that dies, and gives them up when it stops."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC
+from itertools import cycle
+from typing import NamedTuple
+
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from redis.asyncio import Redis
+
+from stationmaster.live.clock import window
+from stationmaster.model.errors import BadInput
+from stationmaster.runtime.addresses import Address
+from stationmaster.runtime.broker.broker_probe import BrokerProbe
+from stationmaster.runtime.clock import Clock
+from stationmaster.runtime.cluster.leases import ClusterView, Leases, shares
+from stationmaster.runtime.loop_priority import LoopPriority
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.observability.metrics import Metrics, Replica, SiteMetrics
+from stationmaster.runtime.redis.client import UNAVAILABLE
+from stationmaster.runtime.redis.store import Fenced, Retention, Store, StoreSettings, refuse_if_foreign
+from stationmaster.runtime.site.optimiser_process import OptimiserProcess
+from stationmaster.runtime.site.running_site import RunningSite
+from stationmaster.runtime.site.site_files import SiteFiles
+from stationmaster.runtime.site.writer import Writer
+
+_BEAT_SECONDS = 0.4
+_LOOK_SECONDS = 1
+_ROUND_SECONDS = 20
+_OUT_OF_TOUCH_SECONDS = 2
+_GRACE_SECONDS = 3  # after which the others will have found Redis again too
+_FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 2, 60
+_SERVERS = ("redis", "mqtt")
+
+
+class Failure(NamedTuple):
+    error: BaseException
+    rest: float
+    until: float
+
+
+class Service:
+    def __init__(
+        self, files: Sequence[SiteFiles], redis: Redis, broker: Address, clock: Clock, keeping: Retention
+    ) -> None:
+        self.clock, self.redis, self.files = clock, redis, {each.id: each for each in files}
+        self.sites: dict[str, RunningSite] = {}  # that this replica runs
+        self.failures: dict[str, Failure] = {}
+        self.metrics, self.has_store = Metrics(), False
+        self._roster, self._broker = Leases(redis, list(self.files)), broker
+        self.name, self.view = self._roster.name, ClusterView((), {}, {})
+        self._terms = StoreSettings(self.name, "rehearsal" if clock.is_rehearsal else "live", keeping)
+        # In UTC, which has no change of the clocks to stall on. A late job runs, once.
+        self._scheduler = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True})
+        self._optimising, self.turns = OptimiserProcess(clock), LoopPriority()
+        self._lookout, self._shared = BrokerProbe(broker), set[str]()
+        self._heard_at = self._wary_until = 0.0
+        self._store_error = ""
+
+    def connections(self, site: str) -> dict[str, bool]:
+        """On whichever replica it runs."""
+        if site in self.sites:
+            return self.sites[site].connections | ({} if self.has_store else {"redis": False})
+        owner = self.view.owner_of(site)
+        lacking = self.view.running[owner].get(site, _SERVERS) if owner and owner in self.view.listening else _SERVERS
+        return {server: self.has_store and server not in lacking for server in _SERVERS}
+
+    @property
+    def is_ready(self) -> bool:
+        """A site that has failed does not count against the others."""
+        served = [all(self.connections(site).values()) for site in self.files if site not in self.failures]
+        return bool(served) and all(served) and self._lookout.has_broker is not False
+
+    @property
+    def is_in_touch(self) -> bool:
+        """If not, any of its sites may have moved, unknown to it."""
+        return time.monotonic() < self._heard_at + _OUT_OF_TOUCH_SECONDS
+
+    def may_have_moved(self, site: str) -> bool:
+        """Without Redis it cannot tell whether the others are without it too."""
+        return not self.is_in_touch if self.has_store else site in self._shared
+
+    def replica(self) -> Replica:
+        served = {site: all(self.connections(site).values()) for site in self.files}
+        watched = [site.watched() for site in self.sites.values()]
+        return Replica(
+            int(self.clock.now()), self.has_store, len(self.view.running), served, list(self.failures), watched
+        )
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until `stop`. Then events in hand are stored and answered, and each site says `offline` and is given up."""
+        self._scheduler.start()
+        try:
+            async with asyncio.TaskGroup() as group:
+                sidelines = [
+                    group.create_task(run()) for run in (self._lookout.run, self._watch_files, self._stay_prepared)
+                ]
+                while not stop.is_set():
+                    if await self._beat():
+                        self._divide(group)
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(stop.wait(), _BEAT_SECONDS)
+                for task in sidelines:
+                    task.cancel()
+                for site in self.sites.values():
+                    site.stop()
+                while self.sites:
+                    await (self._beat(is_leaving=True) if self.has_store else asyncio.sleep(0))
+                    await asyncio.sleep(_BEAT_SECONDS / 8)
+            with suppress(*UNAVAILABLE):
+                await self._roster.leave()
+        finally:
+            self._scheduler.shutdown(wait=False)
+            await self._optimising.end_process()
+
+    async def _beat(self, is_leaving: bool = False) -> bool:
+        began, positions = time.monotonic(), {site: each.writer.store.position for site, each in self.sites.items()}
+        offered = [
+            site
+            for site in self.files
+            if not (is_leaving or (site in self.failures and began < self.failures[site].until))
+        ]
+        running = {site: [s for s, is_up in each.connections.items() if not is_up] for site, each in self.sites.items()}
+        try:
+            self.view = await self._roster.beat(offered, running, self._lookout.has_broker)
+        except UNAVAILABLE as error:
+            if self._store_error != (said := str(error) or type(error).__name__):
+                logs.warning("Redis is not available", error=said)
+            self.has_store, self._store_error = False, said
+            return False
+        has_lapsed = self._heard_at and (self.view.is_new_here or began > self._heard_at + _OUT_OF_TOUCH_SECONDS)
+        if self._store_error or has_lapsed:
+            self._wary_until = time.monotonic() + _GRACE_SECONDS
+        self.has_store, self._heard_at, self._store_error = True, began, ""
+        self._shared = {site for replica, sites in self.view.offers if replica != self.name for site in sites}
+        for site, position in positions.items():
+            if site in self.sites:
+                standing = self.view.standings[site]
+                self.sites[site].check(position, standing.position)
+        return True
+
+    def _divide(self, group: asyncio.TaskGroup) -> None:
+        is_wary, rightful = time.monotonic() < self._wary_until, shares(self.view.offers)
+        for site, standing in self.view.standings.items():
+            owner = self.view.owner_of(site)
+            if site in self.failures and all(self.connections(site).values()):
+                del self.failures[site]
+            if site in self.sites:
+                if rightful.get(site, self.name) != self.name and not is_wary:
+                    self.sites[site].stop()
+                continue
+            try:
+                refuse_if_foreign(site, standing.format, standing.mode, self._terms.mode)
+            except BadInput as error:
+                self._fail(site, error)
+            else:
+                is_free = owner == self.name or (self.view.is_free(site, self.name) and not is_wary)
+                if is_free and (owner or rightful.get(site) == self.name) and not self._is_resting(site):
+                    group.create_task(self._run_site(site, self._start(site, standing.owner)))
+        if not self.sites and self.failures.keys() == self.files.keys():
+            for failure in (each for each in self.failures.values() if isinstance(each.error, BadInput)):
+                raise failure.error
+
+    def _start(self, site: str, predecessor: str) -> RunningSite:
+        files, store = self.files[site], Store(self.redis, site, self._terms, predecessor)
+        metrics = SiteMetrics(self.metrics, site)
+        writer = Writer(files.loaded.timetable, store, self.clock, self._scheduler, metrics, self.turns)
+        self.sites[site] = RunningSite(files, writer, self._broker, self.clock)
+        return self.sites[site]
+
+    async def _run_site(self, site: str, running: RunningSite) -> None:
+        logs.info("taking a site", site=site)
+        try:
+            await running.run(self._optimising)
+            logs.info("a site is given up", site=site)
+        except ExceptionGroup as group:
+            if group.subgroup(Fenced):
+                logs.warning("another replica has taken a site", site=site)
+            else:
+                self._fail(site, first_of(group))
+        finally:
+            running.writer.drop_alarm()
+        with suppress(*UNAVAILABLE):
+            await running.writer.store.release()
+        del self.sites[site]
+        self.metrics.forget(site)
+
+    def _is_resting(self, site: str) -> bool:
+        return site in self.failures and time.monotonic() < self.failures[site].until
+
+    def _fail(self, site: str, error: BaseException) -> None:
+        """Another replica may try it meanwhile."""
+        if not self._is_resting(site):
+            rest = (
+                min(_LONGEST_REST_SECONDS, 2 * self.failures[site].rest)
+                if site in self.failures
+                else _FIRST_REST_SECONDS
+            )
+            self.failures[site] = Failure(error, rest, time.monotonic() + rest)
+            logs.error(
+                "a site has failed", error if not isinstance(error, BadInput) else None, site=site, why=str(error)
+            )
+
+    async def _watch_files(self) -> None:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            for files in self.files.values():
+                await files.look()
+
+    async def _stay_prepared(self) -> None:
+        """One site at a time, so that neither a takeover nor a new day has to do it for all at once."""
+        for files in cycle(self.files.values()):
+            await asyncio.sleep(_ROUND_SECONDS / len(self.files))
+            await self.turns.for_a_chore()
+            if self.has_store and files.id not in self.failures:
+                window.prepare(files.loaded.timetable, int(self.clock.now()))
+
+
+def first_of(error: BaseException) -> BaseException:
+    return first_of(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

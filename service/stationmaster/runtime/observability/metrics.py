@@ -1,0 +1,219 @@
+"""Prometheus metrics. No label holds a train's number, so the number of series depends on the site alone."""
+
+import asyncio
+from collections import Counter as Tally
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from itertools import chain
+from typing import NamedTuple, get_args
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from stationmaster.live.state import Snapshot, StepOutcome
+from stationmaster.live.views import statistics
+from stationmaster.live.views.alerts import alerts
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.published import AlertKind, EventStatus, FeedStatus, ListedBottleneck
+from stationmaster.model.trains.train import Status
+from stationmaster.runtime.loop_priority import LongChore
+
+_SAMPLES_IN_A_PART = 100
+_FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
+_MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
+
+_GAUGES = {
+    "site_served": ("Whether some replica runs the site, with both its servers.",),
+    "site_failed": ("Whether the site has failed on this replica, and is served by none.",),
+    "connection_up": ("Whether the site can use this server.", "server"),
+    "feed_up": ("Whether a feed's URL or broker can be reached.", "feed"),
+    "files_refused": ("Whether the site's files have changed, and the change is not in use.",),
+    "plan_version": ("The version of the published plan.",),
+    "feed_age_seconds": ("Time since the last event, or since the first start, on the site's clock.",),
+    "trains": ("Trains in the look-ahead window.", "status"),
+    "alerts": ("Alerts in force.", "kind"),
+    "trains_waiting_outside": ("Trains that are due at the home station and have not arrived.",),
+    "planned_waiting_outside_seconds": ("Waiting outside the home station that the plan foresees.",),
+    "track_occupied": ("Whether a train is on the track.", "station", "track"),
+    "track_occupancy_ratio": ("The share of the next hour for which the track is taken.", "station", "track"),
+    "bottleneck_occupancy_ratio": ("The share of the next hour for which it is taken.", "station", "bottleneck"),
+    "caused_waiting_seconds": ("Waiting still to come, by where its cascade begins.", "kind", "station", "name"),
+    "manual_mode": ("Whether the service only checks and warns.",),
+    "congested": ("Whether the traffic was congested at the last review.",),
+    "ruling_block_load_ratio": ("The share of the busiest block's time that the trains due need.",),
+}
+
+
+class Watched(NamedTuple):
+    site: Site
+    snapshot: Snapshot
+    connections: dict[str, bool]
+    bottlenecks: Callable[[], Sequence[ListedBottleneck]]
+    feeds: Sequence[FeedStatus]
+    are_files_refused: bool
+
+
+class Replica(NamedTuple):
+    now: int
+    has_store: bool
+    replicas: int
+    served: dict[str, bool]  # each site, wherever it runs
+    failed: Sequence[str]
+    watched: Sequence[Watched]  # those that run here
+
+
+async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
+    now, has_store, replicas, served, failed, watched = replica
+    families = {
+        name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
+        for name, (text, *labels) in _GAUGES.items()
+    }
+    for site, is_served in served.items():
+        families["site_served"].add_metric([site], is_served)
+        families["site_failed"].add_metric([site], site in failed)
+    for each in watched:
+        for name, value, *labels in _readings(each, now):
+            families[name].add_metric([each.site.id, *labels], value)
+        await chore.rest_if_due()
+    return [
+        GaugeMetricFamily("stationmaster_store_up", "Whether this replica can write to Redis.", has_store),
+        GaugeMetricFamily("stationmaster_replicas", "How many replicas this one knows to be alive.", replicas),
+        *families.values(),
+    ]
+
+
+class _Part(NamedTuple):
+    """So many of a family's samples as can be written in a stint."""
+
+    family: Metric
+    start: int
+
+    def collect(self) -> Iterator[Metric]:
+        part = copy(self.family)
+        part.samples = part.samples[self.start : self.start + _SAMPLES_IN_A_PART]
+        yield part
+
+    def as_text(self) -> bytes:
+        text = generate_latest(self)
+        return text.split(b"\n", 2)[2] if self.start else text  # HELP and TYPE stand once
+
+
+class Metrics:
+    """Counters move as things happen; gauges are read from the published plans when they are scraped."""
+
+    def __init__(self) -> None:
+        self.registry, self._by_site = CollectorRegistry(), list[Counter | Histogram]()
+        self._scraping = asyncio.Lock()
+        disable_created_metrics()  # type: ignore[no-untyped-call]  # more series, which nothing reads
+        ProcessCollector(registry=self.registry)
+        text = "HTTP requests turned away for their host, origin, credentials or rate."
+        self.refusals = Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
+        for status in ("401", "403", "421", "429"):
+            self.refusals.labels(status)
+        self.events = self._counter("events", "Events by outcome.", "outcome")
+        self.track_changes = self._counter("track_changes", "Stops given another track.", "announced")
+        self.stops = self._counter("stops", "Stops made at the home station, within 5 min of time or not.", "punctual")
+        self.searches = self._counter("searches", "Searches of the optimiser: done, or failed.", "outcome")
+        self.saved = self._counter("saved_cost", "What the optimiser has saved.")
+        self.feeds = self._counter("feed_items", "A feed's messages, their entries, and its events.", "feed", "outcome")
+        self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
+        self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
+        self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
+        self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
+
+    async def as_text(self, replica: Replica, chore: LongChore) -> bytes:
+        texts = []
+        async with self._scraping:
+            for family in chain(await _gauges(replica, chore), self.registry.collect()):
+                for start in range(0, len(family.samples) or 1, _SAMPLES_IN_A_PART):
+                    await chore.rest_if_due()
+                    texts.append(_Part(family, start).as_text())
+        return b"".join(texts)
+
+    def forget(self, site: str) -> None:
+        """Its next owner counts from nothing, which Prometheus takes in its stride."""
+        for metric in self._by_site:
+            metric.remove_by_labels({"site": site})
+
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        self._by_site.append(made := Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry))
+        return made
+
+    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> Histogram:
+        made = Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
+        self._by_site.append(made)
+        return made
+
+
+class SiteMetrics:
+    def __init__(self, metrics: Metrics, site: str) -> None:
+        self._site, self._feeds = site, metrics.feeds
+        self._events = {status: metrics.events.labels(site, status) for status in get_args(EventStatus)}
+        self._changes = {flag: metrics.track_changes.labels(site, str(flag).lower()) for flag in (True, False)}
+        self._stops = {flag: metrics.stops.labels(site, str(flag).lower()) for flag in (True, False)}
+        self._searches = [metrics.searches.labels(site, outcome) for outcome in ("failed", "done")]
+        self._saved = metrics.saved.labels(site)
+        self._decision, self._commit = metrics.decision.labels(site), metrics.commit.labels(site)
+        self._waiting, self._lateness = metrics.waiting.labels(site), metrics.lateness.labels(site)
+
+    def count_search(self, is_done: bool) -> None:
+        self._searches[is_done].inc()
+
+    def count_feed(self, feed: str, outcome: str, count: int) -> None:
+        self._feeds.labels(self._site, feed, outcome).inc(count)
+
+    def count_event(self, status: EventStatus) -> None:
+        self._events[status].inc()
+
+    def observe(self, site: Site, outcome: StepOutcome, deciding_seconds: float, storing_seconds: float) -> None:
+        if outcome.gained > 0:
+            self._saved.inc(outcome.gained)
+        if outcome.receipts:
+            self._decision.observe(deciding_seconds)
+            self._commit.observe(storing_seconds)
+        for change in outcome.changes.values():
+            for was_announced in statistics.track_changes(site, change, outcome.head.now):
+                self._changes[was_announced].inc()
+            for stop in statistics.completed_stops(site, change):
+                self._stops[stop.lateness <= statistics.PUNCTUAL].inc()
+                self._lateness.observe(stop.lateness)
+                self._waiting.observe(stop.waiting)
+
+
+def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
+    site, snapshot, connections, bottlenecks, feeds, are_files_refused = watched
+    yield "files_refused", are_files_refused
+    yield from (("feed_up", not feed["failure"], feed["feed"]) for feed in feeds)
+    for server, is_up in connections.items():
+        yield "connection_up", is_up, server
+    yield "plan_version", snapshot.head.version
+    if not snapshot.head.version:
+        return
+    yield "feed_age_seconds", max(0, now - snapshot.head.last_news)
+    statuses = Tally(train.status for train in snapshot.trains)
+    yield from (("trains", statuses[status], status) for status in get_args(Status))
+    kinds = Tally(alert.kind for alert in alerts(site, snapshot))
+    yield from (("alerts", kinds[kind], kind) for kind in get_args(AlertKind))
+    yield "manual_mode", snapshot.head.mode_at(site) == "manual"
+    if traffic := snapshot.head.traffic:
+        yield "congested", traffic.is_congested
+        yield "ruling_block_load_ratio", traffic.load
+    caused: dict[tuple[str, str, str], float] = defaultdict(float)
+    for each in bottlenecks():  # a block and its bypass have the same labels
+        caused[each["kind"], each["station"], each["name"]] += each["minutes"] * 60
+    yield from (("caused_waiting_seconds", round(seconds), *labels) for labels, seconds in caused.items())
+    waits = list(statistics.waits_ahead(site, snapshot.trains))
+    yield "trains_waiting_outside", sum(due < now for due, _ in waits)
+    yield "planned_waiting_outside_seconds", sum(seconds for _, seconds in waits)
+    for resource, (is_taken, share) in statistics.occupancy(site, snapshot.trains, now).items():
+        yield f"{resource.kind}_occupancy_ratio", share, resource.station, resource.name
+        if resource.kind == "track":
+            yield "track_occupied", is_taken, resource.station, resource.name

@@ -1,0 +1,1 @@
+"""A site's state and journal in Redis."""

@@ -1,0 +1,113 @@
+"""Reads the journal back. Memory holds only an index of it, which is made when it is first needed."""
+
+import asyncio
+from bisect import bisect_left, bisect_right
+from collections.abc import AsyncIterator, Iterable
+from typing import Any, NamedTuple
+
+from redis.asyncio import Redis
+
+from stationmaster.formats.storage.journal import JournalRecord
+from stationmaster.model.times import DAY, Instant
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import Train
+from stationmaster.runtime.observability import logs
+
+_REACH = 2 * DAY  # half a day of replay, and the plans that were by then a day and a half old
+_PAGE = 200  # few, so that an event need not wait while many are read
+_LONGEST_HISTORY = 500
+
+
+class _Mark(NamedTuple):
+    at: Instant
+    id: bytes
+    keys: tuple[RunKey, ...]
+
+
+class Past(NamedTuple):
+    """The last record up to an instant, and those that hold each train as it then was."""
+
+    at: Instant
+    last: JournalRecord
+    sources: list[tuple[JournalRecord, list[RunKey]]]
+
+
+class Archive:
+    def __init__(self, redis: Redis, key: str) -> None:
+        self._redis, self._key = redis, key
+        self._marks: list[_Mark] = []
+        self._newest = b"0"
+        self._reading = asyncio.Lock()
+
+    async def past(self, at: Instant, now: Instant) -> Past | None:
+        """Before the journal begins, its beginning."""
+        if not (marks := await self._index(now)):
+            return None
+        at = max(at, marks[0].at, now - DAY // 2)
+        marks = marks[: bisect_right(marks, at, key=_time)]
+        holders = {key: mark.id for mark in marks for key in mark.keys}
+        wanted: dict[bytes, list[RunKey]] = {marks[-1].id: []}
+        for key, holder in holders.items():
+            wanted.setdefault(holder, []).append(key)
+        records = await self._fetch(wanted)
+        if marks[-1].id not in records:
+            return None
+        return Past(at, records[marks[-1].id], [(record, wanted[name]) for name, record in records.items()])
+
+    async def about(self, key: RunKey, now: Instant) -> list[JournalRecord]:
+        names = [mark.id for mark in await self._index(now) if key in mark.keys]
+        return list((await self._fetch(names[-_LONGEST_HISTORY:])).values())
+
+    async def trains_of(self, date: str, midnight: Instant) -> list[Train]:
+        """Each train of a date, as it was last written."""
+        found: dict[RunKey, Train] = {}
+        async for record in self.backwards():
+            if record.at < midnight - _REACH:
+                break
+            if keys := [key for key in record.keys if key.date == date and key not in found]:
+                found.update(zip(keys, record.trains(keys), strict=True))
+        return list(found.values())
+
+    async def backwards(self) -> AsyncIterator[JournalRecord]:
+        cursor = b"+"
+        while page := await self._page(cursor, b"-"):
+            cursor = b"(" + page[-1][0]
+            for _, record in self._readable(page):
+                yield record
+
+    async def _index(self, now: Instant) -> list[_Mark]:
+        async with self._reading:
+            fresh: list[_Mark] = []
+            newest, cursor = self._newest, b"+"
+            while page := await self._page(cursor, b"(" + self._newest):
+                records = self._readable(page)
+                fresh += (_Mark(record.at, name, record.keys) for name, record in records if record.has_state)
+                newest, cursor = page[0][0] if cursor == b"+" else newest, b"(" + page[-1][0]
+                if records and records[-1][1].at < now - _REACH:
+                    break
+            marks = [*self._marks, *reversed(fresh)]
+            self._marks, self._newest = marks[bisect_left(marks, now - _REACH, key=_time) :], newest
+            return self._marks
+
+    def _readable(self, page: Any) -> list[tuple[bytes, JournalRecord]]:
+        records = []
+        for name, fields in page:
+            try:
+                records.append((name, JournalRecord(fields)))
+            except (ValueError, LookupError, TypeError):
+                logs.warning(f"record {name.decode()} of {self._key} is damaged, and is left out")
+        return records
+
+    async def _page(self, before: bytes, after: bytes) -> Any:
+        return await self._redis.xrevrange(self._key, before, after, _PAGE)
+
+    async def _fetch(self, names: Iterable[bytes]) -> dict[bytes, JournalRecord]:
+        """Any that Redis has lost are left out."""
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            for name in names:
+                pipeline.xrange(self._key, name, name)
+            return {name: JournalRecord(fields) for found in await pipeline.execute() for name, fields in found}
+
+
+def _time(mark: _Mark) -> Instant:
+    return mark.at

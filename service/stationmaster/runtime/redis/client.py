@@ -1,0 +1,116 @@
+"""The connection to Redis: direct, or to whichever server Sentinel names as the master."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from hashlib import sha1
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from redis.asyncio import Redis, Sentinel
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError, RedisError
+
+from stationmaster.model.errors import BadInput
+from stationmaster.runtime.addresses import parse_address
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.secrets import Tls, remember, secret
+
+UNAVAILABLE = (RedisError, OSError)
+_TIMEOUT_SECONDS = 2
+_REPLICA_MILLISECONDS = 1000
+_SENTINEL_PORT = 26379
+_EXAMPLE = "Write it like redis://127.0.0.1:6379/0, or redis+sentinel://HOST:26379,HOST:26379/MASTER/0."
+
+
+class NotReplicated(RedisError):
+    pass
+
+
+def connect(url: str, is_embedded: bool = False) -> Redis:
+    url = url if "://" in url else f"redis://{url}"
+    # Its users retry, so that they can say meanwhile that they are not ready.
+    options: dict[str, Any] = {"socket_timeout": _TIMEOUT_SECONDS, "socket_connect_timeout": _TIMEOUT_SECONDS}
+    options |= {"retry": Retry(NoBackoff(), 0), "max_connections": 10_000}
+    if url.startswith("rediss"):
+        tls = Tls.of("STATIONMASTER_REDIS")
+        options |= {"ssl_ca_certs": tls.authority, "ssl_certfile": tls.certificate, "ssl_keyfile": tls.key}
+        options |= {"ssl_check_hostname": True}
+    elif not is_embedded:
+        Tls.refuse_if_set("STATIONMASTER_REDIS", "--redis", "rediss")
+    login: dict[str, Any] = (
+        {}
+        if is_embedded
+        else {
+            "username": os.environ.get("STATIONMASTER_REDIS_USERNAME"),
+            "password": secret("STATIONMASTER_REDIS_PASSWORD"),
+        }
+    )
+    try:
+        if url.startswith(("redis+sentinel://", "rediss+sentinel://")):
+            return _by_sentinel(url, options, login)
+        # redis-py would take a database that is not a number for database 0.
+        if not url.startswith("unix:") and not re.fullmatch(r"/?[0-9]*", urlsplit(url).path):
+            raise ValueError
+        remember(unquote(urlsplit(url).password or ""))
+        client: Redis = Redis.from_url(url, **options, **login)
+        client.connection_pool.make_connection()  # type: ignore[no-untyped-call]  # finds unknown options now
+    except (ValueError, TypeError):
+        raise BadInput(f"--redis is not an address. {_EXAMPLE}") from None
+    return client
+
+
+def _by_sentinel(url: str, options: dict[str, Any], login: dict[str, Any]) -> Redis:
+    parts = re.fullmatch(r"[^/]+//(?:([^:@/]*):([^@/]*)@)?([^/@]+)/([^/?]+)(?:/([0-9]*))?", url)
+    if not parts:
+        raise ValueError
+    if parts[2]:
+        login = {"username": unquote(parts[1]) or None, "password": remember(unquote(parts[2]))}
+    hosts = [parse_address(host, "--redis", ("",), _SENTINEL_PORT) for host in parts[3].split(",")]
+    options |= {"ssl": True} if url.startswith("rediss") else {}
+    theirs = options | {
+        "password": secret("STATIONMASTER_SENTINEL_PASSWORD"),
+        "socket_timeout": 0.5,
+        "socket_connect_timeout": 0.5,
+    }
+    sentinel = Sentinel([(each.host, each.port) for each in hosts], sentinel_kwargs=theirs)
+    client: Redis = sentinel.master_for(unquote(parts[4]), db=int(parts[5] or 0), **options, **login)
+    return client
+
+
+async def warn_if_it_can_forget(redis: Redis) -> None:
+    with suppress(*UNAVAILABLE):  # its user may not be allowed to ask
+        about = await redis.info()
+        if about.get("aof_enabled") == 0:
+            logs.warning("Redis can lose events that have a receipt: set `appendonly yes`")
+        if about.get("maxmemory") and about.get("maxmemory_policy") != "noeviction":
+            logs.warning("Redis can evict trains when it is full: set `maxmemory-policy noeviction`")
+
+
+class Script:
+    def __init__(self, source: str) -> None:
+        self._source, self._digest = source, sha1(source.encode(), usedforsecurity=False).hexdigest()
+
+    async def run(self, redis: Redis, keys: Sequence[str], arguments: Sequence[Any], replicas: int = 0) -> Any:
+        """Returns once so many of Redis's replicas have all that it wrote, and all that was written before."""
+        try:
+            return await self._run(redis, ("EVALSHA", self._digest, len(keys), *keys, *arguments), replicas)
+        except NoScriptError:
+            return await self._run(redis, ("EVAL", self._source, len(keys), *keys, *arguments), replicas)
+
+    async def _run(self, redis: Redis, command: Sequence[Any], replicas: int) -> Any:
+        if not replicas:
+            return await redis.execute_command(*command)  # type: ignore[no-untyped-call]
+        async with redis.pipeline(transaction=False) as pipeline:  # WAIT is about its own connection
+            pipeline.execute_command(*command)
+            pipeline.wait(replicas, _REPLICA_MILLISECONDS)
+            answer, reached = await pipeline.execute(raise_on_error=False)
+        # Raised here, since the pipeline's own error would quote the whole command.
+        for error in (each for each in (answer, reached) if isinstance(each, Exception)):
+            raise error
+        if reached < replicas:
+            await redis.connection_pool.disconnect(inuse_connections=False)  # this may be a master no longer
+            raise NotReplicated(f"{reached} of its replicas answer, and {replicas} must")
+        return answer

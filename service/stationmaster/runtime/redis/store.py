@@ -1,0 +1,155 @@
+"""A site's state in Redis. Only the process that opened it last may write: an older one is fenced off."""
+
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+from itertools import chain
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+from redis.asyncio import Redis
+
+from stationmaster.formats.storage import journal, records
+from stationmaster.live.state import IDS_ARE_KEPT_FOR, Head, SiteState
+from stationmaster.model.errors import BadInput
+from stationmaster.model.times import DAY, Instant
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import Train
+from stationmaster.runtime.addresses import escaped
+from stationmaster.runtime.redis.archive import Archive
+from stationmaster.runtime.redis.client import Script
+
+_COMMIT, _TAKE_OVER = (
+    Script(files(__package__).joinpath(f"{name}.lua").read_text()) for name in ("commit", "take_over")
+)
+_RELEASE = Script("if redis.call('HGET', KEYS[1], 'epoch') == ARGV[1] then redis.call('HDEL', KEYS[1], 'owner') end")
+
+
+class Fenced(Exception):
+    """Another process has opened this site since."""
+
+
+class Behind(Exception):
+    """Redis has lost commits that it once confirmed."""
+
+
+class Keys(NamedTuple):
+    meta: str
+    trains: str
+    seen: str
+    journal: str
+
+    @classmethod
+    def of(cls, site: str) -> "Keys":
+        return cls(*(f"stationmaster:{{{escaped(site)}}}:{part}" for part in cls._fields))
+
+
+class Retention(NamedTuple):
+    replicas: int  # of Redis, that must have each write
+    journal_days: int
+
+
+class StoreSettings(NamedTuple):
+    """On which one process stores all its sites."""
+
+    owner: str
+    mode: str  # live or rehearsal
+    keeping: Retention
+
+
+class Commit(NamedTuple):
+    head: Head
+    trains: Iterable[Train]
+    forgotten: Iterable[RunKey]
+    ids: Mapping[str, Instant]
+    journal_entry: bytes | None
+    whole: bool = False  # it replaces all that is stored, the journal aside
+
+
+def refuse_if_foreign(site: str, found_format: str, found_mode: str, mode: str | None = None) -> None:
+    if found_format not in ("", str(records.FORMAT)):
+        raise BadInput(
+            f"Site {site} is stored in format {found_format}, and this version reads format {records.FORMAT}. "
+            "Upgrade Stationmaster, or use other storage."
+        )
+    if mode and found_mode not in ("", mode):
+        raise BadInput(
+            f"The stored state of site {site} is {found_mode} data, which a {mode} run must not use. "
+            "Give another --data folder or Redis database."
+        )
+
+
+class Store:
+    """`predecessor` is the owner, gone or none, from which the site is to be taken."""
+
+    def __init__(self, redis: Redis, site: str, terms: StoreSettings, predecessor: str) -> None:
+        self._redis, self._site, self._terms, self._predecessor = redis, site, terms, predecessor
+        self._keys = Keys.of(site)
+        self._epoch = self._number = 0
+        self.archive = Archive(redis, self._keys.journal)
+
+    @property
+    def position(self) -> tuple[int, int]:
+        """Its epoch, and the number of its last commit."""
+        return self._epoch, self._number
+
+    async def open(self, timezone: str) -> SiteState:
+        owner, mode, keeping = self._terms
+        arguments = records.FORMAT, mode, owner, self._predecessor, timezone
+        *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, keeping.replicas)
+        refuse_if_foreign(self._site, found[0].decode(), found[1].decode(), mode)
+        if not epoch:
+            raise Fenced(self._site)
+        self._epoch = epoch
+        return await self.read()
+
+    async def release(self) -> None:
+        await _RELEASE.run(self._redis, [self._keys.meta], [self._epoch])
+
+    async def read(self) -> SiteState:
+        async with self._redis.pipeline(transaction=True) as pipeline:
+            pipeline.hmget(self._keys.meta, ["commit", "head"])
+            pipeline.hvals(self._keys.trains)
+            pipeline.zrange(self._keys.seen, 0, -1, withscores=True)
+            (number, head), dumps, ids = await pipeline.execute()
+        self._number = int(number or 0)
+        try:
+            return SiteState(
+                records.load_head(head) if head else Head(),
+                tuple(sorted(map(records.load_train, dumps), key=lambda train: (train.run.entry, train.key))),
+                {event_id.decode(): int(time) for event_id, time in ids},
+            )
+        except ValidationError as error:
+            why = error.errors()[0]["msg"]
+            raise BadInput(
+                f"The stored state of site {self._site} is damaged ({why}). Restore it from a backup."
+            ) from None
+
+    async def write(self, commit: Commit) -> None:
+        """If this raises a `RedisError`, the commit may or may not be stored: write the same one again."""
+        trains = {records.dump_key(train.key): records.dump_train(train) for train in commit.trains}
+        head, forgotten = records.dump_head(commit.head), [records.dump_key(key) for key in commit.forgotten]
+        owner, mode, keeping = self._terms
+        arguments: list[Any] = [
+            *(records.FORMAT, mode, owner, self._epoch, self._number + 1, int(commit.whole), head),
+            *(commit.head.now, IDS_ARE_KEPT_FOR, keeping.journal_days * DAY),
+            *((commit.journal_entry, *journal.packed(head, trains)) if commit.journal_entry else (b"",) * 3),
+            *(len(trains), *chain(*trains.items()), len(forgotten), *forgotten),
+            *(len(commit.ids), *chain(*commit.ids.items())),
+        ]
+        answer = await _COMMIT.run(self._redis, self._keys, arguments, keeping.replicas)
+        if answer != b"stored":
+            raise Fenced(self._site) if answer == b"fenced" else Behind(self._site)
+        self._number += 1
+
+    async def confirm(self) -> tuple[int, int]:
+        """That the site is still ours. Returns the position that Redis has."""
+        answer: Any = await self._redis.hmget(self._keys.meta, ["epoch", "commit"])
+        epoch, number = (int(value or 0) for value in answer)
+        if epoch > self._epoch:
+            raise Fenced(self._site)
+        return epoch, number
+
+    async def verify(self) -> None:
+        """That Redis also still holds our last commit."""
+        if await self.confirm() != self.position:
+            raise Behind(self._site)

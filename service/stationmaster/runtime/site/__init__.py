@@ -1,0 +1,1 @@
+"""The tasks that run one site. `running_site` starts them."""

@@ -1,0 +1,139 @@
+"""A site's link to the broker: events in; receipts and retained topics out; back by itself when it drops."""
+
+import asyncio
+import time
+from collections import deque
+from contextlib import suppress
+from functools import partial
+
+import aiomqtt
+from pydantic_core import to_json
+
+from stationmaster.model.events.kinds import LARGEST_EVENT_BYTES
+from stationmaster.model.published import Receipt
+from stationmaster.runtime.addresses import Address, session_of, topic
+from stationmaster.runtime.backoff import Backoff
+from stationmaster.runtime.broker import mqtt
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.site.writer import Message, Writer
+
+_STEADY_SECONDS = 5  # a connection that lasts this long resets the back-off
+_QUIET_SECONDS = 1  # the broker has sent all that it retains
+_LULL_SECONDS = 0.015  # a burst of events is over
+_LONGEST_LAG_SECONDS = 0.25
+_MOST_RECEIPTS_KEPT = 100_000
+
+
+class BrokerSession:
+    def __init__(self, writer: Writer, broker: Address) -> None:
+        self.is_ready = False
+        self._writer, self._broker, self._publication = writer, broker, writer.publication
+        self._topic = partial(topic, writer.site.id)
+        self._session_id, self._events = session_of(writer.site.id)
+        self._client: aiomqtt.Client | None = None
+        self._ready_at: float | None = None
+        self._unsent: deque[Receipt] = deque(maxlen=_MOST_RECEIPTS_KEPT)
+        self._stopping = asyncio.Event()
+
+    def stop(self) -> None:
+        """`run` sends what is left, says `offline`, and returns."""
+        self._stopping.set()
+
+    def tell(self, receipt: Receipt, came: tuple[aiomqtt.Client, aiomqtt.Message] | None = None) -> None:
+        """Publish a receipt, then acknowledge its message. If we die in between, it comes again, as a duplicate."""
+        if self._client is None:
+            self._unsent.append(receipt)
+            return
+        # On another connection than its own, a message's number is another message's.
+        message = came[1] if came and came[0] is self._client else None
+        mqtt.answer(self._client, self._topic("receipts"), to_json(receipt), message)
+
+    async def run(self) -> None:
+        await self._publication.exists.wait()
+        backoff, failure = Backoff(longest=2), None
+        while not self._stopping.is_set():
+            self._ready_at = None
+            await self._writer.confirm()
+            # In a task of its own, since a task group whose child fails leaves its task marked as being cancelled.
+            (outcome,) = await asyncio.gather(self._session(), return_exceptions=True)
+            try:
+                if outcome:
+                    raise outcome
+            except* aiomqtt.MqttError as errors:
+                if self._ready_at or str(errors.exceptions[0]) != failure:
+                    failure = str(errors.exceptions[0])
+                    logs.warning("the broker is not available", site=self._writer.site.id, error=failure)
+                if self._ready_at and time.monotonic() > self._ready_at + _STEADY_SECONDS:
+                    backoff.reset()
+                elif self._ready_at:
+                    logs.warning(
+                        "dropped soon after connecting: is another service running this site?",
+                        site=self._writer.site.id,
+                    )
+                await backoff.pause()
+
+    async def _session(self) -> None:
+        will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
+        async with mqtt.connection(self._broker, self._session_id, will) as client:
+            try:
+                # This may have been paused since it last asked, and must not now publish over the site's new owner.
+                await self._writer.confirm()
+                self._client = client
+                while self._unsent:
+                    self.tell(self._unsent.popleft())
+                await self._serve(client)
+                await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
+            except BaseException:
+                mqtt.abandon(client)  # so that the broker says `offline` for us
+                raise
+            finally:
+                self._client, self.is_ready = None, False
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(self._receive(client))]
+            await mqtt.subscribe(client, self._events)
+            self._publication.start_afresh()
+            await mqtt.publish(client, [*self._publication.posts(), (self._topic("status"), b"online", True)])
+            self.is_ready, self._ready_at = True, time.monotonic()
+            logs.info("the broker is available", site=self._writer.site.id, broker=self._broker)
+            tasks += map(group.create_task, (self._post(client), self._clear_leftovers(client)))
+            await self._stopping.wait()
+            for task in tasks:
+                task.cancel()
+
+    async def _receive(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            answer = partial(self.tell, came=(client, message))
+            if self._writer.is_full:  # the broker keeps what is not acknowledged
+                raise aiomqtt.MqttError("too many events are waiting, so it is asked to hold them back")
+            message.payload = message.payload[: LARGEST_EVENT_BYTES + 1]
+            self._writer.submit(Message(bytes(message.payload), answer, message.retain))
+
+    async def _post(self, client: aiomqtt.Client) -> None:
+        """News goes out at once, but in a burst the whole plan is not sent again for every event."""
+        publication, posted_at = self._publication, 0.0
+        while True:
+            await publication.has_news.wait()
+            version, since = None, time.monotonic()
+            while time.monotonic() < posted_at + _LONGEST_LAG_SECONDS and version != publication.snapshot.head.version:
+                version = publication.snapshot.head.version
+                await asyncio.sleep(_LULL_SECONDS)
+            await self._writer.turns.for_a_chore(since)
+            await mqtt.publish(client, publication.posts())
+            posted_at = time.monotonic()
+
+    async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
+        """Trains that left, and tracks that were removed, while we were away are still retained on the broker."""
+        found, filters = set(), [f"{self._topic(level)}/#" for level in ("allocations", "tracks", "forecasts")]
+        with suppress(aiomqtt.MqttError, TimeoutError):
+            async with mqtt.connection(self._broker) as reader:
+                await mqtt.subscribe(reader, *filters)
+                async with asyncio.timeout(_QUIET_SECONDS) as quiet:
+                    async for message in reader.messages:
+                        if message.retain and any(map(message.topic.matches, filters)):
+                            found.add(str(message.topic))
+                            quiet.reschedule(asyncio.get_running_loop().time() + _QUIET_SECONDS)
+        for name in sorted(found):
+            if name not in self._publication.retained:
+                await mqtt.publish(client, [(name, b"", True)])

@@ -1,0 +1,211 @@
+"""One feed of a running site. Whatever it sends or fails to send, nothing else stops."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, get_args
+
+import aiomqtt
+
+from stationmaster import __version__
+from stationmaster.feeds.journeys import BadMessage
+from stationmaster.feeds.messages import LARGEST_MESSAGE_BYTES, TOO_LARGE
+from stationmaster.feeds.translation import Outcome, Translator
+from stationmaster.model.published import FeedStatus, Receipt
+from stationmaster.model.times import MINUTE, iso
+from stationmaster.runtime.addresses import Address
+from stationmaster.runtime.backoff import Backoff
+from stationmaster.runtime.broker import mqtt
+from stationmaster.runtime.clock import Clock
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.secrets import hidden
+from stationmaster.runtime.site.feed_sources import Source
+from stationmaster.runtime.site.writer import Message, Writer
+
+if TYPE_CHECKING:
+    import httpx
+
+OUTCOMES = ("message", "bad_message", *get_args(Outcome), "event", "rejected_event")
+_LONGEST_PAUSE = 5 * MINUTE
+_TROUBLE_IS_SHOWN_FOR = 15 * MINUTE
+_MOST_REDIRECTS = 5
+_MOST_AT_ONCE = 200
+_MOST_QUEUED = 1000
+_SMALL_BYTES = 20_000  # read sooner than it could be handed to a thread
+
+
+class _Unavailable(Exception):
+    def __init__(self, why: str, pause: float = 0) -> None:
+        super().__init__(why)
+        self.pause = pause
+
+
+class FeedRunner:
+    def __init__(self, source: Source, translator: Translator, writer: Writer, broker: Address, clock: Clock) -> None:
+        self.name, self._translator, self._feed = translator.feed.label, translator, translator.feed
+        self._source, self._writer, self._broker, self._clock = source, writer, source.broker or broker, clock
+        self._counts, self._turn = Counter(dict.fromkeys(OUTCOMES, 0)), asyncio.Lock()
+        self._failures: dict[str, str] = {}  # by the way in
+        self._last_message: int | None = None
+        self._problem, self._problem_at = "", 0.0
+        self.has_started = asyncio.Event()
+
+    @property
+    def status(self) -> FeedStatus:
+        return {
+            "feed": self.name,
+            "format": self._feed.format,
+            "failure": " ".join(self._failures.values()) or None,
+            "last_message": iso(self._last_message, self._writer.site.zone) if self._last_message else None,
+            "last_problem": self._problem or None,
+            "counts": dict(self._counts),
+        }
+
+    @property
+    def trouble(self) -> str | None:
+        """For the display."""
+        if failure := self.status["failure"]:
+            return f"Feed {self.name} is not coming in. {failure}"
+        if not self._problem or time.monotonic() > self._problem_at + _TROUBLE_IS_SHOWN_FOR:
+            return None
+        kinds = ("bad_message", "broken", "unknown_train", "unknown_track", "rejected_event")
+        tally = ", ".join(f"{kind.replace('_', ' ')} {self._counts[kind]}" for kind in kinds if self._counts[kind])
+        return f"Feed {self.name}: {tally}. The last: {self._problem}"
+
+    async def run(self, may_connect: Callable[[], Awaitable[None]], earlier: "FeedRunner | None") -> None:
+        """`earlier` is the same feed as it was before the files changed."""
+        self._translator.start_after(earlier._translator if earlier else None)
+        async with asyncio.TaskGroup() as group:
+            if self._source.url:
+                group.create_task(self._poll(self._source.url))
+            if self._source.topics:
+                group.create_task(self._listen(may_connect))
+            else:
+                self.has_started.set()
+
+    async def _poll(self, url: str) -> None:
+        import httpx
+
+        headers = httpx.Headers({"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"})
+        headers.update(self._source.headers)
+        async with await asyncio.to_thread(httpx.AsyncClient, headers=headers, timeout=None) as client:
+            pause = usual = float(self._feed.every)
+            while True:
+                try:
+                    async with asyncio.timeout(self._feed.timeout):
+                        message = await _fetched(client, url)
+                except (_Unavailable, httpx.HTTPError, httpx.InvalidURL, TimeoutError, OSError, ValueError) as error:
+                    why = f"no answer in {self._feed.timeout} s" if isinstance(error, TimeoutError) else str(error)
+                    self._fail("url", f"Its URL fails: {why or type(error).__name__}.")
+                    wanted = max(2 * pause, error.pause if isinstance(error, _Unavailable) else 0)
+                    pause = min(wanted, max(usual, _LONGEST_PAUSE))
+                else:
+                    self._failures.pop("url", None)
+                    await self._take(message)
+                    pause = usual
+                await asyncio.sleep(pause)
+
+    async def _listen(self, may_connect: Callable[[], Awaitable[None]]) -> None:
+        backoff, topics = Backoff(longest=MINUTE if self._source.broker else 3), self._source.topics
+        while True:
+            await may_connect()
+            try:
+                async with mqtt.connection(self._broker, self._source.session, most_queued=_MOST_QUEUED) as client:
+                    await mqtt.subscribe(client, *topics)
+                    self._failures.pop("topic", None)
+                    self.has_started.set()
+                    async for message in client.messages:
+                        if any(map(message.topic.matches, topics)) and message.payload:  # a session outlives a setting
+                            await self._take(bytes(message.payload))
+                        mqtt.acknowledge(client, message)
+                        backoff.reset()
+            except aiomqtt.MqttError as error:
+                mqtt.raise_if_cancelled()
+                self._fail("topic", f"Its broker fails: {error}.")
+                self.has_started.set()
+                await backoff.pause()
+
+    async def _take(self, message: bytes) -> None:
+        """Returns once its events are stored."""
+        async with self._turn:
+            self._count("message")
+            self._last_message = now = int(self._clock.now())
+            read = partial(self._translator.read, message, now, self._writer.trains().values())
+            try:
+                reading = (
+                    await asyncio.sleep(0, read())
+                    if len(message) < _SMALL_BYTES and message[:1] != b"\x1f"
+                    else await asyncio.to_thread(read)
+                )
+            except Exception as error:
+                if not isinstance(error, BadMessage):
+                    logs.exception("a feed's message could not be read", site=self._writer.site.id, feed=self.name)
+                self._count("bad_message")
+                self._note(f"a message was refused: {error if isinstance(error, BadMessage) else 'see the log'}")
+                return
+            for outcome, count in reading.outcomes.items():
+                self._count(outcome, count)
+            for problem in list(reading.problems)[-1:]:
+                self._note(problem)
+            for first in range(0, len(reading.news), _MOST_AT_ONCE):
+                some = reading.news[first : first + _MOST_AT_ONCE]
+                for receipt in await asyncio.gather(*(self._submitted(news.payload) for news in some)):
+                    self._count("rejected_event" if receipt["status"] == "rejected" else "event")
+                    if receipt["status"] == "rejected":
+                        self._note(receipt["detail"])
+
+    def _submitted(self, payload: bytes) -> asyncio.Future[Receipt]:
+        answer: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
+
+        def tell(receipt: Receipt) -> None:
+            with suppress(asyncio.InvalidStateError):  # the feed has been stopped meanwhile
+                answer.set_result(receipt)
+
+        self._writer.submit(Message(payload, tell, sender=f"feed {self.name}"))
+        return answer
+
+    def _count(self, outcome: str, count: int = 1) -> None:
+        self._counts[outcome] += count
+        self._writer.metrics.count_feed(self.name, outcome, count)
+
+    def _note(self, problem: str) -> None:
+        problem = f"{problem[:300].encode(errors='replace').decode().removesuffix('.')}."
+        if problem != self._problem and time.monotonic() > self._problem_at + 1:
+            logs.warning("a feed has a problem", site=self._writer.site.id, feed=self.name, problem=problem)
+        self._problem, self._problem_at = problem, time.monotonic()
+
+    def _fail(self, way: str, why: str) -> None:
+        if self._failures.get(way) != (why := hidden(why)):
+            logs.warning("a feed is not available", site=self._writer.site.id, feed=self.name, why=why)
+        self._failures[way] = why
+
+
+async def _fetched(client: "httpx.AsyncClient", url: str) -> bytes:
+    """Still packed, if it came so: the translator unpacks it, within a limit."""
+    request = client.build_request("GET", url)
+    for _ in range(_MOST_REDIRECTS + 1):
+        response = await client.send(request, stream=True)
+        try:
+            if (onward := response.next_request) is None:
+                return await _body(response)
+        finally:
+            await response.aclose()
+        if onward.url.host != request.url.host:  # keys are for the host that they were given for
+            onward = type(request)("GET", onward.url, headers={"Accept-Encoding": "gzip"})
+        request = onward
+    raise _Unavailable("it redirects too often")
+
+
+async def _body(response: "httpx.Response") -> bytes:
+    if not response.is_success:
+        wait = response.headers.get("Retry-After", "")
+        raise _Unavailable(f"it answers {response.status_code}", int(wait[:6]) if wait.isdecimal() else 0)
+    body = bytearray()
+    async for chunk in response.aiter_raw():
+        body.extend(chunk)
+        if len(body) > LARGEST_MESSAGE_BYTES:
+            raise _Unavailable(TOO_LARGE)
+    return bytes(body)

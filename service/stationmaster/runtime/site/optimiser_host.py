@@ -1,0 +1,46 @@
+"""The child process of `optimising`: it answers one request after another, until standard input closes."""
+
+import gc
+import os
+import pickle
+import sys
+from contextlib import suppress
+from functools import lru_cache, partial
+
+from stationmaster.engine.nodes import JointProblem, Schedule
+from stationmaster.formats.storage import records
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.optimiser.search import Effort, search
+from stationmaster.planning.optimise.proposals import proposals
+from stationmaster.planning.plan_state import PlanState
+from stationmaster.runtime.site.optimiser_messages import Answer, Request, framed, read_framed
+
+_MOST_SITES = 500
+
+
+def _answer(site: Site, request: Request) -> list[Answer]:
+    head = records.load_head(request.head)
+    board = PlanState(site, map(records.load_train, request.trains), head.closures, head.restrictions)
+    found = proposals(board, request.horizon, partial(_solve, Effort(site.optimiser.search_for, seed=head.version)))
+    return [
+        Answer([*map(records.dump_train, before)], [*map(records.dump_train, after)], gain, until)
+        for before, after, gain, until in found
+    ]
+
+
+def _solve(effort: Effort, problem: JointProblem, start: Schedule) -> Schedule | None:
+    return search(problem, effort, start).schedule
+
+
+def _serve() -> None:
+    os.nice(10)  # the service comes first, but a busy machine must not starve it altogether
+    gc.set_threshold(20_000)  # as in the service
+    site_of = lru_cache(_MOST_SITES)(pickle.loads)  # what is worked out about a site is cached by its identity
+    while request := read_framed(sys.stdin.buffer):
+        sys.stdout.buffer.write(framed(_answer(site_of(request.site), request)))
+        sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    with suppress(BrokenPipeError):
+        _serve()

@@ -1,0 +1,118 @@
+"""One site as this process runs it: its writer, its link to the broker and its feeds."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from stationmaster.model.times import DAY, local
+from stationmaster.runtime.addresses import Address
+from stationmaster.runtime.clock import Clock
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.observability.metrics import Watched
+from stationmaster.runtime.site.broker_session import BrokerSession
+from stationmaster.runtime.site.feed_runner import FeedRunner
+from stationmaster.runtime.site.optimiser_process import OptimiserProcess
+from stationmaster.runtime.site.site_files import SiteFiles
+from stationmaster.runtime.site.writer import Writer
+
+_DRAIN_SECONDS = 3
+_RETRY_SECONDS = 2
+_WARNING_OF_THE_END = DAY
+
+
+class RunningSite:
+    def __init__(self, files: SiteFiles, writer: Writer, broker: Address, clock: Clock) -> None:
+        self.writer, self.link = writer, BrokerSession(writer, broker)
+        self.feeds: Sequence[FeedRunner] = ()
+        self.has_ended = self._is_lost = False
+        self._files, self._broker, self._clock = files, broker, clock
+        self._loaded, self._put_off = files.loaded, ""
+        self._stopping = asyncio.Event()
+
+    @property
+    def connections(self) -> dict[str, bool]:
+        is_listening = self.link.is_ready and all(feed.has_started.is_set() for feed in self.feeds)
+        return {"redis": self.writer.is_ready, "mqtt": is_listening}
+
+    @property
+    def is_serving(self) -> bool:
+        return self.writer.publication.exists.is_set() and not (
+            self._stopping.is_set() or self.has_ended or self._is_lost
+        )
+
+    def check(self, ours: tuple[int, int], stored: tuple[int, int]) -> None:
+        """With the epoch and the commit that we had before we asked Redis, and those that it then gave."""
+        self._is_lost |= 0 < ours[0] < stored[0] and ours[0] == self.writer.store.position[0]
+        self.writer.check(must_verify=self._is_lost or stored < ours)
+
+    @property
+    def refusal(self) -> str | None:
+        """Why the files as they now stand are not in use."""
+        return self._files.refusal or self._put_off or None
+
+    def troubles(self) -> Iterator[str]:
+        if self.refusal:
+            yield f"The changed files are not in use. {self.refusal}"
+        last, soon = self.writer.timetable.last_date, int(self._clock.now()) + _WARNING_OF_THE_END
+        if local(soon, self.writer.site.zone).date() >= last:
+            yield f"The timetable has no trains after {last}."
+        yield from filter(None, (feed.trouble for feed in self.feeds))
+
+    def watched(self) -> Watched:
+        published, feeds = self.writer.publication, [feed.status for feed in self.feeds]
+        return Watched(
+            self.writer.site, published.snapshot, self.connections, published.bottlenecks, feeds, bool(self.refusal)
+        )
+
+    def stop(self) -> None:
+        """`run` stores and answers the events in hand, says `offline`, and returns."""
+        self._stopping.set()
+
+    async def run(self, optimising: OptimiserProcess) -> None:
+        try:
+            async with asyncio.TaskGroup() as group:
+                parts = {part: group.create_task(part.run()) for part in (self.writer, self.link)}
+                sidelines = [
+                    group.create_task(self._follow_the_files()),
+                    group.create_task(optimising.attend(self.writer)),
+                ]
+                await self._stopping.wait()
+                for task in sidelines:
+                    task.cancel()
+                for part, task in parts.items():
+                    part.stop()
+                    # One whose server is away cannot finish. It has acknowledged nothing that it holds, so it can go.
+                    await asyncio.wait([task], timeout=_DRAIN_SECONDS * part.is_ready)
+                    task.cancel()
+        finally:
+            self.has_ended = True
+
+    async def _follow_the_files(self) -> None:
+        await self.writer.publication.exists.wait()
+        while True:
+            earlier, self.feeds = {feed.name: feed for feed in self.feeds}, []
+            self.feeds = [FeedRunner(*feed, self.writer, self._broker, self._clock) for feed in self._loaded.feeds]
+            async with asyncio.TaskGroup() as group:
+                tasks = [
+                    group.create_task(feed.run(self.writer.confirm, earlier.get(feed.name))) for feed in self.feeds
+                ]
+                await self._adopt_a_change()
+                for task in tasks:
+                    task.cancel()
+
+    async def _adopt_a_change(self) -> None:
+        while True:
+            if self._files.loaded is self._loaded or self._put_off:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._files.has_changed.wait(), _RETRY_SECONDS if self._put_off else None)
+            self._files.has_changed.clear()
+            if (loaded := self._files.loaded) is self._loaded:
+                continue
+            why = await self.writer.adopt(loaded.timetable)
+            if why != self._put_off and why:
+                logs.warning("the changed files must wait", site=self._files.id, why=why)
+            self._put_off = why
+            if not why:
+                logs.info("the changed files are in use", site=self._files.id)
+                self._loaded = loaded
+                return

@@ -1,0 +1,83 @@
+"""A site's files, read again when they change. If the new ones are bad, the old ones stay."""
+
+import asyncio
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from stationmaster.feeds.translation import Translator
+from stationmaster.feeds.translators import translator
+from stationmaster.formats.site.loading import beside, load, site_file_in, timetable_file_of
+from stationmaster.formats.site.site_file import read_site
+from stationmaster.model.errors import BadInput, InputProblem
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.optimiser.library import library
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.site.feed_sources import Source, source_of
+
+_Stamps = dict[Path, tuple[int, int, int] | None]
+
+
+class Loaded(NamedTuple):
+    timetable: Timetable
+    feeds: Sequence[tuple[Source, Translator]]
+
+
+class SiteFiles:
+    def __init__(self, path: Path, policy: str | None) -> None:
+        self._path, self._policy = site_file_in(path), policy
+        self._read_at = self._seen = _stamps([self._path])
+        self.loaded = self._load()
+        self.id = self.loaded.timetable.site.id
+        self.refusal: str | None = None
+        self.has_changed = asyncio.Event()
+
+    async def look(self) -> None:
+        """A file is read only once it has stayed the same from one look to the next, since it may be half written."""
+        before, self._seen = self._seen, _stamps(list(self._read_at))
+        if self._seen == self._read_at or self._seen != before:
+            return
+        self._read_at = self._seen
+        try:
+            loaded = await asyncio.to_thread(self._load)
+            if (name := loaded.timetable.site.id) != self.id:
+                raise BadInput(InputProblem(f"the id has changed to '{name}'. That needs a restart.", str(self._path)))
+        except BadInput as error:
+            more = f" And {len(error.problems) - 1} more, which `stationmaster check` lists." * (
+                len(error.problems) > 1
+            )
+            self.refusal = f"{error.problems[0]}{more}"
+            logs.warning("the changed files are refused, and the old ones stay", site=self.id, why=self.refusal)
+        except Exception:
+            self.refusal = "Through a fault in Stationmaster, they cannot be read. The log has the details."
+            logs.exception("the changed files cannot be read", site=self.id)
+        else:
+            self.loaded, self.refusal = loaded, None
+            self.has_changed.set()
+
+    def _load(self) -> Loaded:
+        # Stamped before they are read, so that a change in between is seen at the next look.
+        own = _stamps([self._path])
+        self._read_at = self._read_at | own
+        self._read_at = own | _stamps(self._named_by(read_site(self._path)))
+        timetable = load(self._path, policy=self._policy)
+        if timetable.site.policy == "optimise":
+            library()  # says now if it is missing
+        feeds = timetable.site.feeds
+        return Loaded(timetable, [(source_of(f, timetable.site), translator(f, timetable, self._path)) for f in feeds])
+
+    def _named_by(self, site: Site) -> list[Path]:
+        schedules = (beside(self._path, feed.schedule) for feed in site.feeds if feed.schedule)
+        return [*filter(None, [timetable_file_of(self._path, site)]), *schedules]
+
+
+def _stamps(paths: Sequence[Path]) -> _Stamps:
+    stamps: _Stamps = dict.fromkeys(paths)
+    for path in paths:
+        try:
+            status = path.stat()
+        except (OSError, ValueError):
+            continue
+        stamps[path] = status.st_mtime_ns, status.st_size, status.st_ino
+    return stamps

@@ -1,0 +1,294 @@
+"""The one task that changes a site: take a batch, step the core, commit, and only then answer."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
+
+from apscheduler.jobstores.base import JobLookupError
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+from stationmaster.formats.storage import journal
+from stationmaster.live import reconcile
+from stationmaster.live.site import LiveSite
+from stationmaster.live.state import SiteState, StepOutcome
+from stationmaster.model.errors import BadInput
+from stationmaster.model.events.kinds import Event, Unreadable, parse_event
+from stationmaster.model.published import Receipt
+from stationmaster.model.times import HOUR, Instant, iso
+from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.optimise.proposals import Proposal
+from stationmaster.runtime.backoff import Backoff
+from stationmaster.runtime.clock import Clock
+from stationmaster.runtime.loop_priority import LoopPriority
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.observability.metrics import SiteMetrics
+from stationmaster.runtime.redis.client import UNAVAILABLE
+from stationmaster.runtime.redis.store import Behind, Commit, Store
+from stationmaster.runtime.site.publication import Publication
+
+_LARGEST_BATCH = 500
+_MOST_WAITING = 10_000
+_BREATH_SECONDS = 0.005  # between two proposals, for an event that is on its way in
+_Result = TypeVar("_Result")
+
+
+class Message(NamedTuple):
+    payload: bytes
+    answer: Callable[[Receipt], None]
+    is_retained: bool = False
+    sender: str | None = None  # if it is known for certain
+
+
+class Writer:
+    def __init__(
+        self,
+        timetable: Timetable,
+        store: Store,
+        clock: Clock,
+        scheduler: AsyncIOScheduler,
+        metrics: SiteMetrics,
+        turns: LoopPriority,
+    ) -> None:
+        self.site, self.timetable, self.archive = timetable.site, timetable, store.archive
+        self.publication = Publication(self.site)
+        self.is_ready = False
+        self.store, self._clock, self.turns = store, clock, turns
+        self._scheduler, self.metrics = scheduler, metrics
+        self._live = LiveSite(timetable)
+        self._inbox: deque[Message] = deque()
+        self._proposals: asyncio.Queue[Sequence[Proposal]] = asyncio.Queue()
+        self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
+        self._offered: tuple[Timetable, asyncio.Future[str]] | None = None
+        self._chore: asyncio.Task[None] | None = None
+        self._due: Instant = 0
+        self._is_stopping = self._has_journalled = self._must_verify = False
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._inbox) >= _MOST_WAITING
+
+    def check(self, must_verify: bool) -> None:
+        """The scheduler's alarm is set by the wall clock, so it comes late if that is put back."""
+        if must_verify or self._clock.now() >= self._due:
+            self._must_verify |= must_verify
+            self._wake.set()
+
+    def drop_alarm(self) -> None:
+        with suppress(JobLookupError):
+            self._scheduler.remove_job(f"due {self.site.id}")
+
+    def submit(self, message: Message) -> None:
+        """While stopping, it is dropped unanswered, so its sender still has it."""
+        if not self._is_stopping:
+            self._inbox.append(message)
+            if self._chore:
+                self._chore.cancel()
+            self._wake.set()
+
+    async def consider(self, proposals: Sequence[Proposal]) -> None:
+        """Each gets a turn of its own, and only when no event is waiting."""
+        for turn in [[proposal] for proposal in proposals] or [[]]:
+            self._proposals.put_nowait(turn)
+        self._wake.set()
+        await self._proposals.join()
+
+    async def adopt(self, timetable: Timetable) -> str:
+        """Says why not, if it cannot."""
+        self._offered = timetable, asyncio.get_running_loop().create_future()
+        self._wake.set()
+        return await asyncio.shield(self._offered[1])
+
+    async def confirm(self) -> None:
+        """Returns once Redis has said that the site is still this process's. Raises `Fenced` if it is not."""
+        await self._persistently(self.store.confirm, is_a_write=False)
+
+    def trains(self) -> dict[RunKey, Train]:
+        return self._live.trains()
+
+    def fork(self) -> LiveSite:
+        return self._live.fork()
+
+    def stop(self) -> None:
+        """`run` returns once what has been submitted is stored."""
+        self._is_stopping = True
+        self._wake.set()
+
+    async def run(self) -> None:
+        state = self._checked(await self._persistently(lambda: self.store.open(self.site.timezone)))
+        await self.turns.take()
+        self._live = LiveSite(self.timetable, state)
+        await self._turn([])
+        self.wants_search.set()
+        while self._inbox or not self._is_stopping:
+            if not self._inbox:
+                await (self._wake.wait() if self._proposals.empty() else asyncio.sleep(_BREATH_SECONDS))
+            self._wake.clear()
+            if self._must_verify:
+                self._must_verify = False
+                await self._keeping_up(self.store.verify, None)
+            if offered := self._offered:
+                self._offered = None
+                offered[1].set_result(await self._adopt(offered[0]))
+            elif self._inbox:
+                async with self.turns.for_events():
+                    await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
+            elif self._clock.now() >= self._due:
+                await self._follow_the_clock()
+            elif not self._proposals.empty():
+                await self._turn([], self._proposals.get_nowait())
+                self._proposals.task_done()
+
+    async def _follow_the_clock(self) -> None:
+        """A chore, since every site falls due on the minute. An event that comes first does it instead."""
+        self._chore = asyncio.create_task(self.turns.for_a_chore())
+        await asyncio.wait([self._chore])
+        if not self._inbox:
+            await self._turn([])
+
+    async def _ring(self) -> None:
+        self._wake.set()
+
+    async def _turn(self, batch: list[Message], proposals: Sequence[Proposal] | None = None) -> None:
+        started = time.perf_counter()
+        readings = [_read(message) for message in batch]
+        events = [reading for reading in readings if not isinstance(reading, Unreadable)]
+        try:
+            outcome = self._live.step(int(self._clock.now()), events, proposals)
+        except Exception:
+            await self._recover(batch, was_optimising=proposals is not None)
+            return
+        decided = time.perf_counter()
+        await self._commit(outcome, [m for m, r in zip(batch, readings, strict=True) if not isinstance(r, Unreadable)])
+        stored = time.perf_counter()
+        answers = iter(outcome.receipts)
+        self._answer(batch, [self._rejection(r) if isinstance(r, Unreadable) else next(answers) for r in readings])
+        self._publish(outcome)
+        self.metrics.observe(self.site, outcome, decided - started, stored - decided)
+
+    async def _adopt(self, timetable: Timetable) -> str:
+        if stranded := reconcile.stranded(timetable, self._live.snapshot().trains):
+            names = ", ".join(train.key.train for train in stranded)
+            return f"They take away a track or line that is in use, so they wait until these have gone: {names}."
+        try:
+            live = self._live.with_files(timetable)
+            outcome = live.step(int(self._clock.now()))
+        except Exception:
+            logs.exception("planning with the changed files failed", site=self.site.id)
+            return "Through a fault in Stationmaster, no plan can be made with them. The log has the details."
+        self._live, self._has_journalled = live, False
+        await self._commit(outcome, [])
+        self.site, self.timetable = timetable.site, timetable
+        self.publication.start_again(self.site)
+        self._publish(outcome)
+        self.wants_search.set()
+        return ""
+
+    async def _commit(self, outcome: StepOutcome, messages: Sequence[Message]) -> None:
+        if outcome.is_news:
+            # The first entry holds every train, so that a replay needs nothing from before it.
+            entry = journal.entry(outcome, [(m.payload, m.sender) for m in messages], always=not self._has_journalled)
+            commit = _commit(outcome, entry, () if self._has_journalled else self._live.snapshot().trains)
+            self._has_journalled = True
+            await self._keeping_up(lambda: self.store.write(commit), entry)
+
+    def _publish(self, outcome: StepOutcome) -> None:
+        self.publication.update(self._live.snapshot(), outcome.changes)
+        self._set_alarm()
+        if self.site.policy == "optimise" and outcome.has_decisions and outcome.head.mode_at(self.site) != "manual":
+            self.wants_search.set()
+
+    async def _recover(self, batch: list[Message], was_optimising: bool) -> None:
+        """A fault of ours may have left the core half changed. Go back to the last commit, and find the event."""
+        logs.exception("planning failed", site=self.site.id, events=len(batch))
+        if not (batch or was_optimising):
+            raise RuntimeError(f"site {self.site.id} cannot be planned")
+        self._live = LiveSite(self.timetable, await self._persistently(self.store.read))
+        if len(batch) != 1:
+            for message in batch:
+                await self._turn([message])
+            return
+        reading = _read(batch[0])
+        why = "It could not be planned, through a fault in Stationmaster. The log has the details."
+        self._answer(batch, [self._rejection(Unreadable(why, reading.id))])
+
+    def _rejection(self, why: Unreadable) -> Receipt:
+        return Receipt(id=why.id, status="rejected", version=self._live.head.version, detail=str(why))
+
+    def _answer(self, batch: list[Message], receipts: list[Receipt]) -> None:
+        for message, receipt in zip(batch, receipts, strict=True):
+            message.answer(receipt)
+        for receipt in receipts:
+            self.metrics.count_event(receipt["status"])
+            logs.info("event", site=self.site.id, at=iso(int(self._clock.now()), self.site.zone), **receipt)
+
+    def _set_alarm(self) -> None:
+        due = self._live.next_due()
+        if due != self._due:
+            self._due = due
+            when = self._clock.wall_time_of(due)
+            self._scheduler.add_job(self._ring, "date", run_date=when, id=f"due {self.site.id}", replace_existing=True)
+
+    async def _keeping_up(self, action: Callable[[], Awaitable[None]], entry: bytes | None) -> None:
+        """If Redis has come back without our commits, store everything again from memory."""
+        try:
+            await self._persistently(action)
+        except Behind:
+            logs.warning("Redis has lost data: storing the whole state again", site=self.site.id)
+            state = self._live.state()
+            whole = Commit(
+                state.head, state.trains, (), state.seen, entry or journal.blank_entry(state.head), whole=True
+            )
+            await self._persistently(lambda: self.store.write(whole))
+
+    async def _persistently(self, action: Callable[[], Awaitable[_Result]], is_a_write: bool = True) -> _Result:
+        backoff, failure = Backoff(longest=1), None
+        while True:
+            try:
+                result = await action()
+            except UNAVAILABLE as error:
+                self.is_ready &= not is_a_write
+                if str(error) != failure:
+                    logs.warning("Redis is not available", site=self.site.id, error=(failure := str(error)))
+                await backoff.pause()
+            else:
+                if is_a_write and not self.is_ready:
+                    logs.info("Redis is available", site=self.site.id)
+                    self.is_ready = True
+                return result
+
+    def _checked(self, state: SiteState) -> SiteState:
+        stored_time = iso(state.head.now, self.site.zone)
+        if self._clock.resume_from(state.head.now):
+            logs.warning("the rehearsal resumes from its stored time", site=self.site.id, resumes=stored_time)
+        elif state.head.now > self._clock.now() + HOUR:
+            raise BadInput(
+                f"Site {self.site.id} is stored as of {stored_time}, which is in the future. "
+                "Correct this machine's clock, or use another --data folder or Redis database."
+            )
+        return state
+
+
+def _read(message: Message) -> Event | Unreadable:
+    try:
+        event = parse_event(message.payload)
+    except Unreadable as why:
+        return why
+    if message.is_retained and event.id is None:
+        return Unreadable("A retained event comes again with every connection. Give it an 'id', or do not retain it.")
+    return event
+
+
+def _commit(outcome: StepOutcome, entry: bytes | None, also: Iterable[Train]) -> Commit:
+    stored_ids = (r["id"] for r in outcome.receipts if r["id"] is not None and r["status"] in ("applied", "stale"))
+    return Commit(
+        outcome.head,
+        [*also, *(after for _, after in outcome.changes.values() if after)],
+        [key for key, (_, after) in outcome.changes.items() if after is None],
+        dict.fromkeys(stored_ids, outcome.head.now),
+        entry,
+    )

@@ -1,0 +1,93 @@
+"""Paths that someone has proposed, as a timetable: is each one clear, and if not, what is the nearest that is?"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from stationmaster.checking.checker import Fault
+from stationmaster.model.errors import BadInput
+from stationmaster.model.infrastructure.running import running_times
+from stationmaster.model.times import MINUTE, spoken
+from stationmaster.model.timetable.run import Run, span_of
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.explain.obstacles import why_no_way
+from stationmaster.planning.workings.working import Working
+from stationmaster.studies.capacity import sheet
+from stationmaster.studies.findings import Cell, Chart, Findings, Headline, Table
+from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.service import Wish, arrival, corridor
+from stationmaster.studies.fitting.timetabled import placed
+
+_FAULTS_NAMED = 2
+_VALID = "valid"
+
+
+def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
+    """They are taken in the file's order, and each must keep clear of the paths given to those before it."""
+    runs = sorted(proposed.runs_on(day.date), key=lambda run: run.order)
+    if not runs:
+        raise BadInput(f"--proposed: none of its trains runs on a {day.date:%A}. Check its 'days', or give --date.")
+    for run in (run for run in runs if run.key in day.board.trains):
+        raise BadInput(f"--proposed: train {run.key.train} is in the timetable already. Give it another number.")
+    rows = [[run.key.train, *_judge(day, replace(run, forms=None))] for run in runs]
+    trains = day.checked()
+    overtaken = sheet.times_overtaken(day, trains)
+    timings = [sheet.path_row(day, train, _free_time(day, train), overtaken[train.key]) for train in trains]
+    columns = {"train": "Train", "verdict": "Verdict", "late_minutes": "Nearest path is later by, min", "why": "Why"}
+    entries = sheet.entries(day, trains)
+    parts: list[Table | Chart] = [
+        Table("proposed", "The proposed paths", columns, rows),
+        Table("paths", "The paths that they can have", sheet.PATH_COLUMNS, timings, sheet.PATH_NOTE),
+    ]
+    if day.site.blocks:
+        parts += sheet.master_charts(day, corridor(day.site, wish), trains, "Paths given", "Master chart")
+    headline = Headline(f"{sum(row[1] == _VALID for row in rows)} of {len(rows)}", "paths are valid as proposed")
+    parts.append(sheet.call_table(entries))
+    return sheet.findings(day, "paths", "Proposed paths", {}, [headline], parts, trains=entries)
+
+
+def _judge(day: Day, run: Run) -> list[Cell]:
+    (wanted,) = placed([Working(day.site, [Train.of(run)])], day.board.table.copy())
+    faults = [*_too_fast(day, wanted), *(_in_words(day, fault) for fault in _in_order(day.faults(wanted)))]
+    if not faults:
+        day.add(wanted)
+        return [_VALID, 0, None]
+    faults = list(dict.fromkeys(faults))
+    why = "; ".join(faults[:_FAULTS_NAMED]) + f"; and {len(faults) - _FAULTS_NAMED} more" * (
+        len(faults) > _FAULTS_NAMED
+    )
+    run = _at_its_own_speed(day, run)
+    if train := day.find(run):
+        day.add(train)
+        return ["not valid", round(max(0, arrival(train) - arrival(wanted)) / MINUTE, 1), f"{why}."]
+    return ["no way", None, why_no_way(day.board, Working(day.site, [Train.of(run)]), run.entry)]
+
+
+def _in_order(faults: list[Fault]) -> list[Fault]:
+    return sorted(faults, key=lambda fault: fault.at)
+
+
+def _in_words(day: Day, fault: Fault) -> str:
+    if len(fault.uses) < 2:
+        return fault.text
+    ours, theirs = fault.uses
+    return f"{theirs.key.train} needs {ours.resource.spoken()} at {day.clock(fault.at):%H:%M}"
+
+
+def _too_fast(day: Day, train: Train) -> Iterator[str]:
+    """The timetable's own trains are believed when they beat their class's speed. A proposal is not."""
+    calls, visits = train.run.calls, train.visits
+    for index, least in enumerate(running_times(day.site, train.run.trip)):
+        if (short := least - (visits[index + 1].arrival - visits[index].departure)) > 0:
+            yield f"it is {spoken(short)} too fast from {calls[index].station} to {calls[index + 1].station}"
+
+
+def _at_its_own_speed(day: Day, run: Run) -> Run:
+    least = (0, *running_times(day.site, run.trip))
+    calls = tuple(replace(call, running_time=seconds) for call, seconds in zip(run.calls, least, strict=True))
+    return replace(run, calls=calls, **span_of(calls)._asdict())
+
+
+def _free_time(day: Day, train: Train) -> int:
+    stays = Working(day.site, [train]).stays
+    return max(stays[-1].free_arrival, train.run.calls[-1].arrival or 0) - stays[0].free_departure

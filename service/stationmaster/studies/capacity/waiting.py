@@ -1,0 +1,88 @@
+"""Where trains stand and why, summed over some runs of a day. Each figure is a mean for one day."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple, Self, TypeVar
+
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.explain import bottlenecks
+from stationmaster.planning.plan_state import PlanState
+from stationmaster.studies.findings import Bars, Cell, Table, minutes, per_cent
+from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.loading import fire_at_random, total_time
+from stationmaster.studies.fitting.service import Service, time_on_line
+
+_MOST_BARS = 10
+_Key = TypeVar("_Key")
+
+
+class Blame(NamedTuple):
+    """Seconds of waiting, by the place where they began."""
+
+    seconds: Counter[str]
+    trains: Counter[str]
+
+    @classmethod
+    def of(cls, board: PlanState) -> Self:
+        found = cls(Counter(), Counter())
+        for each in bottlenecks.ranking(board):
+            name = each.resource.spoken().removeprefix("the ")
+            found.seconds[name] += round(each.seconds)
+            found.trains[name] += len(each.trains)
+        return found
+
+
+@dataclass
+class Trial:
+    """One day of freights that come at random."""
+
+    delays: list[int] = field(default_factory=list)
+    times_on_line: list[int] = field(default_factory=list)
+    stranded: int = 0
+    standing: Counter[tuple[str, str]] = field(default_factory=Counter)  # seconds, by station and track; "" outside it
+    stands: Counter[tuple[str, str]] = field(default_factory=Counter)
+    blame: Blame = field(default_factory=lambda: Blame(Counter(), Counter()))
+
+
+def trial(day: Day, services: Sequence[Service], count: int, seed: int, asks_why: bool = True) -> Trial:
+    day, free_times = day.with_only(), {service.origin: service.free_time for service in services}
+    found = Trial(stranded=list(fire_at_random(day, services, count, seed)).count(None))
+    for train in day.checked():
+        found.delays.append(total_time(train) - free_times[train.run.calls[0].station])
+        found.times_on_line.append(time_on_line(train))
+        waits = {place: seconds for place, seconds in _waits(train) if seconds > 0}
+        found.standing.update(waits)
+        found.stands.update(waits.keys())
+    if asks_why:
+        found.blame = Blame.of(day.board)
+    return found
+
+
+def summed(counts: Iterable[Counter[_Key]]) -> Counter[_Key]:
+    return sum(counts, Counter())
+
+
+def ranking(name: str, title: str, blames: Sequence[Blame]) -> list[Table | Bars]:
+    seconds, trains = summed(each.seconds for each in blames), summed(each.trains for each in blames)
+    rows: list[list[Cell]] = [
+        [place, minutes(lost / len(blames)), per_cent(lost, seconds.total()), round(trains[place] / len(blames), 1)]
+        for place, lost in seconds.most_common()
+    ]
+    columns = {"place": "Where waiting began", "minutes": "Minutes a day", "per_cent": "% of all", "trains": "Trains"}
+    worst = dict(seconds.most_common(_MOST_BARS))
+    bars = Bars(
+        title, "Minutes of waiting a day", list(worst), {"": [minutes(s / len(blames)) for s in worst.values()]}
+    )
+    return [Table(name, title, columns, rows), *[bars] * bool(worst)]
+
+
+def _waits(train: Train) -> Iterable[tuple[tuple[str, str], int]]:
+    calls, visits = train.run.calls, train.visits
+    yield (calls[0].station, visits[0].track or ""), visits[0].departure - train.run.entry
+    for (left, visit), call in zip(pairwise(visits), calls[1:], strict=True):
+        held, stood = visit.arrival - left.departure - call.running_time, visit.departure - visit.arrival - call.dwell
+        yield (call.station, ""), held + stood * (visit.track is None)
+        if visit.track is not None:
+            yield (call.station, visit.track), stood

@@ -1,0 +1,1 @@
+"""Fits extra trains around a day's timetable."""

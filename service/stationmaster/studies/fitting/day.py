@@ -1,0 +1,159 @@
+"""One day of the timetable, and the extra trains that have been fitted around it."""
+
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from typing import Self
+
+from stationmaster.checking.checker import Checker, Fault
+from stationmaster.engine.search import find_path
+from stationmaster.model.infrastructure.resources import maintenance_closures
+from stationmaster.model.infrastructure.running import has_inertia
+from stationmaster.model.times import DAY, Instant, instant_of, local
+from stationmaster.model.timetable.run import Run, RunKey
+from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.train import ARRIVAL, NOT_STARTED, Train
+from stationmaster.planning.cost import cost_of
+from stationmaster.planning.explain.reasons import explained
+from stationmaster.planning.paths import graph_parts
+from stationmaster.planning.paths.graph import PathGraph
+from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.planning.plan_state import PlanState
+from stationmaster.planning.workings.working import Working
+from stationmaster.studies.fitting.timetabled import timetabled_trains
+
+_NEAR_ENOUGH = 10  # seconds, of the last start
+
+
+class Unsound(Exception):
+    """The checker has refused a path that the search found. That is a fault of the program, not of the input."""
+
+
+class Day:
+    """`beyond` is how long after its end a train may still arrive."""
+
+    def __init__(self, timetable: Timetable, day: date, beyond: int = 0, flat_out: bool = False) -> None:
+        self.timetable, self.site, self.date = timetable, timetable.site, day
+        self.start, self.end = self.at(0), self.at(DAY)
+        self.horizon = self.start + DAY + beyond
+        margin = 2 * self.site.longest_margin
+        span = self.start - margin, max(self.end, self.horizon) + margin
+        self.timetabled = timetabled_trains(timetable, *span, flat_out)
+        self.board = PlanState(self.site, self.timetabled, maintenance_closures(self.site, span[0] - DAY, span[1]))
+        self.fitted: dict[RunKey, Train] = {}
+        self._checker = Checker(self.site, dict(self.board.trains), facts_end=lambda _: NOT_STARTED)
+
+    @cached_property
+    def clashes(self) -> list[Fault]:
+        """Among the timetable's trains, and with maintenance, on this day."""
+        today = [train.key for train in self.timetabled if self.is_today(train)]
+        faults = self._checker.faults(today, self.board.closures.values())
+        return [fault for fault in faults if fault.uses and self.start <= fault.at < self.end]
+
+    def with_only(self, trains: Iterable[Train] = ()) -> Self:
+        """A copy, with these fitted and no others."""
+        twin = copy(self)
+        twin.board, twin.fitted = self.board.copy(), dict(self.fitted)
+        for train in self.fitted.values():
+            twin.remove(train)
+        twin.add(*trains)
+        return twin
+
+    def at(self, time_of_day: int) -> Instant:
+        return instant_of(datetime.combine(self.date, time()) + timedelta(seconds=time_of_day), self.site.zone)
+
+    def clock(self, instant: Instant) -> datetime:
+        return local(instant, self.site.zone)
+
+    def find(self, run: Run, by: Instant | None = None, just_in_time: bool = False) -> Train | None:
+        """The path that arrives first. It goes as far as it can before it waits, unless it is `just_in_time`."""
+        working = Working(self.site, [Train.of(run)])
+        journey, may_linger = (
+            PathGraph(working, self.board.works, EarliestTime(0), working.visits, {}),
+            self._may_linger(run),
+        )
+        latest, last = min(by or self.horizon, self.horizon), (working.last_move[0], ARRIVAL)
+        # One with times of its own on the way may have slack, and so make up for a late start.
+        stays, has_slack = working.stays, any(call.departure for call in run.calls[1:])
+        for operation in journey.operations[1:]:
+            kind, move, *_ = operation.label
+            # Only the time of arrival counts. A track with a price is still the last choice.
+            operation.preference += graph_parts.PROMPTNESS // 2 * bool(operation.price)
+            operation.rate = operation.price = 0
+            operation.lazy = may_linger and (just_in_time or kind == "section" or move == (0, ARRIVAL))
+            if move <= last:
+                left = stays[-1].free_arrival - stays[move[0] + (move[1] > ARRIVAL)].free_arrival
+                operation.latest = min(operation.latest, latest if has_slack else latest - left)
+        path = find_path(journey.operations, self.board.table, lambda _: False)
+        if path is None:
+            return None
+        visits = journey.visits(path)
+        return working.split(visits, cost=cost_of(working, visits))[0]
+
+    def leaving_last(self, train: Train) -> Train:
+        """The path that arrives no later, and sets out last. `train` must not be fitted just now."""
+        run, by = train.run, train.visits[-1].arrival
+        too_late, is_lucky = by - (run.exit - run.entry) + 1, True
+        while (leaves := train.visits[0].departure) + _NEAR_ENOUGH < too_late:
+            # One that runs just in time is mostly the last already, so look right behind it before halving.
+            start = leaves + _NEAR_ENOUGH if is_lucky else (leaves + too_late) // 2
+            later = self.find(ready_at(run, start), by, just_in_time=True)
+            train, too_late = (later, too_late) if later else (train, start)
+            is_lucky = bool(later) and self._may_linger(run) and not (is_lucky and train.visits[0].departure == start)
+        found = self.find(ready_at(run, train.visits[0].departure), by)
+        return found or train
+
+    def _may_linger(self, run: Run) -> bool:
+        """Moving a wait back could add a restart, or with no working time make two trains swap places."""
+        is_heavy = has_inertia(self.site.train_class(run.train_class))
+        return not is_heavy and all(block.working_time for block in self.site.blocks)
+
+    def add(self, *trains: Train) -> None:
+        for train in trains:
+            self.fitted[train.key] = train
+            self.board.reserve(train)
+
+    def remove(self, train: Train) -> None:
+        del self.fitted[train.key]
+        self.board.forget(train.key)
+
+    def faults(self, *trains: Train) -> list[Fault]:
+        """By the plan checker: of these trains, among the timetable's, those fitted, and each other."""
+        extra = self.fitted | {train.key: train for train in trains}
+        checker = self._checker.copy_for({train.key: train for train in self.timetabled} | extra)
+        checker.refresh(extra)
+        return checker.faults([train.key for train in trains], self.board.closures.values())
+
+    def checked(self) -> list[Train]:
+        """All that are fitted."""
+        _refuse(self.faults(*self.fitted.values()))
+        return list(self.fitted.values())
+
+    def check_each(self, alternatives: Iterable[Train]) -> None:
+        for train in alternatives:
+            _refuse(self.faults(train))
+
+    def explained(self, train: Train) -> Train:
+        """With its reasons, as the day now stands."""
+        is_fitted = train.key in self.fitted
+        self.board.reserve(train)
+        found = explained(self.board, self.board.working(train.key), 0)
+        if not is_fitted:
+            self.board.forget(train.key)
+        return replace(train, reasons=found[0].reasons) if found else train
+
+    def is_today(self, train: Train) -> bool:
+        return train.visits[0].arrival < self.end and train.visits[-1].departure >= self.start
+
+
+def _refuse(faults: list[Fault]) -> None:
+    if faults:
+        raise Unsound(f"The checker refuses a path: {faults[0].text}.")
+
+
+def ready_at(run: Run, start: Instant) -> Run:
+    """Of one whose only time is that at its origin."""
+    calls = (replace(run.calls[0], arrival=start, departure=start), *run.calls[1:])
+    return replace(run, calls=calls, due=start, entry=start, exit=start + run.exit - run.entry)

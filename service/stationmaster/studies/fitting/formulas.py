@@ -1,0 +1,52 @@
+"""Capacity on paper: from the slowest block alone, with no timetable."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+from stationmaster.model.times import DAY
+from stationmaster.model.timetable.run import Run
+from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.service import Service
+
+
+class Formula(NamedTuple):
+    trains: float  # a day, in one direction
+    block: str  # that sets it
+
+    @property
+    def whole(self) -> int | None:
+        return int(round(self.trains, 6)) if self.trains < inf else None
+
+
+def scott(day: Day, service: Service, efficiency: float) -> Formula:
+    """1440 E / (T + t): the slowest train's time in the critical block, and the block's working time."""
+    runs = [service.run, *(train.run for train in day.timetabled if day.is_today(train))]
+    return _critical(day, service, runs, efficiency, counts_working_time=True)
+
+
+def raw(day: Day, service: Service, efficiency: float) -> Formula:
+    """1440 E / T, for the freight alone."""
+    return _critical(day, service, [service.run], efficiency, counts_working_time=False)
+
+
+def _critical(day: Day, service: Service, runs: list[Run], efficiency: float, counts_working_time: bool) -> Formula:
+    """Under automatic signals T is that of a section. A single line is shared equally between the directions."""
+    slowest: dict[tuple[str, str], float] = {}
+    for ends, seconds in (each for run in runs for each in _section_times(day, run)):
+        slowest[ends] = max(seconds, slowest.get(ends, 0))
+    found = []
+    for origin, goal in pairwise(service.stations):
+        block = day.site.links[origin][goal]
+        headway = slowest[origin, goal] + block.working_time * counts_working_time
+        found.append(Formula(efficiency * DAY * block.lines / 2 / headway if headway else inf, f"{origin}-{goal}"))
+    return min(found, key=lambda formula: formula.trains)
+
+
+def _section_times(day: Day, run: Run) -> Iterator[tuple[tuple[str, str], float]]:
+    """Trains that pass in turn over a single line each need all of it."""
+    for index, (call, onward) in enumerate(pairwise(run.calls)):
+        block, seconds = day.site.links[call.station][onward.station], onward.running_time
+        in_section = seconds / block.sections + max(run.sighting(day.site, index), default=0)
+        yield (call.station, onward.station), seconds if block.lines == 1 else in_section

@@ -1,0 +1,1 @@
+"""The study of routes across a network."""

@@ -1,0 +1,108 @@
+"""Who is calling: a program with its token, or a person with the session that their password opened."""
+
+import asyncio
+import json
+import secrets
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from argon2 import PasswordHasher
+from argon2.exceptions import InvalidHashError, VerificationError
+from redis.asyncio import Redis
+
+from stationmaster.formats.access_file import Role, digest, read_access
+from stationmaster.model.errors import BadInput
+from stationmaster.model.times import HOUR
+from stationmaster.runtime.observability import logs
+from stationmaster.runtime.redis.client import UNAVAILABLE
+
+COOKIE = "stationmaster-session"
+RECHECK_SECONDS = 2
+_IDLE_SECONDS = 12 * HOUR
+_MOST_SESSIONS_KEPT = 10_000
+
+
+class Caller(NamedTuple):
+    name: str | None
+    role: Role
+
+
+ANYONE = Caller(None, "controller")  # where there is no access file
+
+
+class Callers:
+    def __init__(self, path: Path, redis: Redis) -> None:
+        self._path, self._redis, self._hasher, self._hashing = path, redis, PasswordHasher(), asyncio.Lock()
+        self._stamp, self._looked_at = self._stamp_now(), time.monotonic()
+        self._take_the_file()
+        self._sessions: dict[str, tuple[float, bytes]] = {}  # as Redis last had them, so displays outlast its absence
+
+    async def identify(self, token: str | None, session: str | None) -> Caller | None:
+        self._look_at_the_file()
+        if token:
+            return self._tokens.get(digest(token))
+        if session and (found := await self._session(_key_of(session))):
+            name, password = json.loads(found)
+            if (user := self._users.get(name)) and digest(user.argon2) == password:  # a new password ends old sessions
+                return Caller(name, user.role)
+        return None
+
+    async def sign_in(self, name: str, password: str) -> str | None:
+        """A new session. An unknown name takes as long to refuse as a wrong password."""
+        self._look_at_the_file()
+        user = self._users.get(name)
+        if (stand_in := user or next(iter(self._users.values()), None)) is None:
+            return None
+        try:
+            async with self._hashing:  # one at a time: each takes 64 MB
+                await asyncio.to_thread(self._hasher.verify, stand_in.argon2, password.encode(errors="replace"))
+        except (VerificationError, InvalidHashError):
+            return None
+        if user is None:
+            return None
+        session = secrets.token_urlsafe(32)
+        await self._redis.set(_key_of(session), json.dumps([name, digest(user.argon2)]), ex=_IDLE_SECONDS)
+        return session
+
+    async def sign_out(self, session: str) -> None:
+        self._sessions.pop(_key_of(session), None)
+        await self._redis.delete(_key_of(session))
+
+    async def _session(self, key: str) -> bytes | None:
+        checked_at, found = self._sessions.get(key, (-RECHECK_SECONDS, b""))
+        if time.monotonic() >= checked_at + RECHECK_SECONDS:
+            with suppress(*UNAVAILABLE if found else ()):
+                found = await self._redis.getex(key, ex=_IDLE_SECONDS)  # type: ignore[assignment]
+            self._sessions.pop(key, None)
+            if found:
+                self._sessions[key] = time.monotonic(), found
+            if len(self._sessions) > _MOST_SESSIONS_KEPT:
+                del self._sessions[next(iter(self._sessions))]
+        return found
+
+    def _look_at_the_file(self) -> None:
+        if time.monotonic() < self._looked_at + 1:
+            return
+        self._looked_at, before, self._stamp = time.monotonic(), self._stamp, self._stamp_now()
+        try:
+            if before != self._stamp:
+                self._take_the_file()
+        except BadInput as error:
+            logs.warning("the changed access file is refused, and the old one stays", why=str(error))
+
+    def _take_the_file(self) -> None:
+        access = read_access(self._path)
+        self._users = access.users
+        self._tokens = {token.sha256: Caller(name, token.role) for name, token in access.tokens.items()}
+
+    def _stamp_now(self) -> object:
+        with suppress(OSError):
+            status = self._path.stat()
+            return status.st_mtime_ns, status.st_size, status.st_ino
+        return None
+
+
+def _key_of(session: str) -> str:
+    return f"stationmaster:session:{digest(session)}"
