@@ -16,12 +16,15 @@ from stationmaster.model.infrastructure.resources import Closure, Resource, Rest
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant, clock_time
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import DEPARTURE, CallPlan, Move, Train, predecessor
+from stationmaster.model.trains.positions import TrainMove
+from stationmaster.model.trains.train import Train, predecessor
 
 _end = attrgetter("end")
 
 
 class Fault(NamedTuple):
+    """A rule that a plan breaks."""
+
     key: RunKey
     text: str
     at: Instant
@@ -33,26 +36,29 @@ class Fault(NamedTuple):
 
 
 class Checker:
-    """`facts_end` gives the last of a train's moves that is not to be judged."""
+    """Finds the faults in a plan. `facts_end` gives the last move of a train that is a fact, and so is not judged."""
 
     def __init__(
-        self, site: Site, trains: Mapping[RunKey, Train], facts_end: Callable[[Train], Move] = lambda train: train.made
+        self,
+        site: Site,
+        trains: Mapping[RunKey, Train],
+        facts_end: Callable[[Train], TrainMove] = lambda train: train.made,
     ) -> None:
         self._site, self._trains, self._facts_end = site, trains, facts_end
-        self._known: dict[RunKey, tuple[tuple[CallPlan, ...], list[Occupation]]] = {}
+        self._known: dict[RunKey, tuple[Train, list[Occupation]]] = {}
         self._users: dict[Resource, list[Occupation]] = {}  # in order of end
         self._longest: dict[Resource, int] = {}  # of its users, which bounds how far on one can still overlap
         self.refresh(trains)
 
     def copy_for(self, trains: Mapping[RunKey, Train]) -> "Checker":
-        """For a copy of its trains."""
+        """A checker for a copy of its trains."""
         twin = copy(self)
         twin._trains, twin._known, twin._longest = trains, dict(self._known), dict(self._longest)
         twin._users = {resource: users[:] for resource, users in self._users.items()}
         return twin
 
-    def judging_guesses(self) -> "Checker":
-        """The same, but only what was reported is a fact."""
+    def judging_assumed_moves(self) -> "Checker":
+        """The same checker, for which only reported moves are facts."""
         stricter = copy(self)
         stricter._facts_end = lambda train: train.last_report
         return stricter
@@ -61,8 +67,8 @@ class Checker:
         """Take note that these trains have changed, or are no more."""
         for key in keys:
             train = self._trains.get(key)
-            visits, old = self._known.get(key, (None, []))
-            if train and not train.cancelled and visits is train.visits:
+            was, old = self._known.get(key, (None, []))
+            if train and was and not train.cancelled and _takes_the_same(train, was):
                 continue
             self._known.pop(key, None)
             for occupation in old:
@@ -71,7 +77,7 @@ class Checker:
                 if occupation.end >= NEVER:
                     self._longest[occupation.resource] = max((user.end - user.start for user in users), default=0)
             if train and not train.cancelled:
-                self._known[key] = train.visits, list(occupations(self._site, train))
+                self._known[key] = train, list(occupations(self._site, train))
                 for occupation in self._known[key][1]:
                     insort(self._users.setdefault(occupation.resource, []), occupation, key=_end)
                     if (length := occupation.end - occupation.start) >= self._longest.get(occupation.resource, 0):
@@ -108,15 +114,11 @@ class Checker:
         for closure, resources in closed:
             for use in self._known[train.key][1]:
                 if use.resource in resources and use.start < closure.end and use.end > closure.start < closure.end:
-                    call, step = use.move
-                    entered = train.visits[call].departure if use.resource.kind == "block" else use.start
-                    if entered >= closure.announced and (call, min(step, DEPARTURE)) > self._facts_end(train):
-                        yield Fault(
-                            use.key,
-                            f"{use.key.train} uses {use.resource.spoken()} while it is closed",
-                            use.start,
-                            (use,),
-                        )
+                    call = train.calls[use.move.call]
+                    entered = call.plan.departure if use.resource.kind == "block" else use.start
+                    if entered >= closure.announced and min(use.move, call.departs) > self._facts_end(train):
+                        text = f"{use.key.train} uses {use.resource.spoken()} while it is closed"
+                        yield Fault(use.key, text, use.start, (use,))
 
     def _coaches(self, key: RunKey) -> RunKey:
         while came := predecessor(self._trains, self._trains[key]):
@@ -126,3 +128,9 @@ class Checker:
     def _span(self, use: Occupation) -> str:
         start, end = (clock_time(time, self._site.zone) if time < NEVER else "" for time in (use.start, use.end))
         return f"{use.key.train} ({start}-{end})"
+
+
+def _takes_the_same(new: Train, old: Train) -> bool:
+    return (
+        new.run is old.run and new.hands_over == old.hands_over and (new.calls is old.calls or new.plans == old.plans)
+    )

@@ -8,43 +8,47 @@ from stationmaster.model.infrastructure.resources import Resource, block_section
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Move, Train
+from stationmaster.model.trains.positions import DEPARTURE, TrainMove
+from stationmaster.model.trains.train import Train
 
 
 @dataclass(slots=True, eq=False)
 class Occupation:
+    """One train on one resource."""
+
     resource: Resource
     start: Instant
     end: Instant
     gap: int  # that must follow it
     key: RunKey
-    move: Move  # with which it begins
+    move: TrainMove  # with which it begins
 
 
 def occupations(site: Site, train: Train) -> Iterator[Occupation]:
-    calls, key = train.run.calls, train.key
-    for index, visit in enumerate(train.visits):
-        code, arrival, departure = calls[index].station, visit.arrival, visit.departure
+    key = train.key
+    for call in train.calls:
+        code, plan, moves = call.station, call.plan, call.moves
+        arrival, departure = plan.arrival, plan.departure
         if arrival >= NEVER:
             return
-        for name in visit.way_in.via:
-            start = arrival - visit.way_in.time
-            yield Occupation(Resource("bottleneck", code, name), start, arrival, 0, key, (index, ARRIVAL))
-        if visit.track is not None:
-            end, gap = max(arrival, train.track_kept_until(index)), site.stations[code].clearance
-            for part in track_parts(site, code, visit.track):
-                yield Occupation(part, arrival, end, gap, key, (index, ARRIVAL))
+        for name, before, after in plan.route_in:
+            yield Occupation(
+                Resource("bottleneck", code, name), arrival - before, arrival + after, 0, key, call.arrives
+            )
+        if plan.track is not None:
+            end, gap = max(arrival, train.track_kept_until(call)), site.stations[code].clearance
+            for part in track_parts(site, code, plan.track):
+                yield Occupation(part, arrival, end, gap, key, moves[0])
         if departure >= NEVER:
             return
-        for name in visit.way_out.via:
-            end = departure + visit.way_out.time
-            yield Occupation(Resource("bottleneck", code, name), departure, end, 0, key, (index, DEPARTURE))
-        if index + 1 < len(calls):
-            onward = calls[index + 1].station
-            spans = pairwise((departure, *visit.signals, train.visits[index + 1].arrival))
-            sections = block_sections(site, code, onward, visit.line)
-            gap, sighting = site.links[code][onward].working_time, train.run.sighting(site, index)
-            for step, (section, (start, end)) in enumerate(zip(sections, spans, strict=False), DEPARTURE):
+        for name, before, after in plan.route_out:
+            resource = Resource("bottleneck", code, name)
+            yield Occupation(resource, departure - before, departure + after, 0, key, call.departs)
+        if onward := train.after(call):
+            spans = pairwise((departure, *plan.signals, onward.plan.arrival))
+            sections = block_sections(site, code, onward.station, plan.line)
+            gap, sighting = site.links[code][onward.station].working_time, train.run.sighting(site, call.number)
+            for move, section, (start, end) in zip(moves[DEPARTURE:], sections, spans, strict=False):
                 if start < NEVER:
-                    needed_from = start - sighting[step - DEPARTURE] if sighting else start
-                    yield Occupation(section, needed_from, max(start, end), gap, key, (index, step))
+                    needed_from = start - sighting[move.point - DEPARTURE] if sighting else start
+                    yield Occupation(section, needed_from, max(start, end), gap, key, move)

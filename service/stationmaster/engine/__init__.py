@@ -1,5 +1,6 @@
-"""Timed claims on resources, and the cheapest way through them. Knows nothing of railways.
+"""Timed claims on resources, and the cheapest way through them. It knows nothing of railways.
 
-A job is a graph of `operations`. `reservations` holds what other jobs have claimed, `search` finds one job's
-cheapest path through what is left, and `retime` shifts several jobs later together without changing their order.
+A job is a graph of `operations`. `reservations` holds what other jobs have claimed, and `search` finds one job's
+cheapest path through what is left. `retiming` and `escape` free jobs that hold each other up. `flatten` turns jobs
+into the `nodes` that the optimiser takes.
 """

@@ -22,21 +22,28 @@ _Order = list[tuple[int, _Hop]]
 def escape(
     jobs: Sequence[Sequence[Operation[Label]]], is_barred: Callable[[Operation[Label]], bool]
 ) -> dict[int, Path[Label]]:
-    """Each job is in its first operation. The paths' starts give only the order. A job that gets none stays."""
-    party, steps = dict(enumerate(jobs)), count()
-    while party:
-        fixed = {use.resource for job, operations in enumerate(jobs) if job not in party for use in operations[0].uses}
-        search = _EscapeSearch(party, fixed, is_barred, steps)
-        small_groups = (group for size in (1, 2) for group in combinations(party, size))
+    """Paths that let the jobs finish. Their starts give only the order. A job that gets no path must stay.
+
+    Each job is in its first operation already.
+    """
+    movable, steps = dict(enumerate(jobs)), count()
+    while movable:
+        fixed = {
+            use.resource for job, operations in enumerate(jobs) if job not in movable for use in operations[0].uses
+        }
+        search = _EscapeSearch(movable, fixed, is_barred, steps)
+        small_groups = (group for size in (1, 2) for group in combinations(movable, size))
         stuck = next((group for group in small_groups if search.order(group) is None), None)
-        if stuck is None and (order := search.order(tuple(party))) is not None:
-            return {job: _path(operations[0], job, order) for job, operations in party.items()}
+        if stuck is None and (order := search.order(tuple(movable))) is not None:
+            return {job: _path(operations[0], job, order) for job, operations in movable.items()}
         for job in stuck or search.core():
-            del party[job]
+            del movable[job]
     return {}
 
 
 class _EscapeSearch(Generic[Label]):
+    """A search for an order of moves in which all of some jobs can finish."""
+
     def __init__(
         self,
         jobs: dict[int, Sequence[Operation[Label]]],
@@ -55,7 +62,7 @@ class _EscapeSearch(Generic[Label]):
         self._corridors = {resource for operation in only_ways for resource in _needs(operation)}
 
     def order(self, jobs: Sequence[int]) -> _Order | None:
-        """First the states with the fewest jobs left, then with the fewest where there is no way round them."""
+        """Tries first the states with the fewest jobs left, then those with the fewest jobs that cannot be passed."""
         unseen: list[tuple[int, int, int, _Whereabouts, _Order]] = [
             (0, 0, 0, tuple((job, self._entries[job]) for job in jobs), [])
         ]
@@ -74,7 +81,7 @@ class _EscapeSearch(Generic[Label]):
         return None
 
     def core(self) -> list[int]:
-        """Of jobs that cannot all finish, some that cannot even by themselves."""
+        """Among jobs that cannot all finish, a group that could not finish even if the others were gone."""
         core = list(self._entries)
         for job in self._entries:
             if self.order(rest := [other for other in core if other != job]) is None:
@@ -82,7 +89,7 @@ class _EscapeSearch(Generic[Label]):
         return core
 
     def _with_free_jobs_gone(self, state: _Whereabouts, order: _Order) -> tuple[_Whereabouts, _Order]:
-        """Letting one go that can finish is never a mistake."""
+        """Lets every job finish that can do so now. That never makes things worse for the others."""
         for job, operation in state:
             if (hops := self._way_to_the_end(operation, _taken(state, job))) is not None:
                 rest = tuple(each for each in state if each[0] != job)

@@ -23,16 +23,16 @@ class FixedClaims(NamedTuple):
 
 
 class FlatJob(Generic[Label]):
-    """`lengthening` stands in for a pace, which nodes do not have."""
+    """One job as nodes. Nodes have no pace, so `lengthening` estimates what an operation's pace adds."""
 
     def __init__(
         self,
         operations: Sequence[Operation[Label]],
-        fixtures: FixedClaims,
+        fixed: FixedClaims,
         ignores: Ignores,
         lengthening: Callable[[Operation[Label]], int],
     ) -> None:
-        self._fixtures, self._ignores, self._entry = fixtures, ignores, operations[0]
+        self._fixed, self._ignores, self._entry = fixed, ignores, operations[0]
         self.nodes: list[Node] = []
         self._hops: list[tuple[Operation[Label], ...]] = []  # for each node but the last
         ways_in: dict[Operation[Label], dict[tuple[Operation[Label], ...], list[list[int]]]] = {
@@ -53,7 +53,7 @@ class FlatJob(Generic[Label]):
         self.nodes.append(Node(()))
 
     def starts_like(self, steps: Sequence[tuple[Label, int]]) -> list[NodeStart] | None:
-        """The way through the nodes that has these labels after the entry's, at about these times."""
+        """The path through the nodes that has these labels after the first, at about these times."""
         unseen = [(0, 0)] if self._hops and self._hops[0][0] is self._entry else []
         came_from: dict[int, tuple[int, int]] = {}
         while unseen:
@@ -93,7 +93,7 @@ class FlatJob(Generic[Label]):
                 yield Node(onward, needs, charges, earliest, latest, duration, leave_by, price, last.lazy)
 
     def _windows(self, operation: Operation[Label]) -> list[_StartRange]:
-        table, resources, now = self._fixtures
+        table, resources, now = self._fixed
         if not any(use.resource in resources for use in operation.uses):
             return [(operation.earliest, operation.latest, FOREVER)]
         if operation is self._entry:

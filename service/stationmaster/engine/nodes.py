@@ -7,7 +7,7 @@ from stationmaster.engine.operations import FOREVER
 
 
 class Need(NamedTuple):
-    """Another job may start to use the resource only `tail` plus its own `lead` after this one has finished with it."""
+    """A node's use of a resource. Another job may start on it only `tail`, plus its own `lead`, after this ends."""
 
     resource: Hashable
     lead: int = 0
@@ -16,7 +16,7 @@ class Need(NamedTuple):
 
 
 class Charge(NamedTuple):
-    """From `due` on, starting costs `step`, and `rate` for each second more."""
+    """The cost of starting a node late: from `due` on, `step`, plus `rate` for each second more."""
 
     due: int
     rate: int
@@ -38,7 +38,7 @@ class Node(NamedTuple):
 
 
 class NodeStart(NamedTuple):
-    """In order of time and turn, the starts of all jobs can be made one after another."""
+    """When a job starts a node. In order of time and turn, the starts of all jobs can be made one after another."""
 
     time: int
     turn: int
@@ -48,5 +48,5 @@ class NodeStart(NamedTuple):
 JointProblem = Sequence[Sequence[Node]]
 Schedule = Sequence[Sequence[NodeStart]]  # for each job
 
-# Is given a schedule to start from, and returns the best that it finds.
+# It is given a schedule to start from, and returns the best that it finds.
 Solver = Callable[[JointProblem, Schedule], Schedule | None]

@@ -1,4 +1,4 @@
-"""A way out for the jobs of a problem that start on their resources, where putting them in one at a time has failed."""
+"""A first schedule for jobs that start on their resources, when adding them one at a time has failed."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from stationmaster.engine.operations import FOREVER, Operation, Use
 
 
 def opening(problem: JointProblem) -> Schedule:
-    """Its times give only the order. The other jobs get no starts."""
+    """Starts for the jobs that are under way. Their times give only the order."""
     started = [job for job, nodes in enumerate(problem) if nodes[0].latest < FOREVER and nodes[0].needs]
     paths = escape([_operations(problem[job]) for job in started], lambda _: False)
     steps = {started[number]: path.steps for number, path in paths.items()}

@@ -45,7 +45,7 @@ class Pace(NamedTuple):
         return slowed + debt * self.repays
 
     def worth_waiting_for(self, start: int) -> list[int]:
-        """The later starts from which it would end sooner."""
+        """The later starts from which the operation would end sooner."""
         ends = (slowdown.end for slowdown in self.slowdowns if slowdown.end > start)
         return [later for later in ends if later + self.extra(later, 0) < start + self.extra(start, 0)]
 
@@ -57,7 +57,10 @@ class Pace(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Operation(Generic[Label]):
-    """A job's operations are listed with its entry first, its exit last, and each before its successors."""
+    """One thing that a job can do, such as standing on a track.
+
+    A job's operations are listed with its entry first, its exit last, and each before its successors.
+    """
 
     label: Label  # for the caller
     uses: tuple[Use, ...] = ()
@@ -79,7 +82,7 @@ class Operation(Generic[Label]):
         return self.min_duration + self.pace.extra(start, debt) if self.pace else self.min_duration
 
     def debt_after(self, debt: int, ready: int, leaves: int) -> int:
-        """`ready` is when it could have ended."""
+        """The debt with which the job leaves it. `ready` is when it could have left."""
         return self.pace.debt_after(debt, ready, leaves) if self.pace else debt
 
     def cost_at(self, start: int) -> int:

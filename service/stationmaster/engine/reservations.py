@@ -5,18 +5,20 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stationmaster.engine.operations import FOREVER, Label, Operation, Path
 
 
 class Claim(NamedTuple):
+    """A resource that is taken for a span of time."""
+
     start: int
     end: int
     free_at: int  # `end` plus the release time
     resource: Hashable
     owner: Hashable
-    stage: tuple[int, int] = (0, 0)  # for the caller: where in its owner's progress the claim begins
+    stage: Any = 0  # the caller's name for the step that begins the claim; an owner's stages must sort in order
     barrier: bool = False  # not a job's claim: it need only be missed, whatever the release times
     fleeting: bool = False  # its owner cannot stop there
 
@@ -66,17 +68,17 @@ class _ResourceClaims:
 
 
 class Reservations:
-    """Claims may overlap: the table records facts as well as plans, and facts can contradict each other."""
+    """All claims, by resource and by owner. They may overlap, since reported facts can contradict each other."""
 
     def __init__(self) -> None:
-        self._diaries: defaultdict[Hashable, _ResourceClaims] = defaultdict(_ResourceClaims)
+        self._by_resource: defaultdict[Hashable, _ResourceClaims] = defaultdict(_ResourceClaims)
         self._by_owner: dict[Hashable, Sequence[Claim]] = {}
 
     def copy(self) -> "Reservations":
         twin = Reservations()
         twin._by_owner = dict(self._by_owner)
-        for resource, diary in self._diaries.items():
-            twin._diaries[resource].claims, twin._diaries[resource].reach = diary.claims[:], diary.reach[:]
+        for resource, listed in self._by_resource.items():
+            twin._by_resource[resource].claims, twin._by_resource[resource].reach = listed.claims[:], listed.reach[:]
         return twin
 
     def of(self, owner: Hashable) -> Sequence[Claim]:
@@ -88,17 +90,17 @@ class Reservations:
         kept = set(old).intersection(new) if old and new else None
         added = [claim for claim in new if claim not in kept] if kept else list(new)
         for claim in [claim for claim in old if claim not in kept] if kept else old:
-            self._diaries[claim.resource].remove(claim)
+            self._by_resource[claim.resource].remove(claim)
         for claim in added:
-            self._diaries[claim.resource].add(claim)
+            self._by_resource[claim.resource].add(claim)
         if new:
             self._by_owner[owner] = new
         return added
 
     def between(self, resource: Hashable, start: int, end: int) -> list[Claim]:
         """Claims that overlap or touch this span, release times included, in order of start."""
-        diary, found = self._diaries[resource], []
-        for claim in diary.claims[bisect_left(diary.reach, start) :]:
+        listed, found = self._by_resource[resource], []
+        for claim in listed.claims[bisect_left(listed.reach, start) :]:
             if claim.start > end:
                 break
             if claim.free_at >= start:
@@ -121,8 +123,8 @@ class Reservations:
         while start < FOREVER:
             closes, closed_by, next_try = FOREVER, None, FOREVER
             for resource, release, before, after in operation.uses:
-                diary, needed_from = self._diaries[resource], start - before
-                claims, index = diary.claims, bisect_right(diary.reach, needed_from)
+                listed, needed_from = self._by_resource[resource], start - before
+                claims, index = listed.claims, bisect_right(listed.reach, needed_from)
                 while index < len(claims):
                     claim = claims[index]
                     index += 1
@@ -142,6 +144,7 @@ class Reservations:
 
 
 def runs_into(path: Path[Label], claims: Iterable[Claim]) -> bool:
+    """Whether the path needs a resource while one of these claims holds it."""
     spans = defaultdict(list)
     for (operation, start), (_, end) in pairwise(path.steps):
         for resource, release, before, after in operation.uses:

@@ -24,13 +24,15 @@ class _Follows(NamedTuple):
 
 
 class NoRetiming(Exception):
+    """Some jobs cannot keep their order at any times."""
+
     def __init__(self, jobs: set[int]) -> None:
         super().__init__(f"jobs {sorted(jobs)} wait for each other, or for something that never ends")
         self.jobs = jobs
 
 
 def retime(paths: Sequence[Path[Label]], table: Reservations, ignores: Sequence[Ignores]) -> list[Path[Label]]:
-    """The paths' starts give only the order. Each job is in its first operation already, ahead of all comers."""
+    """The same paths, at the earliest times that keep their order. Each job is in its first operation already."""
     follows = _order(paths)
     _refuse_circles(paths, follows)
     starts = [[operation.earliest for operation, _ in path.steps] for path in paths]
@@ -64,7 +66,7 @@ def _order(paths: Sequence[Path[Label]]) -> dict[tuple[int, int], list[_Follows]
 
 
 def _refuse_circles(paths: Sequence[Path[Label]], follows: dict[tuple[int, int], list[_Follows]]) -> None:
-    """With no release times, jobs that wait for each other would all move in one instant, and so swap places."""
+    """Raises if jobs wait for each other in a circle. With no release times they would all swap places at once."""
 
     def move(job: int, step: int) -> tuple[int, int]:
         """An instant operation starts together with the next."""
@@ -90,7 +92,7 @@ def _ahead(users: Sequence[tuple[object, int, int, Use]], job: int, use: Use) ->
 
 
 def _is_jammed(path: Path[Label], times: Sequence[int], step: int, table: Reservations, ignores: Ignores) -> bool:
-    """With jobs that are not being retimed."""
+    """Whether a move makes a jam with jobs that are not being retimed."""
     first = max((earlier for earlier in range(step) if times[earlier] < times[step]), default=0)
     moves = [HeldPlace.of(operation) for operation, _ in path.steps[first : step + 1]]
     goes_on = step + 1 < len(times) and times[step + 1] == times[step]

@@ -47,7 +47,7 @@ def find_path(
     at_most: float = inf,
     obstacles: list[Claim] | None = None,
 ) -> Path[Label] | None:
-    """`ignores` picks the claims that this job may disregard, such as its own.
+    """The cheapest path, if one costs `at_most`. `ignores` picks the claims that this job may disregard.
 
     `obstacles` is given the claims that cut off something cheaper. While they all stand, no cheaper path exists.
     """
@@ -59,6 +59,8 @@ def find_path(
 
 
 class _PathSearch(Generic[Label]):
+    """One run of the search."""
+
     def __init__(
         self, operations: Sequence[Operation[Label]], table: Reservations, ignores: Ignores, at_most: float
     ) -> None:
@@ -99,7 +101,7 @@ class _PathSearch(Generic[Label]):
                 yield parent.closed_by
 
     def _least_cost(self, operation: Operation[Label], start: int, parent: _Reached | None) -> int:
-        """Of any whole path that goes on like this."""
+        """A lower bound on the cost of any whole path that goes on like this."""
         price, rate, due, _ = self._outlooks[operation]
         ahead = price + rate * (start - due) if start > due else price
         return ahead + operation.cost_at(start) + (parent.cost if parent else 0)
@@ -168,7 +170,7 @@ class _PathSearch(Generic[Label]):
         return None
 
     def _is_jammed(self, reached: _Reached, parent: _Reached, bound: int) -> bool:
-        """Where the job can get through but not stay, it is made to leave at once."""
+        """Whether entering would make a jam. Where the job can pass but not stay, it is made to leave at once."""
         start, moves = reached.start, _moves_under_pressure(reached.operation, reached.start, parent)
         if not (moves and (jammed := jam(self._table, moves, start, self._ignores))):
             return False
@@ -179,7 +181,7 @@ class _PathSearch(Generic[Label]):
 
 
 def _settle(reached: _Reached, rivals: list[_Reached]) -> bool:
-    """Unless another way into the operation is as good in every respect."""
+    """Records a way into an operation, unless another way is as good in every respect."""
     for rival in rivals:
         if (
             rival.start <= reached.start
@@ -194,7 +196,7 @@ def _settle(reached: _Reached, rivals: list[_Reached]) -> bool:
 
 
 def _outlooks(operations: Sequence[Operation[Label]]) -> dict[Operation[Label], _Outlook]:
-    """Operations that lead nowhere get none."""
+    """The outlook of each operation that leads to the exit."""
     outlooks = {operations[-1]: (0, 0, 0, 0)}
     for operation in reversed(operations[:-1]):
         best = None
@@ -226,7 +228,7 @@ def _debt_on_leaving(reached: _Reached | None, time: int) -> int:
 
 
 def _moves_under_pressure(operation: Operation[Label], start: int, parent: _Reached) -> list[HeldPlace]:
-    """Those of this instant, if another job takes a place as we leave it. Otherwise we can simply go last."""
+    """The job's moves of this instant, if another job takes a place as it leaves. If not, it can simply go last."""
     entered, is_pushed = [operation], False
     reached: _Reached | None = parent
     while reached and not operation.instant:

@@ -1,4 +1,4 @@
-"""Moves of one instant that no order can carry out.
+"""Finds a jam: moves of one instant that cannot be made in any order.
 
 With no release times, one job may take a resource in the instant that another leaves it. The times then do not show
 whether two are passing through each other, or several are each waiting for the next.
@@ -13,12 +13,14 @@ from stationmaster.engine.reservations import Claim, Ignores, Reservations
 
 
 class HeldPlace(NamedTuple):
+    """The resources that a job fills in one operation."""
+
     resources: frozenset[Hashable]
     fleeting: bool = False  # it cannot stop there, so it needs the next place too
 
     @classmethod
     def of(cls, operation: Operation[Any]) -> "HeldPlace":
-        """What it needs only before or after is brushed past, not occupied."""
+        """A resource that the operation needs only before or after it is not filled."""
         return cls(
             frozenset(use.resource for use in operation.uses if not (use.before or use.after)), operation.instant
         )
@@ -29,7 +31,7 @@ _Moves = Sequence[HeldPlace]  # where a job was, then each place that it enters
 
 
 def jam(table: Reservations, ours: _Moves, time: int, ignores: Ignores) -> list[Claim]:
-    """If our moves cannot be made along with the others', the first claim that each of those begins at this time."""
+    """Empty if our moves can be made along with the other jobs' moves. If not, a claim of each of those jobs."""
     others: dict[Hashable, _Moves] = {}
     unseen = [resource for place in ours for resource in place.resources]
     while unseen:
@@ -45,7 +47,7 @@ def jam(table: Reservations, ours: _Moves, time: int, ignores: Ignores) -> list[
 
 
 def jams_of(table: Reservations, owner: Hashable, is_own: Ignores) -> Iterator[list[Claim]]:
-    """At each instant at which another job takes what this one leaves."""
+    """The `jam`, if any, at each instant at which another job takes what this one leaves."""
     for claim in table.of(owner):
         if claim.end == claim.free_at:
             taken = table.between(claim.resource, claim.end, claim.end)

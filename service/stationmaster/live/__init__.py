@@ -1,5 +1,5 @@
-"""The state machine of one site: state + events + now gives a new state and receipts. Pure: it reads no clock.
+"""The state machine of one site: a state, the time and some events give a new state and receipts. It reads no clock.
 
-`core` is the way in. `window` and `progress` follow the clock; `forecasts`, `reports`, `orders` and `closures` each
-apply some kinds of event. `views` words the result for publishing, and `replay` runs whole days on a virtual clock.
+`site` is the way in. `handlers` apply events, `clock` does what time alone brings, and `views` word the result.
+`replay` runs whole days on a virtual clock, and `what_if` tries events on a copy.
 """

@@ -13,7 +13,7 @@ from stationmaster.planning.workings.working import Working
 def booked_workings(timetable: Timetable, first: date, days: int) -> list[Working]:
     timetable = timetable.limited_to(first, days)
     runs = [run for offset in range(days) for run in timetable.runs_on(first + timedelta(offset))]
-    desk = StepContext(PlanState(timetable.site, map(Train.of, runs)), timetable, 0, [])
+    context = StepContext(PlanState(timetable.site, map(Train.of, runs)), timetable, 0, [])
     for run in runs:
-        turnarounds.pair(desk, run.key)
-    return [desk.board.working(key) for key, train in desk.board.trains.items() if not train.takes_over]
+        turnarounds.pair(context, run.key)
+    return [context.state.working(key) for key, train in context.state.trains.items() if not train.takes_over]

@@ -10,7 +10,7 @@ from stationmaster.model.published import AlertKind
 from stationmaster.model.times import MINUTE, NEVER, Instant, clock_time, instant_of, iso
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.model.trains.train import Fact, Value
+from stationmaster.model.trains.calls import Fact, Value
 from stationmaster.planning.optimise.proposals import Proposal
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.repair.replanning import Changes
@@ -25,9 +25,12 @@ class Stale(Exception):
 
 @dataclass(slots=True)
 class StepContext:
-    """A handler that raises `Rejected` or `Stale` does so before it has changed anything."""
+    """The state, the time and the pending changes of one step.
 
-    board: PlanState
+    A handler that raises `Rejected` or `Stale` must do so before it has changed any of this.
+    """
+
+    state: PlanState
     timetable: Timetable
     now: Instant
     alerts: list[Alert]
@@ -41,21 +44,21 @@ class StepContext:
 
     @property
     def site(self) -> Site:
-        return self.board.site
+        return self.state.site
 
     @property
     def is_manual(self) -> bool:
         return (self.mode.value if self.mode else self.site.mode) == "manual"
 
-    def copy_for(self, board: PlanState) -> "StepContext":
-        """Between two steps."""
+    def copy_for(self, state: PlanState) -> "StepContext":
+        """A copy, for a copy of its state. Call it only between two steps."""
         alerts, offers, reversals = list(self.alerts), dict(self.offers), dict(self.reversals)
         return replace(
-            self, board=board, alerts=alerts, changes=Changes(), offers=offers, reversals=reversals, adopted=[]
+            self, state=state, alerts=alerts, changes=Changes(), offers=offers, reversals=reversals, adopted=[]
         )
 
     def span(self, begins: datetime | None, ends: datetime | None, at: Instant) -> tuple[Instant, Instant]:
-        """An event's `from` and `until`."""
+        """The start and the end that an event's `from` and `until` give."""
         start, end = self.instant(begins) if begins else at, self.instant(ends) if ends else NEVER
         if end <= start:
             raise Rejected(f"'until' must be later than {'from' if begins else 'at'!r}.")
@@ -65,7 +68,7 @@ class StepContext:
         return instant_of(moment, self.site.zone)
 
     def clock_time(self, instant: Instant) -> str:
-        """With the date unless it is today's, so that an event that has found another day's run shows it."""
+        """A time for a receipt, with its date unless that is today's."""
         day, today = (iso(each, self.site.zone)[:10] for each in (instant, self.now))
         return f"{clock_time(instant, self.site.zone)}{'' if day == today else f' on {day}'}"
 
@@ -83,13 +86,13 @@ class StepContext:
 
     def replan(self, key: RunKey, hindsight: bool = False) -> None:
         """Have a train planned again. One that is still beyond the window is planned when it enters."""
-        train = self.board.trains[key]
+        train = self.state.trains[key]
         if train.phase == "past":
-            self.board.put(replace(train, phase="current"))
+            self.state.put(replace(train, phase="current"))
         if train.phase != "ahead":
             self.changes.touch(key, hindsight)
 
     def heard_from(self, key: RunKey) -> None:
-        for train in chain(self.board.trains, key):
+        for train in chain(self.state.trains, key):
             if train.overdue_since is not None:
-                self.board.put(replace(train, overdue_since=None, lost=False))
+                self.state.put(replace(train, overdue_since=None, lost=False))

@@ -8,9 +8,11 @@ from itertools import pairwise
 from stationmaster.model.infrastructure.resources import WRONG_LINE, Closure, Restriction, open_lines
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER
-from stationmaster.model.timetable.run import Run, RunKey
+from stationmaster.model.timetable.run import CallId, Run, RunKey
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, NO_PLAN, NOT_STARTED, Train
+from stationmaster.model.trains.calls import NO_PLAN, Call
+from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE
+from stationmaster.model.trains.train import Train
 
 
 def fitting_trains(timetable: Timetable, stored: Iterable[Train]) -> dict[RunKey, Train]:
@@ -23,14 +25,14 @@ def fitting_trains(timetable: Timetable, stored: Iterable[Train]) -> dict[RunKey
             )
     for key, train in fitted.items():
         came = fitted.get(train.formed_from) if train.formed_from else None
-        if train.formed_from and not (came and came.forms == key) and train.made < train.last_move:
+        if train.formed_from and not (came and came.forms == key) and not train.is_finished:
             fitted[key] = replace(train, formed_from=None, takes_over=False)
     return fitted
 
 
 def stranded(timetable: Timetable, trains: Iterable[Train]) -> list[Train]:
     """Those under way that these files could not keep where they are."""
-    under_way = (train for train in trains if NOT_STARTED < train.made < train.last_move and train.phase == "current")
+    under_way = (train for train in trains if train.has_started and not train.is_finished and train.phase == "current")
     return [train for train in under_way if (new := _fitted(timetable, train)) is None or new.made != train.made]
 
 
@@ -54,45 +56,45 @@ def _fitted(timetable: Timetable, train: Train) -> Train | None:
     site, key = timetable.site, train.key
     listed = next((run for run in timetable.runs_of(key.train, date.fromisoformat(key.date)) if run.key == key), None)
     # A train that has started outlives its rows.
-    run = train.run if train.run.added or (listed is None and train.made != NOT_STARTED) else listed
-    if run is not None and _stations(run) != _stations(train.run):
-        if train.made == NOT_STARTED or not _path_exists(site, train.run):
+    run = train.run if train.run.added or (listed is None and train.has_started) else listed
+    if run is not None and _call_ids(run) != _call_ids(train.run):
+        if not train.has_started or not _path_exists(site, train.run):
             return _afresh(run, train) if _path_exists(site, run) else None
         run = train.run
     if run is None or not _path_exists(site, run):
         return None
-    train = train if run == train.run else replace(train, run=run)
+    train = train if run == train.run else train.with_run(run)
     if _plan_fits(site, train):
         return train
-    if train.made != NOT_STARTED and _plan_fits(site, kept := _without_what_has_gone(site, train)):
+    if train.has_started and _plan_fits(site, kept := _without_what_has_gone(site, train)):
         return kept
     # The track or line that it had is gone, and so are the reports and pins that name them.
-    facts = tuple(replace(each, arrived=None, departed=None, pinned=None) for each in train.facts)
-    return None if train.made == train.last_move else replace(_afresh(run, train), facts=facts)
+    calls = (Call(c.number, c.booked, replace(c.facts, arrived=None, departed=None, pinned=None)) for c in train.calls)
+    return None if train.is_finished else replace(_afresh(run, train), calls=tuple(calls))
 
 
-def _stations(run: Run) -> list[str]:
-    return [call.station for call in run.calls]
+def _call_ids(run: Run) -> list[CallId]:
+    return [call.id for call in run.calls]
 
 
 def _without_what_has_gone(site: Site, train: Train) -> Train:
-    """Its moves to come are to be planned again. Those made stand, but in a block that it has left, not at signals."""
-    (here, step), codes, visits = train.made, _stations(train.run), list(train.visits)
-    visits[here + 1 :] = [NO_PLAN] * (len(visits) - here - 1)
-    if step == ARRIVAL:
-        visits[here] = replace(visits[here], departure=NEVER, line=1, signals=())
-    for index, (origin, goal) in enumerate(pairwise(codes)):
-        count, passed = site.links[origin][goal].sections - 1, visits[index].signals[: max(0, step - DEPARTURE)]
-        if index == here and (step == ARRIVAL or len(visits[index].signals) == count):
-            visits[index] = replace(visits[index], signals=(*passed, *[NEVER] * (count - len(passed))))
-        elif index != here and len(visits[index].signals) != count:
-            visits[index] = replace(visits[index], signals=(visits[index + 1].arrival,) * count)
-    tracks = (site.stations[code].track_by_id for code in codes)
-    facts = (
-        each if each.pin in (None, *ids) else replace(each, pinned=None)
-        for each, ids in zip(train.facts, tracks, strict=True)
-    )
-    return replace(train, visits=tuple(visits), facts=tuple(facts))
+    """Clears the plans of its moves to come, and fits the moves made to the signals and tracks that now exist."""
+    here, point = train.made.call, train.made.point
+    plans = [call.plan if call.number <= here else NO_PLAN for call in train.calls]
+    if point == ARRIVAL:
+        plans[here] = replace(plans[here], departure=NEVER, line=1, signals=())
+    for call, onward in pairwise(train.calls):
+        plan, count = plans[call.number], site.links[call.station][onward.station].sections - 1
+        if call.number == here and (point == ARRIVAL or len(plan.signals) == count):
+            passed = plan.signals[: max(0, point - DEPARTURE)]
+            plans[here] = replace(plan, signals=(*passed, *[NEVER] * (count - len(passed))))
+        elif call.number != here and len(plan.signals) != count:
+            plans[call.number] = replace(plan, signals=(plans[onward.number].arrival,) * count)
+    train = train.with_plans(plans)
+    for call in train.calls:
+        if call.facts.pin not in (None, *site.stations[call.station].track_by_id):
+            train = train.with_call(call, facts=replace(call.facts, pinned=None))
+    return train
 
 
 def _afresh(run: Run, train: Train) -> Train:
@@ -106,13 +108,12 @@ def _path_exists(site: Site, run: Run) -> bool:
 
 
 def _plan_fits(site: Site, train: Train) -> bool:
-    calls = train.run.calls
-    for call, visit, facts in zip(calls, train.visits, train.facts, strict=True):
-        tracks = site.stations[call.station].track_by_id
-        if any(track is not None and track not in tracks for track in (visit.track, facts.pin, facts.actual_track)):
+    for _, booked, facts, plan, _ in train.calls:
+        tracks = site.stations[booked.station].track_by_id
+        if any(track is not None and track not in tracks for track in (plan.track, facts.pin, facts.actual_track)):
             return False
-    return train.made == NOT_STARTED or all(
-        visit.line in (WRONG_LINE, *open_lines(site, origin.station, goal.station))
-        and len(visit.signals) == site.links[origin.station][goal.station].sections - 1
-        for visit, (origin, goal) in zip(train.visits, pairwise(calls), strict=False)
+    return not train.has_started or all(
+        call.plan.line in (WRONG_LINE, *open_lines(site, call.station, onward.station))
+        and len(call.plan.signals) == site.links[call.station][onward.station].sections - 1
+        for call, onward in pairwise(train.calls)
     )

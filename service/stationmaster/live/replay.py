@@ -18,30 +18,35 @@ from stationmaster.model.published import Plan, Receipt
 from stationmaster.model.times import DAY, NEVER, Instant, instant_of
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.model.trains.train import NOT_STARTED, Train
+from stationmaster.model.trains.positions import NOT_STARTED
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.optimise.proposals import Proposal
 from stationmaster.planning.order import crew
 from stationmaster.planning.plan_state import PlanState
 
 
 class Replay(NamedTuple):
+    """Some days as they ran."""
+
     plan: Plan
     receipts: list[Receipt]  # in the order of the events given
-    board: PlanState  # with every train, closure and restriction of those days
+    state: PlanState  # with every train, closure and restriction of those days
     track_changes: Counter[bool]  # by whether the track had been announced
 
 
 class ReplayOptimiser(Protocol):
+    """Decides when to optimise during a replay, and does it."""
+
     def is_due(self, now: Instant, end: Instant) -> bool:
         """Whether to search now, given when the last train is due to leave."""
 
-    def proposals(self, board: PlanState, now: Instant, end: Instant) -> Sequence[Proposal]: ...
+    def proposals(self, state: PlanState, now: Instant, end: Instant) -> Sequence[Proposal]: ...
 
 
 def replay(
     timetable: Timetable, first: date, days: int, events: Sequence[Event] = (), optimiser: ReplayOptimiser | None = None
 ) -> Replay:
-    """Each event becomes known at its `at`; one with none, with the event before it."""
+    """Runs the days. Each event becomes known at its `at`, or if it has none, with the event before it."""
     site = timetable.site.changed(tracking="clock", optimiser=timetable.site.optimiser.changed(advisory=False))
     timetable = Timetable(site, timetable.trains).limited_to(first, days)
     midnight = instant_of(datetime.combine(first, time()), site.zone)
@@ -57,14 +62,14 @@ def replay(
     site = site.changed(
         look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
     )
-    trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.board.trains.values())
-    state = SiteState(Head(now=start, closures=tuple(best.board.closures.values())), tuple(trains))
+    trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.state.trains.values())
+    state = SiteState(Head(now=start, closures=tuple(best.state.closures.values())), tuple(trains))
     found = _run(LiveSite(Timetable(site, timetable.trains, timetable.dates), state), start, start, (), optimiser)
     return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)
 
 
 def _merit(result: Replay) -> tuple[int, float]:
-    return len(result.plan["unplaced"]), tally(result.board.site, result.board.trains, result.board.trains).cost
+    return len(result.plan["unplaced"]), tally(result.state.site, result.state.trains, result.state.trains).cost
 
 
 def _run(
@@ -91,17 +96,17 @@ def _run(
         more_to_come = waiting or live.next_admission() < NEVER or is_reviewed
         until = end if more_to_come else now
         if optimiser and has_news and live.head.mode_at(site) != "manual" and optimiser.is_due(now, until):
-            record.add(live.step(now, proposals=optimiser.proposals(live.board_copy(), now, until)))
+            record.add(live.step(now, proposals=optimiser.proposals(live.plan_state_copy(), now, until)))
             has_news = False
         now = min(live.next_decision(), waiting[0][0] if waiting else NEVER) if more_to_come else NEVER
     step(_last_movement(record.trains.values(), live.head.now) + 1)
 
     trains, said = record.trains, sorted([*record.alerts, *record.reliefs.values()], key=lambda alert: alert.at)
     snapshot = Snapshot(replace(live.head, alerts=tuple(said), warnings=(), traffic=None), tuple(trains.values()))
-    board = PlanState(site, trains.values(), record.closures.values(), record.restrictions.values())
-    summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(board)}
+    state = PlanState(site, trains.values(), record.closures.values(), record.restrictions.values())
+    summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(state)}
     plan = cast(Plan, {**publishing.plan(site, snapshot), **summary})
-    return Replay(plan, [receipts[number] for number in range(len(events))], board, record.track_changes)
+    return Replay(plan, [receipts[number] for number in range(len(events))], state, record.track_changes)
 
 
 class _DayLog:
@@ -127,15 +132,15 @@ class _DayLog:
                 self._note_relief(train, head.now)
 
     def _note_relief(self, train: Train, now: Instant) -> None:
-        """For each crew, the last word while something could still be done about it."""
+        """Keeps, for each crew, the last alert that was raised while something could still be done."""
         if train.cancelled:
             self.reliefs = {whose: alert for whose, alert in self.reliefs.items() if whose[0] != train.key}
         elif (duty := crew.duty(self._site, train)) and (
-            now < duty.until or (train.key, duty.goal) not in self.reliefs
+            now < duty.until or (train.key, duty.goal.number) not in self.reliefs
         ):
-            self.reliefs.pop((train.key, duty.goal), None)
+            self.reliefs.pop((train.key, duty.goal.number), None)
             if alert := alerting.relief_needed(self._site, train):
-                self.reliefs[train.key, duty.goal] = alert
+                self.reliefs[train.key, duty.goal.number] = alert
 
 
 def _with_times(site: Site, events: Sequence[Event], known: Instant) -> list[tuple[Instant, int]]:
@@ -149,5 +154,5 @@ def _with_times(site: Site, events: Sequence[Event], known: Instant) -> list[tup
 def _last_movement(trains: Collection[Train], now: Instant) -> Instant:
     """A train that is still held never leaves, and nor do those behind it, so the day ends before they would."""
     held_until = min((t.held_until for t in trains if any(f.is_held for f in t.facts)), default=NEVER)
-    ends = (train.visits[-1].departure for train in trains)
+    ends = (train.planned_exit for train in trains)
     return max([now, *(end for end in ends if end < held_until)])

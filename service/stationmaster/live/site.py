@@ -1,4 +1,4 @@
-"""One site's state machine. `plan` and `run` both drive it through `step`."""
+"""One site's state machine. `plan`, `run` and the Python interface all drive it through `step`."""
 
 from collections.abc import Iterable, Sequence
 from copy import copy
@@ -37,60 +37,62 @@ class UnsafePlan(Exception):
 
 
 class LiveSite:
-    def __init__(self, timetable: Timetable, state: SiteState | None = None) -> None:
-        state = state or SiteState()
-        site, head = self.site, self.head = timetable.site, state.head
-        self._board = PlanState(
+    """A site that takes events and follows the clock. It starts from a stored state, or from an empty site."""
+
+    def __init__(self, timetable: Timetable, stored: SiteState | None = None) -> None:
+        stored = stored or SiteState()
+        site, head = self.site, self.head = timetable.site, stored.head
+        self._state = PlanState(
             site,
-            reconcile.fitting_trains(timetable, state.trains).values(),
+            reconcile.fitting_trains(timetable, stored.trains).values(),
             (closure for closure in head.closures if reconcile.closure_fits(site, closure)),
             (each for each in head.restrictions if reconcile.restriction_fits(site, each)),
         )
-        self._desk = StepContext(
-            self._board, timetable, head.now, list(head.alerts), Changes(), head.mode, head.warnings, head.traffic
+        self._context = StepContext(
+            self._state, timetable, head.now, list(head.alerts), Changes(), head.mode, head.warnings, head.traffic
         )
-        self._checker = Checker(self.site, self._board.trains)
-        self._window = Window(self._desk)
-        self._seen, self._gained, self._has_new_files = dict(state.seen), 0.0, False
+        self._checker = Checker(self.site, self._state.trains)
+        self._window = Window(self._context)
+        self._seen, self._gained, self._has_new_files = dict(stored.seen), 0.0, False
         self._next_sweep = _next_multiple(_SWEEP_EVERY, head.now)
         self._next_review = self._review_after(head.now) if head.traffic and site.rules.congestion else 0
-        self._replan_what_the_files_changed(state.trains)
+        self._replan_what_the_files_changed(stored.trains)
 
     def step(
         self, now: Instant, events: Sequence[Event] = (), proposals: Sequence[Proposal] | None = None
     ) -> StepOutcome:
-        """Advance the clock, which never goes back, apply a batch of events with one repair, then weigh proposals."""
-        desk, since = self._desk, self._desk.now
-        desk.now = max(now, since)
-        movement.advance(desk, since)
-        if desk.now >= self._next_sweep:
+        """Advance the clock, which never goes back, apply a batch of events with one repair, then try proposals."""
+        context, since = self._context, self._context.now
+        context.now = max(now, since)
+        movement.advance(context, since)
+        if context.now >= self._next_sweep:
             self._sweep()
         self._window.admit()
         self._settle(gently=False)
 
         results = [self._apply(event) for event in events]
         self._window.admit()
-        movement.slide(desk)
+        movement.slide(context)
         self._settle(gently=True)
-        if desk.now >= self._next_review:
-            congestion.review(desk)
-            self._next_review = self._review_after(desk.now)
+        if context.now >= self._next_review:
+            congestion.review(context)
+            self._next_review = self._review_after(context.now)
             self._settle(gently=True)
-        improvements.weigh(desk, proposals, self._faults)
+        improvements.consider(context, proposals, self._faults)
         self._explain_improvements()
         self._warn()
         return self._conclude(events, results)
 
     def fork(self) -> "LiveSite":
-        """One that can be stepped, also on another thread, without touching this one. It has seen no ids."""
+        """A copy that can be stepped, even on another thread, without touching this one. It has seen no event ids."""
         twin = copy(self)
-        twin._board, twin._seen = self._board.copy(), {}
-        twin._desk = self._desk.copy_for(twin._board)
-        twin._checker, twin._window = self._checker.copy_for(twin._board.trains), self._window.copy_for(twin._desk)
+        twin._state, twin._seen = self._state.copy(), {}
+        twin._context = self._context.copy_for(twin._state)
+        twin._checker, twin._window = self._checker.copy_for(twin._state.trains), self._window.copy_for(twin._context)
         return twin
 
     def with_files(self, timetable: Timetable) -> "LiveSite":
-        """Its next step gives a new version, whether or not any train is touched."""
+        """A copy that uses changed files. Its next step gives a new version, even if no train is touched."""
         twin = LiveSite(timetable, self.state())
         twin._has_new_files = True
         return twin
@@ -99,162 +101,162 @@ class LiveSite:
         """When to step next if no event comes."""
         silence = self.head.silent_from(self.site)
         return min(
-            movement.next_movement(self._desk),
+            movement.next_movement(self._context),
             self._window.next_admission(),
             self._next_sweep,
             self._next_review,
             *(offer.until + 1 for offer in self.head.offers),
-            silence if silence > self._desk.now else NEVER,
+            silence if silence > self._context.now else NEVER,
         )
 
     def next_decision(self) -> Instant:
         """Like `next_due`, for a caller that need not see each movement as it happens."""
         return min(
-            self._window.next_admission(), min(self._next_sweep, self._next_review) if self._board.current else NEVER
+            self._window.next_admission(), min(self._next_sweep, self._next_review) if self._state.current else NEVER
         )
 
     def next_admission(self) -> Instant:
         return self._window.next_admission()
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.head, tuple(self._board.current.values()))
+        return Snapshot(self.head, tuple(self._state.current.values()))
 
     def trains(self) -> dict[RunKey, Train]:
-        """Also those before and beyond the window."""
-        return dict(self._board.trains)
+        """Every train that it knows, also those before and beyond the window."""
+        return dict(self._state.trains)
 
-    def board_copy(self) -> PlanState:
-        return self._board.copy()
+    def plan_state_copy(self) -> PlanState:
+        return self._state.copy()
 
     def state(self) -> SiteState:
-        return SiteState(self.head, tuple(self._board.trains.values()), dict(self._seen))
+        return SiteState(self.head, tuple(self._state.trains.values()), dict(self._seen))
 
     def _apply(self, event: Event) -> tuple[EventStatus, str]:
-        desk = self._desk
-        if event.id is not None and desk.now - self._seen.get(event.id, -NEVER) <= IDS_ARE_KEPT_FOR:
+        context = self._context
+        if event.id is not None and context.now - self._seen.get(event.id, -NEVER) <= IDS_ARE_KEPT_FOR:
             return "duplicate", "An event with this id is stored already."
         result: tuple[EventStatus, str]
-        at = desk.instant(event.at) if event.at else desk.now
-        if at > desk.now + _FURTHEST_STAMP:
-            return "rejected", f"'at' is days ahead of the site's clock, at {desk.clock_time(at)}. Check the date."
+        at = context.instant(event.at) if event.at else context.now
+        if at > context.now + _FURTHEST_STAMP:
+            return "rejected", f"'at' is days ahead of the site's clock, at {context.clock_time(at)}. Check the date."
         try:
             result = "applied", self._handle(event, at)
         except Rejected as why:
             return "rejected", str(why)
         except Stale as why:
             result = "stale", str(why)
-        if desk.is_future(at):
-            desk.alert("feed", "Events are stamped in the future. Check the sender's clock and time zone.")
+        if context.is_future(at):
+            context.alert("feed", "Events are stamped in the future. Check the sender's clock and time zone.")
         if event.id is not None:
             self._seen.pop(event.id, None)
-            self._seen[event.id] = desk.now
+            self._seen[event.id] = context.now
         return result
 
     def _handle(self, event: Event, at: Instant) -> str:
         if not isinstance(event, Accepted):
-            return dispatch.handle(self._desk, event, at)
+            return dispatch.handle(self._context, event, at)
         self._settle(gently=True)  # it must fit the news that came before it
-        detail = improvements.accept(self._desk, event.offer, self._faults)
+        detail = improvements.accept(self._context, event.offer, self._faults)
         self._explain_improvements()
         return detail
 
     def _settle(self, gently: bool) -> None:
-        """A further round is for trains that the last promoted, or put off until there is more maintenance."""
-        desk, board = self._desk, self._board
-        while desk.changes:
-            changes, desk.changes = desk.changes, Changes()
+        """Repairs the plan. It goes round again if the repair promoted a train, or reached into more maintenance."""
+        context, state = self._context, self._state
+        while context.changes:
+            changes, context.changes = context.changes, Changes()
             closures_changed = bool(changes.closed or changes.freed)
-            if desk.is_manual:
-                projected = project(board, changes, desk.now)
+            if context.is_manual:
+                projected = project(state, changes, context.now)
                 self._explain(projected, list(projected), closures_changed)
             else:
-                repair = Repair(board, desk.now, gently)
+                repair = Repair(state, context.now, gently)
                 repair.run(changes)
                 self._check(repair, everything=bool(changes.closed))
                 self._explain(repair.replanned, repair.moved, closures_changed)
-                promotions.review(desk, repair.replanned)
+                promotions.review(context, repair.replanned)
             self._window.cover_maintenance()
-            if not desk.changes:
-                movement.advance(desk, desk.now)
+            if not context.changes:
+                movement.advance(context, context.now)
 
     def _explain_improvements(self) -> None:
-        desk = self._desk
-        if keys := [train.key for proposal in desk.adopted for train in proposal.after]:
-            self._gained += sum(proposal.gain for proposal in desk.adopted)
-            desk.adopted = []
+        context = self._context
+        if keys := [train.key for proposal in context.adopted for train in proposal.after]:
+            self._gained += sum(proposal.gain for proposal in context.adopted)
+            context.adopted = []
             self._explain(keys, keys, closures_changed=False)
             self._window.cover_maintenance()
             self._settle(gently=True)
 
     def _faults(self, keys: Iterable[RunKey]) -> list[Fault]:
-        self._checker.refresh(self._board.changed)
-        return self._checker.faults(keys, self._board.closures.values(), self._board.restrictions.values())
+        self._checker.refresh(self._state.changed)
+        return self._checker.faults(keys, self._state.closures.values(), self._state.restrictions.values())
 
     def _warn(self) -> None:
-        desk = self._desk
-        if desk.is_manual:
-            self._checker.refresh(self._board.changed)
-            manual.warn(desk, self._checker)
+        context = self._context
+        if context.is_manual:
+            self._checker.refresh(self._state.changed)
+            manual.warn(context, self._checker)
         else:
-            desk.warnings = ()
+            context.warnings = ()
 
     def _check(self, repair: Repair, everything: bool) -> None:
-        """A fault here is a fault of the planner. The trains concerned are published as unplaced, never as planned."""
-        board = self._board
+        """Has the checker judge a repair. A train with a faulty plan is published as unplaced."""
+        state = self._state
         for _ in range(_MOST_ROUNDS_OF_CHECKING):
-            faults = self._faults(board.current if everything else repair.replanned)
+            faults = self._faults(state.current if everything else repair.replanned)
             if not faults:
                 return
             for fault in faults:
-                self._desk.alert("checker", f"A plan was withheld: {fault.text}.")
+                self._context.alert("checker", f"A plan was withheld: {fault.text}.")
             repair.withhold(dict.fromkeys(fault.key for fault in faults), "Its plan failed the safety check.")
         raise UnsafePlan(faults[0].text)
 
     def _explain(self, replanned: Iterable[RunKey], moved: Sequence[RunKey], closures_changed: bool) -> None:
-        board = self._board
+        state = self._state
         outdated = dict.fromkeys(replanned)
-        for key, named in board.explained_by.items():
+        for key, named in state.explained_by.items():
             if named and (closures_changed or not named.isdisjoint(moved)):
                 outdated[key] = None
         while outdated:
             key, _ = outdated.popitem()
-            if not board.trains[key].cancelled:
-                working = board.working(key)
-                board.put(*explained(board, working, self._desk.now))
+            if not state.trains[key].cancelled:
+                working = state.working(key)
+                state.put(*explained(state, working, self._context.now))
                 for each in working.keys:
                     outdated.pop(each, None)
 
     def _sweep(self) -> None:
-        desk = self._desk
+        context = self._context
         self._window.sweep()
-        promotions.reconsider_relieved(desk, self._next_sweep - _SWEEP_EVERY)
-        desk.alerts = [alert for alert in desk.alerts if desk.now < alert.at + _ALERTS_ARE_SHOWN_FOR]
-        for event_id, _ in list(takewhile(lambda seen: desk.now - seen[1] > IDS_ARE_KEPT_FOR, self._seen.items())):
+        promotions.reconsider_relieved(context, self._next_sweep - _SWEEP_EVERY)
+        context.alerts = [alert for alert in context.alerts if context.now < alert.at + _ALERTS_ARE_SHOWN_FOR]
+        for event_id, _ in list(takewhile(lambda seen: context.now - seen[1] > IDS_ARE_KEPT_FOR, self._seen.items())):
             del self._seen[event_id]
-        self._next_sweep = _next_multiple(_SWEEP_EVERY, desk.now)
+        self._next_sweep = _next_multiple(_SWEEP_EVERY, context.now)
 
     def _review_after(self, instant: Instant) -> Instant:
         rule = self.site.rules.congestion
         return _next_multiple(rule.review, instant) if rule else NEVER
 
     def _conclude(self, events: Sequence[Event], results: Sequence[tuple[EventStatus, str]]) -> StepOutcome:
-        desk, board, old = self._desk, self._board, self.head
-        self._checker.refresh(board.changed)
-        changes = {key: TrainChange(before, board.trains.get(key)) for key, before in board.changed.items()}
-        # A train replanned to the same end is no news. One that was put back untouched is: see `progress.advance`.
+        context, state, old = self._context, self._state, self.head
+        self._checker.refresh(state.changed)
+        changes = {key: TrainChange(before, state.trains.get(key)) for key, before in state.changed.items()}
+        # A train replanned to the same end is no news. One that was put back untouched is: see `movement.advance`.
         changes = {key: c for key, c in changes.items() if c.before is c.after or c.before != c.after}
-        board.changed.clear()
-        del desk.alerts[:-_MOST_ALERTS]
+        state.changed.clear()
+        del context.alerts[:-_MOST_ALERTS]
         statuses = {status for status, _ in results}
         head = replace(
             old,
-            closures=tuple(board.closures.values()),
-            alerts=tuple(desk.alerts),
-            restrictions=tuple(board.restrictions.values()),
-            mode=desk.mode,
-            warnings=desk.warnings,
-            traffic=desk.traffic,
-            offers=improvements.listed(desk),
+            closures=tuple(state.closures.values()),
+            alerts=tuple(context.alerts),
+            restrictions=tuple(state.restrictions.values()),
+            mode=context.mode,
+            warnings=context.warnings,
+            traffic=context.traffic,
+            offers=improvements.listed(context),
         )
         new_version = (
             old.version == 0
@@ -262,13 +264,13 @@ class LiveSite:
             or bool(changes)
             or "applied" in statuses
             or head != old
-            or old.now < old.silent_from(self.site) <= desk.now
+            or old.now < old.silent_from(self.site) <= context.now
         )
         is_news = new_version or "stale" in statuses
         if is_news:
-            last_event = desk.now if statuses & {"applied", "stale"} else old.last_event
-            started, version = old.started or desk.now, old.version + new_version
-            self.head = replace(head, version=version, now=desk.now, last_event=last_event, started=started)
+            last_event = context.now if statuses & {"applied", "stale"} else old.last_event
+            started, version = old.started or context.now, old.version + new_version
+            self.head = replace(head, version=version, now=context.now, last_event=last_event, started=started)
         receipts = [
             Receipt(id=event.id, status=status, version=self.head.version, detail=detail)
             for event, (status, detail) in zip(events, results, strict=True)
@@ -277,22 +279,22 @@ class LiveSite:
         return StepOutcome(self.head, receipts, changes, is_news, gained)
 
     def _replan_what_the_files_changed(self, stored: Sequence[Train]) -> None:
-        board = self._board
+        state = self._state
         edited: list[RunKey] = []
         for old in stored:
-            new = board.trains.get(old.key)
+            new = state.trains.get(old.key)
             if new is not old:
-                board.changed[old.key] = old
+                state.changed[old.key] = old
                 if new and replace(new, run=replace(new.run, order=old.run.order)) != old:
                     edited.append(old.key)
-        faulty = [] if self._desk.is_manual else [fault.key for fault in self._faults(board.current)]
-        unplaced = (key for key, train in board.current.items() if train.no_way)
+        faulty = [] if self._context.is_manual else [fault.key for fault in self._faults(state.current)]
+        unplaced = (key for key, train in state.current.items() if train.no_way)
         for key in (*edited, *faulty):
-            if key in board.current:
-                self._desk.changes.touch(key)
-        self._desk.changes.retry += unplaced
-        if self.head.warnings and not self._desk.is_manual:
-            manual.take_over(self._desk)
+            if key in state.current:
+                self._context.changes.touch(key)
+        self._context.changes.retry += unplaced
+        if self.head.warnings and not self._context.is_manual:
+            manual.take_over(self._context)
 
 
 def _next_multiple(period: int, instant: Instant) -> Instant:

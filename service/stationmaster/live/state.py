@@ -9,13 +9,16 @@ from stationmaster.model.infrastructure.site import Mode, Site
 from stationmaster.model.published import AlertKind, Receipt
 from stationmaster.model.times import DAY, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import Fact, Train
+from stationmaster.model.trains.calls import Fact
+from stationmaster.model.trains.train import Train
 
 IDS_ARE_KEPT_FOR = 7 * DAY
 
 
 @dataclass(frozen=True, slots=True)
 class Alert:
+    """Something that a controller should know."""
+
     kind: AlertKind
     at: Instant
     text: str
@@ -23,7 +26,7 @@ class Alert:
 
 @dataclass(frozen=True, slots=True)
 class Traffic:
-    """As last reviewed."""
+    """Whether the line is congested, as last reviewed."""
 
     is_congested: bool
     since: Instant
@@ -43,7 +46,7 @@ class Offer:
 
 @dataclass(frozen=True, slots=True)
 class Head:
-    """The small part of the state, which is stored whole with every commit."""
+    """The state apart from the trains and the event ids. It is small, and is stored whole with every commit."""
 
     version: int = 0
     now: Instant = 0
@@ -71,6 +74,8 @@ class Head:
 
 @dataclass(frozen=True, slots=True)
 class SiteState:
+    """All that a site remembers."""
+
     head: Head = Head()
     trains: tuple[Train, ...] = ()
     seen: Mapping[str, Instant] = field(default_factory=dict)  # event ids, oldest first
@@ -84,12 +89,16 @@ class Snapshot(NamedTuple):
 
 
 class TrainChange(NamedTuple):
+    """A train before and after a step."""
+
     before: Train | None
     after: Train | None  # None once it is forgotten
 
 
 @dataclass(frozen=True, slots=True)
 class StepOutcome:
+    """What one step did."""
+
     head: Head
     receipts: list[Receipt]  # one for each event, in order
     changes: dict[RunKey, TrainChange]
@@ -99,5 +108,5 @@ class StepOutcome:
     @property
     def has_decisions(self) -> bool:
         """Whether any plan has changed, or may now be able to. The clock's moves are not counted."""
-        is_replanned = (new and not (old and old.visits == new.visits) for old, new in self.changes.values())
+        is_replanned = (new and not (old and old.plans == new.plans) for old, new in self.changes.values())
         return any(is_replanned) or any(receipt["status"] == "applied" for receipt in self.receipts)

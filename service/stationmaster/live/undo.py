@@ -10,7 +10,8 @@ from stationmaster.model.infrastructure.resources import BYPASS, Closure, Resour
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant, iso
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import CallFacts, Train
+from stationmaster.model.trains.calls import CallFacts
+from stationmaster.model.trains.train import Train
 
 EventFields = dict[str, Any]
 
@@ -18,7 +19,7 @@ EventFields = dict[str, Any]
 def undoing(
     site: Site, event: kinds.Event, before: Head, after: Head, changes: Mapping[RunKey, TrainChange]
 ) -> list[EventFields]:
-    """They are to be sent one at a time, in this order."""
+    """The events that undo one, to be sent one at a time and in this order."""
     if isinstance(event, kinds.Added):
         new = (train for old, train in changes.values() if train and not old and train.run.added)
         return [{"type": "cancelled", **train.key._asdict()} for train in new]
@@ -36,12 +37,11 @@ def undoing(
 
 def _of_train(site: Site, old: Train, new: Train) -> Iterator[EventFields]:
     name = new.key._asdict()
-    for index, (call, was, now) in enumerate(zip(new.run.calls, old.facts, new.facts, strict=True)):
-        if was != now:
-            visit = sum(each.station == call.station for each in new.run.calls[: index + 1])
-            orders = _of_orders(was, now, old.visits[index].track if old.visits[index].track != now.pin else None)
+    for before, call in zip(old.calls, new.calls, strict=True):
+        if (was := before.facts) != (now := call.facts):
+            orders = _of_orders(was, now, before.plan.track if before.plan.track != now.pin else None)
             for fields in (*_of_forecasts(site, was, now), *_of_reports(site, was, now), *orders):
-                yield {**fields, **name, "station": call.station, "visit": visit}
+                yield {**fields, **name, **call.booked.id._asdict()}
     if old.cancelled != new.cancelled:
         yield {"type": "cancelled" if old.cancelled else "reinstated", **name}
     if old.crew and old.crew != new.crew:

@@ -13,10 +13,13 @@ from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import Consequences, MovedCall, MovedTrain
 from stationmaster.model.times import MINUTE, NEVER, Instant, iso
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.model.trains.calls import Call
+from stationmaster.model.trains.train import Train
 
 
 class PinEffect(NamedTuple):
+    """What pinning a call to one track would do."""
+
     track: str
     possible: bool
     detail: str
@@ -26,7 +29,7 @@ class PinEffect(NamedTuple):
 
 
 def consequences(fork: LiveSite, now: Instant, events: Sequence[Event]) -> Consequences:
-    """Of taking them one at a time."""
+    """What these events would do, if they were sent one at a time."""
     site = fork.site
     fork.step(now)
     before, known = fork.trains(), {alert["text"] for alert in publishing.listed_alerts(site, fork.snapshot())}
@@ -61,16 +64,15 @@ def refused(why: str) -> Consequences:
 
 
 def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[PinEffect]:
-    """What pinning a call to each would do, the cheapest first."""
+    """What pinning a call to each other track would do, the cheapest first."""
     fork.step(now)
     train = fork.trains().get(key)
-    if train is None or not 0 <= index < len(train.visits):
+    if train is None or not 0 <= index < len(train.calls):
         raise Rejected("That train is no longer on the plan.")
-    code, found = train.run.calls[index].station, []
-    visit = sum(call.station == code for call in train.run.calls[: index + 1])
-    for track in fork.site.stations[code].track_by_id:
-        if track != train.visits[index].track or train.visits[index].arrival == NEVER:
-            pin = {"type": "pinned", **key._asdict(), "station": code, "visit": visit, "track": track}
+    call, found = train.calls[index], []
+    for track in fork.site.stations[call.station].track_by_id:
+        if track != call.plan.track or call.plan.arrival == NEVER:
+            pin = {"type": "pinned", **key._asdict(), **call.booked.id._asdict(), "track": track}
             result = consequences(fork.fork(), now, [Pinned.model_validate(pin)])
             own = [move["minutes"] for move in result["moves"] if (move["train"], move["date"], move["run"]) == key]
             others = len(result["moves"]) - len(own)
@@ -80,17 +82,17 @@ def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[
 
 def _moved(site: Site, old: Train | None, new: Train) -> MovedTrain | None:
     was = old if old and old.status == "placed" else None
-    indexes = list(_calls_that_change(was, new)) if new.status == "placed" else []
-    minutes = round(max(_shifts(was, new), key=abs, default=0) / MINUTE, 1) if was and indexes else 0
+    changed = list(_calls_that_change(was, new)) if new.status == "placed" else []
+    minutes = round(max(_shifts(was, changed), key=abs, default=0) / MINUTE, 1) if was and changed else 0
     calls: list[MovedCall] = [
         {
-            "station": new.run.calls[index].station,
-            "was_track": was.visits[index].track if was else None,
-            "track": new.visits[index].track,
-            "arrival": iso(new.visits[index].arrival, site.zone),
-            "departure": iso(new.visits[index].departure, site.zone),
+            "station": call.station,
+            "was_track": was.calls[call.number].plan.track if was else None,
+            "track": call.plan.track,
+            "arrival": iso(call.plan.arrival, site.zone),
+            "departure": iso(call.plan.departure, site.zone),
         }
-        for index in indexes
+        for call in changed
     ]
     if old and old.status == new.status and not calls:
         return None
@@ -102,30 +104,29 @@ def _moved(site: Site, old: Train | None, new: Train) -> MovedTrain | None:
         "status": new.status,
         "minutes": minutes,
         "held": new.is_held,
-        "reason": _why(was, new) if indexes else new.no_way,
+        "reason": _why(was, new) if changed else new.no_way,
         "calls": calls,
     }
 
 
-def _calls_that_change(old: Train | None, new: Train) -> Iterator[int]:
-    """Its stops, the end of its path, and any call that the events name."""
-    for index, (call, visit) in enumerate(zip(new.run.calls, new.visits, strict=True)):
-        is_named = old is not None and old.facts[index] != new.facts[index]
-        if call.role != "pass" or index == new.last_move[0] or is_named:
-            was = old.visits[index] if old else None
-            if not was or (was.track, was.arrival, was.departure) != (visit.track, visit.arrival, visit.departure):
-                yield index
+def _calls_that_change(old: Train | None, new: Train) -> Iterator[Call]:
+    """Among its stops, the end of its path, and any call that the events name."""
+    for call in new.calls:
+        was = old.calls[call.number] if old else None
+        is_shown = call.booked.is_stop or call is new.calls[-1] or (was and was.facts != call.facts)
+        if is_shown and not (was and (was.plan.track, was.plan.times[:2]) == (call.plan.track, call.plan.times[:2])):
+            yield call
 
 
 def _why(old: Train | None, new: Train) -> str:
     """The first thing in its way that was not there before."""
-    said = {remark for reason in old.reasons for remark in reason.remarks} if old else set()
-    remarks = (remark for reason in new.reasons for remark in reason.remarks)
+    said = {remark for call in old.calls for remark in call.reason} if old else set()
+    remarks = (remark for call in new.calls for remark in call.reason)
     return next((remark.text for remark in remarks if remark.cause and remark not in said), "")
 
 
-def _shifts(old: Train, new: Train) -> Iterator[int]:
-    for index in _calls_that_change(old, new):
-        role = new.run.calls[index].role
-        for step in (DEPARTURE,) if role == "start" else (ARRIVAL,) if role == "end" else (ARRIVAL, DEPARTURE):
-            yield new.visits[index].times[step] - old.visits[index].times[step]
+def _shifts(old: Train, changed: Sequence[Call]) -> Iterator[int]:
+    for call in changed:
+        role = call.booked.role
+        for move in (call.departs,) if role == "start" else (call.arrives,) if role == "end" else call.moves[:2]:
+            yield call.plan.times[move.point] - old.time_of(move)

@@ -20,6 +20,8 @@ _WEEKS = ("mtwtfss", 0), ("smtwtfs", -1)  # from Monday, and from Sunday
 
 @dataclass(frozen=True, slots=True)
 class Calendar:
+    """The dates on which a train runs."""
+
     weekdays: frozenset[int] = EVERY_DAY  # Monday is 0
     first: date = date.min
     last: date = date.max
@@ -32,7 +34,7 @@ class Calendar:
 
     @property
     def last_named(self) -> date:
-        """After this, every week is the same."""
+        """The last date that it names. After that, every week is the same."""
         return max(self.first, date.min if self.last == date.max else self.last, *self.without, *self.also)
 
     def meets(self, other: "Calendar") -> bool:
@@ -53,7 +55,7 @@ def parse_days(text: str) -> frozenset[int]:
 
 
 def _pattern(text: str) -> frozenset[int] | None:
-    """One sign for each day of the week."""
+    """Reads days that are written with one sign for each day of the week, like 1010000."""
     signs = re.sub(r"[\s,]", "", text)
     if re.fullmatch(r"[01]{7}|[yn]{7}", signs):
         return frozenset(day for day, sign in enumerate(signs) if sign in "1y")

@@ -19,6 +19,8 @@ _TIME = re.compile(
 
 
 class ClockTime(NamedTuple):
+    """A time as a timetable writes it."""
+
     seconds: int  # from midnight; may pass 24:00
     utc_offset: int | None = None
 
@@ -55,6 +57,8 @@ Days = Annotated[frozenset[int], PlainValidator(_days), WithJsonSchema({"type": 
 
 
 class Daily(Settings):
+    """A span of time that comes round on some days of each week."""
+
     from_: TimeOfDay = Field(alias="from")
     until: TimeOfDay
     """On the next day if it is not later than `from`."""
@@ -62,7 +66,7 @@ class Daily(Settings):
     """On which it begins, like `Mon-Fri`."""
 
     def spans(self, zone: tzinfo, start: Instant, end: Instant) -> Iterator[tuple[date, Instant, Instant]]:
-        """Each day's, on the wall clock, of those that overlap this time."""
+        """Its day, start and end, on each day on which it overlaps this time."""
         day, last = local(start, zone).date() - timedelta(2), local(end, zone).date()
         offsets = self.from_, self.until + DAY * (self.until <= self.from_)
         while day <= last:

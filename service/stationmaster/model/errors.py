@@ -9,6 +9,8 @@ _MOST_CHOICES_LISTED = 12
 
 @dataclass(frozen=True, slots=True)
 class InputProblem:
+    """One thing that is wrong with the input, and where it is."""
+
     message: str
     file: str = ""
     line: int | None = None

@@ -17,6 +17,8 @@ AlertKind = Literal[
 
 
 class Receipt(TypedDict):
+    """The answer to one event."""
+
     id: str | None
     status: EventStatus
     version: int
@@ -24,6 +26,8 @@ class Receipt(TypedDict):
 
 
 class PlannedCall(TypedDict):
+    """A train at one station of its path."""
+
     station: str
     role: Role
     track: str | None
@@ -46,6 +50,8 @@ class PlannedCall(TypedDict):
 
 
 class RunName(TypedDict):
+    """Names one run of a train."""
+
     train: str
     date: str
     run: str
@@ -55,6 +61,8 @@ _Classed = TypedDict("_Classed", {"class": str})
 
 
 class PlannedTrain(RunName, _Classed):
+    """A train that has a plan."""
+
     name: str
     calls: list[PlannedCall]
     forms: NotRequired[RunName]
@@ -65,10 +73,29 @@ class PlannedTrain(RunName, _Classed):
 
 
 class ListedTrain(RunName):
+    """A train that is unplaced or cancelled."""
+
     reason: str
 
 
+class PlacedAllocation(PlannedTrain):
+    """A placed train, as on its `allocations` topic."""
+
+    status: Literal["placed"]
+
+
+class ListedAllocation(ListedTrain):
+    """An unplaced or cancelled train, as on its `allocations` topic."""
+
+    status: Literal["unplaced", "cancelled"]
+
+
+Allocation = PlacedAllocation | ListedAllocation
+
+
 class ListedAlert(TypedDict):
+    """Something that a controller should know."""
+
     kind: AlertKind
     at: str
     text: str
@@ -78,6 +105,8 @@ _Since = TypedDict("_Since", {"from": str})
 
 
 class ListedClosure(_Since):
+    """A closure that is in force or to come."""
+
     closure: str
     kind: Kind
     station: str
@@ -88,6 +117,8 @@ class ListedClosure(_Since):
 
 
 class ListedRestriction(_Since):
+    """A temporary speed limit that is in force or to come."""
+
     restriction: str
     block: list[str]
     line: int | None
@@ -98,6 +129,8 @@ class ListedRestriction(_Since):
 
 
 class ListedTraffic(TypedDict):
+    """The load on the busiest block."""
+
     state: Literal["free", "congested"]
     since: str
     block: list[str] | None
@@ -105,6 +138,8 @@ class ListedTraffic(TypedDict):
 
 
 class ListedOffer(TypedDict):
+    """A change that the optimiser advises."""
+
     offer: str
     gain: float
     until: str
@@ -112,6 +147,8 @@ class ListedOffer(TypedDict):
 
 
 class ListedBottleneck(TypedDict):
+    """A place at which waiting begins."""
+
     kind: Kind
     station: str
     name: str
@@ -122,6 +159,8 @@ class ListedBottleneck(TypedDict):
 
 
 class Forecast(RunName):
+    """When a train is expected at one station."""
+
     station: str
     role: Role
     track: str | None
@@ -132,6 +171,8 @@ class Forecast(RunName):
 
 
 class LatestStart(TypedDict):
+    """The latest start of an extra train that still arrives in time."""
+
     start: str | None
     reason: str
     calls: list[PlannedCall]
@@ -139,6 +180,8 @@ class LatestStart(TypedDict):
 
 
 class MovedCall(TypedDict):
+    """A call whose plan would change."""
+
     station: str
     was_track: str | None
     track: str | None
@@ -169,6 +212,8 @@ class Consequences(TypedDict):
 
 
 class Figures(TypedDict):
+    """The cost of a plan, and its parts."""
+
     cost: float
     waiting: float
     waiting_outside: float
@@ -178,6 +223,8 @@ class Figures(TypedDict):
 
 
 class PlanHead(TypedDict):
+    """A plan without its placed trains."""
+
     site: str
     version: int
     at: str
@@ -202,7 +249,7 @@ class Plan(PlanHead):
 
 
 class FeedStatus(TypedDict):
-    """`failure` says why it is not coming in. `counts` are since it was started."""
+    """How a feed is doing. `failure` says why nothing comes in. `counts` are since it was started."""
 
     feed: str
     format: str

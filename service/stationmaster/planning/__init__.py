@@ -1,6 +1,6 @@
-"""From trains to the engine's operations and back.
+"""Decides each train's tracks and times.
 
-A `working` is what gets planned: a train, with those that its coaches go on to form. `station` says which tracks suit
-it, `section` which routes and blocks lead there, and `journey` joins both into one graph. `repair` replans whatever a
-change has touched on the `board`, in the order of `policies`. `reasons` says why, and `checker` has the last word.
+A working (`workings`) is what gets planned. `paths` turns it into a graph for the engine, priced by `cost`. `repair`
+replans what a change has touched in the `plan_state`, in the `order` of the policy. `optimise` prepares the optimiser's
+search, and `explain` says why.
 """

@@ -1,27 +1,89 @@
-"""Waiting and cost: what a plan is judged by, and what the search minimises."""
+"""What a plan costs: waiting, and the price of each track. Every search and every figure takes its costs from here.
+
+Costs are in weighted minutes. `in_units` turns them into the whole numbers in which the engine counts.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, Instant
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Move
-from stationmaster.planning.workings.track_options import is_off_type, shuns_bypass
+from stationmaster.model.trains.calls import Call
+from stationmaster.model.trains.positions import ARRIVAL, WorkingMove
+from stationmaster.planning.workings.stay import Stay
+from stationmaster.planning.workings.track_options import TrackNeeds, is_off_type, shuns_bypass
 from stationmaster.planning.workings.working import StayPlans, Working
+
+SMALLEST_GAIN = 1e-6
+# With this unit, weights in hundredths shared among up to 16 waiting points stay exact, so equal costs do tie.
+_UNITS_PER_WEIGHTED_MINUTE = MINUTE * 100 * 720_720
+_FIRM_FOR = 30 * MINUTE  # the optimiser takes forecasts this near at face value
+
+
+def in_units(weighted_minutes: float) -> int:
+    return round(weighted_minutes * _UNITS_PER_WEIGHTED_MINUTE)
 
 
 class WaitingPoint(NamedTuple):
-    """A move at which waiting is measured."""
+    """A move at which waiting is measured. A train's waiting is the mean over its waiting points."""
 
-    move: Move
+    move: WorkingMove
     due: Instant  # waiting counts from here
-    share: float  # a train's waiting is the mean over its moments
+    share: float
     weight: float
+
+    @property
+    def units_a_second(self) -> int:
+        return in_units(self.weight * self.share / MINUTE)
+
+
+def arrival_due(stay: Stay, call: Call) -> Instant:
+    """Waiting for an arrival counts from here. Neither the delay that a train brings nor earliness counts."""
+    return max(stay.free_arrival, call.booked.arrival or 0)
+
+
+def waiting_points(working: Working) -> Iterator[WaitingPoint]:
+    for train in working.trains:
+        found = []
+        for call, stay in zip(
+            train.calls, working.stays[working.stay_of(train.key, train.calls[0]).number :], strict=False
+        ):
+            role = call.booked.role
+            if role in ("through", "end") or (role == "pass" and call is train.calls[-1]):
+                found.append((stay.arrives, arrival_due(stay, call)))
+            if role in ("through", "start"):
+                found.append((stay.departs, stay.free_departure))
+        weight = working.site.train_class(train.run.train_class).weight
+        yield from (WaitingPoint(move, due, 1 / len(found), weight) for move, due in found)
+
+
+class TrackCharges(NamedTuple):
+    """What a stay pays for its track."""
+
+    price: float
+    changes: int  # its stops that are off their booked track
+    off_type: int  # and those on a track meant for other trains
+
+
+@lru_cache(maxsize=16384)
+def track_charges(site: Site, needs: TrackNeeds, track: str) -> TrackCharges:
+    costs, layout = site.costs, site.stations[needs.station].track_by_id[track]
+    changes = sum(user.booked not in (None, track) for user in needs.stopping)
+    off_type = sum(is_off_type(user, layout) for user in needs.stopping)
+    detour = costs.off_bypass * shuns_bypass(site, needs, track)
+    return TrackCharges(changes * costs.change + off_type * (costs.off_type or 0) + detour, changes, off_type)
+
+
+def track_price(site: Site, needs: TrackNeeds, track: str) -> float:
+    """What choosing the track costs in a search. A pinned train has no choice, so it pays nothing."""
+    return 0 if needs.pin else track_charges(site, needs, track).price
 
 
 @dataclass(slots=True)
 class CostTotals:
-    """Waiting is in minutes."""
+    """The cost of some workings, and its parts. Waiting is in minutes."""
 
     cost: float = 0
     waiting: float = 0
@@ -30,41 +92,35 @@ class CostTotals:
     changes: int = 0
     off_type: int = 0
 
-    def add(self, working: Working, visits: StayPlans) -> "CostTotals":
+    def add(self, working: Working, plans: StayPlans) -> "CostTotals":
         site = working.site
-        for (index, step), due, share, weight in moments(working):
-            wait = max(0, visits[index].times[step] - due) / MINUTE
+        for move, due, share, weight in waiting_points(working):
+            wait = max(0, plans[move.stay].times[move.point] - due) / MINUTE
             self.cost += wait * share * weight
             self.waiting += wait * share
             self.longest_wait = max(self.longest_wait, wait)
-            if step == ARRIVAL and working.stays[index].station == site.home:
+            if move.point == ARRIVAL and working.stay_at(move).station == site.home:
                 self.waiting_outside += wait
-        for stay, visit in zip(working.stays, visits, strict=True):
-            if visit.track is not None and site.stations[stay.station].bypass:
-                self.cost += site.costs.off_bypass * shuns_bypass(site, stay.needs, visit.track)
-            if stay.is_stop and visit.track is not None:
-                for part in stay.parts:
-                    changed = part.call.booked not in (None, visit.track)
-                    off_type = is_off_type(part.guest, site.stations[stay.station].track_by_id[visit.track])
-                    self.changes += changed
-                    self.off_type += off_type
-                    self.cost += changed * site.costs.change + off_type * (site.costs.off_type or 0)
+        for stay, plan in zip(working.stays, plans, strict=True):
+            if plan.track is not None and (stay.is_stop or site.stations[stay.station].bypass):
+                price, changes, off_type = track_charges(site, stay.needs, plan.track)
+                self.cost += price
+                self.changes += changes
+                self.off_type += off_type
         return self
 
 
-def cost_of(working: Working, visits: StayPlans) -> float:
-    return CostTotals().add(working, visits).cost
+def cost_of(working: Working, plans: StayPlans) -> float:
+    return CostTotals().add(working, plans).cost
 
 
-def moments(working: Working) -> Iterator[WaitingPoint]:
-    for train in working.trains:
-        first, calls = working.stay_of(train.key, 0), train.run.calls
-        found = []
-        for index, call in enumerate(calls, first):
-            stay = working.stays[index]
-            if call.role in ("through", "end") or (call.role == "pass" and call is calls[-1]):
-                found.append(((index, ARRIVAL), max(stay.free_arrival, call.arrival or 0)))
-            if call.role in ("through", "start"):
-                found.append(((index, DEPARTURE), stay.free_departure))
-        weight = working.site.train_class(train.run.train_class).weight
-        yield from (WaitingPoint(move, due, 1 / len(found), weight) for move, due in found)
+def change_price(site: Site, stay: Stay, horizon: Instant) -> float:
+    """What the optimiser pays to give a stay another track, if its track is announced by the horizon."""
+    is_near = (stay.plan.announced_for or stay.plan.arrival) <= horizon + site.announce_before
+    return site.optimiser.announced_change if stay.is_stop and is_near and site.announce_before else 0
+
+
+def discount(site: Site, due: Instant, horizon: Instant) -> float:
+    """The share of a cost that the optimiser counts. One that is far ahead counts less, since it may never come."""
+    half_life = site.optimiser.half_life
+    return 0.5 ** (max(0, due - horizon - _FIRM_FOR) / half_life) if half_life else 1

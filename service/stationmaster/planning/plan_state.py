@@ -1,4 +1,4 @@
-"""The trains and closures of one site, with the reservation table that follows from them."""
+"""The trains, closures and restrictions of one site, with the reservation table that follows from them."""
 
 from collections.abc import Hashable, Iterable
 from copy import copy
@@ -11,20 +11,26 @@ from stationmaster.model.infrastructure.resources import Closure, Restriction
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, NOT_STARTED, Move, Train
+from stationmaster.model.trains.calls import Call
+from stationmaster.model.trains.positions import ARRIVAL, WORKING_NOT_STARTED, TrainMove, working_moves
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.order import policies
-from stationmaster.planning.order.policies import Rank
-from stationmaster.planning.paths import timing
+from stationmaster.planning.paths import requirements, timing
 from stationmaster.planning.paths.graph import CurrentPlace, PathGraph
-from stationmaster.planning.paths.requirements import closure_claims, train_claims
 from stationmaster.planning.paths.restrictions import LineConditions
-from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.workings.working import Working, chain
 
 Obstacle = tuple[Hashable, Hashable]  # the resource and the owner of a claim
 
 
+def first_move(claim: Claim) -> TrainMove:
+    """The move with which a train's claim begins."""
+    return cast(TrainMove, claim.stage)
+
+
 class PlanState:
+    """The plan as it stands, with the indexes that keep replanning quick."""
+
     def __init__(
         self,
         site: Site,
@@ -42,11 +48,11 @@ class PlanState:
         self.explained_by: dict[RunKey, set[RunKey | None]] = {}  # the trains that their reasons name; None for others
         self.closures: dict[str, Closure] = {}
         self.restrictions = {restriction.name: restriction for restriction in restrictions}
-        self.works = LineConditions.of((), self.restrictions.values())
+        self.conditions = LineConditions.of((), self.restrictions.values())
         self.obstacles: dict[RunKey, frozenset[Obstacle]] = {}  # what each train's last search ran into, if it is known
         self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
-        self.journeys: dict[RunKey, PathGraph] = {}  # kept for trains that may be displaced again
-        self._ranks: dict[RunKey, Rank] = {}
+        self.graphs: dict[RunKey, PathGraph] = {}  # kept for trains that may be displaced again
+        self._ranks: dict[RunKey, policies.Rank] = {}
         self._workings: dict[RunKey, Working] = {}
         for train in trains:
             self.reserve(train)
@@ -58,16 +64,16 @@ class PlanState:
         """Trains and closures never change, so only the lists of them are copied."""
         twin = copy(self)
         vars(twin).update({name: dict(index) for name, index in vars(self).items() if isinstance(index, dict)})
-        twin.table, twin.journeys = self.table.copy(), {}
+        twin.table, twin.graphs = self.table.copy(), {}
         return twin
 
     def reserve(self, train: Train) -> None:
-        """Put it, with its claims, whatever they clash with."""
+        """Stores a train and its claims, whatever they clash with."""
         self.put(train)
-        self.table.replace(train.key, train_claims(self.site, train))
+        self.table.replace(train.key, requirements.train_claims(self.site, train))
 
     def put(self, *trains: Train) -> None:
-        """Leaves the table alone, for a repair to bring up to date."""
+        """Stores trains but not their claims, which a repair brings up to date."""
         for train in trains:
             key, old = train.key, self.trains.get(train.key)
             self.changed.setdefault(key, old)
@@ -85,9 +91,8 @@ class PlanState:
                 if train.cost or train.no_way:
                     self.hindered[key] = train
                 self.next_moves[key] = NEVER if train.cancelled else next((t for _, t in train.moves_ahead()), NEVER)
-                if key not in self.explained_by or (old and old.reasons is not train.reasons):
-                    causes = (remark.cause for reason in train.reasons for remark in reason.remarks)
-                    self.explained_by[key] = {cause.train for cause in causes if cause}
+                if key not in self.explained_by or (old and old.calls is not train.calls):
+                    self.explained_by[key] = {r.cause.train for call in train.calls for r in call.reason if r.cause}
 
     def forget(self, key: RunKey) -> None:
         self.changed.setdefault(key, self.trains.pop(key))
@@ -96,31 +101,31 @@ class PlanState:
 
     def _unlist(self, key: RunKey) -> None:
         lists = self.current, self.ahead, self.hindered, self.next_moves, self.explained_by
-        for index in (*lists, self.obstacles, self.journeys, self._ranks, self._workings):
+        for index in (*lists, self.obstacles, self.graphs, self._ranks, self._workings):
             index.pop(key, None)
 
     def set_closure(self, closure: Closure) -> None:
         self.drop_closure(closure.name)
         self.closures[closure.name] = closure
-        self.table.replace(closure, closure_claims(self.site, closure))
-        self._review_works()
+        self.table.replace(closure, requirements.closure_claims(self.site, closure))
+        self._review_conditions()
 
     def drop_closure(self, name: str) -> None:
         if closure := self.closures.pop(name, None):
             self.table.replace(closure, ())
-            self._review_works()
+            self._review_conditions()
 
     def set_restriction(self, restriction: Restriction) -> None:
         self.restrictions[restriction.name] = restriction
-        self._review_works()
+        self._review_conditions()
 
     def drop_restriction(self, name: str) -> None:
         del self.restrictions[name]
-        self._review_works()
+        self._review_conditions()
 
-    def _review_works(self) -> None:
-        works = LineConditions.of(self.closures.values(), self.restrictions.values())
-        self.works = self.works if works == self.works else works
+    def _review_conditions(self) -> None:
+        conditions = LineConditions.of(self.closures.values(), self.restrictions.values())
+        self.conditions = self.conditions if conditions == self.conditions else conditions
 
     def working(self, key: RunKey, whole: bool = False) -> Working:
         trains, known = chain(self.trains, key, whole), self._workings.get(key)
@@ -130,7 +135,7 @@ class PlanState:
                 self._workings[key] = known
         return known
 
-    def rank(self, key: RunKey) -> Rank:
+    def rank(self, key: RunKey) -> policies.Rank:
         if (known := self._ranks.get(key)) is None:
             known = self._ranks[key] = policies.rank(self.site, chain(self.trains, key))
         return known
@@ -138,58 +143,57 @@ class PlanState:
     def train_of(self, claim: Claim) -> Train:
         return self.trains[cast(RunKey, claim.owner)]
 
+    def call_of(self, claim: Claim) -> Call:
+        return self.train_of(claim).calls[first_move(claim).call]
+
     def is_made(self, claim: Claim) -> bool:
         """Whether a train's claim began with a move that has been made."""
-        return claim.stage <= self.train_of(claim).made
+        return bool(claim.stage <= self.train_of(claim).made)
 
-    def withdraw(self, key: RunKey, move: Move) -> bool:
-        """Take back the clock's guess that a train has made this move. Says whether it is now outside the site."""
+    def undo_assumed(self, key: RunKey, move: TrainMove) -> bool:
+        """Takes back a move that the clock only assumed, and later ones. Says whether the train is now outside."""
         working = self.working(key, whole=True)
-        target, reported = (working.stay_of(key, move[0]), move[1]), working.last_report
-        if target <= working.first_row and reported == NOT_STARTED:
-            position = NOT_STARTED
-        else:
-            position = max(reported, *(each for each in (NOT_STARTED, *working.moves()) if each < target))
+        target, position = working.move_of(key, move), working.last_report
+        if target > working.first_row or position != WORKING_NOT_STARTED:
+            position = max([position, *(each for each in working.moves() if each < target)])
         if position < working.position:
-            for old, new in zip(working.trains, working.split(working.visits, position), strict=True):
+            for old, new in zip(working.trains, working.split(working.plans, position), strict=True):
                 if new.made != old.made:
                     self.put(replace(new, phase="current"))
-        return position == NOT_STARTED
+        return position == WORKING_NOT_STARTED
 
-    def footing(self, working: Working, floor: EarliestTime, overstay: bool = False) -> CurrentPlace:
-        """Facts cannot stop a working from being where it already is, though they can stop it from going on.
+    def current_place(self, working: Working, earliest: timing.EarliestTime, overstay: bool = False) -> CurrentPlace:
+        """Nothing can stop a working from being where it already is, though it can be stopped from going on.
 
         A closure that it can still avoid binds it, unless it may `overstay`.
         """
         claims: set[Claim] = set()
         blocked_until = 0
-        for use in timing.place_of(working):
-            index, step = working.position
-            entered = working.time_of((index, min(step, DEPARTURE)))
-            way_out = (index, DEPARTURE) if step == ARRIVAL else (index + 1, ARRIVAL)
-            out_by = next(time for move, time in timing.unhindered(working, floor) if move == way_out)
+        for use in requirements.of_current_place(working):
+            stay = working.stay_at(working.position)
+            is_on_track = working.position.point == ARRIVAL
+            entered = stay.plan.arrival if is_on_track else stay.plan.departure
+            way_out = stay.departs if is_on_track else working_moves(stay.number + 1)[ARRIVAL]
+            out_by = next(time for move, time in timing.unhindered(working, earliest) if move == way_out)
             for claim in self.table.between(use.resource, entered, NEVER):
                 if isinstance(closure := claim.owner, Closure):
                     if overstay or closure.announced > entered or claim.start < out_by:
                         claims.update(self.table.of(closure))
-                    if closure.wreck and (
-                        closure.wreck[0] != working.stays[index].station or closure.wreck[1] < entered
-                    ):
+                    if closure.wreck and (closure.wreck[0] != stay.station or closure.wreck[1] < entered):
                         blocked_until = max(blocked_until, closure.end)
                 elif self.is_made(claim) and claim.free_at > working.time_of(working.position):
                     claims.add(claim)
-                    blocked_until = NEVER if self._faces(working, claim) else blocked_until
+                    blocked_until = NEVER if not is_on_track and self._faces(working, claim) else blocked_until
         return CurrentPlace(frozenset(claims), blocked_until)
 
     def _faces(self, working: Working, claim: Claim) -> bool:
         """Whether both are reported into one section from its two ends, and only a report can show that one is out."""
-        (index, step), other = working.position, self.train_of(claim)
+        stay, other, theirs = working.stay_at(working.position), self.train_of(claim), self.call_of(claim)
         return (
-            step != ARRIVAL
-            and working.last_report == (index, DEPARTURE)
-            and other.made == claim.stage
-            and other.last_report == (claim.stage[0], DEPARTURE)
-            and other.run.calls[claim.stage[0]].station != working.stays[index].station
+            working.last_report == stay.departs
+            and other.made == first_move(claim)
+            and other.last_report == theirs.departs
+            and theirs.station != stay.station
             and self.site.tracking == "events"
-            and all(w.needs_report((w.position[0] + 1, ARRIVAL)) for w in (working, self.working(other.key)))
+            and all(w.needs_report(w.stays[w.position.stay + 1].arrives) for w in (working, self.working(other.key)))
         )

@@ -8,18 +8,23 @@ from typing import NamedTuple
 from stationmaster.checking.checker import Checker
 from stationmaster.checking.occupations import Occupation
 from stationmaster.model.infrastructure.resources import maintenance_closures
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import spoken
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.model.trains.train import ARRIVAL, NOT_STARTED, CallPlan, Train, Way
-from stationmaster.planning.paths import timing
-from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.model.trains.calls import CallPlan
+from stationmaster.model.trains.positions import NOT_STARTED
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.paths.timing import ANY_TIME, unhindered
 from stationmaster.planning.workings import track_options
-from stationmaster.planning.workings.working import Stay, Working, retimed
+from stationmaster.planning.workings.stay import Stay
+from stationmaster.planning.workings.working import Working
 
 _in_time = attrgetter("start", "end", "key", "move")
 
 
 class Misfit(NamedTuple):
+    """Something that is wrong with how one train is booked."""
+
     train: str
     text: str
     unplaced: bool  # otherwise it only cannot have its booked track
@@ -31,7 +36,7 @@ def misfits(workings: Iterable[Working]) -> list[Misfit]:
         for stay in working.stays:
             tracks = working.site.stations[stay.station].track_by_id
             for part in stay.parts:
-                needs, booked = stay.needs._replace(guests=(part.guest,)), part.call.booked
+                needs, booked = stay.needs._replace(users=(part.user,)), part.call.booked.track
                 if why := track_options.why_no_track(working.site, needs):
                     found.append(Misfit(part.train.key.train, why, unplaced=True))
                 elif booked and (why := track_options.misfit(working.site, needs, tracks[booked])):
@@ -47,13 +52,13 @@ def odd_turnarounds(timetable: Timetable, workings: Iterable[Working]) -> list[M
         if train.forms and train.forms not in timetable.numbers
     ]
     for stay in (stay for working in workings for stay in working.stays if len(stay.parts) > 1):
-        came, goes, train = stay.arriving.call, stay.leaving.call, stay.arriving.train.key.train
+        came, goes, train = stay.arriving.call.booked, stay.leaving.call.booked, stay.arriving.train.key.train
         onward = stay.leaving.train.key.train
         if (booked := (goes.departure or 0) - (came.arrival or 0)) < stay.dwell:
             text = f"It has {spoken(booked)} to form {onward}, and needs {spoken(stay.dwell)}."
             found.append(Misfit(train, text, unplaced=False))
-        if came.booked and goes.booked and came.booked != goes.booked:
-            text = f"It is booked on track {came.booked}, but forms {onward}, which is booked on {goes.booked}."
+        if came.track and goes.track and came.track != goes.track:
+            text = f"It is booked on track {came.track}, but forms {onward}, which is booked on {goes.track}."
             found.append(Misfit(train, text, unplaced=False))
     return list(dict.fromkeys(found))
 
@@ -88,25 +93,23 @@ def clashes(workings: list[Working]) -> list[tuple[Occupation, Occupation]]:
 
 
 def _as_booked(working: Working) -> list[Train]:
-    times = [list(visit.times) for visit in working.visits]
-    for (index, step), time in timing.unhindered(working, EarliestTime(0)):
-        timetabled = working.stays[index].arriving.call.arrival if step == ARRIVAL else None
-        times[index][step] = max(time, timetabled or 0)
-    visits = (_on_booked_track(working, stay, visit) for stay, visit in zip(working.stays, working.visits, strict=True))
-    return working.split(tuple(map(retimed, visits, times)))
+    times = [list(plan.times) for plan in working.plans]
+    for move, time in unhindered(working, ANY_TIME):
+        stay = working.stay_at(move)
+        times[move.stay][move.point] = max(time, (move == stay.arrives and stay.arriving.call.booked.arrival) or 0)
+    return working.split(
+        tuple(_on_booked_track(working.site, stay).retimed(times[stay.number]) for stay in working.stays)
+    )
 
 
-def _on_booked_track(working: Working, stay: Stay, visit: CallPlan) -> CallPlan:
+def _on_booked_track(site: Site, stay: Stay) -> CallPlan:
     """An unbooked train is given a track or a route only where it has no choice."""
-    site = working.site
-    choices = [option.track for option in track_options.options(site, stay.needs)]
-    booked = next((part.call.booked for part in stay.parts if part.call.booked), None)
-    tracks = [booked] if booked else choices
-    ways_in = {way for track in tracks for way in track_options.ways(site, stay.station, "from", stay.came_from, track)}
-    ways_out = {way for track in tracks for way in track_options.ways(site, stay.station, "to", stay.going_to, track)}
+    tracks = stay.booked_tracks[:1] or [option.track for option in track_options.options(site, stay.needs)]
+    routes_in = {route for track in tracks for route in track_options.routes(site, stay.needs, "from", track)}
+    routes_out = {route for track in tracks for route in track_options.routes(site, stay.needs, "to", track)}
     return replace(
-        visit,
+        stay.plan,
         track=tracks[0] if len(tracks) == 1 else None,
-        way_in=ways_in.pop() if len(ways_in) == 1 else Way(),
-        way_out=ways_out.pop() if len(ways_out) == 1 else Way(),
+        route_in=routes_in.pop() if len(routes_in) == 1 else (),
+        route_out=routes_out.pop() if len(routes_out) == 1 else (),
     )

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Resource, line_taken
 from stationmaster.model.times import Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import DEPARTURE, Move
-from stationmaster.planning.paths import timing
+from stationmaster.planning.paths import requirements, timing
 from stationmaster.planning.paths.pace import Pacing
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
@@ -29,24 +28,24 @@ class BlockPassage(NamedTuple):
     clearing: int  # and until one can enter from the other end
 
 
-def passages(board: PlanState, now: Instant, until: Instant) -> dict[Resource, list[BlockPassage]]:
-    """Those lately made, and those that could begin before `until`, in order of readiness."""
+def passages(state: PlanState, now: Instant, until: Instant) -> dict[Resource, list[BlockPassage]]:
+    """For each block, the passages lately made and those that could begin before `until`, in order of readiness."""
     found: dict[Resource, list[BlockPassage]] = defaultdict(list)
-    for key, train in board.current.items():
+    for key, train in state.current.items():
         if train.status == "placed" and train.expected_entry < until:
-            working = board.working(key)
+            working = state.working(key)
             if working.keys[0] == key:
-                for block, passage in _passages_of(board, working, now, until):
+                for block, passage in _passages_of(state, working, now, until):
                     found[block].append(passage)
     return {block: sorted(each) for block, each in sorted(found.items())}
 
 
-def load(board: PlanState, block: Resource, queue: Sequence[BlockPassage], now: Instant, period: int) -> float:
+def load(state: PlanState, block: Resource, queue: Sequence[BlockPassage], now: Instant, period: int) -> float:
     """The share of the period that closures and the trains to come would need, each train taken as it is ready."""
     coming = [passage for passage in queue if not passage.is_made]
     needed = sum(a.following if a.origin == b.origin else a.clearing for a, b in pairwise([*coming, *coming[-1:]]))
-    lines = board.site.links[block.station][block.name].lines_each_way
-    for closure in board.closures.values() if coming else ():
+    lines = state.site.links[block.station][block.name].lines_each_way
+    for closure in state.closures.values() if coming else ():
         if closure.place.whole == block:
             needed += max(0, min(closure.end, now + period) - max(closure.start, now)) * (
                 1 if closure.place.line else lines
@@ -80,25 +79,23 @@ def platoons(queue: Sequence[BlockPassage], most: int) -> Iterator[tuple[int, Bl
 
 
 def _passages_of(
-    board: PlanState, working: Working, now: Instant, until: Instant
+    state: PlanState, working: Working, now: Instant, until: Instant
 ) -> Iterator[tuple[Resource, BlockPassage]]:
-    site, pacing = board.site, Pacing(working, board.works)
-    soonest: dict[Move, Instant] = dict(
-        takewhile(lambda move: move[1] < until, timing.unhindered(working, EarliestTime(now)))
-    )
-    for index, (stay, onward) in enumerate(pairwise(working.stays)):
-        visit, is_made = working.visits[index], (index, DEPARTURE) <= working.position
-        ready = visit.departure if is_made else soonest.get((index, DEPARTURE))
+    site, pacing = state.site, Pacing(working, state.conditions)
+    soonest = dict(takewhile(lambda timed: timed[1] < until, timing.unhindered(working, EarliestTime(now))))
+    for stay, onward in pairwise(working.stays):
+        plan, is_made = stay.plan, stay.departs <= working.position
+        ready = plan.departure if is_made else soonest.get(stay.departs)
         if ready is None or (stay.is_held and not is_made):
             return
-        diverted = any(c.start <= ready < c.end for c in board.works.diversions(stay.station, onward.station))
+        diverted = any(c.start <= ready < c.end for c in state.conditions.diversions(stay.station, onward.station))
         block = site.links[stay.station][onward.station]
-        line = WRONG_LINE if diverted and not is_made and visit.line != BYPASS and block.lines == 2 else visit.line
-        times = [onward.running_time // block.sections + pace.extra(ready, 0) for pace in pacing.in_block(index, line)]
-        sighting = max(use.before for use in timing.uses_after(working, index, line))
+        line = WRONG_LINE if diverted and not is_made and plan.line != BYPASS and block.lines == 2 else plan.line
+        times = [onward.running_time // block.sections + pace.extra(ready, 0) for pace in pacing.in_block(stay, line)]
+        sighting = max(use.before for use in requirements.of_line(site, *stay.leaving, line))
         following, clearing = (seconds + sighting + block.working_time for seconds in (max(times), sum(times)))
         key = stay.leaving.train.key
         passage = BlockPassage(
-            ready, stay.free_departure, key, stay.station, visit.departure, is_made, following, clearing
+            ready, stay.free_departure, key, stay.station, plan.departure, is_made, following, clearing
         )
         yield line_taken(site, stay.station, onward.station, line).whole, passage

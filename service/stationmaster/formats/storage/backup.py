@@ -11,15 +11,17 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 from pydantic_core import to_json
 
-from stationmaster.formats.storage import records
+from stationmaster.formats.storage import codec, migrations
 from stationmaster.model.errors import BadInput, InputProblem
 
-HEADER = to_json({"stationmaster": "backup", "format": records.FORMAT}) + b"\n"
+HEADER = to_json({"stationmaster": "backup", "format": migrations.current_format()}) + b"\n"
 END = b'{"end":true}\n'
 _LONGEST_LINE = 500_000_000
 
 
 class SavedSite(NamedTuple):
+    """A site's state in a backup."""
+
     site: str
     mode: str
     head: str  # these two in their stored form
@@ -27,12 +29,23 @@ class SavedSite(NamedTuple):
     seen: dict[str, int]
     timezone: str = ""
 
+    def upgraded(self, found_format: int) -> "SavedSite":
+        """In the current format. If a record is damaged, all are left as they are, for `is_damaged` to find."""
+        try:
+            head = migrations.upgraded("head", self.head.encode(), found_format).decode()
+            trains = {
+                k: migrations.upgraded("train", v.encode(), found_format).decode() for k, v in self.trains.items()
+            }
+        except ValueError:
+            return self
+        return self._replace(head=head, trains=trains)
+
     @property
     def is_damaged(self) -> bool:
         try:
-            records.load_head(self.head)
+            codec.load_head(self.head)
             for train in self.trains.values():
-                records.load_train(train)
+                codec.load_train(train)
         except ValueError:
             return True
         return False
@@ -54,12 +67,12 @@ def line_of(part: BackupPart) -> bytes:
 
 
 def read_backup(path: Path) -> Iterator[BackupPart]:
-    """Raises `BadInput`, perhaps only at its end."""
+    """A backup's parts, with each state in the current format. It may raise `BadInput` only when it gets to the end."""
     try:
         with gzip.open(path) as file:
-            _refuse_if_other(json.loads(file.readline(1000)), path)
+            found_format = _format_of(json.loads(file.readline(1000)), path)
             while (line := file.readline(_LONGEST_LINE)) != END:
-                yield _part(json.loads(line))
+                yield _part(json.loads(line), found_format)
             if file.read(1):  # which also checks the sum
                 raise ValueError
     except (gzip.BadGzipFile, EOFError, zlib.error, ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -68,19 +81,19 @@ def read_backup(path: Path) -> Iterator[BackupPart]:
         raise BadInput(InputProblem(f"cannot read it: {error.strerror}. Check the path.", str(path))) from None
 
 
-def _refuse_if_other(header: Any, path: Path) -> None:
+def _format_of(header: Any, path: Path) -> int:
     if header["stationmaster"] != "backup":
         raise ValueError
-    if header["format"] != records.FORMAT:
-        why = f"it is in format {header['format']}, and this version reads format {records.FORMAT}. Upgrade Stationmaster."
-        raise BadInput(InputProblem(why, str(path)))
+    if not migrations.can_read(header["format"]):
+        raise BadInput(InputProblem(f"it is {migrations.refusal(header['format'])}.", str(path)))
+    return int(header["format"])
 
 
-def _part(line: Any) -> BackupPart:
+def _part(line: Any, found_format: int) -> BackupPart:
     if "journal" in line:
         fields = {
             name.encode(): b64decode(text) if name == "state" else text.encode()
             for name, text in line["fields"].items()
         }
         return line["journal"].encode(), fields
-    return _STATE.validate_python(line)
+    return _STATE.validate_python(line).upgraded(found_format)

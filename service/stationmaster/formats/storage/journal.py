@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
-from stationmaster.formats.storage import records
+from stationmaster.formats.storage import codec, migrations
 from stationmaster.live.state import Head, StepOutcome
 from stationmaster.live.views.history import AppliedEvent
 from stationmaster.model.times import NEVER, Instant, clock_time
@@ -30,7 +30,7 @@ def entry(outcome: StepOutcome, messages: Sequence[tuple[bytes, str | None]], al
         for before, after in outcome.changes.values()
         if after
         and after.phase != "ahead"
-        and (not before or (before.visits, before.status) != (after.visits, after.status))
+        and (not before or (before.plans, before.status) != (after.plans, after.status))
     ]
     return _entry(outcome.head, events, decisions) if events or decisions or always else None
 
@@ -45,7 +45,7 @@ def packed(head: bytes, trains: Mapping[bytes, bytes]) -> tuple[bytes, bytes]:
 
 
 class JournalLine(NamedTuple):
-    """An event, or a decision with those whose events came in the same step."""
+    """One line that `journal` prints: an event, or a decision with the senders of the events that led to it."""
 
     at: Instant
     version: int
@@ -57,20 +57,20 @@ class JournalLine(NamedTuple):
 
 
 class JournalRecord:
-    """Only what is asked for is unpacked."""
+    """One commit as the journal has it, in any format that can be read. Only what is asked for is unpacked."""
 
     def __init__(self, fields: Mapping[bytes, bytes]) -> None:
         self._fields, self._entry = fields, json.loads(fields[b"entry"])
         self.at: Instant = self._entry["at"]
         self.keys = tuple(RunKey(*key) for key in json.loads(fields.get(b"trains", b"[]")))
-        self.has_state = b"state" in fields
+        self.has_state, self._format = b"state" in fields, int(fields.get(b"format", 1))
 
     def head(self) -> Head:
-        return records.load_head(self._dumps()[0])
+        return codec.load_head(migrations.upgraded("head", self._dumps()[0], self._format))
 
     def trains(self, wanted: Sequence[RunKey]) -> list[Train]:
         lines = dict(zip(self.keys, self._dumps()[1:], strict=True))
-        return [records.load_train(lines[key]) for key in wanted]
+        return [codec.load_train(migrations.upgraded("train", lines[key], self._format)) for key in wanted]
 
     def events(self) -> list[AppliedEvent]:
         applied = (event for event in self._entry["events"] if event["status"] == "applied")
@@ -89,15 +89,8 @@ class JournalRecord:
         for decision in self._entry["decisions"]:
             stops = (_stop_in_words(zone, *stop) for stop in decision["stops"])
             text = " ".join(stops).strip() or f"{decision['status'].capitalize()}. {decision.get('why', '')}".strip()
-            yield JournalLine(
-                self.at,
-                self._entry["version"],
-                "decision",
-                ", ".join(filter(None, senders)),
-                decision["train"],
-                text,
-                None,
-            )
+            by = ", ".join(filter(None, senders))
+            yield JournalLine(self.at, self._entry["version"], "decision", by, decision["train"], text, None)
 
     def _dumps(self) -> list[bytes]:
         return zlib.decompress(self._fields[b"state"]).split(b"\n")
@@ -114,9 +107,9 @@ def _entry(head: Head, events: Sequence[object], decisions: Sequence[object]) ->
 
 def _decision(train: Train) -> dict[str, object]:
     stops = [
-        [call.station, visit.track, visit.arrival, visit.departure, str(reason)]
-        for call, visit, reason in zip(train.run.calls, train.visits, train.reasons, strict=True)
-        if call.role != "pass" and visit.departure < NEVER and not train.cancelled
+        [booked.station, plan.track, plan.arrival, plan.departure, str(reason)]
+        for _, booked, _, plan, reason in train.calls
+        if booked.is_stop and plan.departure < NEVER and not train.cancelled
     ]
     return {**train.key._asdict(), "status": train.status, "stops": stops} | (
         {"why": train.no_way} if train.no_way else {}
@@ -124,7 +117,7 @@ def _decision(train: Train) -> dict[str, object]:
 
 
 def _fields_of(event: Mapping[str, str]) -> dict[str, Any]:
-    """A sender that is known for certain outranks the message's own word."""
+    """An event's fields. A sender that is known for certain replaces the `by` that the message gives."""
     sender = {"by": event["sender"]} if "sender" in event else {}
     with suppress(ValueError):  # it was not sent as UTF-8
         return {

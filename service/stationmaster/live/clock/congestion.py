@@ -16,33 +16,33 @@ from stationmaster.planning.workings.working import chain
 _NEARLY = 0.8  # a bottleneck this close to the worst stays the bottleneck, or its platoons would never get through
 
 
-def review(desk: StepContext) -> None:
-    board, rule, was = desk.board, desk.site.rules.congestion, desk.traffic
+def review(context: StepContext) -> None:
+    state, rule, was = context.state, context.site.rules.congestion, context.traffic
     turns: dict[RunKey, PlatoonPlace] = {}
-    desk.traffic = None
+    context.traffic = None
     if rule:
-        queues = traffic.passages(board, desk.now, desk.now + rule.period)
-        loads = {block: traffic.load(board, block, queue, desk.now, rule.period) for block, queue in queues.items()}
+        queues = traffic.passages(state, context.now, context.now + rule.period)
+        loads = {block: traffic.load(state, block, queue, context.now, rule.period) for block, queue in queues.items()}
         block = max((each for each in loads if loads[each]), key=loads.__getitem__, default=None)
         if block and was and was.is_congested and was.block and loads.get(was.block, 0) >= _NEARLY * loads[block]:
             block = was.block
         load = loads[block] if block else 0
         is_congested = load >= (rule.below if was and was.is_congested else rule.above)
         is_the_same = was and was.is_congested == is_congested and (was.block == block or not is_congested)
-        since = was.since if was and is_the_same else desk.now
-        desk.traffic = Traffic(is_congested, since, block, round(load, 2))
-        if block and is_congested and rule.platoon and desk.site.policy == "priority" and not desk.is_manual:
-            turns = _take_turns(desk, rule, queues[block])
-    for key, train in list(board.current.items()):
+        since = was.since if was and is_the_same else context.now
+        context.traffic = Traffic(is_congested, since, block, round(load, 2))
+        if block and is_congested and rule.platoon and context.site.policy == "priority" and not context.is_manual:
+            turns = _take_turns(context, rule, queues[block])
+    for key, train in list(state.current.items()):
         if train.turn != turns.get(key):
-            board.put(replace(train, turn=turns.get(key)))
+            state.put(replace(train, turn=turns.get(key)))
             if key not in turns and train.cost:
-                desk.changes.retry.append(key)
+                context.changes.retry.append(key)
 
 
-def _take_turns(desk: StepContext, rule: Congestion, queue: Sequence[BlockPassage]) -> dict[RunKey, PlatoonPlace]:
-    """The trains exchange their places in the policy's order, so that no other train gains or loses one."""
-    trains = desk.board.trains
+def _take_turns(context: StepContext, rule: Congestion, queue: Sequence[BlockPassage]) -> dict[RunKey, PlatoonPlace]:
+    """Orders the trains in platoons. They swap places in the policy's order, so no other train's place changes."""
+    trains = context.state.trains
     members = [each for each in queue if rule.classes is None or trains[each.key].run.train_class in rule.classes]
     members = [each for each in members if trains[each.key].promoted != "crew"]
     if len({each.origin for each in members}) < 2:
@@ -50,7 +50,7 @@ def _take_turns(desk: StepContext, rule: Congestion, queue: Sequence[BlockPassag
     order: dict[RunKey, tuple[int, BlockPassage]] = {}
     for number, passage in traffic.platoons(members, rule.platoon):
         order.setdefault(passage.key, (number, passage))
-    places = sorted(policies.own_place(desk.site, chain(trains, key)) for key in order)
+    places = sorted(policies.own_place(context.site, chain(trains, key)) for key in order)
     turns, last = {}, 0
     for (key, (number, _)), (priority, due) in zip(order.items(), places, strict=True):
         last = max(due, last + 1)
@@ -58,5 +58,5 @@ def _take_turns(desk: StepContext, rule: Congestion, queue: Sequence[BlockPassag
     planned = [passage.planned for _, passage in order.values()]
     if planned != sorted(planned):
         for key in order:
-            desk.changes.touch(key)
+            context.changes.touch(key)
     return turns

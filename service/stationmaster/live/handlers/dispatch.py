@@ -1,4 +1,4 @@
-"""Which part of the core takes each type of event."""
+"""Which handler takes each type of event."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,9 +18,10 @@ from stationmaster.live.handlers import (
 from stationmaster.live.handlers.identity import identify
 from stationmaster.model.events import kinds as kinds
 from stationmaster.model.times import Instant
+from stationmaster.model.trains.calls import Call
 from stationmaster.model.trains.train import Train
 
-_TRAIN_HANDLERS: dict[type, Callable[[StepContext, Any, Train, int, Instant], str]] = {
+_TRAIN_HANDLERS: dict[type, Callable[[StepContext, Any, Train, Call, Instant], str]] = {
     kinds.Expected: forecasts.expect,
     kinds.Reported: movements.report,
     kinds.Retracted: retractions.retract,
@@ -39,8 +40,8 @@ _OTHER_HANDLERS: dict[type, Callable[[StepContext, Any, Instant], str]] = {
 }
 
 
-def handle(desk: StepContext, event: kinds.Event, at: Instant) -> str:
-    """Returns the receipt's words. The trains concerned are noted on the desk, for the next repair."""
+def handle(context: StepContext, event: kinds.Event, at: Instant) -> str:
+    """Applies an event, and returns the receipt's words. The trains that it concerns are noted for the next repair."""
     if isinstance(event, kinds.TrainEvent):
-        return _TRAIN_HANDLERS[type(event)](desk, event, *identify(desk, event, at), at)
-    return _OTHER_HANDLERS[type(event)](desk, event, at)
+        return _TRAIN_HANDLERS[type(event)](context, event, *identify(context, event, at), at)
+    return _OTHER_HANDLERS[type(event)](context, event, at)

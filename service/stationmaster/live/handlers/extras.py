@@ -20,24 +20,25 @@ from stationmaster.model.timetable.run import (
     row_faults,
     span_of,
 )
-from stationmaster.model.trains.train import Fact, Train
+from stationmaster.model.trains.calls import Fact
+from stationmaster.model.trains.train import Train
 
 _LONGEST_STAY = 7 * DAY
 
 
-def add(desk: StepContext, event: Added, at: Instant) -> str:
-    run = extra_run(desk.site, event, desk.now)
-    day = event.date or local(run.timetabled, desk.site.zone).date()
-    known = (train.run for key, train in desk.board.trains.items() if key[:2] == (event.train, day.isoformat()))
-    namesakes = {other.key.run: other for other in (*desk.timetable.runs_of(event.train, day), *known)}
+def add(context: StepContext, event: Added, at: Instant) -> str:
+    run = extra_run(context.site, event, context.now)
+    day = event.date or local(run.timetabled, context.site.zone).date()
+    known = (train.run for key, train in context.state.trains.items() if key[:2] == (event.train, day.isoformat()))
+    namesakes = {other.key.run: other for other in (*context.timetable.runs_of(event.train, day), *known)}
     for label, other in namesakes.items():
         if label == event.run or (event.run is None and other.timetabled == run.timetabled):
             raise Rejected(f"Train {event.train} of {day} exists already, as run {label}. Give another 'run'.")
     label = event.run or next(str(n) for n in range(1, len(namesakes) + 2) if str(n) not in namesakes)
     key = RunKey(event.train, day.isoformat(), label)
-    crew = Fact(desk.instant(event.crew_until), at) if event.crew_until else None
-    desk.board.put(replace(Train.of(replace(run, key=key)), crew=crew))
-    turnarounds.offer(desk, key)
+    crew = Fact(context.instant(event.crew_until), at) if event.crew_until else None
+    context.state.put(replace(Train.of(replace(run, key=key)), crew=crew))
+    turnarounds.offer(context, key)
     return f"{event.train} is added as run {label} of {day}."
 
 

@@ -1,7 +1,6 @@
 """The optimiser's proposals: made or offered only while they fit the facts, and only if the checker passes them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from itertools import count
 
 from stationmaster.checking.checker import Fault
@@ -18,35 +17,35 @@ Faults = Callable[[Iterable[RunKey]], Sequence[Fault]]
 _UNDONE = " undone"
 
 
-def weigh(desk: StepContext, proposals: Sequence[Proposal] | None, faults: Faults) -> None:
-    """An offer that stands is not replaced, or the controller would be aiming at a moving target.
+def consider(context: StepContext, proposals: Sequence[Proposal] | None, faults: Faults) -> None:
+    """Adopts the proposals that fit, or in advisory mode offers them. An offer that stands is not replaced.
 
-    Whether it still fits is looked at after each search, even a fruitless one, so that no event waits for that.
+    Old offers are checked in full only after a search, so that no event waits for that.
     """
-    for known in (desk.offers, desk.reversals):
+    for known in (context.offers, context.reversals):
         for name, proposal in list(known.items()):
-            if not _is_current(desk, proposal) or (
-                proposals is not None and not _try(desk, proposal, faults, keep=False)
+            if not _is_current(context, proposal) or (
+                proposals is not None and not _try(context, proposal, faults, keep=False)
             ):
                 del known[name]
     for proposal in proposals or ():
-        if not desk.site.optimiser.advisory:
-            _try(desk, proposal, faults, keep=True)
+        if not context.site.optimiser.advisory:
+            _try(context, proposal, faults, keep=True)
             continue
-        taken = {train.key for offer in desk.offers.values() for train in offer.after}
-        if taken.isdisjoint(train.key for train in proposal.after) and _try(desk, proposal, faults, keep=False):
-            names = (f"{desk.now}-{number}" for number in count(1))
-            desk.offers[next(n for n in names if n not in desk.offers and reversal_of(n) not in desk.reversals)] = (
-                proposal
-            )
+        taken = {train.key for offer in context.offers.values() for train in offer.after}
+        if taken.isdisjoint(train.key for train in proposal.after) and _try(context, proposal, faults, keep=False):
+            names = (f"{context.now}-{number}" for number in count(1))
+            context.offers[
+                next(n for n in names if n not in context.offers and reversal_of(n) not in context.reversals)
+            ] = proposal
 
 
-def accept(desk: StepContext, name: str, faults: Faults) -> str:
-    proposal = desk.offers.get(name) or desk.reversals.get(name)
-    if proposal is None or not _try(desk, proposal, faults, keep=True):
+def accept(context: StepContext, name: str, faults: Faults) -> str:
+    proposal = context.offers.get(name) or context.reversals.get(name)
+    if proposal is None or not _try(context, proposal, faults, keep=True):
         raise Rejected(f"The offer {quoted(name)} has lapsed, or no longer fits the plan.")
-    desk.offers.pop(name, None)
-    desk.reversals[reversal_of(name)] = Proposal(proposal.after, proposal.before, -proposal.gain, proposal.until)
+    context.offers.pop(name, None)
+    context.reversals[reversal_of(name)] = Proposal(proposal.after, proposal.before, -proposal.gain, proposal.until)
     trains = ", ".join(train.key.train for train in proposal.after)
     if proposal.gain < 0:
         return f"Put {trains} back as before."
@@ -57,44 +56,44 @@ def reversal_of(name: str) -> str:
     return f"{name}{_UNDONE}"
 
 
-def listed(desk: StepContext) -> tuple[Offer, ...]:
+def listed(context: StepContext) -> tuple[Offer, ...]:
     return tuple(
         Offer(name, round(proposal.gain, 1), proposal.until, tuple(train.key for train in proposal.after))
-        for name, proposal in desk.offers.items()
+        for name, proposal in context.offers.items()
     )
 
 
-def _is_current(desk: StepContext, proposal: Proposal) -> bool:
-    trains = desk.board.trains
+def _is_current(context: StepContext, proposal: Proposal) -> bool:
+    trains = context.state.trains
     is_unchanged = (old.key in trains and _basis(trains[old.key]) == _basis(old) for old in proposal.before)
-    return desk.now <= proposal.until and not desk.is_manual and all(is_unchanged)
+    return context.now <= proposal.until and not context.is_manual and all(is_unchanged)
 
 
 def _basis(train: Train) -> tuple[object, ...]:
-    return train.visits, train.facts, train.cancelled, train.hands_over, train.takes_over, train.promoted
+    return train.plans, train.facts, train.cancelled, train.hands_over, train.takes_over, train.promoted
 
 
-def _try(desk: StepContext, proposal: Proposal, faults: Faults, keep: bool) -> bool:
-    board = desk.board
-    if not _is_current(desk, proposal):
+def _try(context: StepContext, proposal: Proposal, faults: Faults, keep: bool) -> bool:
+    state = context.state
+    if not _is_current(context, proposal):
         return False
-    old, was_changed = {each.key: board.trains[each.key] for each in proposal.after}, set(board.changed)
+    old, was_changed = {each.key: state.trains[each.key] for each in proposal.after}, set(state.changed)
     for new in proposal.after:
-        board.reserve(replace(old[new.key], visits=new.visits, cost=new.cost))
-    workings = (board.working(key) for key in old)
+        state.reserve(old[new.key].with_plans(new.plans, cost=new.cost))
+    workings = (state.working(key) for key in old)
     is_jammed = any(
-        any(jams_of(board.table, key, lambda claim: working.owns(claim.owner)))  # noqa: B023
+        any(jams_of(state.table, key, lambda claim: working.owns(claim.owner)))  # noqa: B023
         for key, working in zip(old, workings, strict=True)
     )
     fits = not (is_jammed or faults(old))
     if fits and keep:
-        desk.adopted.append(proposal)
+        context.adopted.append(proposal)
         for key in old:
-            board.obstacles.pop(key, None)
+            state.obstacles.pop(key, None)
         return True
     for train in old.values():
-        board.reserve(train)
+        state.reserve(train)
     faults(())  # so that the checker sees them put back
     for key in old.keys() - was_changed:
-        del board.changed[key]
+        del state.changed[key]
     return fits

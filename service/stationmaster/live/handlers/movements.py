@@ -2,66 +2,68 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import cast
 
 from stationmaster.live.context import StepContext
 from stationmaster.live.handlers import block_order, orders
-from stationmaster.live.handlers.identity import step_of
+from stationmaster.live.handlers.identity import move_meant
 from stationmaster.model.events.kinds import Reported
 from stationmaster.model.infrastructure.resources import Closure, Resource, open_lines, track_parts
 from stationmaster.model.times import MINUTE, Instant, spoken
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, CallPlan, Fact, Move, Reason, Remark, Train, Way
-from stationmaster.planning.paths import timing
+from stationmaster.model.trains.calls import Call, CallPlan, Fact, Reason, Remark
+from stationmaster.model.trains.positions import DEPARTURE, WorkingMove
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.paths import requirements, timing
+from stationmaster.planning.plan_state import first_move
 from stationmaster.planning.workings import track_options
-from stationmaster.planning.workings.working import Stay, StayPlans, Working, retimed
+from stationmaster.planning.workings.stay import Stay
+from stationmaster.planning.workings.track_options import LineAccess
+from stationmaster.planning.workings.working import StayPlans, Working
 
 _EARLY = MINUTE  # clocks differ by less
 
 
-def report(desk: StepContext, event: Reported, train: Train, index: int, at: Instant) -> str:
-    board, step, facts = desk.board, step_of(event, train, index), train.facts[index]
-    code, key = train.run.calls[index].station, train.key
-    track = orders.known_track(desk, code, event.track) if desk.site.stations[code].tracks else None
-    desk.refuse_if_overtaken(facts.departed if step else facts.arrived, at, "report")
+def report(context: StepContext, event: Reported, train: Train, call: Call, at: Instant) -> str:
+    state, move, code, key = context.state, move_meant(event, call), call.station, train.key
+    track = orders.known_track(context, code, event.track) if context.site.stations[code].tracks else None
+    context.refuse_if_overtaken(call.facts.report(move.point), at, "report")
 
-    fact = Fact(track, at)
-    facts = replace(facts, departed=fact) if step else replace(facts, arrived=fact)
-    board.put(replace(train.with_facts(index, facts), phase="current"))
-    desk.heard_from(key)
-    if train.cancellation and train.cancelled and step == ARRIVAL and at > train.cancellation.at:
-        desk.alert("report", f"{key.train} was cancelled, but is reported at {code}. It is planned again.")
-        orders.set_cancelled(desk, board.trains[key], Fact(False, at))
+    state.put(
+        replace(train.with_call(call, facts=call.facts.with_report(move.point, Fact(track, at))), phase="current")
+    )
+    context.heard_from(key)
+    if train.cancellation and train.cancelled and move == call.arrives and at > train.cancellation.at:
+        context.alert("report", f"{key.train} was cancelled, but is reported at {code}. It is planned again.")
+        orders.set_cancelled(context, state.trains[key], Fact(False, at))
 
-    working = board.working(key, whole=True)
-    stay_index = working.stay_of(key, index)
-    visits = as_reported(desk, working, at)
-    is_latest = (index, step) == board.trains[key].last_report and working.last_report[0] == stay_index
+    working = state.working(key, whole=True)
+    stay, plans = working.stay_of(key, call), as_reported(context, working, at)
+    is_latest = move == state.trains[key].last_report and working.last_report.stay == stay.number
     position = working.last_report if is_latest else max(working.position, working.last_report)
-    for text in _surprises(desk, working, visits, (stay_index, step), key, at):
-        desk.alert("report", text)
-    for old, new in zip(working.trains, working.split(visits, position), strict=True):
-        if (new.visits, new.made) != (old.visits, old.made):
-            board.put(replace(new, reasons=_reasons_that_hold(old, new), phase="current"))
-            desk.changes.touch(new.key, hindsight=is_latest)
-    desk.changes.touch(key, hindsight=is_latest)
-    block_order.keep_in_order(desk, key)
-    if board.trains[key].cancelled:
-        orders.mark_where_it_stands(desk, board.trains[key])
-    where = f"{code}, track {visits[stay_index].track}" if visits[stay_index].track else code
-    return f"{key.train} {'left' if step else 'reached'} {where} at {desk.clock_time(at)}."
+    plan = plans[stay.number]
+    for text in _surprises(context, working, working.move_of(key, move), plan, key, at):
+        context.alert("report", text)
+    for old, new in zip(working.trains, working.split(plans, position), strict=True):
+        if (new.plans, new.made) != (old.plans, old.made):
+            state.put(new.with_reasons(_reasons_that_hold(old, new), phase="current"))
+            context.changes.touch(new.key, hindsight=is_latest)
+    context.changes.touch(key, hindsight=is_latest)
+    block_order.keep_in_order(context, key)
+    if state.trains[key].cancelled:
+        orders.mark_where_it_stands(context, state.trains[key])
+    where = f"{code}, track {plan.track}" if plan.track else code
+    return f"{key.train} {'reached' if move == call.arrives else 'left'} {where} at {context.clock_time(at)}."
 
 
-def as_reported(desk: StepContext, working: Working, at: Instant) -> StayPlans:
-    """The visits with every report written in, and the unreported moves before the last made to fit."""
+def as_reported(context: StepContext, working: Working, at: Instant) -> StayPlans:
+    """The plans with every report written in, and the unreported moves before the last report made to fit."""
     last = working.last_report
-    reported = {
-        (index, step): fact.at
-        for index, stay in enumerate(working.stays)
-        for step, fact in ((ARRIVAL, stay.arriving.facts.arrived), (DEPARTURE, stay.leaving.facts.departed))
-        if fact
-    }
     moves = [move for move in working.moves() if move <= last]
-    times = [list(visit.times) for visit in working.visits]
+    facts = ((move, working.stay_at(move).part_making(move).call.facts) for move in moves if move.point <= DEPARTURE)
+    reported = {move: fact.at for move, known in facts if (fact := known.report(move.point))}
+    times = [list(plan.times) for plan in working.plans]
     later: Instant | None = None
     for move in reversed(moves):
         time = working.time_of(move)
@@ -71,130 +73,117 @@ def as_reported(desk: StepContext, working: Working, at: Instant) -> StayPlans:
             time = min(time, at)
         elif move > working.position or time > later:
             time = min(time, later - timing.least_time_after(working, move))
-        later = times[move[0]][move[1]] = time
+        later = times[move.stay][move.point] = time
     earlier = 0
-    for index, step in moves:
-        earlier = times[index][step] = reported.get((index, step), max(earlier, times[index][step]))
-    visits = [
-        _on_its_track(desk, working, index, retimed(visit, times[index])) if index <= last[0] else visit
-        for index, visit in enumerate(working.visits)
-    ]
-    for index in range(len(visits) - 1):
-        if (index, DEPARTURE) <= last:
-            visits[index] = _on_a_line_that_joins(working, visits, index, has_arrived=index < last[0])
-    return tuple(visits)
+    for move in moves:
+        earlier = times[move.stay][move.point] = reported.get(move, max(earlier, times[move.stay][move.point]))
+    plans = list(working.plans)
+    for stay in working.stays[: last.stay + 1]:
+        plans[stay.number] = _on_its_track(context, working, stay, stay.plan.retimed(times[stay.number]))
+    for stay, onward in pairwise(working.stays):
+        if stay.departs <= last:
+            ends = [track_options.accesses(context.site, stay.station, "to", onward.station, plans[stay.number].track)]
+            if onward.arrives <= last:
+                ends.append(
+                    track_options.accesses(
+                        context.site, onward.station, "from", stay.station, plans[onward.number].track
+                    )
+                )
+            plans[stay.number] = _on_a_line_that_joins(
+                plans[stay.number], open_lines(context.site, stay.station, onward.station), ends
+            )
+    return tuple(plans)
 
 
-def _on_a_line_that_joins(working: Working, visits: Sequence[CallPlan], index: int, has_arrived: bool) -> CallPlan:
-    """Lines are never reported, but a track that is can show that the train took another."""
-    site, (origin, goal) = working.site, (stay.station for stay in working.stays[index : index + 2])
-    ends = [track_options.accesses(site, origin, "to", goal, visits[index].track)]
-    ends += [track_options.accesses(site, goal, "from", origin, visits[index + 1].track)] * has_arrived
-    for line in (visits[index].line, *open_lines(site, origin, goal)):
+def _on_a_line_that_joins(plan: CallPlan, lines: Sequence[int], ends: Sequence[Sequence[LineAccess]]) -> CallPlan:
+    """Lines are never reported, but a reported track can show that the train took another line."""
+    for line in (plan.line, *lines):
         if all(any(access.lines is None or line in access.lines for access in end) for end in ends):
-            return visits[index] if line == visits[index].line else replace(visits[index], line=line)
-    return visits[index]
+            return replace(plan, line=line)
+    return plan
 
 
-def _on_its_track(desk: StepContext, working: Working, index: int, visit: CallPlan) -> CallPlan:
-    stay = working.stays[index]
-    layout = desk.site.stations[stay.station]
+def _on_its_track(context: StepContext, working: Working, stay: Stay, plan: CallPlan) -> CallPlan:
+    site, layout = context.site, context.site.stations[stay.station]
     if not layout.tracks:
-        return visit
-    named = [fact for part in stay.parts for fact in (part.facts.arrived, part.facts.departed) if fact and fact.value]
-    if named:
+        return plan
+    reports = (fact for _, call in stay.parts for fact in (call.facts.arrived, call.facts.departed))
+    if named := [fact for fact in reports if fact and fact.value]:
         track = max(named, key=lambda fact: fact.at).value
-    elif (index, ARRIVAL) <= working.position:
-        track = visit.track
+    elif stay.arrives <= working.position:
+        track = plan.track
     else:
-        likely = [
-            visit.track,
-            *(option.track for option in track_options.options(desk.site, stay.needs)),
-            *layout.track_by_id,
-        ]
-        tracks = [each for each in likely if each is not None]
-        track = next((each for each in tracks if not _occupants(desk, working, stay, each, visit.arrival)), tracks[0])
-    ways_in = track_options.ways(desk.site, stay.station, "from", stay.came_from, track) or (Way(),)
-    ways_out = track_options.ways(desk.site, stay.station, "to", stay.going_to, track) or (Way(),)
-    return replace(
-        visit,
-        track=track,
-        way_in=visit.way_in if visit.way_in in ways_in else ways_in[0],
-        way_out=visit.way_out if visit.way_out in ways_out else ways_out[0],
-    )
+        suitable = (option.track for option in track_options.options(site, stay.needs))
+        tracks = [each for each in (plan.track, *suitable, *layout.track_by_id) if each is not None]
+        track = next((each for each in tracks if not _occupants(context, working, stay, each, plan.arrival)), tracks[0])
+    routes_in = track_options.routes(site, stay.needs, "from", track) or ((),)
+    routes_out = track_options.routes(site, stay.needs, "to", track) or ((),)
+    route_in = plan.route_in if plan.route_in in routes_in else routes_in[0]
+    route_out = plan.route_out if plan.route_out in routes_out else routes_out[0]
+    return replace(plan, track=track, route_in=route_in, route_out=route_out)
 
 
-def _occupants(desk: StepContext, working: Working, stay: Stay, track: str, at: Instant) -> list[str]:
-    parts = track_parts(desk.site, stay.station, track)
-    return list(dict.fromkeys(what for part in parts for what in _known_to_be_on(desk, working, part, at)))
+def _occupants(context: StepContext, working: Working, stay: Stay, track: str, at: Instant) -> list[str]:
+    parts = track_parts(context.site, stay.station, track)
+    return list(dict.fromkeys(what for part in parts for what in _known_to_be_on(context, working, part, at)))
 
 
-def _known_to_be_on(desk: StepContext, working: Working, resource: Resource, at: Instant) -> list[str]:
+def _known_to_be_on(context: StepContext, working: Working, resource: Resource, at: Instant) -> list[str]:
     """Closures and reported trains, each as the end of a sentence about the resource."""
     found = []
-    for claim in desk.board.table.between(resource, at, at):
+    for claim in context.state.table.between(resource, at, at):
         if claim.end > at and not working.owns(claim.owner):
             if isinstance(claim.owner, Closure):
                 found.append(f"which {claim.owner.cause or 'is closed'}")
-            elif claim.stage <= (other := desk.board.train_of(claim)).last_report:
+            elif first_move(claim) <= (other := context.state.train_of(claim)).last_report:
                 found.append(f"where {other.key.train} is reported too")
     return found
 
 
 def _surprises(
-    desk: StepContext, working: Working, visits: StayPlans, move: Move, key: RunKey, at: Instant
+    context: StepContext, working: Working, move: WorkingMove, plan: CallPlan, key: RunKey, at: Instant
 ) -> Iterator[str]:
     """What a controller should know about a report: each way in which it breaks the plan or the rules."""
-    index, step = move
-    stay, visit, planned = working.stays[index], visits[index], working.visits[index]
-    if visit.track and (step == ARRIVAL or visit.track != planned.track):
-        resource = Resource("track", stay.station, visit.track)
-        opening = f"{key.train} is reported on {resource.spoken(desk.site.home)}"
-        if planned.track not in (None, visit.track):
-            claims = desk.board.table.between(resource, at, at + stay.dwell)
-            others = (desk.board.train_of(c).key for c in claims if not c.barrier and not working.owns(c.owner))
+    site, stay = context.site, working.stay_at(move)
+    if plan.track and (move == stay.arrives or plan.track != stay.plan.track):
+        resource, track = (
+            Resource("track", stay.station, plan.track),
+            site.stations[stay.station].track_by_id[plan.track],
+        )
+        opening = f"{key.train} is reported on {resource.spoken(site.home)}"
+        if stay.plan.track not in (None, plan.track):
+            claims = context.state.table.between(resource, at, at + stay.dwell)
+            others = (context.state.train_of(c).key for c in claims if not c.barrier and not working.owns(c.owner))
             given = ", ".join(other.train for other in others)
-            yield f"{opening}, not {planned.track} as planned." + (f" The plan gave it to {given}." if given else "")
-        layout = desk.site.stations[stay.station]
-        if not stay.pin and (why := track_options.misfit(desk.site, stay.needs, layout.track_by_id[visit.track])):
+            yield f"{opening}, not {stay.plan.track} as planned." + (f" The plan gave it to {given}." if given else "")
+        if not stay.pin and (why := track_options.misfit(site, stay.needs, track)):
             yield f"{opening}, which {why}."
-        elif planned.track != visit.track and not track_options.may_stand(stay.needs, layout.track_by_id[visit.track]):
+        elif stay.plan.track != plan.track and not track_options.may_stand(stay.needs, track):
             yield f"{opening}, which is too short for it to stand on."
-        yield from (f"{opening}, {what}." for what in _occupants(desk, working, stay, visit.track, visit.arrival))
-    if stay.arriving.facts.arrived and stay.leaving.facts.departed and visit.departure < visit.arrival:
+        yield from (f"{opening}, {what}." for what in _occupants(context, working, stay, plan.track, plan.arrival))
+    if stay.arriving.call.facts.arrived and stay.leaving.call.facts.departed and plan.departure < plan.arrival:
         yield f"{key.train} is reported to have left {stay.station} before it arrived."
-    if step == DEPARTURE and stay.leaving.train.key == key:
-        yield from _surprising_departure(desk, working, visit, index, at)
+    if move == stay.departs and stay.leaving.train.key == key:
+        _, booked, facts, _, _ = stay.leaving.call
+        if facts.held and facts.held.value:
+            yield f"{key.train} has left {stay.station} though it was held."
+        if booked.role in ("start", "through") and (early := (booked.departure or 0) - at) > _EARLY:
+            yield f"{key.train} has left {stay.station} {spoken(early)} early."
+        _, entered = requirements.of_move(working, move, plan)
+        for section in (cast(Resource, use.resource) for use in entered):
+            for what in _known_to_be_on(context, working, section, at):
+                yield f"{key.train} is reported in {section.spoken()}, {what}."
 
 
-def _surprising_departure(
-    desk: StepContext, working: Working, visit: CallPlan, index: int, at: Instant
-) -> Iterator[str]:
-    stay = working.stays[index]
-    train, call, held = stay.leaving.train.key.train, stay.leaving.call, stay.leaving.facts.held
-    if held and held.value:
-        yield f"{train} has left {stay.station} though it was held."
-    if call.role in ("start", "through") and (early := (call.departure or 0) - at) > _EARLY:
-        yield f"{train} has left {stay.station} {spoken(early)} early."
-    if index + 1 < len(working.stays):
-        entered = timing.line_uses(desk.site, stay.station, working.stays[index + 1].station, visit.line)[0].resource
-        assert isinstance(entered, Resource)
-        for what in _known_to_be_on(desk, working, entered, at):
-            yield f"{train} is reported in {entered.spoken()}, {what}."
-
-
-def _reasons_that_hold(old: Train, new: Train) -> tuple[Reason, ...]:
+def _reasons_that_hold(old: Train, new: Train) -> Iterator[Reason]:
     """A reason for a track or a time is dropped where the report shows another."""
-    reasons = []
-    for index, (reason, was, now) in enumerate(zip(old.reasons, old.visits, new.visits, strict=True)):
-        track, arrival, departure = reason.remarks
-        if (index, ARRIVAL) <= new.made:
+    for was, call in zip(old.plans, new.calls, strict=True):
+        now, (track, arrival, departure) = call.plan, call.reason
+        if call.arrives <= new.made:
             if now.arrival < was.arrival - _EARLY or not (arrival.cause or new.takes_over):
                 arrival = Remark()
             if now.track != was.track or not (track.text or arrival.text):
-                is_stop = new.run.calls[index].role != "pass"
-                track = Remark(f"Reported {f'on track {now.track}' if now.track else 'there'}." if is_stop else "")
-        if (index, DEPARTURE) <= new.last_report and (now.departure < was.departure - _EARLY or not departure.cause):
+                track = Remark(f"Reported {f'on track {now.track}' if now.track else 'there'}." * call.booked.is_stop)
+        if call.departs <= new.last_report and (now.departure < was.departure - _EARLY or not departure.cause):
             departure = Remark()
-        reasons.append(Reason(track, arrival, departure))
-    return tuple(reasons)
+        yield Reason(track, arrival, departure)

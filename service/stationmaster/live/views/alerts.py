@@ -6,7 +6,7 @@ from stationmaster.live.state import Alert, Head, Snapshot
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, NEVER, clock_time
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, NOT_STARTED, Train
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.order import crew
 
 _WORTH_AN_ALERT_AFTER = 2 * MINUTE  # a report is often a little late
@@ -27,23 +27,22 @@ def alerts(site: Site, snapshot: Snapshot) -> list[Alert]:
 
 def relief_needed(site: Site, train: Train) -> Alert | None:
     duty = crew.duty(site, train)
-    if duty is None or crew.time_to_spare(train, duty) >= 0:
+    if duty is None or duty.goal.plan.arrival <= duty.until:
         return None
-    calls, zone, relief = train.run.calls, site.zone, crew.relief_point(site, train, duty)
-    goal, arrival = calls[duty.goal].station, train.visits[duty.goal].arrival
-    why = (
-        f"before it gets to {goal} at {clock_time(arrival, zone)}"
-        if arrival < NEVER
-        else f"and it has no way to {goal}"
-    )
-    why = "and it is held" if train.is_held else why
-    if relief is not None:
-        reaches = "reached" if train.made >= (relief, ARRIVAL) else "reaches"
-        where = f"at {calls[relief].station}, which it {reaches} at {clock_time(train.visits[relief].arrival, zone)}"
-    elif train.made == NOT_STARTED:
-        where = f"before it enters at {calls[0].station}"
+    zone, relief, goal = site.zone, crew.relief_point(site, train, duty), duty.goal
+    if train.is_held:
+        why = "and it is held"
+    elif goal.plan.arrival < NEVER:
+        why = f"before it gets to {goal.station} at {clock_time(goal.plan.arrival, zone)}"
     else:
-        where = f"between {calls[train.made[0]].station} and {calls[train.made[0] + 1].station}"
+        why = f"and it has no way to {goal.station}"
+    if relief is not None:
+        reaches = "reached" if train.made >= relief.arrives else "reaches"
+        where = f"at {relief.station}, which it {reaches} at {clock_time(relief.plan.arrival, zone)}"
+    elif not train.has_started:
+        where = f"before it enters at {train.calls[0].station}"
+    else:
+        where = f"between {train.calls[train.made.call].station} and {train.calls[train.made.call + 1].station}"
     opening = f"The crew of {train.key.train} runs out of hours at {clock_time(duty.until, zone)}"
     return Alert("crew", duty.until, f"{opening}, {why}. Relief is needed {where}.")
 
@@ -65,15 +64,15 @@ def _of_troubled(site: Site, train: Train, head: Head) -> Alert | None:
 
 
 def _deadlocks(troubled: Sequence[Train], head: Head) -> Iterator[Alert]:
-    """One for each group of trains that stand in each other's way."""
+    """One alert for each group of trains that stand in each other's way."""
     stuck = {train.key: train for train in troubled if train.blocked_by and train.status == "unplaced"}
     waits_for = {key: _all_it_waits_for(stuck, key) for key in stuck}
     groups = (tuple(other for other in stuck if other in waits_for[key] and key in waits_for[other]) for key in stuck)
     for group in dict.fromkeys(groups):
-        trains = [stuck[key] for key in group if stuck[key].made[0] >= 0]
+        trains = [stuck[key] for key in group if stuck[key].has_started]
         if len(trains) > 1:
             *others, last = (train.key.train for train in trains)
-            since = max(train.visits[train.made[0]].times[train.made[1]] for train in trains)
+            since = max(train.time_of(train.made) for train in trains)
             text = f"{', '.join(others)} and {last} block each other. One must be set back, or cancelled and removed."
             yield Alert("deadlock", min(since, head.now), text)
 

@@ -13,6 +13,7 @@ from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import Forecast, LatestStart, ListedBottleneck
 from stationmaster.model.times import MINUTE, Instant, clock_time, instant_of, iso, local, spoken
 from stationmaster.model.timetable.run import Run, RunKey
+from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.explain import bottlenecks
 from stationmaster.planning.explain.obstacles import why_no_way
@@ -25,28 +26,24 @@ _PROPOSED = "proposed"
 
 
 def plan_state_of(site: Site, snapshot: Snapshot) -> PlanState:
-    """One of its own, so that an enquiry can run beside the service."""
+    """A plan state of its own, so that an enquiry can run beside the service."""
     return PlanState(site, snapshot.trains, snapshot.head.closures, snapshot.head.restrictions)
 
 
 def forecasts(site: Site, train: Train, now: Instant) -> Iterator[tuple[Instant, Forecast]]:
-    """For each station that it has yet to leave, with the time by which that station lists it."""
-    for index in range(max(0, train.made[0]), len(train.visits)) if train.status == "placed" else ():
-        call, visit = train.run.calls[index], train.visits[index]
-        if (state := publishing.call_state(train, index, now)) != "gone":
-            due, time = (
-                (call.arrival, visit.arrival) if call.role in ("through", "end") else (call.departure, visit.departure)
-            )
-            yield visit.arrival, {
-                "train": train.key.train,
-                "date": train.key.date,
-                "run": train.key.run,
+    """The train's forecast for each station that it has yet to leave, with the time by which to sort it."""
+    for call in train.calls[max(0, train.made.call) :] if train.status == "placed" else ():
+        if (state := publishing.call_state(train, call, now)) != "gone":
+            plan, point = call.plan, ARRIVAL if call.booked.role in ("through", "end") else DEPARTURE
+            due = call.booked.time(point)
+            yield plan.arrival, {
+                **publishing.run_name(train.key),
                 "station": call.station,
-                "role": call.role,
-                "track": visit.track,
-                "arrival": iso(visit.arrival, site.zone),
-                "departure": iso(visit.departure, site.zone),
-                "delay": None if due is None else round((time - due) / MINUTE, 1),
+                "role": call.booked.role,
+                "track": plan.track,
+                "arrival": iso(plan.arrival, site.zone),
+                "departure": iso(plan.departure, site.zone),
+                "delay": None if due is None else round((plan.times[point] - due) / MINUTE, 1),
                 "state": state,
             }  # fmt: skip
 
@@ -56,13 +53,13 @@ def all_forecasts(site: Site, trains: Iterable[Train], now: Instant) -> list[For
     return [forecast for _, forecast in sorted(found, key=lambda each: each[0])]
 
 
-def ranked_bottlenecks(board: PlanState, since: Instant = 0) -> list[ListedBottleneck]:
+def ranked_bottlenecks(state: PlanState, since: Instant = 0) -> list[ListedBottleneck]:
     return [
         {
             "kind": each.resource.kind,
             "station": each.resource.station,
             "name": each.resource.name,
-            "place": each.resource.spoken(board.site.home if len(board.site.stations) == 1 else None),
+            "place": each.resource.spoken(state.site.home if len(state.site.stations) == 1 else None),
             "minutes": round(each.seconds / MINUTE, 1),
             "trains": len(each.trains),
             "stood_at": {
@@ -71,7 +68,7 @@ def ranked_bottlenecks(board: PlanState, since: Instant = 0) -> list[ListedBottl
                 if seconds >= MINUTE / 10
             },
         }
-        for each in bottlenecks.ranking(board, since)
+        for each in bottlenecks.ranking(state, since)
     ]
 
 
@@ -81,9 +78,9 @@ def latest_start_now(site: Site, snapshot: Snapshot, request: PathRequest, now: 
     return latest_start(plan_state_of(site, snapshot), request, now)
 
 
-def latest_start(board: PlanState, request: PathRequest, earliest: Instant) -> LatestStart:
-    """Raises `Rejected` for a request that makes no sense here. The board is not fit for further use."""
-    site, by = board.site, instant_of(request.by, board.site.zone)
+def latest_start(state: PlanState, request: PathRequest, earliest: Instant) -> LatestStart:
+    """Raises `Rejected` for a request that makes no sense here. `state` cannot be used again."""
+    site, by = state.site, instant_of(request.by, state.site.zone)
     if by < earliest:
         raise Rejected(f"'by' has passed: it is {iso(earliest, site.zone)}.")
 
@@ -100,12 +97,12 @@ def latest_start(board: PlanState, request: PathRequest, earliest: Instant) -> L
     first = run_at(earliest)
     if len(first.calls) < 2:
         raise Rejected("'to' must be another station.")
-    train = latest_path(board, run_at, earliest, by)
+    train = latest_path(state, run_at, earliest, by)
     if train is None:
-        return {"start": None, "reason": _why_not(board, first, by), "calls": [], "event": None}
-    start, arrival = train.visits[0].departure, train.visits[-1].arrival
-    board.reserve(train)
-    train, *_ = *explained(board, board.working(train.key), 0), train
+        return {"start": None, "reason": _why_not(state, first, by), "calls": [], "event": None}
+    start, arrival = train.calls[0].plan.departure, train.calls[-1].plan.arrival
+    state.reserve(train)
+    train, *_ = *explained(state, state.working(train.key), 0), train
     return {
         "start": iso(start, site.zone),
         "reason": f"Leaving {request.from_} at {clock_time(start, site.zone)}, it reaches {request.to} at "
@@ -115,11 +112,11 @@ def latest_start(board: PlanState, request: PathRequest, earliest: Instant) -> L
     }
 
 
-def _why_not(board: PlanState, run: Run, by: Instant) -> str:
-    zone, goal = board.site.zone, run.calls[-1].station
+def _why_not(state: PlanState, run: Run, by: Instant) -> str:
+    zone, goal = state.site.zone, run.calls[-1].station
     if (needed := run.exit - run.calls[-1].dwell - run.entry) > by - run.entry:
         return f"It needs {spoken(needed)} to reach {goal}, even with the line to itself."
-    working = Working(board.site, [Train.of(run)])
-    if soonest := soonest_arrival(board, run):
+    working = Working(state.site, [Train.of(run)])
+    if soonest := soonest_arrival(state, run):
         return f"Leaving at {clock_time(run.entry, zone)} or later, it cannot reach {goal} before {iso(soonest, zone)}."
-    return why_no_way(board, working, run.entry)
+    return why_no_way(state, working, run.entry)

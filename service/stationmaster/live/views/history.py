@@ -12,7 +12,7 @@ from stationmaster.live.state import Head, Snapshot
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, Instant, clock_time
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.plan_state import PlanState
 
 _LONGEST_NAME = 60
@@ -31,6 +31,8 @@ class AppliedEvent(NamedTuple):
 
 
 class StoryLine(NamedTuple):
+    """One line of a train's history."""
+
     at: Instant
     kind: Literal["event", "decision"]
     text: str
@@ -38,7 +40,7 @@ class StoryLine(NamedTuple):
 
 
 def story(site: Site, steps: Iterable[tuple[Instant, Sequence[AppliedEvent], Train]]) -> list[StoryLine]:
-    """Each step is the events of one commit, and the train as that left it."""
+    """A train's history. Each step is the events of one commit, and the train as that commit left it."""
     lines: list[StoryLine] = []
     told: Train | None = None  # as the story last had it, so that small changes add up
     was_sliding = False
@@ -57,41 +59,39 @@ def story(site: Site, steps: Iterable[tuple[Instant, Sequence[AppliedEvent], Tra
 
 
 def as_it_stood(timetable: Timetable, head: Head, trains: Iterable[Train], at: Instant) -> Snapshot:
-    """The journal has decisions, not each move that the clock made, so the clock makes them again."""
-    site, board = timetable.site, PlanState(timetable.site)
+    """The site at a past time. The journal has no moves that the clock assumed, so they are assumed again."""
+    site, state = timetable.site, PlanState(timetable.site)
     near = (t for t in trains if t.phase == "current" and not is_long_gone(t, at))
-    board.put(*reconcile.fitting_trains(timetable, near).values())
-    movement.advance(StepContext(board, timetable, at, []), at)
+    state.put(*reconcile.fitting_trains(timetable, near).values())
+    movement.advance(StepContext(state, timetable, at, []), at)
     closures = tuple(each for each in head.closures if reconcile.closure_fits(site, each))
     restrictions = tuple(each for each in head.restrictions if reconcile.restriction_fits(site, each))
-    shown = tuple(train for train in board.current.values() if not is_long_gone(train, at))
+    shown = tuple(train for train in state.current.values() if not is_long_gone(train, at))
     return Snapshot(replace(head, now=at, closures=closures, restrictions=restrictions), shown)
 
 
 def _keeps_tracks(old: Train, new: Train) -> bool:
-    return [visit.track for visit in old.visits] == [visit.track for visit in new.visits]
+    return [plan.track for plan in old.plans] == [plan.track for plan in new.plans]
 
 
 def _news(site: Site, old: Train | None, new: Train) -> Iterator[str]:
     """The first call that has changed, which explains the rest, and any other change of a stop's track."""
     if new.status == "unplaced" and (not old or old.no_way != new.no_way):
         yield f"Unplaced. {new.no_way}"
-    was = old if old and old.status == "placed" and len(old.visits) == len(new.visits) else None
+    was = old if old and old.status == "placed" and len(old.calls) == len(new.calls) else None
     is_first = True
-    for index, (call, visit) in enumerate(
-        zip(new.run.calls, new.visits, strict=True) if new.status == "placed" else ()
-    ):
-        is_worth_telling = call.role != "pass" or str(new.reasons[index]) or index == new.last_move[0]
-        if not is_worth_telling or (was and (index, DEPARTURE) <= new.last_report):
+    for call in new.calls if new.status == "placed" else ():
+        is_worth_telling = call.booked.is_stop or str(call.reason) or call is new.calls[-1]
+        if not is_worth_telling or (was and call.departs <= new.last_report):
             continue
-        before = was.visits[index] if was else None
-        steps = (step for step in (ARRIVAL, DEPARTURE) if (index, step) > new.last_report)
-        is_retimed = not before or any(abs(visit.times[step] - before.times[step]) >= MINUTE for step in steps)
-        is_moved = before and before.track != visit.track and call.role != "pass"
+        plan, before = call.plan, was.calls[call.number].plan if was else None
+        points = (move.point for move in (call.arrives, call.departs) if move > new.last_report)
+        is_retimed = not before or any(abs(plan.times[point] - before.times[point]) >= MINUTE for point in points)
+        is_moved = before and before.track != plan.track and call.booked.is_stop
         if is_moved or (is_retimed and is_first):
-            leaves = "held" if new.facts[index].is_held else clock_time(visit.departure, site.zone)
-            times = f"{clock_time(visit.arrival, site.zone)} to {leaves}"
-            track = f", track {visit.track}" if visit.track else ""
+            leaves = "held" if call.facts.is_held else clock_time(plan.departure, site.zone)
+            times = f"{clock_time(plan.arrival, site.zone)} to {leaves}"
+            track = f", track {plan.track}" if plan.track else ""
             opening = f"Moved from track {before.track}:" if before and is_moved else "Now" if before else "Planned:"
-            yield f"{opening} {call.station}{track}, {times}. {new.reasons[index]}".rstrip()
+            yield f"{opening} {call.station}{track}, {times}. {call.reason}".rstrip()
             is_first = False

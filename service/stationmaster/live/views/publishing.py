@@ -1,13 +1,14 @@
 """The state in the words and shapes that are published."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 from stationmaster.live.state import Snapshot, Traffic
 from stationmaster.live.views.alerts import alerts
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction, track_parts
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import (
+    Allocation,
     CallState,
     ListedAlert,
     ListedClosure,
@@ -22,7 +23,8 @@ from stationmaster.model.published import (
 )
 from stationmaster.model.times import NEVER, Instant, clock_time, iso
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.model.trains.calls import Call, CallFacts
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.order import crew
 
 
@@ -34,7 +36,7 @@ def plan(site: Site, snapshot: Snapshot) -> Plan:
 def in_order(trains: Iterable[Train]) -> list[Train]:
     """The placed ones, as the plan lists them."""
     placed = (train for train in trains if train.status == "placed")
-    return sorted(placed, key=lambda train: (train.visits[train.run.first_row].arrival, train.run.order, train.key))
+    return sorted(placed, key=lambda train: (train.first_row.plan.arrival, train.run.order, train.key))
 
 
 def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
@@ -56,7 +58,7 @@ def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
     }
     if site.policy == "optimise":
         listed["offers"] = [
-            {"offer": o.name, "gain": o.gain, "until": iso(o.until, site.zone), "trains": list(map(_name, o.trains))}
+            {"offer": o.name, "gain": o.gain, "until": iso(o.until, site.zone), "trains": list(map(run_name, o.trains))}
             for o in head.offers
         ]
     return listed
@@ -74,7 +76,7 @@ def listed_train(site: Site, train: Train) -> ListedTrain:
     reason = train.no_way
     if train.cancellation and train.cancelled:
         reason = f"Cancelled at {clock_time(train.cancellation.at, site.zone)}."
-    return {**_name(train.key), "reason": reason}
+    return {**run_name(train.key), "reason": reason}
 
 
 def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
@@ -84,12 +86,12 @@ def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
         "run": train.key.run,
         "name": train.run.name,
         "class": train.run.train_class,
-        "calls": [_call(site, train, index, now) for index in range(len(train.visits))],
+        "calls": [_call(site, train, call, now) for call in train.calls],
     }
     if train.hands_over and train.forms:
-        entry["forms"] = _name(train.forms)
+        entry["forms"] = run_name(train.forms)
     if train.takes_over and train.formed_from:
-        entry["formed_from"] = _name(train.formed_from)
+        entry["formed_from"] = run_name(train.formed_from)
     if train.promoted:
         entry["promoted"] = train.promoted
     if train.turn:
@@ -99,28 +101,32 @@ def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
     return entry
 
 
-def call_state(train: Train, index: int, now: Instant) -> CallState:
-    visit, facts = train.visits[index], train.facts[index]
+def allocation(site: Site, train: Train, now: Instant) -> Allocation:
+    return cast(Allocation, {**entry(site, train, now), "status": train.status})
+
+
+def call_state(train: Train, call: Call, now: Instant) -> CallState:
     # A handover counts as made once the coaches are there, but is shown at its time.
-    yet_to_take_over = train.takes_over and train.made == (0, ARRIVAL) and visit.arrival >= now and not facts.arrived
-    if train.made < (index, ARRIVAL) or yet_to_take_over:
+    is_taking_over = train.takes_over and train.made == train.calls[0].arrives
+    if train.made < call.arrives or (is_taking_over and call.plan.arrival >= now and not call.facts.arrived):
         return "planned"
-    yet_to_hand_over = train.hands_over and visit is train.visits[-1] and visit.departure >= now and not facts.departed
-    return "present" if train.made < (index, DEPARTURE) or yet_to_hand_over else "gone"
+    is_handover = train.hands_over and call is train.calls[-1]
+    yet_to_hand_over = is_handover and call.plan.departure >= now and not call.facts.departed
+    return "present" if train.made < call.departs or yet_to_hand_over else "gone"
 
 
 def has_gone(train: Train, now: Instant) -> bool:
-    return train.phase == "past" or (not train.cancelled and call_state(train, train.last_move[0], now) == "gone")
+    return train.phase == "past" or (not train.cancelled and call_state(train, train.calls[-1], now) == "gone")
 
 
 def track(
-    site: Site, snapshot: Snapshot, station: str, name: str, stays: Iterable[tuple[Train, int]]
+    site: Site, snapshot: Snapshot, station: str, name: str, stays: Iterable[tuple[Train, Call]]
 ) -> dict[str, Any]:
     """What is on a track and what comes next. `stays` is every call that the window has there."""
     now = snapshot.head.now
-    by_state: dict[CallState, list[tuple[Train, int]]] = {"planned": [], "present": [], "gone": []}
-    for train, index in sorted(stays, key=lambda stay: (stay[0].visits[stay[1]].arrival, stay[0].key)):
-        by_state[call_state(train, index, now)].append((train, index))
+    by_state: dict[CallState, list[tuple[Train, Call]]] = {"planned": [], "present": [], "gone": []}
+    for train, call in sorted(stays, key=lambda stay: (stay[1].plan.arrival, stay[0].key)):
+        by_state[call_state(train, call, now)].append((train, call))
     closed = (c for c in snapshot.head.closures if c.place.kind == "track" and c.end > max(now, c.start))
     closures = [c for c in closed if Resource("track", station, name) in c.resources(site)]
     return {
@@ -132,42 +138,38 @@ def track(
     }
 
 
-def stays_on_tracks(site: Site, train: Train) -> Iterator[tuple[tuple[str, str], int]]:
-    """A train on a whole track is on its halves too."""
-    for index, visit in enumerate(train.visits):
-        if visit.track is not None and visit.arrival < NEVER and not train.cancelled:
-            for part in track_parts(site, train.run.calls[index].station, visit.track):
-                yield (part.station, part.name), index
+def stays_on_tracks(site: Site, train: Train) -> Iterator[tuple[tuple[str, str], Call]]:
+    """Each station and track that the train uses, with its call there. A train on a track is on its halves too."""
+    for call in () if train.cancelled else train.calls:
+        if call.plan.track is not None and call.plan.arrival < NEVER:
+            for part in track_parts(site, call.station, call.plan.track):
+                yield (part.station, part.name), call
 
 
-def _call(site: Site, train: Train, index: int, now: Instant) -> PlannedCall:
-    call, visit, facts = train.run.calls[index], train.visits[index], train.facts[index]
+def _call(site: Site, train: Train, call: Call, now: Instant) -> PlannedCall:
+    _, booked, facts, plan, reason = call
     entry: PlannedCall = {
-        "station": call.station,
-        "role": call.role,
-        "track": visit.track,
-        "booked_track": call.booked,
+        "station": booked.station,
+        "role": booked.role,
+        "track": plan.track,
+        "booked_track": booked.track,
         "actual_track": facts.actual_track,
-        "arrival": iso(visit.arrival, site.zone),
-        "departure": iso(visit.departure, site.zone),
-        "timetable_arrival": _time(site, call.arrival),
-        "timetable_departure": _time(site, call.departure),
-        "via_in": list(visit.way_in.via),
-        "via_out": list(visit.way_out.via),
-        "state": call_state(train, index, now),
-        "reported": [],
-        "reason": str(train.reasons[index]),
+        "arrival": iso(plan.arrival, site.zone),
+        "departure": iso(plan.departure, site.zone),
+        "timetable_arrival": _time(site, booked.arrival),
+        "timetable_departure": _time(site, booked.departure),
+        "via_in": [section.name for section in plan.route_in],
+        "via_out": [section.name for section in plan.route_out],
+        "state": call_state(train, call, now),
+        "reported": reported(facts),
+        "reason": str(reason),
     }
-    if facts.arrived:
-        entry["reported"].append("arrival")
-    if facts.departed:
-        entry["reported"].append("departure")
-    if visit.line == WRONG_LINE:
+    if plan.line == WRONG_LINE:
         entry["wrong_line"] = True
-    elif visit.line == BYPASS:
+    elif plan.line == BYPASS:
         entry["bypass"] = True
-    elif index + 1 < len(train.visits) and site.links[call.station][train.run.calls[index + 1].station].lines > 2:
-        entry["line"] = visit.line
+    elif (onward := train.after(call)) and site.links[booked.station][onward.station].lines > 2:
+        entry["line"] = plan.line
     if facts.is_held:
         entry["held"] = True
     if facts.pin:
@@ -175,9 +177,14 @@ def _call(site: Site, train: Train, index: int, now: Instant) -> PlannedCall:
     return entry
 
 
-def _stay(site: Site, train: Train, index: int) -> dict[str, Any]:
-    visit = train.visits[index]
-    return {**_name(train.key), "arrival": _time(site, visit.arrival), "departure": _time(site, visit.departure)}
+def reported(facts: CallFacts) -> list[Literal["arrival", "departure"]]:
+    arrival: list[Literal["arrival", "departure"]] = ["arrival"] if facts.arrived else []
+    return [*arrival, "departure"] if facts.departed else arrival
+
+
+def _stay(site: Site, train: Train, call: Call) -> dict[str, Any]:
+    plan = call.plan
+    return {**run_name(train.key), "arrival": _time(site, plan.arrival), "departure": _time(site, plan.departure)}
 
 
 def _closure(site: Site, closure: Closure) -> ListedClosure:
@@ -218,7 +225,7 @@ def _traffic(site: Site, traffic: Traffic) -> ListedTraffic:
     }
 
 
-def _name(key: RunKey) -> RunName:
+def run_name(key: RunKey) -> RunName:
     return {"train": key.train, "date": key.date, "run": key.run}
 
 

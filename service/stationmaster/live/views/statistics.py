@@ -4,21 +4,25 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import NamedTuple, cast
 
-from stationmaster.checking.occupations import occupations
 from stationmaster.live.state import TrainChange
 from stationmaster.model.infrastructure.resources import Resource
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import Figures
 from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant, local
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
-from stationmaster.planning.cost import CostTotals
+from stationmaster.model.trains.calls import Call
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.cost import CostTotals, arrival_due
+from stationmaster.planning.paths.requirements import train_claims
+from stationmaster.planning.plan_state import first_move
 from stationmaster.planning.workings.working import Working, chain
 
 PUNCTUAL = 5 * MINUTE
 
 
 class DayFigures(NamedTuple):
+    """Today's trains so far."""
+
     trains: int
     gone: int
     cancelled: int
@@ -29,18 +33,20 @@ class DayFigures(NamedTuple):
 
 
 class CompletedStop(NamedTuple):
+    """A stop that has been made at the home station."""
+
     lateness: int  # of its arrival, or its departure if it starts there
     waiting: int
 
 
 def tally(site: Site, trains: Mapping[RunKey, Train], keys: Iterable[RunKey]) -> CostTotals:
-    """Of these trains, with those that share their coaches."""
+    """The cost of these trains, with those that share their coaches."""
     found = CostTotals()
     for first in dict.fromkeys(chain(trains, key, whole=True)[0].key for key in keys if key in trains):
         if placed := [train for train in chain(trains, first) if train.status == "placed"]:
             working = Working(site, placed)
             if working.is_placed:
-                found.add(working, working.visits)
+                found.add(working, working.plans)
     return found
 
 
@@ -49,7 +55,7 @@ def figures(site: Site, trains: Mapping[RunKey, Train]) -> Figures:
 
 
 def day_so_far(site: Site, trains: Mapping[RunKey, Train], now: Instant) -> DayFigures:
-    """Of the trains that are timetabled for today, as far as they have come into the window."""
+    """Counts the trains that are timetabled for today, as far as they have come into the window."""
     today = local(now, site.zone).date()
     due = [t for t in trains.values() if t.phase != "ahead" and local(t.run.timetabled, site.zone).date() == today]
     running = [train for train in due if not train.cancelled]
@@ -57,7 +63,7 @@ def day_so_far(site: Site, trains: Mapping[RunKey, Train], now: Instant) -> DayF
     totals = tally(site, trains, (train.key for train in running))
     return DayFigures(
         trains=len(running),
-        gone=sum(train.made == train.last_move for train in running),
+        gone=sum(train.is_finished for train in running),
         cancelled=len(due) - len(running),
         stops=len(lateness),
         punctual=sum(seconds <= PUNCTUAL for seconds in lateness),
@@ -67,18 +73,18 @@ def day_so_far(site: Site, trains: Mapping[RunKey, Train], now: Instant) -> DayF
 
 
 def _lateness_at_stops_made(train: Train) -> Iterator[int]:
-    for index, (call, visit) in enumerate(zip(train.run.calls, train.visits, strict=True)):
-        step, due = (DEPARTURE, call.departure) if call.role == "start" else (ARRIVAL, call.arrival)
-        if call.role != "pass" and due is not None and (index, step) <= train.made:
-            yield visit.times[step] - due
+    for call in train.calls:
+        move = call.departs if call.booked.role == "start" else call.arrives
+        if call.booked.is_stop and (due := call.booked.time(move.point)) is not None and move <= train.made:
+            yield train.time_of(move) - due
 
 
 def track_changes(site: Site, change: TrainChange, now: Instant) -> Iterator[bool]:
     """For each stop given another track, whether the old one had been announced."""
     before, after = change
-    if before and after and before.visits is not after.visits and before.run == after.run:
-        for call, old, new in zip(after.run.calls, before.visits, after.visits, strict=True):
-            if call.role != "pass" and old.track not in (None, new.track) and new.arrival < NEVER:
+    if before and after and before.calls is not after.calls and before.run == after.run:
+        for old, (_, booked, _, new, _) in zip(before.plans, after.calls, strict=True):
+            if booked.is_stop and old.track not in (None, new.track) and new.arrival < NEVER:
                 yield old.arrival <= now + site.announce_before
 
 
@@ -86,22 +92,19 @@ def completed_stops(site: Site, change: TrainChange) -> Iterator[CompletedStop]:
     """Counted when a train leaves the window: until then, news can still take back a move."""
     before, train = change
     if before and train and (before.phase, train.phase, train.status) == ("current", "past", "placed"):
-        for index, due in _home_stops(site, train):
-            call, visit = train.run.calls[index], train.visits[index]
-            if call.arrival is None:  # a fixed halt has no time to keep
-                continue
-            if call.role == "start":
-                yield CompletedStop(max(0, visit.departure - (call.departure or 0)), 0)
-            else:
-                yield CompletedStop(max(0, visit.arrival - (call.arrival or 0)), max(0, visit.arrival - due))
+        for (_, booked, _, plan, _), due in _home_stops(site, train):
+            if booked.role == "start":
+                yield CompletedStop(max(0, plan.departure - (booked.departure or 0)), 0)
+            elif booked.arrival is not None:  # a fixed halt has no time to keep
+                yield CompletedStop(max(0, plan.arrival - booked.arrival), max(0, plan.arrival - due))
 
 
 def waits_ahead(site: Site, trains: Iterable[Train]) -> Iterator[tuple[Instant, int]]:
     """For each arrival at the home station still to come: when it is due, and how long it will wait."""
     for train in trains:
-        for index, due in _home_stops(site, train) if train.status == "placed" else ():
-            if train.made < (index, ARRIVAL) and train.run.calls[index].role != "start":
-                yield due, max(0, train.visits[index].arrival - due)
+        for call, due in _home_stops(site, train) if train.status == "placed" else ():
+            if train.made < call.arrives and call.booked.role != "start":
+                yield due, max(0, call.plan.arrival - due)
 
 
 def occupancy(site: Site, trains: Iterable[Train], now: Instant) -> dict[Resource, tuple[bool, float]]:
@@ -110,18 +113,18 @@ def occupancy(site: Site, trains: Iterable[Train], now: Instant) -> dict[Resourc
     for code, station in site.stations.items():
         found |= {Resource("track", code, track.id): (False, 0) for track in station.tracks}
         found |= {Resource("bottleneck", code, name): (False, 0) for name in station.bottlenecks}
-    for train in (train for train in trains if not train.cancelled):
-        for use in occupations(site, train):
-            if use.resource in found:
-                is_taken, share = found[use.resource]
-                is_there = use.move <= train.made and (train.made == use.move or use.start <= now < use.end)
-                seconds = max(0, min(use.end, now + HOUR) - max(use.start, now))
-                found[use.resource] = is_taken or is_there, min(1, share + seconds / HOUR)
+    for train in trains:
+        for claim in (claim for claim in train_claims(site, train) if claim.resource in found):
+            resource, move = cast(Resource, claim.resource), first_move(claim)
+            is_taken, share = found[resource]
+            is_there = move <= train.made and (train.made == move or claim.start <= now < claim.end)
+            seconds = max(0, min(claim.end, now + HOUR) - max(claim.start, now))
+            found[resource] = is_taken or is_there, min(1, share + seconds / HOUR)
     return found
 
 
-def _home_stops(site: Site, train: Train) -> Iterator[tuple[int, Instant]]:
+def _home_stops(site: Site, train: Train) -> Iterator[tuple[Call, Instant]]:
     """Each with the time from which waiting counts."""
-    for index, stay in enumerate(Working(site, [train]).stays):
+    for stay in Working(site, [train]).stays:
         if stay.station == site.home and stay.is_stop:
-            yield index, max(stay.free_arrival, stay.arriving.call.arrival or 0)
+            yield stay.arriving.call, arrival_due(stay, stay.arriving.call)

@@ -1,20 +1,18 @@
-"""What feeds and controllers tell the service."""
+"""The types of event, with their fields."""
 
-import json
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
 
-from stationmaster.model.errors import Rejected, near_miss, quoted, suggest
-from stationmaster.model.fields import Day, Id, Kilometres, Moment, Number, Role, Speed, Text, parse_id, plain_words
+from stationmaster.model.fields import Day, Id, Kilometres, Moment, Number, Role, Speed, Text
 from stationmaster.model.infrastructure.site import Mode
 
-LARGEST_EVENT_BYTES = 16_384
-_WORDS = ("type", "of", "what", "role", "mode")  # in any case
 _LONGEST_DELAY_MINUTES = 7 * 24 * 60
 
 
 class BaseEvent(BaseModel):
+    """The fields of every event."""
+
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     id: Id | None = None
@@ -26,6 +24,8 @@ class BaseEvent(BaseModel):
 
 
 class TrainEvent(BaseEvent):
+    """An event about one run, and perhaps one of its calls."""
+
     train: Id
     date: Day | None = None
     origin_date: Day | None = None
@@ -36,6 +36,8 @@ class TrainEvent(BaseEvent):
 
 
 class Expected(TrainEvent):
+    """A forecast of an arrival or a departure."""
+
     type: Literal["expected"]
     delay: Annotated[Number, Field(ge=-24 * 60, le=_LONGEST_DELAY_MINUTES)] | None = None
     """Minutes against the timetable."""
@@ -50,11 +52,15 @@ class Expected(TrainEvent):
 
 
 class Reported(TrainEvent):
+    """A report that a train has arrived or left."""
+
     type: Literal["arrived", "departed"]
     track: Id | None = None
 
 
 class Retracted(TrainEvent):
+    """Takes back a forecast or a report."""
+
     type: Literal["retracted"]
     what: Literal["expected", "arrived", "departed"]
     """The type of the event that was sent by mistake."""
@@ -65,14 +71,20 @@ class Retracted(TrainEvent):
 
 
 class Cancelled(TrainEvent):
+    """Cancels a run, or reinstates it."""
+
     type: Literal["cancelled", "reinstated"]
 
 
 class Held(TrainEvent):
+    """Holds a train at a station, or releases it."""
+
     type: Literal["held", "released"]
 
 
 class Pinned(TrainEvent):
+    """Fixes a train's track, or frees it."""
+
     type: Literal["pinned", "unpinned"]
     track: Id | None = None
 
@@ -84,12 +96,16 @@ class Pinned(TrainEvent):
 
 
 class Crew(TrainEvent):
+    """Gives the hours of a train's crew."""
+
     type: Literal["crew"]
     until: Moment
     """When the hours of the crew now on the train run out."""
 
 
 class AddedCall(BaseModel):
+    """One timetable row of an added train."""
+
     model_config = ConfigDict(frozen=True)
 
     station: Id | None = None
@@ -106,6 +122,8 @@ class AddedCall(BaseModel):
 
 
 class Added(BaseEvent, AddedCall):
+    """Adds a train that the timetable does not have."""
+
     type: Literal["added"]
     train: Id
     train_class: Id = Field(alias="class")
@@ -123,6 +141,8 @@ class Added(BaseEvent, AddedCall):
 
 
 class PlaceEvent(BaseEvent):
+    """An event about a track, a bottleneck or a block."""
+
     station: Id | None = None
     track: Id | None = None
     bottleneck: Id | None = None
@@ -137,6 +157,8 @@ class PlaceEvent(BaseEvent):
 
 
 class Closed(PlaceEvent):
+    """Closes a place."""
+
     type: Literal["closed"]
     from_: Moment | None = Field(default=None, alias="from")
     until: Moment | None = None
@@ -152,6 +174,8 @@ class Closed(PlaceEvent):
 
 
 class Reopened(PlaceEvent):
+    """Ends closures."""
+
     type: Literal["reopened"]
 
     @model_validator(mode="after")
@@ -162,6 +186,8 @@ class Reopened(PlaceEvent):
 
 
 class Restricted(BaseEvent):
+    """Sets a temporary speed limit."""
+
     type: Literal["restricted"]
     block: tuple[Id, Id]
     """The direction from the first station to the second."""
@@ -177,6 +203,8 @@ class Restricted(BaseEvent):
 
 
 class Unrestricted(BaseEvent):
+    """Ends temporary speed limits."""
+
     type: Literal["unrestricted"]
     block: tuple[Id, Id] | None = None
     line: Annotated[int, Field(ge=1)] | None = None
@@ -190,12 +218,16 @@ class Unrestricted(BaseEvent):
 
 
 class Accepted(BaseEvent):
+    """Accepts one of the optimiser's offers."""
+
     type: Literal["accepted"]
     offer: Id
     """As the plan lists it."""
 
 
 class ModeChanged(BaseEvent):
+    """Changes between automatic and manual mode."""
+
     type: Literal["mode"]
     mode: Mode
 
@@ -208,59 +240,3 @@ Event = (
 EVENT_TYPES: dict[str, type[Event]] = {
     name: model for model in get_args(Event) for name in get_args(model.model_fields["type"].annotation)
 }
-_KEYS = {model: {f.alias or name for name, f in model.model_fields.items()} for model in get_args(Event)}
-EVENT_KEYS = frozenset().union(*_KEYS.values())
-
-
-class Unreadable(Rejected):
-    """A message that is not an event. It keeps the id, if one could be read, for the receipt."""
-
-    def __init__(self, why: str, event_id: str | None = None) -> None:
-        super().__init__(why)
-        self.id = event_id
-
-
-def parse_event(payload: bytes | str) -> Event:
-    if len(payload) > LARGEST_EVENT_BYTES:
-        raise Unreadable(f"The message is too large. An event has at most {LARGEST_EVENT_BYTES} bytes.")
-    try:
-        raw = json.loads(payload)
-    except json.JSONDecodeError as error:
-        raise Unreadable(f"Not JSON: {error.msg.removesuffix(' at')} at character {error.pos + 1}.") from None
-    except UnicodeError:
-        raise Unreadable("Not JSON: the bytes are not text. Send UTF-8.") from None
-    except (RecursionError, ValueError):
-        raise Unreadable("Not an event: it is nested too deeply, or a number is too long.") from None
-    if not isinstance(raw, dict):
-        raise Unreadable('An event is one JSON object, like {"type": "arrived", "train": "12841"}.')
-    # Spreadsheets and message buses write a missing value as an empty one.
-    fields = {key: value for key, value in raw.items() if value is not None and value != ""}
-    for key in [key for key in fields if (usual := key.strip().lower()) in EVENT_KEYS and usual not in fields]:
-        fields[key.strip().lower()] = fields.pop(key)
-    fields |= {key: fields[key].strip().lower() for key in _WORDS if isinstance(fields.get(key), str)}
-    try:
-        return _validate(fields)
-    except ValidationError as error:
-        raise Unreadable(" ".join(map(plain_words, error.errors()[:5])), _readable_id(fields)) from None
-    except Rejected as error:
-        raise Unreadable(str(error), _readable_id(fields)) from None
-
-
-def _validate(fields: dict[str, Any]) -> Event:
-    kind = fields.get("type")
-    if not isinstance(kind, str) or kind not in EVENT_TYPES:
-        problem = "'type' is missing." if kind is None else f"{quoted(kind)} is not a type of event."
-        raise Rejected(f"{problem} {suggest(str(kind), EVENT_TYPES)}")
-    model = EVENT_TYPES[kind]
-    # A feed may add keys of its own, but a misspelt `until` must not close a track for ever.
-    for key in fields.keys() - _KEYS[model]:
-        if meant := near_miss(key, sorted(_KEYS[model] - fields.keys() - {"by"})):
-            raise Rejected(f"{quoted(key)} is not a key of '{kind}'. Did you mean '{meant}'?")
-    return model.model_validate(fields)
-
-
-def _readable_id(fields: dict[str, Any]) -> str | None:
-    try:
-        return parse_id(fields.get("id"))
-    except ValueError:
-        return None

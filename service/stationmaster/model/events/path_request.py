@@ -1,4 +1,4 @@
-"""A question for backward scheduling."""
+"""A question about the latest start of an extra train."""
 
 from collections.abc import Mapping
 from typing import Annotated, Self
@@ -10,7 +10,7 @@ from stationmaster.model.fields import Id, Moment, Number, plain_words
 
 
 class PathRequest(BaseModel):
-    """How late can such a train start, and still arrive by this time?"""
+    """Asks how late such a train can start, and still arrive by this time."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

@@ -24,7 +24,7 @@ class BerthStep(Settings):
 
 
 class Feed(Settings):
-    """In `url`, `headers` and `broker`, `${NAME}` stands for that secret."""
+    """A real-time feed. In `url`, `headers` and `broker`, `${NAME}` stands for that secret."""
 
     format: Format
     name: Id | None = None

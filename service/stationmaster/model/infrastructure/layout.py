@@ -1,7 +1,8 @@
 """The railway itself: stations with their tracks and routes, and the blocks between them."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
@@ -28,6 +29,8 @@ def _as_track(value: object) -> object:
 
 
 class Track(Settings):
+    """A track at a station, where one train can stop or pass."""
+
     id: Id
     platform: bool = True
     length: Positive | None = None
@@ -46,6 +49,27 @@ class Track(Settings):
     """Its id in GTFS, or its quay in SIRI."""
 
 
+class RouteSection(NamedTuple):
+    """A piece of a throat that takes one train at a time, and how long a route holds it around the train's move."""
+
+    name: str
+    before: int = 0  # seconds before the arrival or the departure
+    after: int = 0  # and after it
+
+
+ThroatRoute = tuple[RouteSection, ...]  # in running order; empty where a train crosses no bottleneck
+
+
+def route_across(side: Side, via: Iterable[str], time: int) -> ThroatRoute:
+    """A route that holds all its sections alike: before an arrival, or after a departure."""
+    return tuple(RouteSection(name, time, 0) if side == "from" else RouteSection(name, 0, time) for name in via)
+
+
+def route_time(route: ThroatRoute) -> int:
+    """How long a train takes over the route."""
+    return max((section.before + section.after for section in route), default=0)
+
+
 class Route(Settings):
     """A way between a neighbour (or the shed) and some tracks."""
 
@@ -57,6 +81,10 @@ class Route(Settings):
     time: Seconds = written("2 min")
     lines: Annotated[tuple[Annotated[int, Field(ge=1)], ...], one_or_many(int)] = ()
     """The block's lines in this direction that it joins, from 1. All if not given."""
+
+    @cached_property
+    def sections(self) -> ThroatRoute:
+        return route_across("from" if self.from_ else "to", self.via, self.time)
 
 
 class Bypass(Settings):
@@ -70,6 +98,8 @@ class Bypass(Settings):
 
 
 class Station(Settings):
+    """A station, or with no tracks an edge of the site."""
+
     name: Text = ""
     stop_id: Id | None = None
     """Its id in feeds, if that is not its code."""
@@ -110,7 +140,7 @@ class Station(Settings):
         return found
 
     def routes_for(self, side: Side, neighbour: str | None, track: str | None) -> tuple[Route, ...] | None:
-        """None where no route is needed, and so no bottleneck is crossed."""
+        """The routes between a neighbour and a track. None where the train needs no route."""
         routes = self._routes_by_end.get((side, neighbour))
         if routes is None:
             return None
@@ -130,17 +160,23 @@ class Stretch(Settings):
 
 
 class Gradient(Stretch):
+    """A stretch of a block that rises or falls."""
+
     per_mille: Annotated[Number, Field(ge=-150, le=150)]
     """Metres of rise in a kilometre, going from the first station to the second. A fall is negative."""
 
 
 class SpeedLimit(Stretch):
+    """A permanent speed limit on a stretch of a block."""
+
     speed: Speed
     towards: Id | None = None
     """The one direction in which it binds. Both if not given."""
 
 
 class Block(Settings):
+    """The line between two neighbouring stations."""
+
     between: tuple[Id, Id]
     km: Kilometres
     lines: Annotated[int, Field(ge=1, le=12)] = 2

@@ -17,6 +17,8 @@ BYPASS = 100
 
 
 class Resource(NamedTuple):
+    """Something that takes one train at a time: a track, a bottleneck, or a signal section of a block."""
+
     kind: Kind
     station: str
     name: str  # for a block, the station at its other end
@@ -49,14 +51,14 @@ def block_sections(site: Site, origin: str, goal: str, line: int) -> tuple[Resou
 
 @lru_cache(maxsize=8192)
 def track_parts(site: Site, station: str, track: str) -> tuple[Resource, ...]:
-    """A train on a track fills its halves too."""
+    """The resources that a train on this track fills: the track, and its halves."""
     layout = site.stations[station].track_by_id.get(track)
     return tuple(Resource("track", station, name) for name in (track, *(layout.halves if layout else ())))
 
 
 @lru_cache(maxsize=8192)
 def open_lines(site: Site, origin: str, goal: str) -> tuple[int, ...]:
-    """Those that trains in this direction may take at any time."""
+    """The lines that trains in this direction may take at any time."""
     bypasses = ((site.stations[origin].bypass, goal), (site.stations[goal].bypass, origin))
     has_bypass = any(bypass and end in bypass.between for bypass, end in bypasses)
     return (*range(1, site.links[origin][goal].lines_each_way + 1), *[BYPASS] * has_bypass)
@@ -64,6 +66,8 @@ def open_lines(site: Site, origin: str, goal: str) -> tuple[int, ...]:
 
 @dataclass(frozen=True, slots=True)
 class Closure:
+    """A time in which a place may not be used."""
+
     name: str
     place: Resource  # for a block: no section, and line 0 for all its ordinary lines
     start: Instant
@@ -83,7 +87,7 @@ class Closure:
         return [section for each in lines for section in block_sections(site, station, name, each)]
 
     def as_restriction(self, site: Site) -> "Restriction":
-        """Its `speed` on the wrong line."""
+        """The speed limit on the wrong line, as a restriction."""
         assert self.speed
         km = site.links[self.place.station][self.place.name].km
         return Restriction(self.name, self.place, self.start, self.end, self.announced, self.stamp, self.speed, 0, km)
@@ -104,7 +108,7 @@ class Restriction:
     to_km: float
 
     def kilometres(self, site: Site) -> tuple[float, float]:
-        """From the first station of its own direction."""
+        """Where it begins and ends, measured from the first station of its own direction."""
         block = site.links[self.place.station][self.place.name]
         if self.place.station == block.between[0]:
             return self.from_km, self.to_km
@@ -112,6 +116,8 @@ class Restriction:
 
 
 class NamesPlace(Protocol):
+    """An event or a setting that names a track, a bottleneck or a block."""
+
     @property
     def station(self) -> str | None: ...
     @property
@@ -125,6 +131,8 @@ class NamesPlace(Protocol):
 
 
 class ClosesPlace(NamesPlace, Protocol):
+    """An event or a setting that closes a place."""
+
     @property
     def single_line(self) -> bool: ...
     @property

@@ -12,6 +12,8 @@ Load = Annotated[Number, Field(gt=0, le=1000)]
 
 
 class Costs(Settings):
+    """The prices that a plan pays, besides waiting."""
+
     change: Price = 5
     """For a stop off its booked track, in weighted minutes."""
     off_type: Price | None = None
@@ -21,11 +23,15 @@ class Costs(Settings):
 
 
 class Peak(Daily):
+    """A time of day in which a class has another priority."""
+
     priority: int
     """Of the trains that are expected on the site during it."""
 
 
 class TrainClass(Settings):
+    """A kind of train: its priority and its performance."""
+
     priority: int = 5
     """1 goes first."""
     weight: Price = 1
@@ -49,6 +55,8 @@ class TrainClass(Settings):
 
 
 class Congestion(Settings):
+    """When traffic counts as congested, and how trains are then grouped into platoons."""
+
     above: Load = 0.9
     """Traffic is congested once the trains due need this share of a block's time."""
     below: Load = 0.7
@@ -63,7 +71,7 @@ class Congestion(Settings):
 
 
 class Rules(Settings):
-    """These refine the `priority` policy."""
+    """Operating rules that refine the `priority` policy."""
 
     within_class: Literal["arrival", "due_date"] = "arrival"
     """`due_date`: first the train that the timetable has at the end of its path first."""
@@ -77,7 +85,7 @@ class Rules(Settings):
 
 
 class Optimiser(Settings):
-    """For the `optimise` policy."""
+    """The settings of the `optimise` policy."""
 
     search_for: Seconds = written("2 s")
     """After each change, in the service."""
@@ -92,6 +100,8 @@ class Optimiser(Settings):
 
 
 class Maintenance(Daily):
+    """A closure that comes round every day or week."""
+
     name: Id
     station: Id | None = None
     track: Id | None = None

@@ -31,7 +31,7 @@ class Trip(NamedTuple):
 
 
 class Limit(NamedTuple):
-    """A temporary one, in one block of a trip."""
+    """A speed limit in one block of a trip."""
 
     block: int
     speed: float
@@ -47,6 +47,8 @@ class Loss(NamedTuple):
 
 
 class _Piece(NamedTuple):
+    """A length of line with one speed limit and one gradient."""
+
     metres: float
     limit: float  # m/s
     drag: float  # m/s² taken by the gradient
@@ -83,7 +85,7 @@ def sighting(site: Site, class_name: str, origin: str, goal: str, running_time: 
 
 @lru_cache(maxsize=4096)
 def running_times(site: Site, trip: Trip, limits: tuple[Limit, ...] = ()) -> tuple[int, ...]:
-    """For each block of the trip."""
+    """The least time over each block of the trip."""
     train_class, blocks = site.train_class(trip.train_class), _blocks(site, trip)
     if limits or has_inertia(train_class) or any(block.restrictions for block in blocks):
         seconds = _Drive(site, trip, limits).block_seconds()
@@ -94,7 +96,7 @@ def running_times(site: Site, trip: Trip, limits: tuple[Limit, ...] = ()) -> tup
 
 @lru_cache(maxsize=4096)
 def losses(site: Site, trip: Trip) -> tuple[tuple[Loss, ...], ...]:
-    """For each station of the trip: of a stop there, then at each signal in the block that follows."""
+    """What a stop would cost at each station of the trip, and at each signal in the block after it."""
     drive = _Drive(site, trip, ())
     return tuple(tuple(map(drive.loss_at, points)) for points in drive.stopping_points)
 
@@ -108,7 +110,7 @@ def _blocks(site: Site, trip: Trip) -> list[Block]:
 
 
 class _Drive:
-    """Points are the ends of pieces, numbered along the path."""
+    """One trip, driven as fast as it can be. Its points are the ends of its pieces, numbered along the path."""
 
     def __init__(self, site: Site, trip: Trip, limits: Sequence[Limit]) -> None:
         self._trip, self._class, self._blocks = trip, site.train_class(trip.train_class), _blocks(site, trip)
@@ -179,7 +181,7 @@ class _Drive:
 
     @cached_property
     def _speeds(self) -> list[float]:
-        """At each point."""
+        """The speed at each point."""
         limits = [piece.limit for piece in self._pieces] or [0]
         speeds = [min(pair) for pair in pairwise([limits[0], *limits, limits[-1]])]
         for points, stops in zip(self.stopping_points, self._trip.stops, strict=True):

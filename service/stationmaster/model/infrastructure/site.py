@@ -40,7 +40,7 @@ def _known_encoding(name: str) -> str:
 
 
 class TimetableFormat(Settings):
-    """What cannot be told from the timetable's file."""
+    """How to read the timetable's file, where that cannot be told from the file itself."""
 
     columns: dict[Id, Id] = Field(default={})
     """For a heading: the column that it is, or `ignore`."""

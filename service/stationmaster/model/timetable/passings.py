@@ -14,11 +14,15 @@ class LinkPassage(NamedTuple):
 
 
 class NetworkStation(NamedTuple):
+    """A station's name and position."""
+
     name: str
     position: tuple[float, float] | None  # longitude and latitude
 
 
 class Passings(NamedTuple):
+    """The trains that pass over each link of a network."""
+
     passages: Mapping[tuple[str, str], Sequence[LinkPassage]]  # by the stations from and to
     weekdays: Mapping[str, frozenset[int]]  # on which each train leaves its origin; every day if it is not here
     places: Mapping[str, NetworkStation]

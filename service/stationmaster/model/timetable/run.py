@@ -1,5 +1,6 @@
 """One train on one date: its path through the site and the timetable's times along it."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,22 +14,44 @@ from stationmaster.model.times import Instant
 
 
 class RunKey(NamedTuple):
+    """Names a run: the train's number, its date, and which of that date's runs it is."""
+
     train: str
     date: str
     run: str
 
 
+class CallId(NamedTuple):
+    """Names a call within its run, as events do. It stays the same when other calls are added or taken away."""
+
+    station: str
+    visit: int = 1  # 2 when the path comes to the station a second time
+
+
 @dataclass(frozen=True, slots=True)
 class BookedCall:
-    """One station of a path. It has times only where the timetable has a row, which a fixed halt need not have."""
+    """One station of a run's path, as the timetable has it. It has times only where the timetable has a row."""
 
     station: str
     role: Role = "pass"
     arrival: Instant | None = None
     departure: Instant | None = None
-    booked: str | None = None
+    track: str | None = None
     dwell: int = 0  # the least stay
     running_time: int = 0  # the least time from the call before
+    visit: int = 1
+
+    @property
+    def id(self) -> CallId:
+        return CallId(self.station, self.visit)
+
+    @property
+    def is_stop(self) -> bool:
+        return self.role != "pass"
+
+    def time(self, point: int) -> Instant | None:
+        """Of timing point 0, the arrival, or 1, the departure."""
+        return self.departure if point else self.arrival
 
 
 class Row(NamedTuple):
@@ -43,6 +66,8 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Run:
+    """One train on one date, as the timetable or an `added` event gives it."""
+
     key: RunKey
     name: str
     train_class: str
@@ -68,7 +93,7 @@ class Run:
         return _trip(self.train_class, self.length, self.calls)
 
     def sighting(self, site: Site, index: int) -> tuple[int, ...]:
-        """Of the block after this call; empty unless its signals have aspects."""
+        """For each section of the block after a call, how long ahead it must be clear. Empty with no `aspects`."""
         call, onward = self.calls[index], self.calls[index + 1]
         if site.links[call.station][onward.station].aspects is None:
             return ()
@@ -116,12 +141,15 @@ def make_calls(
     """`named` is the rows, with `from` and `to` as bare codes; `legs` is their `path_through`."""
     places = (each for place, passed in zip(named, ((), *legs), strict=True) for each in (*passed, place))
     calls = [_with_fixed_halt(site, train_class, _call(site, place)) for place in places]
+    visits = Counter([calls[0].station])
     for index, seconds in enumerate(running_times(site, _trip(train_class, length, calls)), 1):
         left, call = calls[index - 1].departure, calls[index]
         timetabled = seconds if left is None or call.arrival is None else max(0, call.arrival - left)
+        visits[call.station] += 1
         calls[index] = BookedCall(
-            call.station, call.role, call.arrival, call.departure, call.booked, call.dwell, min(seconds, timetabled)
-        )
+            call.station, call.role, call.arrival, call.departure, call.track, call.dwell, min(seconds, timetabled),
+            visits[call.station],
+        )  # fmt: skip
     return tuple(calls)
 
 
@@ -146,7 +174,7 @@ def _with_fixed_halt(site: Site, train_class: str, call: BookedCall) -> BookedCa
 
 
 def _trip(train_class: str, length: float, calls: Sequence[BookedCall]) -> Trip:
-    stations, stops = tuple(call.station for call in calls), tuple(call.role != "pass" for call in calls)
+    stations, stops = tuple(call.station for call in calls), tuple(call.is_stop for call in calls)
     return Trip(train_class, length, stations, stops)
 
 

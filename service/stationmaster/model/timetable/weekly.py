@@ -16,6 +16,8 @@ from stationmaster.model.timetable.run import Row, Run, RunKey, make_calls, span
 
 @dataclass(frozen=True, slots=True)
 class WeeklyRow:
+    """One row of the timetable, with no date."""
+
     station: str
     role: Role
     arrival: ClockTime | None
@@ -44,7 +46,7 @@ class WeeklyTrain:
 
 
 class Timetable:
-    """`dates` limits it to some days; otherwise each train's calendar does."""
+    """The trains of a site, from which it gives the runs of any date. `dates` limits it to those days."""
 
     def __init__(self, site: Site, trains: Sequence[WeeklyTrain], dates: Sequence[date] | None = None) -> None:
         self.site, self.trains, self.dates = site, tuple(trains), dates
@@ -67,7 +69,7 @@ class Timetable:
 
     @cached_property
     def last_date(self) -> date:
-        """After which no train runs."""
+        """The date after which no train runs."""
         return max((max(each.calendar.last, date.min, *each.calendar.also) for each in self.trains), default=date.max)
 
     def listing(self, run: Run) -> WeeklyTrain | None:
@@ -86,7 +88,7 @@ class Timetable:
             day += timedelta(1)
 
     def next_entry_after(self, instant: Instant) -> Instant:
-        """Across a long gap between dates, only a time at which to ask again."""
+        """When the next run enters the site. If that is more than a week off, a time at which to ask again."""
         if self.dates:
             instant = max(
                 instant, instant_of(datetime.combine(self.dates[0], time()), self.site.zone) - self._reach_back

@@ -1,141 +1,42 @@
-"""All that is known and decided about one run. These classes are also the stored format: see `formats.stored`."""
+"""All that is known and decided about one run."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Generic, Literal, NamedTuple, TypeVar
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
-from stationmaster.model.infrastructure.resources import Resource
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import Run, RunKey
-
-# A move is (call, step). Step 0 is the arrival, 1 the departure, and each further step passes a signal in the
-# block that follows. Moves sort in running order.
-Move = tuple[int, int]
-ARRIVAL, DEPARTURE = 0, 1
-NOT_STARTED: Move = (-1, 0)
+from stationmaster.model.trains.calls import Call, CallFacts, CallPlan, Fact, Reason
+from stationmaster.model.trains.positions import DEPARTURE, NOT_STARTED, TrainMove
 
 Status = Literal["placed", "unplaced", "cancelled"]
+Phase = Literal["ahead", "current", "past"]  # of the look-ahead window
 Promotion = Literal["lateness", "crew"]
-Value = TypeVar("Value")
-
-
-@dataclass(frozen=True, slots=True)
-class Fact(Generic[Value]):
-    value: Value
-    at: Instant  # only a later stamp overrides it
-
-
-@dataclass(frozen=True, slots=True)
-class CallFacts:
-    expected_arrival: Fact[Instant] | None = None
-    expected_departure: Fact[Instant] | None = None
-    arrived: Fact[str | None] | None = None  # a report's value is the track, if it named one
-    departed: Fact[str | None] | None = None
-    held: Fact[bool] | None = None
-    pinned: Fact[str | None] | None = None
-
-    @property
-    def is_held(self) -> bool:
-        return bool(self.held and self.held.value and not self.departed)
-
-    @property
-    def actual_track(self) -> str | None:
-        return next((report.value for report in (self.arrived, self.departed) if report and report.value), None)
-
-    @property
-    def pin(self) -> str | None:
-        return self.pinned.value if self.pinned else None
-
-
-class Way(NamedTuple):
-    """The bottlenecks of the route taken, and how long they are held."""
-
-    via: tuple[str, ...] = ()
-    time: int = 0
-
-
-class Gain(NamedTuple):
-    """What the optimiser took off the cost of the plan, by changing this many trains together."""
-
-    saved: float
-    trains: int
-
-
-@dataclass(frozen=True, slots=True)
-class CallPlan:
-    """The decision for one call. A move that has no time yet is at `NEVER`."""
-
-    track: str | None = None
-    arrival: Instant = NEVER
-    departure: Instant = NEVER
-    way_in: Way = field(default_factory=Way)
-    way_out: Way = field(default_factory=Way)
-    line: int = 1  # of the block that follows; see `resources`
-    signals: tuple[Instant, ...] = ()  # when it passes each signal inside that block
-    announced_for: Instant | None = None  # the arrival as it stood when the track was announced
-    gain: Gain | None = None  # if it is the optimiser's decision
-
-    @property
-    def times(self) -> tuple[Instant, ...]:
-        """Indexed by step."""
-        return (self.arrival, self.departure, *self.signals)
-
-
-@dataclass(frozen=True, slots=True)
-class Cause:
-    """What was in the way."""
-
-    resource: Resource
-    train: RunKey | None = None
-    closure: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Remark:
-    text: str = ""
-    cause: Cause | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Reason:
-    track: Remark = Remark()
-    arrival: Remark = Remark()
-    departure: Remark = Remark()
-
-    @property
-    def remarks(self) -> tuple[Remark, Remark, Remark]:
-        return self.track, self.arrival, self.departure
-
-    def __str__(self) -> str:
-        return " ".join(remark.text for remark in self.remarks if remark.text)
 
 
 class PlatoonPlace(NamedTuple):
-    """A place in the order through a congested block, which stands in for a train's priority and due time."""
+    """A place in the order through a congested block. It replaces the train's own priority and due time."""
 
     priority: int
     due: Instant
     platoon: int  # from 1
 
 
-NO_FACTS, NO_PLAN, NO_REASON = CallFacts(), CallPlan(), Reason()
-
-
 @dataclass(frozen=True, slots=True)
 class Train:
-    run: Run
-    facts: tuple[CallFacts, ...]  # these three have one entry for each call
-    visits: tuple[CallPlan, ...]
-    reasons: tuple[Reason, ...]
-    phase: Literal["ahead", "current", "past"] = "ahead"  # against the look-ahead window
-    made: Move = NOT_STARTED  # the last move made, by report or by the clock
+    """A run as it stands now: its calls, how far it has got, and its links to other trains."""
+
+    run: Run  # change it only through `with_run`
+    calls: tuple[Call, ...]
+    phase: Phase = "ahead"
+    made: TrainMove = NOT_STARTED  # the last move that was reported, or that the clock assumed
     cancellation: Fact[bool] | None = None
     brought: int = 0  # the delay with which it comes, as inferred from a forecast for a later station
     held_until: Instant = 0  # how far a hold with no end has been planned
     overdue_since: Instant | None = None  # when a report was due that has not come
     lost: bool = False  # so long overdue, and never reported, that it is no longer taken to be on the approach
     no_way: str = ""  # why it is unplaced
-    cost: float = 0  # of its waiting and its tracks, with the trains that share its coaches
+    cost: float = 0  # of its whole working
     forms: RunKey | None = None  # the timetable's turnarounds,
     formed_from: RunKey | None = None
     hands_over: bool = False  # and whether each is in force
@@ -143,16 +44,23 @@ class Train:
     crew: Fact[Instant] | None = None  # until when its crew may work
     promoted: Promotion | None = None
     turn: PlatoonPlace | None = None
-    blocked_by: tuple[RunKey, ...] = ()  # where nothing but trains that stand for ever leaves it no way
+    blocked_by: tuple[RunKey, ...] = ()  # the stuck trains that leave it no way
 
     @classmethod
     def of(cls, run: Run) -> "Train":
-        count = len(run.calls)
-        return cls(run, (NO_FACTS,) * count, (NO_PLAN,) * count, (NO_REASON,) * count)
+        return cls(run, tuple(Call(number, booked) for number, booked in enumerate(run.calls)))
 
     @property
     def key(self) -> RunKey:
         return self.run.key
+
+    @property
+    def plans(self) -> list[CallPlan]:
+        return [call.plan for call in self.calls]
+
+    @property
+    def facts(self) -> list[CallFacts]:
+        return [call.facts for call in self.calls]
 
     @property
     def cancelled(self) -> bool:
@@ -162,31 +70,43 @@ class Train:
     def status(self) -> Status:
         if self.cancelled:
             return "cancelled"
-        return "placed" if self.visits[-1].departure < NEVER else "unplaced"
+        return "placed" if self.planned_exit < NEVER else "unplaced"
+
+    @property
+    def planned_exit(self) -> Instant:
+        return self.calls[-1].plan.departure
+
+    @property
+    def has_started(self) -> bool:
+        return self.made != NOT_STARTED
+
+    @property
+    def is_finished(self) -> bool:
+        return self.made.point == DEPARTURE and self.made.call == len(self.calls) - 1
 
     @property
     def is_held(self) -> bool:
-        return any(facts.is_held and self.made < (index, DEPARTURE) for index, facts in enumerate(self.facts))
+        return any(call.facts.is_held and self.made < call.departs for call in self.calls)
 
     @property
-    def last_move(self) -> Move:
-        return len(self.visits) - 1, DEPARTURE
+    def first_row(self) -> Call:
+        """The first call that has a row in the timetable."""
+        return self.calls[self.run.first_row]
 
     @property
-    def last_report(self) -> Move:
-        for index in reversed(range(len(self.facts))):
-            facts = self.facts[index]
-            if facts.departed or facts.arrived:
-                return index, DEPARTURE if facts.departed else ARRIVAL
+    def last_report(self) -> TrainMove:
+        for call in reversed(self.calls):
+            if call.facts.departed or call.facts.arrived:
+                return call.departs if call.facts.departed else call.arrives
         return NOT_STARTED
 
     @property
     def expected_due(self) -> Instant:
         """`run.due` by the latest forecast."""
-        row, facts = self.run.calls[self.run.first_row], self.facts[self.run.first_row]
+        _, booked, facts, _, _ = self.calls[self.run.first_row]
         if facts.expected_arrival:
             return facts.expected_arrival.value
-        if row.role == "start" and facts.expected_departure:
+        if booked.role == "start" and facts.expected_departure:
             return self.run.due + max(0, facts.expected_departure.value - self.run.timetabled)
         return self.run.due + self.brought
 
@@ -198,20 +118,50 @@ class Train:
     def expected_exit(self) -> Instant:
         return self.run.exit + max(0, self.expected_due - self.run.due)
 
-    def track_kept_until(self, index: int) -> Instant:
-        """A second past a handover, or a train that does not stop could slip through between the two."""
-        visit = self.visits[index]
-        is_handover = self.hands_over and index == self.last_move[0] and visit.arrival < visit.departure < NEVER
-        return visit.departure + is_handover
+    def before(self, call: Call) -> Call | None:
+        return self.calls[call.number - 1] if call.number else None
 
-    def moves_ahead(self) -> Iterator[tuple[Move, Instant]]:
-        for index in range(max(0, self.made[0]), len(self.visits)):
-            for step, time in enumerate(self.visits[index].times):
-                if (index, step) > self.made:
-                    yield (index, step), time
+    def after(self, call: Call) -> Call | None:
+        return self.calls[call.number + 1] if call.number + 1 < len(self.calls) else None
 
-    def with_facts(self, index: int, facts: CallFacts) -> "Train":
-        return replace(self, facts=(*self.facts[:index], facts, *self.facts[index + 1 :]))
+    def time_of(self, move: TrainMove) -> Instant:
+        return self.calls[move.call].plan.times[move.point]
+
+    def track_kept_until(self, call: Call) -> Instant:
+        """Its departure; or one second more at a handover, so that no passing train slips between the two trains."""
+        plan = call.plan
+        return plan.departure + (self.hands_over and call is self.calls[-1] and plan.arrival < plan.departure < NEVER)
+
+    def moves_ahead(self) -> Iterator[tuple[TrainMove, Instant]]:
+        for call in self.calls[max(0, self.made.call) :]:
+            for move, time in zip(call.moves, call.plan.times, strict=True):
+                if move > self.made:
+                    yield move, time
+
+    def with_call(self, call: Call, **parts: Any) -> "Train":
+        """With another `facts`, `plan` or `reason` at one call."""
+        return replace(self, calls=(*self.calls[: call.number], call._replace(**parts), *self.calls[call.number + 1 :]))
+
+    def with_plans(self, plans: Iterable[CallPlan], **changes: Any) -> "Train":
+        pairs = zip(self.calls, plans, strict=True)
+        calls = [c if plan is c.plan else Call(c.number, c.booked, c.facts, plan, c.reason) for c, plan in pairs]
+        return replace(self, calls=tuple(calls), **changes)
+
+    def with_reasons(self, reasons: Iterable[Reason], **changes: Any) -> "Train":
+        pairs = zip(self.calls, reasons, strict=True)
+        calls = [c if why is c.reason else Call(c.number, c.booked, c.facts, c.plan, why) for c, why in pairs]
+        return replace(self, calls=tuple(calls), **changes)
+
+    def with_run(self, run: Run) -> "Train":
+        """For a run that has changed. Each call that is still in it keeps its facts, plan, reason and progress."""
+        known, calls, made = {call.booked.id: call for call in self.calls}, [], NOT_STARTED
+        for number, booked in enumerate(run.calls):
+            old = known.get(booked.id)
+            calls.append(old._replace(number=number, booked=booked) if old else Call(number, booked))
+            if old and old.arrives <= self.made:
+                is_last_made = old.number == self.made.call and (number + 1 < len(run.calls) or self.made < old.departs)
+                made = TrainMove(number, self.made.point if is_last_made else DEPARTURE)
+        return replace(self, run=run, calls=tuple(calls), made=made)
 
 
 def predecessor(trains: Mapping[RunKey, Train], train: Train) -> Train | None:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stationmaster.model.times import NEVER, Instant
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Move
-from stationmaster.planning.cost import moments
-from stationmaster.planning.paths import timing
+from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WorkingMove
+from stationmaster.planning.cost import waiting_points
 from stationmaster.planning.paths.pace import Pacing
 from stationmaster.planning.paths.restrictions import LineConditions
-from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.planning.paths.timing import ANY_TIME
+from stationmaster.planning.workings.track_options import unavoidable_penalty
 from stationmaster.planning.workings.working import Working
 
 
@@ -19,62 +19,61 @@ class LostTime(NamedTuple):
     waited: int = 0
     slowed: int = 0  # by a restriction
     toll: int = 0  # for a loop that is slower than another track
-    restart: int = 0  # paid later, but owed for the wait
+    restart: int = 0  # lost after the move, but because of the wait
 
 
 class Timeline:
-    def __init__(self, working: Working, works: LineConditions) -> None:
-        self.working = working
-        self.setbacks: dict[Move, LostTime] = {}  # in running order
-        self._note((0, ARRIVAL), 0)
-        pacing, toll = Pacing(working, works), 0
-        for (index, step), _, ready, debt, slowed in pacing.stints():
-            avoidable = 0
-            if step == ARRIVAL and pacing.matters:
-                toll = pacing.on_track(index, working.visits[index].track).toll
-                avoidable = max(0, toll - working.unavoidable_penalty(working.stays[index]))
-            elif step != ARRIVAL and debt > toll and self.setbacks:
-                move, last = self.setbacks.popitem()
-                self.setbacks[move] = last._replace(restart=(debt - toll) * bool(last.waited))
-            toll *= step == ARRIVAL
-            self._note(working.move_after((index, step)), ready, slowed, avoidable)
+    """The time that a working loses before each of its moves."""
 
-    def shares_that_count(self) -> Iterator[tuple[Move, float]]:
-        """Of each setback. What slack in the timetable gives back is taken off all those before it alike."""
-        working, due = self.working, {moment.move: moment.due for moment in moments(self.working)}
-        lost: dict[Move, int] = {}
+    def __init__(self, working: Working, conditions: LineConditions) -> None:
+        self.working = working
+        self.lost: dict[WorkingMove, LostTime] = {}  # in running order
+        self._note(working.stays[0].arrives, 0)
+        pacing, toll = Pacing(working, conditions), 0
+        for move, ready, debt, slowed in pacing.times_in_places():
+            stay, avoidable = working.stay_at(move), 0
+            if move.point == ARRIVAL and pacing.matters:
+                toll = pacing.on_track(stay, stay.plan.track).toll
+                avoidable = max(0, toll - unavoidable_penalty(working.site, stay.needs))
+            elif move.point != ARRIVAL and debt > toll and self.lost:
+                earlier, last = self.lost.popitem()
+                self.lost[earlier] = last._replace(restart=(debt - toll) * bool(last.waited))
+            toll *= move.point == ARRIVAL
+            self._note(working.move_after(move), ready, slowed, avoidable)
+
+    def shares_that_count(self) -> Iterator[tuple[WorkingMove, float]]:
+        """The share of each loss that shows as waiting. Slack in the timetable takes alike from all before it."""
+        working, due = self.working, {point.move: point.due for point in waiting_points(self.working)}
+        since_last: dict[WorkingMove, int] = {}
         was_late = 0
         for move in working.moves():
             time = working.time_of(move)
-            if move in self.setbacks:
-                lost[move] = sum(self.setbacks[move])
+            if move in self.lost:
+                since_last[move] = sum(self.lost[move])
             if move in due:
                 late = max(0, time - due[move])
-                if lost and late > was_late:
-                    yield from dict.fromkeys(lost, min(1, (late - was_late) / sum(lost.values()))).items()
-                lost, was_late = {}, late
-            elif move[1] == DEPARTURE and time <= working.stays[move[0]].free_departure:
-                lost, was_late = {move: lost[move]} if move in lost and self.setbacks[move].toll else {}, 0
+                if since_last and late > was_late:
+                    yield from dict.fromkeys(since_last, min(1, (late - was_late) / sum(since_last.values()))).items()
+                since_last, was_late = {}, late
+            elif move.point == DEPARTURE and time <= working.stay_at(move).free_departure:
+                since_last, was_late = {move: since_last[move]} if move in self.lost and self.lost[move].toll else {}, 0
 
-    def still_felt_at(self, move: Move) -> Iterator[tuple[Move, int]]:
-        """The setbacks up to a move, the latest first, each with how much of it has not been made up since."""
-        working, felt = self.working, NEVER
-        for index in range(move[0], -1, -1):
-            for step in reversed(range(len(working.visits[index].times))):
-                if (index, step) <= move:
-                    if step == DEPARTURE:
-                        late = working.visits[index].departure - working.stays[index].free_departure
-                        felt = min(felt, late + self.setbacks.get((index, step), LostTime()).toll)
-                    if felt <= 0:
-                        return
-                    if seconds := min(felt, sum(self.setbacks.get((index, step), ()))):
-                        felt -= seconds
-                        yield (index, step), seconds
+    def still_felt_at(self, last: WorkingMove) -> Iterator[tuple[WorkingMove, int]]:
+        """The losses up to a move, the latest first, each with how much of it has not been made up since."""
+        felt = NEVER
+        for stay in reversed(self.working.stays[: last.stay + 1]):
+            for move in (move for move in reversed(stay.moves) if move <= last):
+                lost = self.lost.get(move, LostTime())
+                if move.point == DEPARTURE:
+                    felt = min(felt, stay.plan.departure - stay.free_departure + lost.toll)
+                if felt <= 0:
+                    return
+                if seconds := min(felt, sum(lost)):
+                    felt -= seconds
+                    yield move, seconds
 
-    def _note(self, move: Move, ready: Instant, slowed: int = 0, toll: int = 0) -> None:
+    def _note(self, move: WorkingMove, ready: Instant, slowed: int = 0, toll: int = 0) -> None:
         time = self.working.time_of(move)
-        setback = LostTime(
-            max(0, time - max(ready, timing.earliest(self.working, move, EarliestTime(0)))), slowed, toll
-        )
-        if any(setback) and time < NEVER:
-            self.setbacks[move] = setback
+        lost = LostTime(max(0, time - max(ready, ANY_TIME.of(self.working, move))), slowed, toll)
+        if any(lost) and time < NEVER:
+            self.lost[move] = lost

@@ -7,15 +7,16 @@ from typing import NamedTuple
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
+from stationmaster.model.trains.calls import NO_FACTS
+from stationmaster.model.trains.train import Train
 
 _AHEAD_OF_EVERY_CLASS = -NEVER
 
 
 class Rank(NamedTuple):
-    """Lower goes first."""
+    """A working's place in the policy's order. Lower goes first."""
 
-    ordinary: bool
+    ordinary: bool  # false for a train that has no choice
     priority: int
     due: Instant
     order: int
@@ -23,7 +24,7 @@ class Rank(NamedTuple):
 
 
 def rank(site: Site, trains: Sequence[Train]) -> Rank:
-    """Of the trains that share one set of coaches: they are due with the first, and as urgent as the most urgent."""
+    """The trains of one working are due with the first of them, and are as urgent as the most urgent."""
     head = trains[0]
     turn = next((train.turn for train in trains if train.turn), None)
     priority, due = (turn.priority, turn.due) if turn else own_place(site, trains)
@@ -60,7 +61,7 @@ def _priority(site: Site, train: Train) -> int:
 def _has_no_choice(train: Train) -> bool:
     """A train that is pinned, held or overdue cannot be told to do otherwise, so the others are planned round it."""
     return train.overdue_since is not None or any(
-        (facts.pinned and facts.pin and train.made < (index, ARRIVAL))
-        or (facts.held and facts.is_held and train.made < (index, DEPARTURE))
-        for index, facts in enumerate(train.facts)
+        (call.facts.pin and train.made < call.arrives) or (call.facts.is_held and train.made < call.departs)
+        for call in train.calls
+        if call.facts is not NO_FACTS
     )

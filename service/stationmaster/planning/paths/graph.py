@@ -1,283 +1,280 @@
-"""What is left of a working, as one graph for the engine: so a track comes only with its way in and its way out."""
+"""What is left of a working, as one graph for the engine. So a track is chosen only with its routes in and out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from stationmaster.engine.operations import FOREVER, Operation, Path, Use
+from stationmaster.engine.operations import FOREVER, Operation, Path
 from stationmaster.engine.reservations import Claim
+from stationmaster.model.infrastructure.layout import ThroatRoute, route_time
 from stationmaster.model.infrastructure.resources import WRONG_LINE, Resource, open_lines
 from stationmaster.model.times import MINUTE, Instant
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, NOT_STARTED, CallPlan, Move, Train, Way
-from stationmaster.planning.cost import moments
-from stationmaster.planning.paths import graph_parts, timing
-from stationmaster.planning.paths.graph_parts import MoveLabel
+from stationmaster.model.trains.calls import CallPlan
+from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WORKING_NOT_STARTED, WorkingMove
+from stationmaster.model.trains.train import Train
+from stationmaster.planning.cost import waiting_points
+from stationmaster.planning.paths import graph_parts, requirements, timing
+from stationmaster.planning.paths.graph_parts import PROMPTNESS, MoveLabel
 from stationmaster.planning.paths.pace import Pacing
 from stationmaster.planning.paths.restrictions import LineConditions
 from stationmaster.planning.paths.timing import EarliestTime
-from stationmaster.planning.workings import track_options
-from stationmaster.planning.workings.track_options import LineAccess
+from stationmaster.planning.workings.stay import Stay
+from stationmaster.planning.workings.track_options import LineAccess, accesses
 from stationmaster.planning.workings.working import StayPlans, Working
 
 
 class CurrentPlace(NamedTuple):
-    """How a working stands where it is now."""
+    """What a working shares its place with, where it is now."""
 
     waived: frozenset[Claim] = frozenset()  # the claims that may share the place
     blocked_until: Instant = 0  # by a train in the same block that it cannot get past
 
 
-Stage = list[Operation[MoveLabel]]
-_Exits = list[tuple[frozenset[int] | None, Stage]]  # each with the lines that it leads onto; None for all
+_Operations = list[Operation[MoveLabel]]
+_Exits = list[tuple[frozenset[int] | None, _Operations]]  # each with the lines that it leads onto; None for all
 
 
 class PathGraph:
-    """`previous` breaks ties. `locks` fixes the track of some stays, and `avoided` rules one track out.
+    """Every path that a working can take from where it is.
 
-    `same_lines` keeps its lines, if they are open.
+    Among equal paths it prefers the `previous` plan. `locks` fixes the track of some stays, by their numbers.
+    `avoided` rules one track out, and `same_lines` keeps the previous lines if they are open.
     """
 
     def __init__(
         self,
         working: Working,
-        works: LineConditions,
-        floor: EarliestTime,
-        previous: StayPlans,
-        locks: Mapping[int, str],
-        footing: CurrentPlace = CurrentPlace(),  # noqa: B008
+        conditions: LineConditions,
+        earliest: EarliestTime,
+        previous: StayPlans | None = None,
+        locks: Mapping[int, str] | None = None,
+        place: CurrentPlace = CurrentPlace(),  # noqa: B008
         avoided: Resource | None = None,
         same_lines: bool = False,
     ) -> None:
-        self.working, self._site, self._floor = working, working.site, floor
-        self._previous, self.locks, self._footing, self._avoided = previous, locks, footing, avoided
-        self._works, self._same_lines, self._pacing = works, same_lines, Pacing(working, works)
-        self._moments = {moment.move: moment for moment in moments(working)}
+        self.working, self._site, self._earliest = working, working.site, earliest
+        self._previous, self.locks, self._place, self._avoided = previous or working.plans, locks or {}, place, avoided
+        self._conditions, self._same_lines, self._pacing = conditions, same_lines, Pacing(working, conditions)
+        self._waiting_points = {point.move: point for point in waiting_points(working)}
         # Waiting at the edge of the site blocks nobody, so a train that is still there sets off just in time.
-        self._lazy_before = NOT_STARTED if working.is_under_way else working.first_row
-        self.operations: Stage = []
-        self._choices: list[
-            tuple[Operation[MoveLabel], int]
-        ] = []  # each with its preference, unless the train had it before
+        self._lazy_before = WORKING_NOT_STARTED if working.is_under_way else working.first_row
+        self.operations: _Operations = []
+        self._choices: list[tuple[Operation[MoveLabel], int]] = []  # each with its preference, if it is a new choice
         self._build()
-        self._prefer(previous)
-        for onward in self.operations[0].successors if footing.blocked_until else ():
-            onward.earliest = max(onward.earliest, footing.blocked_until + (footing.blocked_until >= FOREVER))
+        self._prefer(self._previous)
+        for onward in self.operations[0].successors if place.blocked_until else ():
+            onward.earliest = max(onward.earliest, place.blocked_until + (place.blocked_until >= FOREVER))
 
-    def serves_again(self, working: Working, works: LineConditions, floor: EarliestTime, previous: StayPlans) -> bool:
-        """Take it up for a working that has only been displaced, and that the clock does not yet bind."""
-        is_the_same = works is self._works and list(map(_givens, working.trains)) == list(
-            map(_givens, self.working.trains)
-        )
-        if not (is_the_same and self.is_timeless(floor)):
+    def reuse(self, working: Working, conditions: LineConditions, earliest: EarliestTime, previous: StayPlans) -> bool:
+        """Makes it serve a working that has only been displaced since it was built. Says whether it can."""
+        old, new = ([*map(_inputs, each.trains)] for each in (self.working, working))
+        if not (conditions is self._conditions and old == new and self.is_far_ahead(earliest)):
             return False
         self.working = working
         self._prefer(previous)
         return True
 
-    def is_timeless(self, floor: EarliestTime) -> bool:
-        working = self.working
-        return (
-            working.position == NOT_STARTED
-            and working.stays[0].free_arrival > floor.now + self._site.longest_margin + MINUTE
-        )
+    def is_far_ahead(self, earliest: EarliestTime) -> bool:
+        """Whether the clock binds none of its moves yet, so that the graph stays good for a while."""
+        enters = self.working.stays[0].free_arrival
+        return not self.working.has_started and enters > earliest.now + self._site.longest_margin + MINUTE
 
-    def visits(self, path: Path[MoveLabel]) -> StayPlans:
-        old = self.working.visits
-        times = [list(visit.times) for visit in old]
-        tracks, lines = [visit.track for visit in old], [visit.line for visit in old]
-        ways: dict[Move, Way] = {}
+    def plans(self, path: Path[MoveLabel]) -> StayPlans:
+        """The working's plans if it takes this path. The moves that it has made stay as they are."""
+        old, position = self.working.plans, self.working.position
+        times, tracks, lines = [list(p.times) for p in old], [p.track for p in old], [p.line for p in old]
+        routes: dict[WorkingMove, ThroatRoute] = {}
         for operation, start in path.steps[1:]:
-            kind, move, track, way, line = operation.label
-            times[move[0]][move[1]] = start
+            kind, move, track, route, line = operation.label
+            times[move.stay][move.point] = start
             if kind == "track":
-                tracks[move[0]] = track
+                tracks[move.stay] = track
             elif kind == "section":
-                lines[move[0]] = line
+                lines[move.stay] = line
             elif kind != "exit":
-                ways[move] = way
-        position = self.working.position
+                routes[move] = route
         return tuple(
             CallPlan(
-                tracks[index],
-                times[index][ARRIVAL],
-                times[index][DEPARTURE],
-                visit.way_in if (index, ARRIVAL) <= position else ways.get((index, ARRIVAL), Way()),
-                visit.way_out if (index, DEPARTURE) <= position else ways.get((index, DEPARTURE), Way()),
-                lines[index],
-                tuple(times[index][2:]),
-                gain=visit.gain
-                if visit.gain and (visit.track, *visit.times) == (tracks[index], *times[index])
-                else None,
+                track,
+                own[ARRIVAL],
+                own[DEPARTURE],
+                was.route_in if stay.arrives <= position else routes.get(stay.arrives, ()),
+                was.route_out if stay.departs <= position else routes.get(stay.departs, ()),
+                line,
+                tuple(own[2:]),
+                gain=was.gain if was.gain and (was.track, *was.times) == (track, *own) else None,
             )
-            for index, visit in enumerate(old)
+            for stay, was, own, track, line in zip(self.working.stays, old, times, tracks, lines, strict=True)
         )
+
+    def planned_labels(self) -> Iterator[tuple[MoveLabel, Instant]]:
+        """The reverse of `plans`: the path that the working has now."""
+        working = self.working
+        for move in (move for move in working.moves() if move > working.position):
+            plan, time = working.stay_at(move).plan, working.time_of(move)
+            if move.point == ARRIVAL and plan.route_in:
+                yield MoveLabel("route in", move, route=plan.route_in), time
+            if move.point == DEPARTURE and plan.route_out:
+                yield MoveLabel("route out", move, route=plan.route_out), time
+            if move.point == ARRIVAL:
+                yield MoveLabel("track", move, plan.track), time
+            else:
+                yield (
+                    MoveLabel("exit", move)
+                    if move == working.last_move
+                    else MoveLabel("section", move, line=plan.line),
+                    time,
+                )
 
     def _build(self) -> None:
         working, position = self.working, self.working.position
-        stage = [self._here()]
-        for index in range(max(0, position[0]), len(working.stays)):
-            exits: _Exits = [(None, stage)]
-            if position < (index, ARRIVAL):
-                exits = self._call(stage, index)
-            elif position < (index, DEPARTURE):
-                stay, track = working.stays[index], working.visits[index].track
-                ways = track_options.accesses(self._site, stay.station, "to", stay.going_to, track)
-                exits = self._leave([(access, stage) for access in ways], index)
-            if index + 1 < len(working.stays):
-                stage = self._run_on(exits, index)
+        ends = [self._here()]
+        for stay in working.stays[max(0, position.stay) :]:
+            exits: _Exits = [(None, ends)]
+            if position < stay.arrives:
+                exits = self._through_station(ends, stay)
+            elif position < stay.departs:
+                routes = accesses(self._site, stay.station, "to", stay.going_to, stay.plan.track)
+                exits = self._leave([(access, ends) for access in routes], stay)
+            if onward := working.stay_after(stay):
+                ends = self._through_block(exits, stay, onward)
             else:
-                stage = [operation for _, ends in exits for operation in ends]
-        _join(stage, self._add(MoveLabel("exit", working.last_move)))
+                ends = [operation for _, operations in exits for operation in operations]
+        _join(ends, self._add(self._begun_by(MoveLabel("exit", working.last_move))))
 
     def _prefer(self, previous: StayPlans) -> None:
         for operation, preference in self._choices:
-            kind, (index, _), track, way, line = operation.label
-            was = previous[index]
+            kind, move, track, route, line = operation.label
+            was = previous[move.stay]
             if kind == "track":
                 is_new = track != was.track
             elif kind == "section":
                 is_new = line != was.line or line == WRONG_LINE
             else:
-                is_new = way != (was.way_in if kind == "way in" else was.way_out)
+                is_new = route != (was.route_in if kind == "route in" else was.route_out)
             operation.preference = preference * is_new
 
     def _here(self) -> Operation[MoveLabel]:
         working, position = self.working, self.working.position
-        here = Operation(MoveLabel("here", position), waived=self._footing.waived)
-        if position != NOT_STARTED:
-            visit = working.visits[position[0]]
-            here.label = MoveLabel("here", position, visit.track, line=visit.line)
+        here = Operation(MoveLabel("here", position), waived=self._place.waived)
+        if working.has_started:
+            plan = working.stay_at(position).plan
+            here.label = MoveLabel("here", position, plan.track, line=plan.line)
             here.earliest = here.latest = working.time_of(position)
             here.min_duration = timing.least_time_after(working, position)
-            here.uses = timing.place_of(working)
+            here.uses = requirements.of_current_place(working)
             if self._pacing.matters and not working.is_finished:
                 here.pace = self._pacing.where_it_is()
-        self.operations.append(here)
-        return here
+        return self._add(here)
 
-    def _begun_by(self, step: MoveLabel, uses: tuple[Use, ...] = ()) -> Operation[MoveLabel]:
-        """The operation that begins with a move, and bears its cost."""
-        working, move = self.working, step.move
-        earliest, least = timing.earliest(working, move, self._floor), timing.least_time_after(working, move)
-        operation = Operation(step, uses, earliest, FOREVER, least, False, move < self._lazy_before and bool(uses))
-        if moment := self._moments.get(move):
-            operation.due = moment.due
-            operation.rate = graph_parts.in_units(moment.weight * moment.share / MINUTE)
+    def _begun_by(self, label: MoveLabel, uses: requirements.Uses = ()) -> Operation[MoveLabel]:
+        """The operation that begins with a move, and bears the cost of waiting for it."""
+        working, move = self.working, label.move
+        earliest, least = self._earliest.of(working, move), timing.least_time_after(working, move)
+        operation = Operation(label, uses, earliest, FOREVER, least, False, move < self._lazy_before and bool(uses))
+        if point := self._waiting_points.get(move):
+            operation.due, operation.rate = point.due, point.units_a_second
         return operation
 
-    def _add(self, step: MoveLabel, uses: tuple[Use, ...] = ()) -> Operation[MoveLabel]:
-        self.operations.append(self._begun_by(step, uses))
-        return self.operations[-1]
-
-    def _throat(self, step: MoveLabel, uses: tuple[Use, ...], earliest: Instant) -> Operation[MoveLabel]:
-        operation = Operation(step, uses, earliest, instant=True)
-        self._choices.append((operation, 1))
+    def _add(self, operation: Operation[MoveLabel]) -> Operation[MoveLabel]:
         self.operations.append(operation)
         return operation
 
-    def _call(self, approach: Stage, index: int) -> _Exits:
+    def _route(self, stay: Stay, label: MoveLabel, earliest: Instant) -> Operation[MoveLabel]:
+        operation = Operation(label, requirements.of_route(stay.station, label.route), earliest, instant=True)
+        self._choices.append((operation, 1))
+        return self._add(operation)
+
+    def _through_station(self, approach: _Operations, stay: Stay) -> _Exits:
         """From the approach, through the throat, onto each track that suits, and out again."""
-        stay, move = self.working.stays[index], (index, ARRIVAL)
-        if not self._site.stations[stay.station].tracks:
-            edge = _join(approach, self._add(MoveLabel("track", move)))
-            edge.pace = self._pacing.on_track(index, None) if self._pacing.matters else None
-            return [(None, [edge])]
-        berths, ways_in, ways_out = graph_parts.fan(self._site, stay.needs, index, self.locks.get(index), self._avoided)
+        move, pacing = stay.arrives, self._pacing
         like, lazy = self._begun_by(MoveLabel("track", move)), move < self._lazy_before
+        if not self._site.stations[stay.station].tracks:
+            like.pace = pacing.on_track(stay, None) if pacing.matters else None
+            return [(None, [_join(approach, self._add(like))])]
+        lock = self.locks.get(stay.number)
+        choices, routes_in, routes_out = graph_parts.track_choices(self._site, stay.needs, move, lock, self._avoided)
         earliest, dwell, rate, due = like.earliest, like.min_duration, like.rate, like.due
         tracks = [
-            Operation(step, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, 0, graph_parts.PROMPTNESS)
-            for step, uses, instant, price, _ in berths
+            Operation(label, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, 0, PROMPTNESS)
+            for label, uses, instant, price, _ in choices
         ]
-        self._choices += zip(tracks, [berth.preference for berth in berths], strict=True)
-        for operation in tracks if self._pacing.matters else ():
-            operation.pace = self._pacing.on_track(index, operation.label.track)
-        for (way, lines), reached in ways_in:
+        self._choices += zip(tracks, [choice.preference for choice in choices], strict=True)
+        for operation in tracks if pacing.matters else ():
+            operation.pace = pacing.on_track(stay, operation.label.track)
+        for (route, lines), reached in routes_in:
             before = approach if lines is None else [each for each in approach if each.label.line in lines]
-            if way.via:
-                uses, soonest = timing.throat_in(stay.station, way), max(earliest, self._through_throat(index, way))
-                before = [_join(before, self._throat(MoveLabel("way in", move, way=way), uses, soonest))]
+            if route:
+                soonest = max(earliest, self._soonest_through(stay, route))
+                before = [_join(before, self._route(stay, MoveLabel("route in", move, route=route), soonest))]
             for operation in before:
                 operation.successors += [tracks[number] for number in reached]
         self.operations += tracks
-        return self._leave([(access, [tracks[number] for number in served]) for access, served in ways_out], index)
+        return self._leave([(access, [tracks[number] for number in served]) for access, served in routes_out], stay)
 
-    def _through_throat(self, index: int, way: Way) -> Instant:
-        """Running through it takes time, unless the train was doing so already."""
-        move, was = (index, ARRIVAL), self._previous[index]
-        set_off = was.arrival - was.way_in.time < self._floor.now or self.working.needs_report(move)
-        return self._floor.under(self.working, move) + (0 if set_off else way.time)
+    def _soonest_through(self, stay: Stay, route: ThroatRoute) -> Instant:
+        """Running through the throat takes time, unless the train was doing so already."""
+        was, working = self._previous[stay.number], self.working
+        set_off = was.arrival - route_time(was.route_in) < self._earliest.now or working.needs_report(stay.arrives)
+        return self._earliest.by_clock(working, stay.arrives) + (0 if set_off else route_time(route))
 
-    def _leave(self, ways: Sequence[tuple[LineAccess, Stage]], index: int) -> _Exits:
-        code, move = self.working.stays[index].station, (index, DEPARTURE)
+    def _leave(self, routes: Sequence[tuple[LineAccess, _Operations]], stay: Stay) -> _Exits:
         exits: _Exits = []
-        for (way, lines), tracks in ways:
-            if way.via:
-                step, earliest = MoveLabel("way out", move, way=way), timing.earliest(self.working, move, self._floor)
-                exits.append((lines, [_join(tracks, self._throat(step, timing.throat_out(code, way), earliest))]))
+        for (route, lines), tracks in routes:
+            if route:
+                label = MoveLabel("route out", stay.departs, route=route)
+                exits.append(
+                    (lines, [_join(tracks, self._route(stay, label, self._earliest.of(self.working, label.move)))])
+                )
             else:
                 exits.append((lines, tracks))
         return exits
 
-    def _run_on(self, exits: _Exits, index: int) -> Stage:
-        working, ends = self.working, []
-        passed = working.position[1] if working.position[0] == index else 0  # signals, with the station's own
-        waived = frozenset(claim for claim in self._footing.waived if claim.barrier) if passed else frozenset[Claim]()
-        floor, lazy = self._floor.now - self._floor.hindsight, index < self._lazy_before[0]
-        choice = self._lines(index, is_inside=passed > 0)
+    def _through_block(self, exits: _Exits, stay: Stay, onward: Stay) -> _Operations:
+        position, found = self.working.position, []
+        passed = position.point if position.stay == stay.number else 0  # signals, with the station's own
+        waived = frozenset(claim for claim in self._place.waived if claim.barrier) if passed else frozenset[Claim]()
+        earliest, lazy = self._earliest.now - self._earliest.hindsight, stay.number < self._lazy_before.stay
+        choice = [(stay.plan.line, 0, FOREVER)] if passed else self._lines(stay, onward)
         for line, opens, closes in choice:
-            stage = [operation for lines, behind in exits if lines is None or line in lines for operation in behind]
-            uses = timing.uses_after(working, index, line)
-            sections = graph_parts.sections(index, line, uses, working.stays[index + 1].running_time)[passed:]
-            chain = [Operation(step, uses, floor, FOREVER, least, False, lazy) for step, uses, least in sections]
+            ends = [operation for lines, behind in exits if lines is None or line in lines for operation in behind]
+            uses = requirements.of_line(self._site, *stay.leaving, line)
+            sections = graph_parts.sections(stay.number, line, uses, onward.running_time)[passed:]
+            chain = [Operation(label, uses, earliest, FOREVER, least, False, lazy) for label, uses, least in sections]
             if not passed:
                 first = chain[0] = self._begun_by(chain[0].label, chain[0].uses)
                 first.earliest, first.latest = max(first.earliest, opens), closes
                 if len(choice) > 1:
                     self._choices.append((first, 2 if line == WRONG_LINE else 1))
             for operation in chain:
-                operation.waived = waived  # the way out of a block that was closed behind it
-                for before in stage:
+                operation.waived = waived  # it may leave a block that was closed behind it
+                for before in ends:
                     before.successors.append(operation)
-                stage = [operation]
+                ends = [operation]
             if self._pacing.matters:
-                for operation, pace in zip(chain, self._pacing.in_block(index, line)[passed:], strict=True):
+                for operation, pace in zip(chain, self._pacing.in_block(stay, line)[passed:], strict=True):
                     operation.pace = pace
             self.operations += chain
-            ends += stage
-        return ends
+            found += ends
+        return found
 
-    def _lines(self, index: int, is_inside: bool) -> list[tuple[int, Instant, Instant]]:
-        """Each with the first and the last time at which it may be entered."""
-        if is_inside:
-            return [(self.working.visits[index].line, 0, FOREVER)]
-        origin, goal = self.working.stays[index].station, self.working.stays[index + 1].station
-        lines = [(line, 0, FOREVER) for line in open_lines(self._site, origin, goal)]
-        if self._works.single_line:
-            diversions = (
-                each
-                for each in self._works.diversions(origin, goal)
-                if each.end > self._floor.now - self._floor.hindsight
-            )
-            lines += [(WRONG_LINE, max(each.start, each.announced), each.end - 1) for each in diversions]
-        kept = [each for each in lines if each[0] == self._previous[index].line] if self._same_lines else None
+    def _lines(self, stay: Stay, onward: Stay) -> list[tuple[int, Instant, Instant]]:
+        """The lines of a block, each with the first and the last time at which it may be entered."""
+        lines = [(line, 0, FOREVER) for line in open_lines(self._site, stay.station, onward.station)]
+        for closure in (
+            self._conditions.diversions(stay.station, onward.station) if self._conditions.single_line else ()
+        ):
+            if closure.end > self._earliest.now - self._earliest.hindsight:
+                lines.append((WRONG_LINE, max(closure.start, closure.announced), closure.end - 1))
+        kept = [each for each in lines if each[0] == self._previous[stay.number].line] if self._same_lines else None
         return kept or lines
 
 
-def _givens(train: Train) -> tuple[object, ...]:
-    """All of it that a journey is built from."""
-    return (
-        train.run,
-        train.facts,
-        train.made,
-        train.brought,
-        train.held_until,
-        train.lost,
-        train.hands_over,
-        train.takes_over,
-    )
+def _inputs(t: Train) -> tuple[object, ...]:
+    """All of a train that a graph is built from."""
+    return t.run, t.facts, t.made, t.brought, t.held_until, t.lost, t.hands_over, t.takes_over
 
 
-def _join(stage: Stage, operation: Operation[MoveLabel]) -> Operation[MoveLabel]:
-    for before in stage:
+def _join(ends: _Operations, operation: Operation[MoveLabel]) -> Operation[MoveLabel]:
+    for before in ends:
         before.successors.append(operation)
     return operation

@@ -1,71 +1,68 @@
-"""The parts of a journey's graph that do not depend on time, worked out once for each block and call."""
+"""The parts of a path graph that do not depend on time, worked out once for each block and each kind of stay."""
 
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from stationmaster.engine.operations import Use
+from stationmaster.model.infrastructure.layout import ThroatRoute
 from stationmaster.model.infrastructure.resources import Resource
 from stationmaster.model.infrastructure.site import Site
-from stationmaster.model.times import MINUTE
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Move, Way
-from stationmaster.planning.paths import timing
-from stationmaster.planning.workings import track_options
-from stationmaster.planning.workings.track_options import LineAccess
+from stationmaster.model.trains.positions import DEPARTURE, WorkingMove
+from stationmaster.planning.cost import in_units, track_price
+from stationmaster.planning.paths import requirements, timing
+from stationmaster.planning.paths.requirements import Uses
+from stationmaster.planning.workings.track_options import LineAccess, TrackNeeds, accesses, options
 
-# The engine counts in whole numbers. With this unit, weights in hundredths shared among up to 16 moments stay exact,
-# so costs that are equal do tie.
-_UNITS_PER_WEIGHTED_MINUTE = MINUTE * 100 * 720_720
 _TRACK_PREFERENCE = 64  # outweighs the preference among routes and lines
-PROMPTNESS = _TRACK_PREFERENCE**3  # and this that among tracks: better to wait on any of them than in the block
+PROMPTNESS = _TRACK_PREFERENCE**3  # outweighs that among tracks: it is better to wait on any track than in the block
 
 
 class MoveLabel(NamedTuple):
-    kind: Literal["here", "way in", "track", "way out", "section", "exit"]
-    move: Move
+    """What an operation of the graph stands for: the move that begins it, and the choice that it makes."""
+
+    kind: Literal["here", "route in", "track", "route out", "section", "exit"]
+    move: WorkingMove
     track: str | None = None
-    way: Way = Way()
+    route: ThroatRoute = ()
     line: int = 1
 
 
-def in_units(weighted_minutes: float) -> int:
-    return round(weighted_minutes * _UNITS_PER_WEIGHTED_MINUTE)
-
-
 @lru_cache(maxsize=8192)
-def sections(
-    index: int, line: int, uses: tuple[Use, ...], running_time: int
-) -> list[tuple[MoveLabel, tuple[Use], int]]:
+def sections(stay: int, line: int, uses: Uses, running_time: int) -> list[tuple[MoveLabel, Uses, int]]:
+    """For each signal section of the block after a stay: its label, what it requires, and its least time."""
+    labels = (MoveLabel("section", WorkingMove(stay, DEPARTURE + n), line=line) for n in range(len(uses)))
     return [
-        (MoveLabel("section", (index, step), line=line), (use,), timing.share_of(running_time, len(uses), step))
-        for step, use in enumerate(uses, DEPARTURE)
+        (label, (use,), timing.section_time(running_time, len(uses), label.move.point))
+        for label, use in zip(labels, uses, strict=True)
     ]
 
 
 class TrackChoice(NamedTuple):
-    step: MoveLabel
-    uses: tuple[Use, ...]
+    """One track that a stay may take, ready to become an operation."""
+
+    label: MoveLabel
+    uses: Uses
     instant: bool
     price: int
     preference: int
 
 
-_Ways = tuple[tuple[LineAccess, tuple[int, ...]], ...]  # each with the numbers of the berths that it serves
+_Served = tuple[tuple[LineAccess, tuple[int, ...]], ...]  # each route, with the numbers of the choices that it serves
 
 
 @lru_cache(maxsize=8192)
-def fan(
-    site: Site, needs: track_options.TrackNeeds, index: int, lock: str | None, avoided: Resource | None
-) -> tuple[tuple[TrackChoice, ...], _Ways, _Ways]:
-    """A call's tracks, the ways in and the ways out."""
-    berths: list[TrackChoice] = []
-    ways_in, ways_out = dict[LineAccess, tuple[int, ...]](), dict[LineAccess, tuple[int, ...]]()
-    for place, (track, price, may_stand) in enumerate(track_options.options(site, needs), 1):
-        uses = timing.track_uses(site, needs.station, track)
+def track_choices(
+    site: Site, needs: TrackNeeds, arrives: WorkingMove, lock: str | None, avoided: Resource | None
+) -> tuple[tuple[TrackChoice, ...], _Served, _Served]:
+    """A stay's tracks, the routes in and the routes out."""
+    choices: list[TrackChoice] = []
+    routes_in, routes_out = dict[LineAccess, tuple[int, ...]](), dict[LineAccess, tuple[int, ...]]()
+    for place, (track, may_stand) in enumerate(options(site, needs), 1):
+        uses = requirements.of_track(site, needs.station, track)
         if lock in (None, track) and uses[0].resource != avoided:
-            for access in track_options.accesses(site, needs.station, "from", needs.came_from, track):
-                ways_in[access] = (*ways_in.get(access, ()), len(berths))
-            for access in track_options.accesses(site, needs.station, "to", needs.going_to, track):
-                ways_out[access] = (*ways_out.get(access, ()), len(berths))
-            step, units = MoveLabel("track", (index, ARRIVAL), track), in_units(price)
-            berths.append(TrackChoice(step, uses, not may_stand, units, place * _TRACK_PREFERENCE))
-    return tuple(berths), tuple(ways_in.items()), tuple(ways_out.items())
+            for access in accesses(site, needs.station, "from", needs.came_from, track):
+                routes_in[access] = (*routes_in.get(access, ()), len(choices))
+            for access in accesses(site, needs.station, "to", needs.going_to, track):
+                routes_out[access] = (*routes_out.get(access, ()), len(choices))
+            label, price = MoveLabel("track", arrives, track), in_units(track_price(site, needs, track))
+            choices.append(TrackChoice(label, uses, not may_stand, price, place * _TRACK_PREFERENCE))
+    return tuple(choices), tuple(routes_in.items()), tuple(routes_out.items())

@@ -11,90 +11,90 @@ from stationmaster.model.infrastructure.resources import Restriction
 from stationmaster.model.infrastructure.running import Limit, Loss, Trip, has_inertia, losses, running_times
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import HOUR, NEVER, Instant
-from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Move
+from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WorkingMove
 from stationmaster.planning.paths import timing
 from stationmaster.planning.paths.restrictions import LineConditions
-from stationmaster.planning.workings import track_options
-from stationmaster.planning.workings.working import Stay, Working
+from stationmaster.planning.workings.stay import Stay
+from stationmaster.planning.workings.track_options import penalty
+from stationmaster.planning.workings.working import Working
 
 
 class TimeInPlace(NamedTuple):
     """A train's time on one track or in one signal section, as planned."""
 
-    move: Move  # with which it begins
-    start: Instant
+    move: WorkingMove  # with which it begins
     ready: Instant  # when it could move on
-    debt: int  # owed on entering, for a restart or a loop
-    slowed: int  # by restrictions
+    debt: int  # seconds still to be lost on entering, for a restart or a loop
+    slowed: int  # seconds lost to restrictions
 
 
 class Pacing:
-    def __init__(self, working: Working, works: LineConditions) -> None:
+    """Gives the engine's `Pace` for each place on one working's path. Unless it `matters`, all are the default."""
+
+    def __init__(self, working: Working, conditions: LineConditions) -> None:
         site = working.site
-        self._working, self._works, self._site = working, works, site
+        self._working, self._conditions, self._site = working, conditions, site
         heavy = [train for train in working.trains if has_inertia(site.train_class(train.run.train_class))]
         self._losses = {train.key: losses(site, train.run.trip) for train in heavy}
-        self.matters = bool(heavy) or site.has_penalties or works.may_slow_trains
+        self.matters = bool(heavy) or site.has_penalties or conditions.may_slow_trains
 
-    def on_track(self, index: int, track: str | None) -> Pace:
-        stay = self._working.stays[index]
-        braking, starting = self._loss(index, 0) if index >= self._working.first_row[0] else Loss()
-        toll = track_options.penalty(self._site, stay.needs, track) if self._site.has_penalties else 0
+    def on_track(self, stay: Stay, track: str | None) -> Pace:
+        braking, starting = self._loss(stay, 0) if stay.arrives >= self._working.first_row else Loss()
+        toll = penalty(self._site, stay.needs, track) if self._site.has_penalties else 0
         return Pace(toll=toll, restart=starting, standstill=braking, on_time=stay.booked_to_leave)
 
-    def in_block(self, index: int, line: int) -> list[Pace]:
-        """For each signal section after this stay."""
-        stay, onward = self._working.stays[index : index + 2]
+    def in_block(self, stay: Stay, line: int) -> list[Pace]:
+        """One for each signal section after this stay."""
+        onward = self._working.stays[stay.number + 1]
         sections = self._site.links[stay.station][onward.station].sections
-        ends = [*(self._loss(index, signal) for signal in range(1, sections)), self._loss(index + 1, 0)]
-        if index < self._working.first_row[0]:  # on the approach, any waiting is moved back to the edge
+        ends = [*(self._loss(stay, signal) for signal in range(1, sections)), self._loss(onward, 0)]
+        if stay.arrives < self._working.first_row:  # on the approach, any waiting is moved back to the edge
             ends = [Loss()] * sections
         on_time = [*[0] * (sections - 1), max(onward.earliest_arrival, onward.booked_to_leave)]
-        return [
-            Pace(True, slowdowns, 0, starting, braking, time)
-            for slowdowns, (braking, starting), time in zip(
-                self._slowdowns(stay, onward, line), ends, on_time, strict=True
-            )
-        ]
+        parts = zip(self._slowdowns(stay, onward, line), ends, on_time, strict=True)
+        return [Pace(True, slowdowns, 0, starting, braking, time) for slowdowns, (braking, starting), time in parts]
 
-    def stints(self) -> Iterator[TimeInPlace]:
-        """As far as its moves have times."""
+    def times_in_places(self) -> Iterator[TimeInPlace]:
+        """In running order, as far as the working's moves have times."""
         working, debt = self._working, 0
-        for index, visit in enumerate(working.visits):
-            times = (*visit.times, *(onward.arrival for onward in working.visits[index + 1 : index + 2]))
-            paces = [self.on_track(index, visit.track)] if self.matters else []
-            if self.matters and index + 1 < len(working.stays):
-                paces += self.in_block(index, visit.line)
-            for step, (start, end) in enumerate(pairwise(times)):
+        for stay in working.stays:
+            plan, onward = stay.plan, working.stay_after(stay)
+            times = (*plan.times, onward.plan.arrival) if onward else plan.times
+            paces = (
+                [self.on_track(stay, plan.track), *(self.in_block(stay, plan.line) if onward else ())]
+                if self.matters
+                else []
+            )
+            for move, (start, end) in zip(stay.moves, pairwise(times), strict=False):
                 if start >= NEVER:
                     return
-                pace = paces[step] if paces else Pace()
-                ready = start + timing.least_time_after(working, (index, step)) + pace.extra(start, debt)
-                yield TimeInPlace((index, step), start, ready, debt, pace.extra(start, 0))
+                pace = paces[move.point] if paces else Pace()
+                ready = start + timing.least_time_after(working, move) + pace.extra(start, debt)
+                yield TimeInPlace(move, ready, debt, pace.extra(start, 0))
                 debt = pace.debt_after(debt, ready, end)
 
     def where_it_is(self) -> Pace:
-        """With the debt that it has brought there."""
-        index, step = position = self._working.position
-        visit = self._working.visits[index]
-        debt = next((stint.debt for stint in self.stints() if stint.move == position), 0)
-        if step == ARRIVAL:
-            pace = self.on_track(index, visit.track)
+        """The pace of its current place, with the debt that it has brought there."""
+        position = self._working.position
+        stay = self._working.stay_at(position)
+        debt = next((each.debt for each in self.times_in_places() if each.move == position), 0)
+        if position.point == ARRIVAL:
+            pace = self.on_track(stay, stay.plan.track)
             return pace._replace(toll=pace.toll + debt, restart=max(0, pace.restart - debt))
-        pace = self.in_block(index, visit.line)[step - DEPARTURE]
+        pace = self.in_block(stay, stay.plan.line)[position.point - DEPARTURE]
         return pace._replace(slowdowns=(*pace.slowdowns, Slowdown(0, NEVER, debt)))
 
-    def _loss(self, index: int, signal: int) -> Loss:
-        part = self._working.stays[index].leaving
-        known = self._losses.get(part.train.key)
-        return known[part.number][signal] if known else Loss()
+    def _loss(self, stay: Stay, signal: int) -> Loss:
+        train, call = stay.leaving
+        known = self._losses.get(train.key)
+        return known[call.number][signal] if known else Loss()
 
     def _slowdowns(self, stay: Stay, onward: Stay, line: int) -> Sequence[tuple[Slowdown, ...]]:
-        limits = self._works.may_slow_trains and self._works.limits_on(self._site, stay.station, onward.station, line)
+        site, conditions, (train, call) = self._site, self._conditions, stay.leaving
+        limits = conditions.may_slow_trains and conditions.limits_on(site, stay.station, onward.station, line)
         if not limits:
-            return [()] * self._site.links[stay.station][onward.station].sections
-        train, number = stay.leaving.train, stay.leaving.number
-        return _slowdowns(self._site, train.run.trip, number, onward.running_time, tuple(limits))
+            return [()] * site.links[stay.station][onward.station].sections
+        return _slowdowns(site, train.run.trip, call.number, onward.running_time, tuple(limits))
 
 
 @lru_cache(maxsize=4096)
@@ -105,26 +105,26 @@ def _slowdowns(
     sections = site.links[trip.stations[number]][trip.stations[number + 1]].sections
 
     @cache
-    def extra(step: int, binding: tuple[Restriction, ...]) -> int:
+    def extra(point: int, binding: tuple[Restriction, ...]) -> int:
         limits = tuple(Limit(number, each.speed, each.from_km, each.to_km) for each in binding)
         # No section takes less than under any one of them alone.
         groups = (limits, *((limit,) for limit in limits))
-        return max(_extras(site, trip, number, running_time, group)[step - DEPARTURE] for group in groups)
+        return max(_extras(site, trip, number, running_time, group)[point - DEPARTURE] for group in groups)
 
-    def of_section(step: int) -> Iterator[Slowdown]:
-        least = timing.share_of(running_time, sections, step)
-        lengths = {least + extra(step, group) for group in ((), restrictions, *((each,) for each in restrictions))}
+    def of_section(point: int) -> Iterator[Slowdown]:
+        least = timing.section_time(running_time, sections, point)
+        lengths = {least + extra(point, group) for group in ((), restrictions, *((each,) for each in restrictions))}
         edges = {edge for r in restrictions for edge in (r.announced, r.end, *(r.start - each + 1 for each in lengths))}
         for start, end in pairwise(sorted(edges)):
             binding, known = tuple[Restriction, ...](), [r for r in restrictions if r.announced <= start < r.end]
             # One can hold the train back until another has begun.
             for _ in known:
-                leaves = end - 1 + least + extra(step, binding)
+                leaves = end - 1 + least + extra(point, binding)
                 binding = tuple(each for each in known if each.start < leaves or each in binding)
-            if slowed := extra(step, binding):
+            if slowed := extra(point, binding):
                 yield Slowdown(start, end, slowed)
 
-    return [tuple(of_section(step)) for step in range(DEPARTURE, DEPARTURE + sections)]
+    return [tuple(of_section(point)) for point in range(DEPARTURE, DEPARTURE + sections)]
 
 
 def _extras(site: Site, trip: Trip, number: int, running_time: int, limits: tuple[Limit, ...]) -> list[int]:

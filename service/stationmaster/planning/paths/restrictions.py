@@ -9,6 +9,8 @@ from stationmaster.model.infrastructure.site import Site
 
 @dataclass(frozen=True, slots=True)
 class LineConditions:
+    """The speed restrictions, and the closures that trains may pass on the other line."""
+
     single_line: tuple[Closure, ...] = ()
     restrictions: tuple[Restriction, ...] = ()
 
@@ -24,7 +26,7 @@ class LineConditions:
         return bool(self.restrictions) or any(closure.speed for closure in self.single_line)
 
     def diversions(self, origin: str, goal: str) -> list[Closure]:
-        """While one of these lasts, a train in this direction may enter the wrong line."""
+        """The closures during which a train in this direction may enter the wrong line."""
         return [each for each in self.single_line if (each.place.station, each.place.name) == (origin, goal)]
 
     def limits_on(self, site: Site, origin: str, goal: str, line: int) -> list[Restriction]:

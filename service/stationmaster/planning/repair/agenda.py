@@ -1,4 +1,4 @@
-"""Who is to be planned next in a repair: those that must be, and those that might now do better."""
+"""The queue of a repair."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
@@ -16,8 +16,10 @@ _MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
 
 
 class Agenda:
-    def __init__(self, board: PlanState, now: Instant) -> None:
-        self._board, self._now = board, now
+    """The workings that must be planned, and those that might now do better, in the policy's order."""
+
+    def __init__(self, state: PlanState, now: Instant) -> None:
+        self._state, self._now = state, now
         self._queue: list[tuple[Rank, RunKey]] = []
         self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
         self._tries: Counter[RunKey] = Counter()
@@ -25,15 +27,15 @@ class Agenda:
     def add(self, keys: Sequence[RunKey], required: bool) -> None:
         for key in keys:
             self._pending[key] = required or self._pending.get(key, False)
-        heappush(self._queue, (self._board.rank(keys[0]), keys[-1]))
+        heappush(self._queue, (self._state.rank(keys[0]), keys[-1]))
 
     def strike(self, keys: Sequence[RunKey]) -> bool:
-        """Says whether any of them had to be planned."""
+        """Takes these trains off the queue. Says whether any of them had to be planned."""
         were_required = [self._pending.pop(key, False) for key in keys]
         return any(were_required)
 
     def bar(self, keys: Sequence[RunKey]) -> None:
-        """Offer them no freed room."""
+        """Makes sure that these trains are offered no freed room."""
         self._tries.update(dict.fromkeys(keys, _MOST_TRIES_TO_MOVE_UP))
 
     def take(self) -> tuple[Working, bool] | None:
@@ -41,17 +43,17 @@ class Agenda:
         while self._queue:
             _, key = heappop(self._queue)
             if key in self._pending:
-                working = self._board.working(key)
+                working = self._state.working(key)
                 return working, self.strike(working.keys)
         return None
 
     def offer(self, freed: Sequence[Claim], kept: Sequence[Claim] = (), leaver: Collection[RunKey] = ()) -> None:
-        """Let trains that are waiting, off their track or unplaced try the room that is freed and not `kept`."""
-        board = self._board
-        hindered = [train for key, train in board.hindered.items() if key not in leaver]
+        """Queues the hindered trains that could use the room which is `freed` and not `kept`, except the `leaver`."""
+        state = self._state
+        hindered = [train for key, train in state.hindered.items() if key not in leaver]
         # A search can only come out better once something that it ran into has gone.
         touched = frozenset((claim.resource, claim.owner) for claim in freed)
-        met = {train.key: board.obstacles.get(train.key, touched) & touched for train in hindered}
+        met = {train.key: state.obstacles.get(train.key, touched) & touched for train in hindered}
         wanted = frozenset().union(*met.values())
         gone = [c for c in freed if c.free_at > self._now and (c.free_at >= NEVER or (c.resource, c.owner) in wanted)]
         gone = _not_covered(gone, kept)
@@ -60,15 +62,15 @@ class Agenda:
             could_gain = (endless and train.no_way) or (met[train.key] and self._can_reach(train, gone, met[train.key]))
             if could_gain and self._may_try(train):
                 self._tries[train.key] += 1
-                self.add([each.key for each in chain(board.trains, train.key)], required=False)
+                self.add([each.key for each in chain(state.trains, train.key)], required=False)
 
     def _may_try(self, train: Train) -> bool:
-        is_done = train.cancelled or train.made == train.last_move
+        is_done = train.cancelled or train.is_finished
         return not (is_done or train.key in self._pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
 
     def _can_reach(self, train: Train, freed: Sequence[Claim], met: frozenset[Obstacle]) -> bool:
-        margin = self._board.site.longest_margin
-        first, last = train.expected_entry - margin, train.visits[-1].departure + margin
+        margin = self._state.site.longest_margin
+        first, last = train.expected_entry - margin, train.planned_exit + margin
         return any(c.start <= last and c.free_at >= first and (c.resource, c.owner) in met for c in freed)
 
 

@@ -5,53 +5,48 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stationmaster.model.times import Instant
-from stationmaster.model.trains.train import ARRIVAL
-from stationmaster.planning.paths import timing
-from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.planning.paths.timing import ANY_TIME, EarliestTime, unhindered
 from stationmaster.planning.workings.working import StayPlans, Working
 
 
 class Announcement(NamedTuple):
+    """The track and the time that passengers have been given."""
+
     track: str
     arrival: Instant
 
 
-Announcements = Mapping[int, Announcement]  # by stay
+Announcements = Mapping[int, Announcement]  # by the stay's number
 
 
-def announcements(working: Working, previous: StayPlans, floor: EarliestTime) -> Announcements:
-    """Those that still stand: a train that is now expected much later is no longer bound by its own."""
-    soon = floor.now + working.site.announce_before
-    overdue = any(train.overdue_since is not None for train in working.trains)
-    first_stop = True
+def announcements(working: Working, previous: StayPlans, earliest: EarliestTime) -> Announcements:
+    """Those that still stand. A train that is now expected much later is no longer bound by its announcement."""
+    soon = earliest.now + working.site.announce_before
+    is_overdue = any(train.overdue_since is not None for train in working.trains)  # which binds its next stop
     found = {}
     # Time that it spends waiting does not move the time that was announced, unless it is itself overdue.
-    for (index, step), possible in timing.unhindered(working, floor if overdue else EarliestTime(0)):
-        stay, visit = working.stays[index], previous[index]
-        if possible > soon and not (overdue and first_stop):
+    for move, possible in unhindered(working, earliest if is_overdue else ANY_TIME):
+        stay, plan = working.stay_at(move), previous[move.stay]
+        if possible > soon and not is_overdue:
             break
-        if step == ARRIVAL and stay.is_stop and visit.track is not None:
-            promised = visit.announced_for or visit.arrival
-            if (promised <= soon or (overdue and first_stop)) and stay.pin is None and working.site.announce_before:
-                found[index] = Announcement(visit.track, max(promised, possible))
-            first_stop = False
+        if move == stay.arrives and stay.is_stop and plan.track is not None:
+            promised = plan.announced_for or plan.arrival
+            if (promised <= soon or is_overdue) and stay.pin is None and working.site.announce_before:
+                found[stay.number] = Announcement(plan.track, max(promised, possible))
+            is_overdue = False
     return found
 
 
-def same_tracks(announced: Announcements, visits: StayPlans) -> bool:
-    return all(visits[index].track == track for index, (track, _) in announced.items())
+def same_tracks(announced: Announcements, plans: StayPlans) -> bool:
+    return all(plans[stay].track == track for stay, (track, _) in announced.items())
 
 
-def honours(working: Working, announced: Announcements, visits: StayPlans) -> bool:
+def honours(working: Working, announced: Announcements, plans: StayPlans) -> bool:
     grace = working.site.announce_grace
-    return same_tracks(announced, visits) and all(visits[i].arrival <= a.arrival + grace for i, a in announced.items())
+    return same_tracks(announced, plans) and all(plans[i].arrival <= a.arrival + grace for i, a in announced.items())
 
 
-def remembering(announced: Announcements, visits: StayPlans) -> StayPlans:
+def remembering(announced: Announcements, plans: StayPlans) -> StayPlans:
     """Keeps the announced time, so that many small delays cannot add up to an endless wait for one track."""
-    return tuple(
-        replace(visit, announced_for=announced[index].arrival)
-        if index in announced and announced[index].track == visit.track
-        else visit
-        for index, visit in enumerate(visits)
-    )
+    kept = {stay: arrival for stay, (track, arrival) in announced.items() if track == plans[stay].track}
+    return tuple(replace(plan, announced_for=kept[stay]) if stay in kept else plan for stay, plan in enumerate(plans))

@@ -14,37 +14,36 @@ from stationmaster.planning.repair.replanning import MEMORY, Changes
 from stationmaster.planning.workings.working import StayPlans, Working
 
 
-def project(board: PlanState, changes: Changes, now: Instant) -> dict[RunKey, None]:
-    """Only the trains of which there is news. Returns those that it has put."""
+def project(state: PlanState, changes: Changes, now: Instant) -> dict[RunKey, None]:
+    """Plans only the trains of which there is news, and returns them."""
     done: dict[RunKey, None] = {}
     for key in changes.trains:
-        if board.trains[key].cancelled:
-            board.table.replace(key, ())
+        if state.trains[key].cancelled:
+            state.table.replace(key, ())
         elif key not in done:
-            working = board.working(key)
-            floor = EarliestTime(now, MEMORY if any(map(changes.trains.get, working.keys)) else 0)
-            visits = _unopposed(board, working, floor)
-            cost, no_way = (cost_of(working, visits), "") if visits else (0, why_no_way(board, working, now))
-            for train in working.split(visits or working.halted(NEVER), cost=cost, no_way=no_way, blocked_by=()):
-                board.reserve(train)
-                board.obstacles.pop(train.key, None)
+            working = state.working(key)
+            earliest = EarliestTime(now, MEMORY if any(map(changes.trains.get, working.keys)) else 0)
+            plans = _unopposed(state, working, earliest)
+            cost, no_way = (cost_of(working, plans), "") if plans else (0, why_no_way(state, working, now))
+            for train in working.split(plans or working.halted(NEVER), cost=cost, no_way=no_way, blocked_by=()):
+                state.reserve(train)
+                state.obstacles.pop(train.key, None)
                 done[train.key] = None
     return done
 
 
-def _unopposed(board: PlanState, working: Working, floor: EarliestTime) -> StayPlans | None:
+def _unopposed(state: PlanState, working: Working, earliest: EarliestTime) -> StayPlans | None:
     if working.is_finished:
-        return working.visits
-    stays = enumerate(zip(working.stays, working.visits, strict=True))
-    kept = {index: visit.track for index, (stay, visit) in stays if visit.track and not stay.pin}
-    footing = board.footing(working, floor, overstay=True)._replace(blocked_until=0)
+        return working.plans
+    kept = {stay.number: stay.plan.track for stay in working.stays if stay.plan.track and not stay.pin}
+    place = state.current_place(working, earliest, overstay=True)._replace(blocked_until=0)
     for locks in (kept, {}):
-        journey = PathGraph(working, board.works, floor, working.visits, locks, footing)
-        if path := find_path(journey.operations, board.table, _is_no_order):
-            return journey.visits(path)
+        graph = PathGraph(working, state.conditions, earliest, working.plans, locks, place)
+        if path := find_path(graph.operations, state.table, _is_no_order):
+            return graph.plans(path)
     return None
 
 
 def _is_no_order(claim: Claim) -> bool:
-    """Single-line working is the controller's own order, so trains are shown obeying it."""
+    """Picks every claim but a closure with single-line working. That is the controller's order, so trains obey it."""
     return not (isinstance(claim.owner, Closure) and claim.owner.single_line)

@@ -14,10 +14,11 @@ from stationmaster.engine.retiming import NoRetiming, retime
 from stationmaster.engine.search import find_path
 from stationmaster.model.infrastructure.resources import Closure
 from stationmaster.model.times import NEVER
-from stationmaster.model.trains.train import DEPARTURE
+from stationmaster.model.trains.positions import DEPARTURE
+from stationmaster.planning.paths import requirements
 from stationmaster.planning.paths.graph import PathGraph
 from stationmaster.planning.paths.graph_parts import MoveLabel
-from stationmaster.planning.paths.timing import EarliestTime, place_of, uses_after
+from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.workings.working import StayPlans, Working
 
@@ -30,13 +31,13 @@ class HaltedWorking(NamedTuple):
 
 
 def ways_out(
-    board: PlanState, standing: Sequence[HaltedWorking], floor: EarliestTime, gives_way: Callable[[Claim], bool]
+    state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
 ) -> Iterator[tuple[Working, StayPlans]]:
-    """The caller reserves each before asking for the next. Those never given are truly stuck."""
-    left = list(standing)
+    """New plans for those that can get out. The caller reserves each before it asks for the next."""
+    left = list(halted)
     while left:
         attempts = (
-            way(board, left, floor, gives_way) for way in (_in_the_old_order, _any_that_can_go, _in_a_new_order)
+            way(state, left, earliest, gives_way) for way in (_in_the_old_order, _any_that_can_go, _in_a_new_order)
         )
         freed = next(filter(None, attempts), None)
         if not freed:
@@ -45,109 +46,110 @@ def ways_out(
         left = [each for each in left if all(each.working is not working for working, _ in freed)]
 
 
-def is_shut_in(board: PlanState, working: Working, floor: EarliestTime) -> bool:
+def is_shut_in(state: PlanState, working: Working, earliest: EarliestTime) -> bool:
     """Whether it would have no way out even with no other train on the site."""
-    footing = board.footing(working, floor, overstay=True)
-    if not any(isinstance(claim.owner, Closure) and claim.owner.wreck for claim in footing.waived):
-        footing = footing._replace(blocked_until=0)
-    journey = PathGraph(working, board.works, floor, working.visits, {}, footing)
-    return find_path(journey.operations, board.table, lambda claim: not claim.barrier) is None
+    place = state.current_place(working, earliest, overstay=True)
+    if not any(isinstance(claim.owner, Closure) and claim.owner.wreck for claim in place.waived):
+        place = place._replace(blocked_until=0)
+    graph = PathGraph(working, state.conditions, earliest, working.plans, {}, place)
+    return find_path(graph.operations, state.table, lambda claim: not claim.barrier) is None
 
 
-def wrong_guess(board: PlanState, stuck: Sequence[Working], floor: EarliestTime) -> Claim | None:
-    """No plan leads trains into each other. If only guesses say that they face each other, the last is wrong."""
-    guessed = [w for w in stuck if w.position > board.working(w.keys[0], whole=True).last_report]
-    guessed = [working for working in guessed if not _has_a_follower(working, stuck)]
-    if not guessed or any(is_shut_in(board, working, floor) for working in stuck):
+def wrongly_assumed(state: PlanState, stuck: Sequence[Working], earliest: EarliestTime) -> Claim | None:
+    """The claim of the latest assumed move, if trains are stuck by assumed moves. No plan leads them into that."""
+    assumed = [w for w in stuck if w.position > state.working(w.keys[0], whole=True).last_report]
+    assumed = [working for working in assumed if not _has_a_follower(working, stuck)]
+    if not assumed or any(is_shut_in(state, working, earliest) for working in stuck):
         return None
-    latest = max(guessed, key=lambda working: working.time_of(working.position))
-    place = {use.resource for use in place_of(latest)}
+    latest = max(assumed, key=lambda working: working.time_of(working.position))
+    place = {use.resource for use in requirements.of_current_place(latest)}
     return next(
-        (c for key in reversed(latest.keys) for c in reversed(board.table.of(key)) if c.resource in place), None
+        (c for key in reversed(latest.keys) for c in reversed(state.table.of(key)) if c.resource in place), None
     )
 
 
 def _has_a_follower(working: Working, others: Sequence[Working]) -> bool:
-    """In the signal section behind it, which shows that it has left that one."""
-    index, step = working.position
-    if step <= DEPARTURE:
+    """Whether another train is in the signal section behind it, which shows that it has left that one."""
+    stay, point = working.stay_at(working.position), working.position.point
+    if point <= DEPARTURE:
         return False
-    behind = uses_after(working, index, working.visits[index].line)[step - DEPARTURE - 1].resource
-    origin = working.stays[index].station
+    _, (behind,) = requirements.of_move(working, stay.moves[point - 1], stay.plan)
     return any(
-        other.stays[other.position[0]].station == origin and use.resource == behind
+        other.stay_at(other.position).station == stay.station and use.resource == behind.resource
         for other in others
-        for use in place_of(other)
+        for use in requirements.of_current_place(other)
     )
 
 
 def _in_the_old_order(
-    board: PlanState, standing: Sequence[HaltedWorking], floor: EarliestTime, gives_way: Callable[[Claim], bool]
+    state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, StayPlans]]:
-    return _retimed(board, [found for each in standing if (found := _old_path(board, each, floor))], gives_way)
+    return _retimed(state, [found for each in halted if (found := _old_path(state, each, earliest))], gives_way)
 
 
 def _in_a_new_order(
-    board: PlanState, standing: Sequence[HaltedWorking], floor: EarliestTime, gives_way: Callable[[Claim], bool]
+    state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, StayPlans]]:
-    journeys = [_journey(board, each, floor) for each in standing]
+    graphs = [_graph(state, each, earliest) for each in halted]
 
     def is_closed(operation: Operation[MoveLabel]) -> bool:
-        endless = (claim for use in operation.uses for claim in board.table.between(use.resource, NEVER, NEVER))
-        is_out_of_time = operation.latest < max(floor.now, operation.earliest)
+        endless = (claim for use in operation.uses for claim in state.table.between(use.resource, NEVER, NEVER))
+        is_out_of_time = operation.latest < max(earliest.now, operation.earliest)
         return is_out_of_time or any(claim.barrier and claim not in operation.waived for claim in endless)
 
-    paths = escape([journey.operations for journey in journeys], is_closed)
-    return _retimed(board, [(journeys[job], path) for job, path in paths.items()], gives_way)
+    paths = escape([graph.operations for graph in graphs], is_closed)
+    return _retimed(state, [(graphs[job], path) for job, path in paths.items()], gives_way)
 
 
-def _journey(board: PlanState, standing: HaltedWorking, floor: EarliestTime) -> PathGraph:
-    working, previous = standing
-    return PathGraph(working, board.works, floor, previous, {}, board.footing(working, floor, overstay=True))
+def _graph(state: PlanState, halted: HaltedWorking, earliest: EarliestTime) -> PathGraph:
+    working, previous = halted
+    return PathGraph(
+        working, state.conditions, earliest, previous, {}, state.current_place(working, earliest, overstay=True)
+    )
 
 
 def _retimed(
-    board: PlanState, party: list[tuple[PathGraph, Path[MoveLabel]]], gives_way: Callable[[Claim], bool]
+    state: PlanState, group: list[tuple[PathGraph, Path[MoveLabel]]], gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, StayPlans]]:
     def ignores(ours: Working, claim: Claim) -> bool:
         """The others' endless holds are what is being retimed. What they have left behind them still counts."""
-        is_party_hold = claim.end >= NEVER and any(journey.working.owns(claim.owner) for journey, _ in party)
-        return is_party_hold or ours.owns(claim.owner) or gives_way(claim)
+        is_group_hold = claim.end >= NEVER and any(graph.working.owns(claim.owner) for graph, _ in group)
+        return is_group_hold or ours.owns(claim.owner) or gives_way(claim)
 
-    while party:
+    while group:
         try:
-            paths = retime([path for _, path in party], board.table, [partial(ignores, j.working) for j, _ in party])
+            paths = retime([path for _, path in group], state.table, [partial(ignores, j.working) for j, _ in group])
         except NoRetiming as failure:
-            party = [member for index, member in enumerate(party) if index not in failure.jobs]
+            group = [member for index, member in enumerate(group) if index not in failure.jobs]
         else:
-            return [(journey.working, journey.visits(path)) for (journey, _), path in zip(party, paths, strict=True)]
+            return [(graph.working, graph.plans(path)) for (graph, _), path in zip(group, paths, strict=True)]
     return []
 
 
 def _old_path(
-    board: PlanState, standing: HaltedWorking, floor: EarliestTime
+    state: PlanState, halted: HaltedWorking, earliest: EarliestTime
 ) -> tuple[PathGraph, Path[MoveLabel]] | None:
-    working, previous = standing
-    locks = {index: visit.track for index, visit in enumerate(previous) if visit.track is not None}
-    footing = board.footing(working, floor, overstay=True)
-    journey = PathGraph(working, board.works, floor, previous, locks, footing, same_lines=True)
-    path = find_path(journey.operations, Reservations(), lambda _: True)
+    working, previous = halted
+    locks = {stay: plan.track for stay, plan in enumerate(previous) if plan.track is not None}
+    place = state.current_place(working, earliest, overstay=True)
+    graph = PathGraph(working, state.conditions, earliest, previous, locks, place, same_lines=True)
+    path = find_path(graph.operations, Reservations(), lambda _: True)
     if path is None:
         return None
     here, *ahead = path.steps
-    times = [previous[operation.label.move[0]].times[operation.label.move[1]] for operation, _ in ahead]
-    return journey, Path((here, *((operation, time) for (operation, _), time in zip(ahead, times, strict=True))))
+    times = [previous[operation.label.move.stay].times[operation.label.move.point] for operation, _ in ahead]
+    return graph, Path((here, *((operation, time) for (operation, _), time in zip(ahead, times, strict=True))))
 
 
 def _any_that_can_go(
-    board: PlanState, standing: Sequence[HaltedWorking], floor: EarliestTime, gives_way: Callable[[Claim], bool]
+    state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
 ) -> list[tuple[Working, StayPlans]]:
-    for each in standing:
-        working, journey = each.working, _journey(board, each, floor)
+    for each in halted:
+        working, graph = each.working, _graph(state, each, earliest)
 
         def ignores(claim: Claim, working: Working = working) -> bool:
             return working.owns(claim.owner) or gives_way(claim)
 
-        if path := find_path(journey.operations, board.table, ignores):
-            return [(working, journey.visits(path))]
+        if path := find_path(graph.operations, state.table, ignores):
+            return [(working, graph.plans(path))]
     return []

@@ -1,13 +1,12 @@
-"""The station allocator: which tracks suit a stay, what each costs, and which routes lead to it."""
+"""Which tracks suit a stay, and which routes lead to each."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 from stationmaster.model.fields import Role
-from stationmaster.model.infrastructure.layout import Side, Track
+from stationmaster.model.infrastructure.layout import Side, ThroatRoute, Track
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE
 from stationmaster.model.infrastructure.site import SHED, Site
-from stationmaster.model.trains.train import Way
 
 
 class TrackUser(NamedTuple):
@@ -20,91 +19,106 @@ class TrackUser(NamedTuple):
 
 
 class TrackNeeds(NamedTuple):
+    """All that decides which tracks suit a stay."""
+
     station: str
     came_from: str | None
     going_to: str | None
-    guests: tuple[TrackUser, ...]  # two at a turnaround
+    users: tuple[TrackUser, ...]  # two at a turnaround
     pin: str | None
+
+    @property
+    def stopping(self) -> list[TrackUser]:
+        return [user for user in self.users if user.role != "pass"]
 
 
 class TrackOption(NamedTuple):
+    """A track that suits a stay."""
+
     track: str
-    price: float  # in weighted minutes
     may_stand: bool  # a train can run through a track that is too short for it
 
 
 class LineAccess(NamedTuple):
-    """One way between a track and a neighbour."""
+    """One route between a track and a neighbour, with the lines that it joins."""
 
-    way: Way
+    route: ThroatRoute
     lines: frozenset[int] | None  # of the block, that it joins; None for all
 
 
 @lru_cache(maxsize=8192)
 def options(site: Site, needs: TrackNeeds) -> tuple[TrackOption, ...]:
-    """In order of preference."""
-    layout, found = site.stations[needs.station], []
-    for track in sorted(layout.tracks, key=lambda track: _drawbacks(site, needs, track)):
-        if needs.pin in (None, track.id) and not physical_misfit(site, needs, track):
-            price = 0 if needs.pin else _price(site, needs, track)
-            if price is not None:
-                found.append(TrackOption(track.id, price, may_stand(needs, track)))
-    return tuple(found)
+    """The tracks that suit a stay, in order of preference."""
+    tracks = sorted(site.stations[needs.station].tracks, key=lambda track: _drawbacks(site, needs, track))
+    why_not = physical_misfit if needs.pin else misfit
+    suitable = (track for track in tracks if needs.pin in (None, track.id) and not why_not(site, needs, track))
+    return tuple(TrackOption(track.id, may_stand(needs, track)) for track in suitable)
 
 
 @lru_cache(maxsize=8192)
 def accesses(site: Site, station: str, side: Side, neighbour: str | None, track: str | None) -> tuple[LineAccess, ...]:
     """The routes between a neighbour and a track, in the site's order."""
-    routes = site.stations[station].routes_for(side, neighbour, track)
-    found = [(Way(), ())] if routes is None else [(Way(r.via, r.time) if r.via else Way(), r.lines) for r in routes]
-    return tuple(
-        dict.fromkeys(LineAccess(way, _lines_joined(site, station, neighbour, track, lines)) for way, lines in found)
-    )
+    serving = site.stations[station].routes_for(side, neighbour, track)
+    listed = [((), ())] if serving is None else [(route.sections, route.lines) for route in serving]
+    found = (LineAccess(route, _lines_joined(site, station, neighbour, track, lines)) for route, lines in listed)
+    return tuple(dict.fromkeys(found))
 
 
 @lru_cache(maxsize=8192)
-def ways(site: Site, station: str, side: Side, neighbour: str | None, track: str | None) -> tuple[Way, ...]:
-    return tuple(dict.fromkeys(access.way for access in accesses(site, station, side, neighbour, track)))
+def routes(site: Site, needs: TrackNeeds, side: Side, track: str | None) -> tuple[ThroatRoute, ...]:
+    """A stay's routes into a track, or out of it."""
+    neighbour = needs.came_from if side == "from" else needs.going_to
+    return tuple(dict.fromkeys(access.route for access in accesses(site, needs.station, side, neighbour, track)))
 
 
 @lru_cache(maxsize=8192)
 def penalty(site: Site, needs: TrackNeeds, track: str | None) -> int:
-    """The timetable has allowed for a booked track's."""
+    """The seconds that a track's turnouts cost. The timetable has allowed for those of the booked track."""
     layout = site.stations[needs.station].track_by_id.get(track or "")
-    return layout.penalty if layout and needs.guests[-1].booked != track else 0
+    return layout.penalty if layout and needs.users[-1].booked != track else 0
+
+
+def unavoidable_penalty(site: Site, needs: TrackNeeds) -> int:
+    return min((penalty(site, needs, option.track) for option in options(site, needs)), default=0)
 
 
 @lru_cache(maxsize=8192)
 def shuns_bypass(site: Site, needs: TrackNeeds, track: str) -> bool:
     """Whether a train that is not booked on this track, and could take the bypass, goes through the station."""
     layout = site.stations[needs.station]
-    if layout.bypass is None or layout.is_on_bypass(track) or any(guest.booked == track for guest in needs.guests):
+    if layout.bypass is None or layout.is_on_bypass(track) or any(user.booked == track for user in needs.users):
         return False
     return any(not misfit(site, needs, layout.track_by_id[other]) for other in layout.bypass.tracks)
 
 
-def is_off_type(guest: TrackUser, track: Track) -> bool:
-    return track.id != guest.booked and (
-        (track.classes is not None and guest.train_class not in track.classes)
-        or (track.roles is not None and guest.role not in track.roles)
+def is_off_type(user: TrackUser, track: Track) -> bool:
+    return track.id != user.booked and (
+        (track.classes is not None and user.train_class not in track.classes)
+        or (track.roles is not None and user.role not in track.roles)
     )
 
 
 def physical_misfit(site: Site, needs: TrackNeeds, track: Track) -> str | None:
-    """What nobody can overrule, as the end of a sentence about the track."""
-    if _stopping(needs) and not may_stand(needs, track):
-        return f"is too short for {max(guest.length for guest in needs.guests):g} m"
-    if track.id in site.stations[needs.station].halves and not _stopping(needs):
+    """Why not even a controller can put the train on the track, as the end of a sentence about the track."""
+    if needs.stopping and not may_stand(needs, track):
+        return f"is too short for {max(user.length for user in needs.users):g} m"
+    if track.id in site.stations[needs.station].halves and not needs.stopping:
         return "is only half a track"
     return _why_out_of_reach(site, needs, track)
 
 
 def misfit(site: Site, needs: TrackNeeds, track: Track) -> str | None:
+    """Why the planner may not put the train on the track, in the same form."""
     if why := physical_misfit(site, needs, track):
         return why
-    if _lacks_platform(site, needs, track):
+    if not track.platform and any(site.train_class(user.train_class).platform for user in needs.stopping):
         return "has no platform"
-    return "is meant for other trains" if _price(site, needs, track) is None else None
+    bypass, first = site.stations[needs.station].bypass, needs.users[0]
+    is_barred = (
+        bypass and track.id in bypass.tracks and first.train_class not in bypass.classes and first.booked != track.id
+    )
+    is_forbidden = site.costs.off_type is None and any(is_off_type(user, track) for user in needs.stopping)
+    return "is meant for other trains" if is_barred or is_forbidden else None
 
 
 def why_no_track(site: Site, needs: TrackNeeds) -> str | None:
@@ -125,13 +139,13 @@ def why_no_track(site: Site, needs: TrackNeeds) -> str | None:
 
 def _why_out_of_reach(site: Site, needs: TrackNeeds, track: Track) -> str | None:
     bypass, ends = site.stations[needs.station].bypass, {needs.came_from, needs.going_to}
-    if bypass and track.id in bypass.tracks and (ends != set(bypass.between) or len(needs.guests) > 1):
+    if bypass and track.id in bypass.tracks and (ends != set(bypass.between) or len(needs.users) > 1):
         return f"is only for trains that run between {' and '.join(bypass.between)}"
     if track.towards is not None and needs.going_to not in (None, SHED, *track.towards):
         return f"is not signalled towards {needs.going_to}"
-    if not ways(site, needs.station, "from", needs.came_from, track.id):
+    if not routes(site, needs, "from", track.id):
         return f"has no route from {needs.came_from}"
-    if not ways(site, needs.station, "to", needs.going_to, track.id):
+    if not routes(site, needs, "to", track.id):
         return f"has no route to {needs.going_to}"
     return None
 
@@ -157,26 +171,5 @@ def _drawbacks(site: Site, needs: TrackNeeds, track: Track) -> tuple[bool, ...]:
     return shuns_bypass(site, needs, track.id), is_shared, penalty(site, needs, track.id) > 0
 
 
-def _price(site: Site, needs: TrackNeeds, track: Track) -> float | None:
-    """None where only a controller may put the train."""
-    off_type, bypass = sum(is_off_type(guest, track) for guest in _stopping(needs)), site.stations[needs.station].bypass
-    if _lacks_platform(site, needs, track) or (off_type and site.costs.off_type is None):
-        return None
-    guest = needs.guests[0]
-    if bypass and track.id in bypass.tracks and guest.train_class not in bypass.classes and guest.booked != track.id:
-        return None
-    changes = sum(guest.booked not in (None, track.id) for guest in _stopping(needs))
-    detour = site.costs.off_bypass * shuns_bypass(site, needs, track.id)
-    return changes * site.costs.change + off_type * (site.costs.off_type or 0) + detour
-
-
-def _stopping(needs: TrackNeeds) -> list[TrackUser]:
-    return [guest for guest in needs.guests if guest.role != "pass"]
-
-
-def _lacks_platform(site: Site, needs: TrackNeeds, track: Track) -> bool:
-    return not track.platform and any(site.train_class(guest.train_class).platform for guest in _stopping(needs))
-
-
 def may_stand(needs: TrackNeeds, track: Track) -> bool:
-    return track.length is None or all(guest.length <= track.length for guest in needs.guests)
+    return track.length is None or all(user.length <= track.length for user in needs.users)
