@@ -56,9 +56,7 @@ class Journey:
     onwards_from: Instant | None = None  # with no calls, `state` is about the run that is next on the site
 
     def __post_init__(self) -> None:
-        times = (
-            time for call in self.calls for each in call.timings for time in (each.aimed, each.expected, each.actual)
-        )
+        times = [time for call in self.calls for t in call.timings for time in (t.aimed, t.expected, t.actual)]
         if any(time is not None and not _EARLIEST < time < _LATEST for time in (self.stamp, self.onwards_from, *times)):
             raise ValueError("a time in it is not between 1971 and 2191")
         if not self.names:

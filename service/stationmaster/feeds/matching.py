@@ -1,7 +1,7 @@
 """Which run a feed's calls belong to."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from stationmaster.feeds.journeys import Call, Journey
@@ -39,8 +39,10 @@ class Matcher:
         return found
 
     def number(self, journey: Journey, added: Sequence[Run]) -> str | None:
-        numbers = (number for name in journey.names for number in self._numbers.get(name, ()))
-        return next(numbers, None) or next((run.key.train for run in added), None)
+        return next(iter(self._train_numbers(journey)), None) or next((run.key.train for run in added), None)
+
+    def _train_numbers(self, journey: Journey) -> dict[str, None]:
+        return dict.fromkeys(number for name in journey.names for number in self._numbers.get(name, ()))
 
     def match(self, journey: Journey, calls: Sequence[Call], added: Sequence[Run]) -> Match | None:
         near = calls[0].timings[0].aimed or journey.stamp
@@ -56,13 +58,10 @@ class Matcher:
         runs = (run for run in (*self._listed(journey, since), *added) if -2 * MINUTE <= run.exit - since < DAY // 2)
         return min(runs, key=lambda run: run.exit, default=None)
 
-    def _listed(self, journey: Journey, near: Instant) -> Iterator[Run]:
+    def _listed(self, journey: Journey, near: Instant) -> list[Run]:
         """Those of its trip first, since several trips may share a number and a time."""
-        numbers = dict.fromkeys(number for name in journey.names for number in self._numbers.get(name, ()))
-        runs = [run for number in numbers for run in self._timetable.runs_near(number, near, 1)]
-        yield from sorted(
-            runs, key=lambda run: not ((rows := self._timetable.listing(run)) and rows.trip in journey.names)
-        )
+        runs = [run for number in self._train_numbers(journey) for run in self._timetable.runs_near(number, near, 1)]
+        return sorted(runs, key=lambda run: not ((rows := self._timetable.listing(run)) and rows.trip in journey.names))
 
 
 def _nearest(run: Run, call: Call, is_whole: bool) -> tuple[int, int] | None:
@@ -70,10 +69,8 @@ def _nearest(run: Run, call: Call, is_whole: bool) -> tuple[int, int] | None:
     found = []
     for place, own in enumerate(run.calls):
         # Where a train leaves and later ends, the two calls are not to be taken for each other.
-        is_opposite = is_whole and (
-            (own.role == "start" and not call.departure) or (own.role == "end" and not call.arrival)
-        )
-        if own.station == call.station and not is_opposite:
+        is_opposite = (own.role == "start" and not call.departure) or (own.role == "end" and not call.arrival)
+        if own.station == call.station and not (is_whole and is_opposite):
             pairs = [(own.departure, call.departure), (own.arrival, call.arrival)]
             gaps = [abs((time or run.due) - (each.aimed or each.best or 0)) for time, each in pairs if each]
             found.append((min(gaps), place))

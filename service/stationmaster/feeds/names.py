@@ -22,19 +22,14 @@ class Names:
         }
 
     def station(self, *names: object) -> str | None:
-        """By the first of these that is known."""
-        return next(
-            filter(None, (self._stations.get(name.casefold()) for name in names if isinstance(name, str))), None
-        )
+        """Return the site's code for the first of these names that is known."""
+        codes = (self._stations.get(name.casefold()) for name in names if isinstance(name, str))
+        return next(filter(None, codes), None)
 
     def track(self, station: str, *names: str | None) -> str | None:
-        for name in filter(None, names):
-            name = self._feed.tracks.get(name.strip(), name)  # noqa: PLW2901
-            if (
-                track := name
-                if name in self._site.stations[station].track_by_id
-                else self._tracks[station].get(loosely(name))
-            ):
+        for name in (self._feed.tracks.get(each.strip(), each) for each in names if each):
+            is_exact = name in self._site.stations[station].track_by_id
+            if track := name if is_exact else self._tracks[station].get(loosely(name)):
                 return track
         return None
 
@@ -51,6 +46,5 @@ class Names:
         if not classes:
             return next(iter(kinds), "train")
         is_freight = any(kind.casefold() in _FREIGHT_KINDS for kind in kinds)
-        return next(
-            (name for key, name in classes.items() if (key == "freight") == is_freight), next(iter(classes.values()))
-        )
+        suitable = [name for key, name in classes.items() if (key == "freight") == is_freight]
+        return next(iter(suitable or classes.values()))

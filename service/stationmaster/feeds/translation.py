@@ -24,6 +24,8 @@ from stationmaster.model.trains.train import Train
 
 Outcome = Literal["used", "elsewhere", "unknown_train", "unknown_track", "broken"]
 Fields = dict[str, Any]
+_Subject = tuple[object, ...]  # what an event is about, such as one arrival of one run
+_NOT_FORECAST = ("start", "arrival"), ("end", "departure")
 
 
 class News(NamedTuple):
@@ -46,7 +48,7 @@ class Translator:
     def __init__(self, site: Site, feed: Feed, adapter: Adapter, names: Names, matcher: Matcher) -> None:
         self.feed, self._site, self._adapter, self._names, self._matcher = feed, site, adapter, names, matcher
         self._adds = feed.adds or ("extra" if site.timetable else "all")
-        self._said = Memory[tuple[object, ...], tuple[Instant, object]]()
+        self._said = Memory[_Subject, tuple[Instant, object]]()
         self._added = Memory[str, list[Run]]()  # by us, and perhaps not yet among the site's trains
         self._is_off = Memory[RunKey, bool]()
         self._reading, self._cancelled = Reading(), set[RunKey]()
@@ -76,9 +78,8 @@ class Translator:
 
     def _translate(self, journey: Journey) -> None:
         is_used = False
-        if journey.onwards_from and (
-            run := self._matcher.next_on_site(journey, journey.onwards_from, self._runs(journey))
-        ):
+        since = journey.onwards_from
+        if since and (run := self._matcher.next_on_site(journey, since, self._runs(journey))):
             self._state(journey, run.key, journey.state == "cancelled")
             is_used = True
         for calls in self._matcher.stretches(call for call in journey.calls if call.timings):
@@ -115,21 +116,12 @@ class Translator:
             return None
         times = [each.aimed or each.best or 0 for call in calls for each in call.timings]
         day, others = local(times[0], self._site.zone).date(), self._runs(journey)
-        key = next(
-            key for n in count(1) if (key := RunKey(journey.names[0], str(day), str(n))) not in [o.key for o in others]
-        )
+        keys = (RunKey(journey.names[0], str(day), str(number)) for number in count(1))
+        key = next(key for key in keys if all(key != other.key for other in others))
         first, *rest = self._rows(calls)
-        fields = {
-            "type": "added",
-            **key._asdict(),
-            "class": self._names.train_class(journey.kinds),
-            "name": journey.title[:200],
-        }
-        fields |= {
-            "origin_days": min(30, max(0, (day - (journey.origin_date or day)).days)),
-            **first,
-            "calls": rest or None,
-        }
+        origin_days = min(30, max(0, (day - (journey.origin_date or day)).days))
+        fields: Fields = {"type": "added", **key._asdict(), "class": self._names.train_class(journey.kinds)}
+        fields |= {"name": journey.title[:200], "origin_days": origin_days, **first, "calls": rest or None}
         event = parse_event(json.dumps(fields))
         assert isinstance(event, Added)
         run = replace(extra_run(self._site, event, times[0]), key=key)
@@ -184,10 +176,7 @@ class Translator:
             subject = (*about.values(), side)
             if actual := self._actual(journey, call, timing):
                 self._send((*subject, "report"), (actual, track), actual, {"type": report, **about, "track": track})
-            elif (time := timing.actual or timing.expected) and (role, side) not in (
-                ("start", "arrival"),
-                ("end", "departure"),
-            ):
+            elif (time := timing.actual or timing.expected) and (role, side) not in _NOT_FORECAST:
                 fields = {"type": "expected", **about, "of": side, "time": iso(time, self._site.zone)}
                 self._send(subject, time, journey.stamp, fields, is_stamped=True)
 
@@ -198,9 +187,7 @@ class Translator:
         has_gone = call.is_behind and (timing.best or 0) <= journey.stamp
         return timing.best if has_gone and self._site.tracking == "events" else None
 
-    def _send(
-        self, subject: tuple[object, ...], value: object, at: Instant, fields: Fields, is_stamped: bool = False
-    ) -> None:
+    def _send(self, subject: _Subject, value: object, at: Instant, fields: Fields, is_stamped: bool = False) -> None:
         """What can change back needs its stamp in its id, or the third word of three would count as a repeat."""
         if (said := self._said.get(subject)) and (said[1] == value or (is_stamped and at < said[0])):
             self._said.put(subject, (max(at, said[0]), said[1]))

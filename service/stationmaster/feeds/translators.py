@@ -38,7 +38,6 @@ def _gtfs_realtime(path: Path, names: Names) -> Adapter:
 
     adapter = GtfsRealtime(Schedule(path), names)
     if not adapter.stations:
-        raise BadInput(
-            InputProblem("none of its stops is a station of the site. Give the station's 'stop_id'.", str(path))
-        )
+        why = "none of its stops is a station of the site. Give the station's 'stop_id'."
+        raise BadInput(InputProblem(why, str(path)))
     return adapter

@@ -47,9 +47,8 @@ def read_access(path: Path) -> Access:
     try:
         return Access.model_validate(document.data)
     except ValidationError as error:
-        raise BadInput(
-            *(document.problem(each["loc"], f"this entry will not do. {remedy}") for each in error.errors())
-        ) from None
+        why = f"this entry will not do. {remedy}"
+        raise BadInput(*(document.problem(each["loc"], why) for each in error.errors())) from None
 
 
 def write_access(path: Path, access: Access) -> None:

@@ -108,9 +108,8 @@ def _json_in(path: Path) -> Any:
     try:
         return json.loads(read_text(path), parse_float=_whole_if_it_is)
     except json.JSONDecodeError as error:
-        raise BadInput(
-            InputProblem(f"not JSON: {error.msg} (column {error.colno}).", str(path), error.lineno)
-        ) from None
+        why = f"not JSON: {error.msg} (column {error.colno})."
+        raise BadInput(InputProblem(why, str(path), error.lineno)) from None
     except (RecursionError, ValueError):
         raise BadInput(InputProblem("it is nested too deeply, or a number is too long.", str(path))) from None
 
@@ -131,10 +130,8 @@ def _plain_words(error: ErrorDetails) -> str:
 def _faults(instance: Instance) -> Iterator[str]:
     trains = instance["trains"]
     for train, operations in enumerate(trains):
-        longest = sum(each.get("min_duration", 0) for each in operations) + max(
-            e.get("start_lb", 0) for e in operations
-        )
-        if longest >= FOREVER:
+        latest_start = max(each.get("start_lb", 0) for each in operations)
+        if latest_start + sum(each.get("min_duration", 0) for each in operations) >= FOREVER:
             yield f"trains[{train}]: its durations add up to {FOREVER:,} or more. Use a coarser unit of time."
         reached = {successor for operation in operations for successor in operation["successors"]}
         for number, operation in enumerate(operations):

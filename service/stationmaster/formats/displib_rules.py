@@ -36,10 +36,8 @@ def first_fault(instance: Instance, events: Sequence[Event]) -> str | None:
                 return f"{about} takes resource {name} before it is free"
             held[name].add(train)
         last[train], now = event, time
-    stuck = (
-        train for train, each in enumerate(trains) if train not in last or last[train]["operation"] < len(each) - 1
-    )
-    return next((f"train {train} does not reach its exit" for train in stuck), None)
+    finished = {train for train, event in last.items() if event["operation"] >= len(trains[train]) - 1}
+    return next((f"train {n} does not reach its exit" for n in range(len(trains)) if n not in finished), None)
 
 
 def objective(instance: Instance, events: Sequence[Event]) -> int:

@@ -39,9 +39,8 @@ def read_network(path: Path, trains: Path | None = None, stations: Path | None =
         _each_record(stations, ("station", "name", "lat", "lon"), 1, read_place)
     _each_record(path, _COLUMNS, 3, reader.read)
     if not reader.passages:
-        raise BadInput(
-            InputProblem("no train in it goes from one station to another. Give each two rows or more.", str(path))
-        )
+        why = "no train in it goes from one station to another. Give each two rows or more."
+        raise BadInput(InputProblem(why, str(path)))
     if trains and not reader.trains & weekdays.keys():
         raise BadInput(InputProblem(f"none of its trains is in {path.name}. Write their numbers alike.", str(trains)))
     return Passings(dict(reader.passages), weekdays, places)

@@ -73,7 +73,7 @@ def text_of(data: bytes, path: Path, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff")
 
 
-def _decode(data: bytes, path: Path, otherwise: str | None) -> str:
+def _decode(data: bytes, path: Path, fallback: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked is None and b"\0" in data[:2]:
         marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -81,21 +81,16 @@ def _decode(data: bytes, path: Path, otherwise: str | None) -> str:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         line, byte = data.count(b"\n", 0, error.start) + 1, data[error.start]
-    code_page = None if marked else otherwise or _likely_code_page(data)
+    encoding = marked or fallback or _likely_code_page(data) or "utf-8"
     try:
-        text = data.decode(code_page or marked or "utf-8")
+        text = data.decode(encoding)
     except UnicodeDecodeError:
-        name = (code_page or marked or "utf-8").upper().removesuffix("-SIG")
-        raise BadInput(
-            InputProblem(f"byte 0x{byte:02X} is not {name}. Save the file as UTF-8.", str(path), line)
-        ) from None
-    if not otherwise:
+        why = f"byte 0x{byte:02X} is not {encoding.upper().removesuffix('-SIG')}. Save the file as UTF-8."
+        raise BadInput(InputProblem(why, str(path), line)) from None
+    if not fallback:
         word = next(iter(re.findall(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)), "")
-        assume(
-            f"it is not UTF-8, so it is read as {code_page}, which gives '{word}'. If that is wrong, save it as UTF-8.",
-            path,
-            line,
-        )
+        remedy = "If that is wrong, save it as UTF-8."
+        assume(f"it is not UTF-8, so it is read as {encoding}, which gives '{word}'. {remedy}", path, line)
     return text
 
 

@@ -30,9 +30,8 @@ class Document:
             root = yaml.compose(read_text(path), yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
-            remedy = (
-                "Indent with spaces." if "\\t" in str(error.problem) else "Check indents, colons and brackets here."
-            )
+            has_tab = "\\t" in str(error.problem)
+            remedy = "Indent with spaces." if has_tab else "Check indents, colons and brackets here."
             raise self._bad(f"not YAML: {error.problem}. {remedy}", mark.line + 1 if mark else 1) from None
         except (yaml.YAMLError, RecursionError) as error:
             why = "it is nested too deeply" if isinstance(error, RecursionError) else str(error).splitlines()[0]
@@ -70,16 +69,13 @@ class Document:
                 inherited = self._mapping(value, path, merges + 1)
                 continue
             if node.flow_style and value.value == "" and key.value.split(" ")[0].isdigit() and data:
-                raise self._bad(
-                    f"inside braces, a comma cuts off '{key.value}'. Write 2.5 for 2,5, and [1, 2] for a list.", line
-                )
+                remedy = "Write 2.5 for 2,5, and [1, 2] for a list."
+                raise self._bad(f"inside braces, a comma cuts off '{key.value}'. {remedy}", line)
             if key.value in data:
                 first = self._lines[(*path, key.value)]
                 raise self._bad(f"'{key.value}' is given twice, here and on line {first}. Keep one.", line)
             self._lines[(*path, key.value)] = line
             data[key.value] = self._plain(value, (*path, key.value))
-        if (
-            len(path) == 1 and str(path[0]).lower() in _NAMED_SECTIONS
-        ):  # `SCM:` alone is a station with nothing more to say
+        if len(path) == 1 and str(path[0]).lower() in _NAMED_SECTIONS:  # `SCM:` alone is a station with no settings
             return {name: {} if value is None else value for name, value in (inherited | data).items()}
         return {name: value for name, value in (inherited | data).items() if value is not None or self._keeps_empty}

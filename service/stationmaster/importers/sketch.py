@@ -15,7 +15,6 @@ from typing import NamedTuple
 from stationmaster.formats.site.site_file import read_site
 from stationmaster.formats.site.timetable_file import read_timetable
 from stationmaster.live.booked import booked_workings
-from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.timetable.weekly import Timetable
 
@@ -30,9 +29,8 @@ class Margins(NamedTuple):
     clearance: int
 
 
-_MARGINS = [
-    Margins(*(each * MINUTE for each in minutes)) for minutes in ((30, 20, 2), (10, 10, 1), (5, 5, 1), (2, 2, 0))
-]
+_MARGIN_MINUTES = (30, 20, 2), (10, 10, 1), (5, 5, 1), (2, 2, 0)
+_MARGINS = [Margins(*(each * MINUTE for each in minutes)) for minutes in _MARGIN_MINUTES]
 
 
 @dataclass
@@ -81,9 +79,8 @@ def finished(sketch: Sketch, timetable_file: Path, first: date) -> Draft:
         place.proposed = list(islice(unused, max(0, needed - len(place.tracks))))
     notes = []
     if proposed := [f"{len(place.proposed)} at {code}" for code, place in places.items() if place.proposed]:
-        why = (
-            "Some trains have no platform" if any(each.tracks for each in places.values()) else "No platforms are named"
-        )
+        has_platforms = any(each.tracks for each in places.values())
+        why = "Some trains have no platform" if has_platforms else "No platforms are named"
         where = ", ".join(proposed[:_MOST_LISTED]) + ", ..." * (len(proposed) > _MOST_LISTED)
         notes.append(f"{why}, so enough tracks for the timetable are proposed: {where}. Put in the real ones.")
     if sketch.blocks:
@@ -102,15 +99,13 @@ class _Stay(NamedTuple):
 
 
 def _stays(timetable: Timetable, first: date, margins: Margins) -> dict[str, list[_Stay]]:
-    site: Site = timetable.site
-    site = site.changed(stations={code: each.changed(**margins._asdict()) for code, each in site.stations.items()})
+    stations = {code: each.changed(**margins._asdict()) for code, each in timetable.site.stations.items()}
+    site = timetable.site.changed(stations=stations)
     found: dict[str, list[_Stay]] = defaultdict(list)
     for working in booked_workings(Timetable(site, timetable.trains), first, _DAYS_TRIED):
         for stay in working.stays:
-            start, end = (
-                stay.arriving.call.arrival or stay.free_arrival,
-                stay.leaving.call.departure or stay.free_departure,
-            )
+            start = stay.arriving.call.arrival or stay.free_arrival
+            end = stay.leaving.call.departure or stay.free_departure
             free_at = max(start + 1, end + margins.clearance)
             found[stay.station].append(_Stay(start, end, free_at, stay.arriving.call.booked, len(stay.parts) > 1))
     return found
@@ -131,16 +126,10 @@ def _clashes(stays: Sequence[_Stay]) -> int:
 
 
 def as_yaml(text: str) -> str:
-    is_plain = re.fullmatch(r"\w[\w./-]*( [\w./-]+)*", text) and text not in ("null", "all", "none")
-    return (
-        text
-        if is_plain
-        else re.sub(
-            r"[\x7f-\x9f\u2028\u2029\ufffe\uffff]",
-            lambda m: f"\\u{ord(m[0]):04x}",
-            json.dumps(text, ensure_ascii=False),
-        )
-    )
+    if re.fullmatch(r"\w[\w./-]*( [\w./-]+)*", text) and text not in ("null", "all", "none"):
+        return text
+    in_quotes = json.dumps(text, ensure_ascii=False)
+    return re.sub(r"[\x7f-\x9f\u2028\u2029\ufffe\uffff]", lambda match: f"\\u{ord(match[0]):04x}", in_quotes)
 
 
 def _lines(sketch: Sketch) -> Iterator[str]:
@@ -179,12 +168,10 @@ def _station(code: str, place: Place, is_home: bool) -> Iterator[str]:
         yield f"    name: {as_yaml(place.name[:200])}"
     if place.is_edge:
         return
-    before, after, clearance = (seconds // MINUTE for seconds in place.margins)
+    before, after, clearance, turnaround = (seconds // MINUTE for seconds in (*place.margins, place.turnaround))
     yield f"    place_before: {before} min" + explained("a guess: a starting train takes its track this long before")
     yield f"    stay_after: {after} min" + explained("a guess: an ending train keeps it this long")
-    yield f"    turnaround: {place.turnaround // MINUTE} min" + explained(
-        "a guess: from a train to the one that it forms"
-    )
+    yield f"    turnaround: {turnaround} min" + explained("a guess: from a train to the one that it forms")
     yield f"    clearance: {clearance} min" + explained("a guess: between two trains on one track")
     yield "    tracks:" + explained("in order of preference. Each may have a length, classes and roles")
     for track in sorted(place.tracks, key=lambda track: re.sub(r"[0-9]+", lambda match: match[0].zfill(9), track)):

@@ -31,14 +31,12 @@ def draft(path: Path, relative: str, timezone: str, home: str | None, sheet: str
     home = home or rows.most_common(1)[0][0] or "HOME"
     lines = [line._replace(row=replace(line.row, station=line.row.station or home)) for line in lines]
     stations = {code: Place() for code in (home, *(line.row.station for line in lines))}
-    edges = dict.fromkeys(
-        end for line in lines for end in (line.came_from, line.going_to) if end and end not in stations
-    )
+    ends = (end for line in lines for end in (line.came_from, line.going_to))
+    edges = dict.fromkeys(end for end in ends if end and end not in stations)
     if len(edges) > _MOST_NEIGHBOURS or any(line.row.station in (line.came_from, line.going_to) for line in lines):
         how["columns"] = {table.heading(column): IGNORE for column in ("from", "to") if column in table.places}
-        notes.append(
-            "'from' and 'to' seem to be the trains' far ends, not this station's neighbours, so they are ignored."
-        )
+        why = "'from' and 'to' seem to be the trains' far ends, not this station's neighbours"
+        notes.append(f"{why}, so they are ignored.")
         lines, edges = [line._replace(came_from=None, going_to=None) for line in lines], {}
     for line in (line for line in lines if line.row.booked):
         stations[line.row.station].tracks[str(line.row.booked)] = None
@@ -59,17 +57,13 @@ def _spelt_alike(lines: Sequence[Line]) -> list[Line]:
     def usual(kind: str, name: str | None) -> str:
         return spellings.setdefault((kind, loosely(name)), name) if name else ""
 
-    return [
-        line._replace(
-            train_class=usual("class", line.train_class),
-            came_from=usual("station", line.came_from) or None,
-            going_to=usual("station", line.going_to) or None,
-            row=replace(
-                line.row, station=usual("station", line.row.station), booked=usual("track", line.row.booked) or None
-            ),
-        )
-        for line in lines
-    ]
+    def respelt(line: Line) -> Line:
+        came_from, going_to = usual("station", line.came_from) or None, usual("station", line.going_to) or None
+        station, track = usual("station", line.row.station), usual("track", line.row.booked) or None
+        line = line._replace(row=replace(line.row, station=station, booked=track))
+        return line._replace(train_class=usual("class", line.train_class), came_from=came_from, going_to=going_to)
+
+    return [respelt(line) for line in lines]
 
 
 def _blocks(lines: Sequence[Line]) -> dict[tuple[str, str], float]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import AwareDatetime, BaseModel
 from pydantic.alias_generators import to_camel
 
 from stationmaster.feeds.journeys import Call, Entry, Journey, Timing, one_by_one
@@ -14,11 +14,7 @@ from stationmaster.feeds.names import Names
 from stationmaster.model.times import HOUR, Instant
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(alias_generator=to_camel)
-
-
-class _Row(_Part):
+class _Row(BaseModel, alias_generator=to_camel):
     station_short_code: str
     type: Literal["ARRIVAL", "DEPARTURE"]
     train_stopping: bool = True
@@ -35,7 +31,7 @@ class _Row(_Part):
         return Timing(aimed, expected, actual, self.commercial_track or None, self.cancelled)
 
 
-class _Train(_Part):
+class _Train(BaseModel, alias_generator=to_camel):
     train_number: int
     departure_date: date
     version: int = 0
@@ -56,10 +52,10 @@ class Digitraffic:
 
     def _journey(self, entry: Any, now: Instant | None) -> Journey | None:
         rows = entry.get("timeTableRows") if isinstance(entry, dict) else None
-        if isinstance(rows, list) and not any(
-            isinstance(r, dict) and self._names.station(r.get("stationShortCode")) for r in rows
-        ):
-            return None
+        if isinstance(rows, list):
+            codes = (row.get("stationShortCode") for row in rows if isinstance(row, dict))
+            if not self._names.station(*codes):
+                return None
         train = _Train.model_validate(entry)
         if train.version < (self._versions.get(key := (train.departure_date, train.train_number)) or 0):
             return None
@@ -86,11 +82,6 @@ class Digitraffic:
                 continue
             if station := self._names.station(code):
                 leaving = [r for r in after if (r.type, r.station_short_code) == ("DEPARTURE", code)]
-                arrival, departure = (
-                    (row.timing, leaving[0].timing if leaving else None)
-                    if row.type == "ARRIVAL"
-                    else (None, row.timing)
-                )
-                yield Call(
-                    station, arrival, departure, row.train_stopping, is_behind=last_reported > place + len(leaving)
-                )
+                departure = leaving[0].timing if leaving else None
+                timings = (row.timing, departure) if row.type == "ARRIVAL" else (None, row.timing)
+                yield Call(station, *timings, row.train_stopping, is_behind=last_reported > place + len(leaving))

@@ -26,9 +26,8 @@ class GtfsRealtime:
         found = ((stop, names.station(stop, schedule.station_of(stop))) for stop in schedule.stops)
         self.stations = {stop: code for stop, code in found if code}
         self._trips = schedule.trips_at(self.stations)
-        self._by_start = {
-            (t.route, t.direction or "0", t.times[0].departure, t.service): t for t in self._trips.values()
-        }
+        trips = self._trips.values()
+        self._by_start = {(t.route, t.direction or "0", t.times[0].departure, t.service): t for t in trips}
 
     def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
         try:
@@ -69,10 +68,8 @@ class GtfsRealtime:
     def _unnamed(self, described: Any) -> Trip | None:
         if not (described.route_id and described.start_time and described.start_date):
             return None
-        start, day = (
-            (described.route_id, str(described.direction_id), parse_time(_text(described.start_time))),
-            parse_day(_text(described.start_date)),
-        )
+        start = described.route_id, str(described.direction_id), parse_time(_text(described.start_time))
+        day = parse_day(_text(described.start_date))
         services = (name for name, calendar in self._schedule.calendars.items() if day in calendar)
         return next(filter(None, (self._by_start.get((*start, name)) for name in services)), None)
 
@@ -84,15 +81,13 @@ class GtfsRealtime:
             elapsed = stamp - self._schedule.origin(day)
             return day not in calendar, max(0, trip.times[0].departure - elapsed, elapsed - trip.times[-1].arrival)
 
-        return min(
-            (today + timedelta(offset) for offset in range(-trip.times[-1].arrival // DAY - 1, 2)), key=unlikeliness
-        )
+        days = (today + timedelta(offset) for offset in range(-trip.times[-1].arrival // DAY - 1, 2))
+        return min(days, key=unlikeliness)
 
     def _calls(self, trip: Trip, origin: Instant, update: Any) -> Iterator[Call]:
         """A delay carries on to later stops until another replaces it, and never back."""
-        updates = {
-            place: stop for stop in update.stop_time_update if (place := self._place(trip.times, stop)) is not None
-        }
+        placed = ((self._place(trip.times, stop), stop) for stop in update.stop_time_update)
+        updates = {place: stop for place, stop in placed if place is not None}
         delay = update.delay if update.HasField("delay") else None
         first_updated = min(updates, default=0)
         for place, time in enumerate(trip.times):
@@ -108,51 +103,36 @@ class GtfsRealtime:
                 is_known = delay is not None and not (place < first_updated)  # the stops that it has passed are dropped
                 timings.append(Timing(aimed, aimed + (delay or 0) if is_known else None, is_cancelled=is_skipped))
             if station := self.stations.get(time.stop):
-                track = self._track(
-                    station, _text(stop.stop_time_properties.assigned_stop_id or stop.stop_id) or time.stop
-                )
+                track = self._track(station, stop, time.stop)
                 arrival, departure = (each._replace(track=track) for each in timings)
-                yield Call(
-                    station,
-                    arrival if place else None,
-                    departure if place + 1 < len(trip.times) else None,
-                    not time.is_passing,
-                )
+                starts, ends = place == 0, place + 1 == len(trip.times)
+                yield Call(station, None if starts else arrival, None if ends else departure, not time.is_passing)
 
     def _place(self, times: Sequence[StopTime], stop: Any) -> int | None:
         """Some feeds number their stops wrongly, so the sequence only chooses among calls at the stop named."""
-        station_of = self._schedule.station_of
-        places = [
-            place
-            for place, each in enumerate(times)
-            if not stop.stop_id or station_of(each.stop) == station_of(stop.stop_id)
-        ]
-        numbered = [
-            place for place in places if stop.HasField("stop_sequence") and times[place].sequence == stop.stop_sequence
-        ]
-        return next(iter(numbered or (places if stop.stop_id else ())), None)
+        station_of, named = self._schedule.station_of, stop.stop_id
+        places = [i for i, each in enumerate(times) if not named or station_of(each.stop) == station_of(named)]
+        numbered = [i for i in places if stop.HasField("stop_sequence") and times[i].sequence == stop.stop_sequence]
+        return next(iter(numbered or (places if named else ())), None)
 
     def _own_calls(self, update: Any) -> Iterator[Call]:
         for stop in update.stop_time_update:
             if (station := self.stations.get(stop.stop_id)) and stop.schedule_relationship == _STOP.SCHEDULED:
-                track = self._track(station, _text(stop.stop_time_properties.assigned_stop_id or stop.stop_id))
-                arrival, departure = (
-                    Timing(event.scheduled_time or event.time - event.delay, event.time, track=track)
-                    if event.time
-                    else None
-                    for event in (stop.arrival, stop.departure)
-                )
-                is_last = stop == update.stop_time_update[-1]
+                track = self._track(station, stop)
+                arrival, departure = _own_timing(stop.arrival, track), _own_timing(stop.departure, track)
+                starts, ends = stop == update.stop_time_update[0], stop == update.stop_time_update[-1]
                 if arrival or departure:
-                    yield Call(
-                        station,
-                        arrival or (departure if stop != update.stop_time_update[0] else None),
-                        departure or (None if is_last else arrival),
-                    )
+                    arrives = arrival or (None if starts else departure)
+                    yield Call(station, arrives, departure or (None if ends else arrival))
 
-    def _track(self, station: str, stop: str) -> str | None:
-        known = self._schedule.stops.get(stop)
-        return self._names.track_or_label(station, known.platform or None if known else None, stop)
+    def _track(self, station: str, stop: Any, timetabled_stop: str = "") -> str | None:
+        stop_id = _text(stop.stop_time_properties.assigned_stop_id or stop.stop_id) or timetabled_stop
+        known = self._schedule.stops.get(stop_id)
+        return self._names.track_or_label(station, known.platform or None if known else None, stop_id)
+
+
+def _own_timing(event: Any, track: str | None) -> Timing | None:
+    return Timing(event.scheduled_time or event.time - event.delay, event.time, track=track) if event.time else None
 
 
 def _delay(event: Any, aimed: Instant) -> int | None:

@@ -47,9 +47,8 @@ class Trust:
             return Journey(names, queued, (), state, is_whole=False, onwards_from=leaves)
         actual = self._time(body, "actual_timestamp", queued)
         aimed = self._time(body, "planned_timestamp", queued) if _field(body, "planned_timestamp") else None
-        call = _call(
-            station, _field(body, "event_type").lower(), Timing(aimed, None, actual, _field(body, "platform") or None)
-        )
+        timing = Timing(aimed, None, actual, _field(body, "platform") or None)
+        call = _call(station, _field(body, "event_type").lower(), timing)
         return Journey(names, max(queued, min(actual, queued + _REPORTED_AHEAD_BY)), [call], is_whole=False)
 
     def _time(self, body: Mapping[str, Any], key: str, queued: Instant) -> Instant:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from xml.etree.ElementTree import Element
 
 from stationmaster.feeds.journeys import BadMessage, Call, Entry, Journey, Timing, one_by_one
@@ -17,6 +18,7 @@ _REFERENCES = (
     "EstimatedVehicleJourneyCode",
 )
 _ON_RAILS = ("rail", "metro", "tram", "underground", "urbanRail")
+_SIRI_TAGS = ("Siri", "EstimatedTimetableDelivery", "EstimatedVehicleJourney")
 
 
 class Siri:
@@ -25,29 +27,20 @@ class Siri:
 
     def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
         root = xml_tree(message)
-        if not any(
-            next(root.iter(tag), None) is not None
-            for tag in ("Siri", "EstimatedTimetableDelivery", "EstimatedVehicleJourney")
-        ):
+        if not any(element.tag in _SIRI_TAGS for element in root.iter()):
             raise BadMessage(f"it is not SIRI: its root is <{root.tag[:40]}>")
         if (failure := root.find(".//ErrorCondition")) is not None and root.find(".//EstimatedVehicleJourney") is None:
             raise BadMessage(f"the server reports an error: {' '.join(failure.itertext())[:200] or 'no details'}")
         answered = _text(root, ".//ResponseTimestamp")
-        frames = list(root.iter("EstimatedJourneyVersionFrame")) or [root]
-        stamped = [
-            (each, _text(frame, "RecordedAtTime") or answered)
-            for frame in frames
-            for each in frame.iter("EstimatedVehicleJourney")
-        ]
-        yield from one_by_one(stamped, lambda entry: self._journey(entry[0], entry[1], now))
+        for frame in list(root.iter("EstimatedJourneyVersionFrame")) or [root]:
+            read = partial(self._journey, recorded=_text(frame, "RecordedAtTime") or answered, now=now)
+            yield from one_by_one(frame.iter("EstimatedVehicleJourney"), read)
 
     def _journey(self, journey: Element, recorded: str | None, now: Instant | None) -> Journey | None:
         elements = [*journey.iterfind("RecordedCalls/RecordedCall"), *journey.iterfind("EstimatedCalls/EstimatedCall")]
         stations = [self._names.station(_text(each, "StopPointRef"), _text(each, "StopPointName")) for each in elements]
-        is_bus = (_text(journey, "VehicleMode") or "rail") not in _ON_RAILS or _text(
-            journey, "ServiceFeatureRef"
-        ) == "bus"
-        if is_bus or not any(stations):
+        is_on_rails = (_text(journey, "VehicleMode") or "rail") in _ON_RAILS
+        if not is_on_rails or _text(journey, "ServiceFeatureRef") == "bus" or not any(stations):
             return None
         if (stamp := instant(_text(journey, "RecordedAtTime") or recorded, self._zone) or now) is None:
             raise ValueError("a journey has no RecordedAtTime. Give --at")
@@ -69,21 +62,15 @@ class Siri:
         return Call(station, arrival, departure, "passThru" not in activities, is_behind=call.tag == "RecordedCall")
 
     def _timing(self, call: Element, station: str, side: str) -> Timing | None:
-        aimed, expected, actual = (
-            instant(_text(call, f"{kind}{side}Time"), self._zone) for kind in ("Aimed", "Expected", "Actual")
-        )
+        texts = (_text(call, f"{kind}{side}Time") for kind in ("Aimed", "Expected", "Actual"))
+        aimed, expected, actual = (instant(text, self._zone) for text in texts)
         if not (aimed or expected or actual):
             return None
-        quays = (_text(call, f".//{kind}QuayRef") for kind in ("Actual", "Expected"))
+        quay = _text(call, ".//ActualQuayRef") or _text(call, ".//ExpectedQuayRef") or _text(call, "StopPointRef")
         label = _text(call, f"{side}PlatformName")
-        track = self._names.track_or_label(
-            station,
-            label if label and label.strip("-") else None,
-            next(filter(None, quays), _text(call, "StopPointRef")),
-        )
-        return Timing(
-            aimed, expected, actual, track, _is_set(call, "Cancellation") or _text(call, f"{side}Status") == "cancelled"
-        )
+        track = self._names.track_or_label(station, label if label and label.strip("-") else None, quay)
+        is_cancelled = _is_set(call, "Cancellation") or _text(call, f"{side}Status") == "cancelled"
+        return Timing(aimed, expected, actual, track, is_cancelled)
 
 
 def _text(element: Element, path: str) -> str | None:

@@ -66,20 +66,18 @@ class Trip:
 
 class Schedule:
     def __init__(self, path: Path) -> None:
-        self.path, self._tables, zones = path, Tables(path), list[str]()
+        self._tables, zones = Tables(path), list[str]()
         self.stops: dict[str, Stop] = {}
         self.calendars: dict[str, Calendar] = defaultdict(lambda: Calendar(frozenset(), date.max, date.min))
         self._tables.each("agency", "agency_timezone", "", lambda name: zones.append(known_zone(name)))
-        self._tables.each(
-            "stops", "stop_id", "stop_name stop_code parent_station platform_code stop_lat stop_lon", self._stop
-        )
+        optional = "stop_name stop_code parent_station platform_code stop_lat stop_lon"
+        self._tables.each("stops", "stop_id", optional, self._stop)
         self._tables.each("calendar", f"service_id start_date end_date {' '.join(WEEKDAYS)}", "", self._calendar)
         self._read_exceptions()
         self._tables.refuse_if_faulty()
         if not (zones and self.calendars):
-            raise BadInput(
-                InputProblem("it names no agency, or has no dates in calendar.txt or calendar_dates.txt.", str(path))
-            )
+            why = "it names no agency, or has no dates in calendar.txt or calendar_dates.txt."
+            raise BadInput(InputProblem(why, str(path)))
         self.zone = ZoneInfo(zones[0])
 
     @property
@@ -120,9 +118,8 @@ class Schedule:
 
         tables.each("stop_times", "trip_id stop_id", "", lambda trip, stop: stop in stops and wanted.add(trip))  # type: ignore[func-returns-value]
         tables.each("routes", "route_id", "route_type route_long_name route_short_name", take_route)
-        tables.each(
-            "trips", "trip_id route_id service_id", "trip_short_name trip_headsign direction_id block_id", take_trip
-        )
+        optional = "trip_short_name trip_headsign direction_id block_id"
+        tables.each("trips", "trip_id route_id service_id", optional, take_trip)
         columns = "trip_id stop_id stop_sequence arrival_time departure_time"
         tables.each("stop_times", columns, "shape_dist_traveled pickup_type drop_off_type", take_time)
         tables.each("frequencies", "trip_id start_time end_time headway_secs", "", take_frequency)
@@ -132,9 +129,9 @@ class Schedule:
         return {name: trip for name, trip in trips.items() if len(trip.times) > 1}
 
     def _stop(self, stop: str, name: str, code: str, parent: str, platform: str, north: str, east: str) -> None:
-        position = _number(north), _number(east)
-        known = None if position[0] is None or position[1] is None or not any(position) else (position[0], position[1])
-        self.stops[stop] = Stop(stop, name, code, parent, platform, known)
+        lat, lon = _number(north), _number(east)
+        position = None if lat is None or lon is None or lat == lon == 0 else (lat, lon)
+        self.stops[stop] = Stop(stop, name, code, parent, platform, position)
 
     def _calendar(self, service: str, first: str, last: str, *runs: str) -> None:
         weekdays = frozenset(day for day, flag in enumerate(runs) if _whole(flag or "0", WEEKDAYS[day]))
@@ -187,10 +184,9 @@ def _number(text: str) -> float | None:
 def _stop_time(
     stop: str, sequence: str, arrival: str, departure: str, distance: str, boards: str, alights: str
 ) -> StopTime:
-    times = [parse_time(text) if text else -1 for text in (arrival or departure, departure or arrival)]
-    return StopTime(
-        _whole(sequence, "stop_sequence"), stop, times[0], times[1], _number(distance), boards == alights == "1"
-    )
+    arrives, leaves = (parse_time(text) if text else -1 for text in (arrival or departure, departure or arrival))
+    is_passing = boards == alights == "1"
+    return StopTime(_whole(sequence, "stop_sequence"), stop, arrives, leaves, _number(distance), is_passing)
 
 
 def _filled_in(times: list[StopTime]) -> list[StopTime]:

@@ -2,8 +2,8 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -15,6 +15,7 @@ from stationmaster.model.errors import BadInput, InputProblem
 LARGEST_FEED_BYTES = 8_000_000_000
 _LONGEST_ROW = 100_000
 _MOST_FAULTS = 200
+_RowHandler = Callable[..., object]
 
 
 class Tables:
@@ -28,21 +29,18 @@ class Tables:
             with open_zip(path, path, LARGEST_FEED_BYTES) as archive:
                 names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
         # Some feeds are zipped with their folder.
-        self._names = {PurePosixPath(name).name.lower(): name for name in sorted(names, key=len, reverse=True)}
-        if missing := [name for name in ("agency", "stops", "trips", "stop_times") if not self.has(name)]:
+        files = {PurePosixPath(name).name.lower(): name for name in sorted(names, key=len, reverse=True)}
+        self._names = {file.removesuffix(".txt"): name for file, name in files.items() if file.endswith(".txt")}
+        if missing := [name for name in ("agency", "stops", "trips", "stop_times") if name not in self._names]:
             raise BadInput(InputProblem(f"it is not a GTFS feed: it has no {'.txt, '.join(missing)}.txt.", str(path)))
 
-    def has(self, table: str) -> bool:
-        return f"{table}.txt" in self._names
-
-    def each(self, table: str, required: str, optional: str, take: Callable[..., object]) -> None:
+    def each(self, table: str, required: str, optional: str, take: _RowHandler) -> None:
         """`take` is given the named cells of every row, and raises `ValueError` for one that is wrong."""
-        if not self.has(table):
+        if (name := self._names.get(table)) is None:
             return
         place = f"{self.path}/{table}.txt"
         try:
             with nullcontext() if self.path.is_dir() else open_zip(self.path, self.path, LARGEST_FEED_BYTES) as archive:
-                name = self._names[f"{table}.txt"]
                 with closing(archive.open(name) if archive else (self.path / name).open("rb")) as file:
                     self._read(file, Path(place), required.split(), optional.split(), take)
         except (csv.Error, *DAMAGED) as error:
@@ -52,14 +50,7 @@ class Tables:
         if self._problems:
             raise BadInput(*self._problems)
 
-    def _read(
-        self,
-        file: IO[bytes],
-        place: Path,
-        required: Sequence[str],
-        optional: Sequence[str],
-        take: Callable[..., object],
-    ) -> None:
+    def _read(self, file: IO[bytes], place: Path, required: list[str], optional: list[str], take: _RowHandler) -> None:
         reader = csv.reader(_lines(file, place), skipinitialspace=True)
         header = [name.strip().lower() for name in next(filter(any, reader), required)]
         if missing := [name for name in required if name not in header]:

@@ -25,8 +25,7 @@ def as_trip_updates(timetable: Timetable, trains: Iterable[Train], now: Instant)
         start = re.match(r"[0-9]{2}:[0-9]{2}:[0-9]{2}", run.key.run)  # as the importer labels a trip by frequency
         own_id = run.key.train + f"/{run.key.run}" * (run.key.run != "1")
         trip = (listing and listing.trip) or own_id, f"{service_day:%Y%m%d}", start[0] if start else ""
-        is_first = trip not in updates  # a trip that comes twice has two runs, and one update
-        if is_first:
+        if trip not in updates:  # a trip that comes twice has two runs, and one update
             updates[trip] = _trip_update(message, trip, train)
         if not train.cancelled:
             _add_stops(timetable, updates[trip], train, listing.rows if listing else ())

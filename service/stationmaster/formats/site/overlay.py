@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from stationmaster.formats.site.site_file import site_document, validated
-from stationmaster.formats.site.splitting import listed, split_block
+from stationmaster.formats.site.splitting import SiteData, listed, split_block
 from stationmaster.formats.yaml_file import Document
 from stationmaster.model.errors import BadInput, InputProblem, quoted, suggest
 from stationmaster.model.infrastructure.contradictions import KeyPath
 from stationmaster.model.infrastructure.site import Site
 
-_Data = dict[str, Any]
 _FIXED = ("id", "timezone", "timetable")
 
 
@@ -28,12 +27,12 @@ def read_overlaid(site_path: Path, overlay_path: Path) -> Site:
 class _Merger:
     """It works on the files' plain data, so the result is validated as any site is."""
 
-    def __init__(self, site: _Data, overlay: Document) -> None:
+    def __init__(self, site: SiteData, overlay: Document) -> None:
         self._site, self._overlay = site, overlay
         self._sources: dict[KeyPath, KeyPath] = {(): ()}  # where in the overlay each part of the result comes from
         site["blocks"] = site.get("blocks", [])
 
-    def merged(self) -> _Data:
+    def merged(self) -> SiteData:
         changes = dict(self._overlay.data)
         for key in (key for key in _FIXED if key in changes):
             raise self._bad((key,), f"an overlay cannot change '{key}'. Leave it out.")
@@ -55,12 +54,12 @@ class _Merger:
     def _bad(self, path: KeyPath, message: str) -> BadInput:
         return BadInput(self._overlay.problem(path, message))
 
-    def _keys(self, value: object, path: KeyPath) -> _Data:
+    def _keys(self, value: object, path: KeyPath) -> SiteData:
         if not isinstance(value, dict | None):
             raise self._bad(path, f"{quoted(value)} will not do: write keys and values here.")
         return dict(value or {})
 
-    def _items(self, value: object, path: KeyPath) -> Iterator[tuple[KeyPath, _Data]]:
+    def _items(self, value: object, path: KeyPath) -> Iterator[tuple[KeyPath, SiteData]]:
         for index, item in enumerate(listed(value)):
             yield (*path, index), self._keys(_as_track(item) if path[-1] == "tracks" else item, (*path, index))
 
@@ -72,7 +71,7 @@ class _Merger:
             pass
         raise self._bad(path, f"{path[-1]}: {quoted(value)} will not do: write kilometres, from 0.05, with no unit.")
 
-    def _station(self, code: str, changes: _Data) -> None:
+    def _station(self, code: str, changes: SiteData) -> None:
         path, stations = ("stations", code), self._site["stations"]
         if "splits" in changes:
             self._split(code, changes.pop("splits"), changes.pop("at_km", None))
@@ -88,7 +87,7 @@ class _Merger:
         blocks = self._items(self._overlay.data.get("blocks"), ("blocks",))
         return [end for _, block in blocks for end in listed(block.get("between"))]
 
-    def _track(self, code: str, changes: _Data, source: KeyPath, needs_routes: bool) -> None:
+    def _track(self, code: str, changes: SiteData, source: KeyPath, needs_routes: bool) -> None:
         station = self._site["stations"][code]
         tracks = station["tracks"] = [_as_track(track) for track in station.get("tracks", ())]
         names, name, like = [track["id"] for track in tracks], changes.get("id"), changes.pop("like", None)
@@ -125,22 +124,21 @@ class _Merger:
         ways = product(enumerate(self._site["blocks"]), (1, -1))
         return next((index for (index, block), way in ways if block["between"][::way] == ends), None)
 
-    def _place_of_block(self, changes: _Data, source: KeyPath) -> int:
+    def _place_of_block(self, changes: SiteData, source: KeyPath) -> int:
         ends = changes.pop("between", None)
         if not isinstance(ends, list):
             raise self._bad(source, "'between' is missing or incomplete. Name the block's two stations, like [A, B].")
         if (index := self._find_block(ends)) is None:
             if "km" not in changes:
-                raise self._bad(
-                    source, f"no block joins {quoted(ends)}. Name two neighbours, or give a new one's 'km'."
-                )
+                remedy = "Name two neighbours, or give a new one's 'km'."
+                raise self._bad(source, f"no block joins {quoted(ends)}. {remedy}")
             index = len(self._site["blocks"])
             self._site["blocks"].append({"between": ends})
         if self._site["blocks"][index]["between"] != ends and (changes.get("gradients") or changes.get("restrictions")):
             raise self._bad(source, f"distances in this block count from {ends[1]}. Name it first, as the site does.")
         return index
 
-    def _block(self, index: int, changes: _Data, source: KeyPath) -> None:
+    def _block(self, index: int, changes: SiteData, source: KeyPath) -> None:
         block, changes = self._site["blocks"][index], dict(changes)
         self._sources["blocks", index] = source
         if "between" in changes:
@@ -160,7 +158,7 @@ def _as_track(value: Any) -> Any:
     return {"id": value} if isinstance(value, str) else value
 
 
-def _merge(into: _Data, changes: _Data) -> None:
+def _merge(into: SiteData, changes: SiteData) -> None:
     """Keys are merged and lists are replaced. An empty value restores the default."""
     for key, value in changes.items():
         if value is None:

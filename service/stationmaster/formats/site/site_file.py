@@ -49,10 +49,10 @@ def validated(data: dict[str, Any], problem: Callable[[KeyPath, str], InputProbl
         else:
             # A default that stands in for a faulty value must not be blamed for anything.
             doubtful = [path[:-1] if len(path) > 1 else () for path in set_aside]
-            found = (
-                (path, text) for path, text in contradictions(site) if not any(path[: len(p)] == p for p in doubtful)
-            )
-            if not (problems := problems + [problem(*each) for each in found]):
+            for path, text in contradictions(site):
+                if not any(path[: len(prefix)] == prefix for prefix in doubtful):
+                    problems.append(problem(path, text))
+            if not problems:
                 return site
             break
     raise BadInput(*sorted(problems, key=lambda each: each.line or 0))

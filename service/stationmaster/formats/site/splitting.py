@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-_Data = dict[str, Any]
+SiteData = dict[str, Any]
 
 
 def listed(value: object) -> list[Any]:
@@ -11,7 +11,7 @@ def listed(value: object) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list) else [value]
 
 
-def split_block(site: _Data, index: int, code: str, km: float) -> None:
+def split_block(site: SiteData, index: int, code: str, km: float) -> None:
     """`km` counts from the block's first station. What named the far end, at either end, now names the new station."""
     block = site["blocks"][index]
     (first, second), whole = block["between"], float(block["km"])
@@ -23,10 +23,10 @@ def split_block(site: _Data, index: int, code: str, km: float) -> None:
     site["maintenance"] = [part for each in works for part in _maintenance(each, {first, second}, code)]
 
 
-def _part(block: _Data, ends: list[str], start: float, end: float) -> _Data:
+def _part(block: SiteData, ends: list[str], start: float, end: float) -> SiteData:
     whole = float(block["km"])
     sections = max(1, round(float(block.get("sections", 1)) * (end - start) / whole))
-    part: _Data = block | {"between": ends, "km": end - start, "sections": sections}
+    part: SiteData = block | {"between": ends, "km": end - start, "sections": sections}
     if sections == 1:
         part.pop("aspects", None)
     for key in ("gradients", "restrictions"):
@@ -38,7 +38,7 @@ def _part(block: _Data, ends: list[str], start: float, end: float) -> _Data:
     return part
 
 
-def _rename_neighbour(station: _Data, old: str, new: str) -> None:
+def _rename_neighbour(station: SiteData, old: str, new: str) -> None:
     for route in listed(station.get("routes")):
         route.update({side: new for side in ("from", "to") if route.get(side) == old})
     for part in (*listed(station.get("tracks")), station.get("bypass")):
@@ -47,7 +47,7 @@ def _rename_neighbour(station: _Data, old: str, new: str) -> None:
                 part[key] = [new if name == old else name for name in listed(part[key])]
 
 
-def _maintenance(works: _Data, ends: set[str], code: str) -> Iterator[_Data]:
+def _maintenance(works: SiteData, ends: set[str], code: str) -> Iterator[SiteData]:
     if set(works.get("block", ())) == ends:
         origin, goal = works["block"]
         yield works | {"block": [origin, code]}

@@ -1,7 +1,7 @@
 """Reads a timetable: rows to runs, with every fault named by its line."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
 from pathlib import Path
 
@@ -53,25 +53,24 @@ def _continues(run: Sequence[Line], more: Sequence[Line]) -> bool:
 
 
 def _repeats(lines: Sequence[Line], groups: Sequence[Sequence[Line]]) -> Iterator[_Fault]:
-    alike: dict[object, list[Line]] = defaultdict(list)
-    for line in lines:
-        same = alike[line.train, line.run, line.trip, line.row.station, line.row.arrival, line.row.departure]
-        if earlier := next((other for other in same if other.calendar.meets(line.calendar)), None):
-            yield (
-                line.number,
-                f"train {line.train} has this row twice, on lines {earlier.number} and {line.number}. Delete one.",
-            )
-        same.append(line)
-    labelled: dict[object, list[Line]] = defaultdict(list)
-    for first, *_ in (group for group in groups if group[0].run):
-        same = labelled[first.train, first.run]
-        if earlier := next((other for other in same if other.calendar.meets(first.calendar)), None):
-            yield (
-                first.number,
-                f"run {first.run} of train {first.train} has rows apart, on lines {earlier.number} and {first.number}. "
-                "Put a run's rows together in running order, or give this one another 'run'.",
-            )
-        same.append(first)
+    """Find the rows that are given twice, and the runs whose label is used twice."""
+    calls = (((e.train, e.run, e.trip, e.row.station, e.row.arrival, e.row.departure), e) for e in lines)
+    for earlier, line in _on_the_same_day(calls):
+        where = f"on lines {earlier.number} and {line.number}"
+        yield line.number, f"train {line.train} has this row twice, {where}. Delete one."
+    for earlier, line in _on_the_same_day(((first.train, first.run), first) for first, *_ in groups if first.run):
+        where = f"on lines {earlier.number} and {line.number}"
+        remedy = "Put a run's rows together in running order, or give this one another 'run'."
+        yield line.number, f"run {line.run} of train {line.train} has rows apart, {where}. {remedy}"
+
+
+def _on_the_same_day(keyed: Iterable[tuple[object, Line]]) -> Iterator[tuple[Line, Line]]:
+    """Pair each row with the first earlier row that has the same key and a running day in common."""
+    seen: dict[object, list[Line]] = defaultdict(list)
+    for key, line in keyed:
+        if earlier := next((other for other in seen[key] if other.calendar.meets(line.calendar)), None):
+            yield earlier, line
+        seen[key].append(line)
 
 
 def _scattered(groups: Sequence[Sequence[Line]]) -> Iterator[_Fault]:
@@ -84,12 +83,9 @@ def _scattered(groups: Sequence[Sequence[Line]]) -> Iterator[_Fault]:
             a, b = groups[first], groups[second]
             is_apart = second - first != same.index(second) - same.index(first)
             if is_apart and (_continues(a, b) or _continues(b, a)):
-                yield (
-                    b[0].number,
-                    f"train {b[0].train} has rows apart, on lines {a[-1].number} and {b[0].number}: is the file "
-                    "sorted by station or by time? Put each train's rows together in running order, "
-                    "or tell runs apart with 'run'.",
-                )
+                fault = f"train {b[0].train} has rows apart, on lines {a[-1].number} and {b[0].number}"
+                remedy = "Put each train's rows together in running order, or tell runs apart with 'run'."
+                yield b[0].number, f"{fault}: is the file sorted by station or by time? {remedy}"
                 break
 
 
@@ -97,9 +93,8 @@ def _weekly_train(group: Sequence[Line], site: Site) -> WeeklyTrain:
     first, last = group[0], group[-1]
     for before, line in pairwise(group):
         if before.row.role == "end" or line.row.role == "start":
-            raise ValueError(
-                f"it starts or ends in the middle of its run, on line {line.number}. Give each run its own 'run'."
-            )
+            remedy = "Give each run its own 'run'."
+            raise ValueError(f"it starts or ends in the middle of its run, on line {line.number}. {remedy}")
     for line in group:
         for column, value, wanted in (
             ("class", line.train_class, first.train_class),

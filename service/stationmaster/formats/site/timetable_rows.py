@@ -58,24 +58,21 @@ class Line(NamedTuple):
     forms: str | None
 
 
-class Lines(NamedTuple):
-    table: Table  # with what is wrong
-    lines: list[Line]  # of the trains that have no row at fault
+def read_lines(path: Path, how: TimetableFormat, site: Site | None) -> tuple[Table, list[Line]]:
+    """Return the table, which holds the problems found, and the rows of the trains that have no faulty row.
 
-
-def read_lines(path: Path, how: TimetableFormat, site: Site | None) -> Lines:
-    """With no `site`, names stay as they are written, and a row with no station is at ''."""
+    With no `site`, names stay as they are written, and a row with no station gets the station ''.
+    """
     for heading, name in how.columns.items():
         if name not in (*COLUMNS, IGNORE):
-            raise BadInput(
-                f"timetable_format: {quoted(heading)} cannot be '{name}'. {suggest(name, (IGNORE, *COLUMNS))}"
-            )
+            remedy = suggest(name, (IGNORE, *COLUMNS))
+            raise BadInput(f"timetable_format: {quoted(heading)} cannot be '{name}'. {remedy}")
     required = ("train",) if how.default_class else ("train", "class")
     table = Table(path, Columns(COLUMNS, required, _ALIASES, how.columns), how.sheet, how.encoding)
     reader = _Reader(records := list(table), table, how, site)
     lines = [reader.line(record) for record in records]
     spoilt = {record.cells.get("train") for record, line in zip(records, lines, strict=True) if line is None}
-    return Lines(table, [line for line in lines if line and line.train not in spoilt])
+    return table, [line for line in lines if line and line.train not in spoilt]
 
 
 class _Reader:
@@ -102,20 +99,17 @@ class _Reader:
 
         arrival, departure = read("arrival", self._clock.read), read("departure", self._clock.read)
         if not (arrival or departure or faults):
-            faults.append(
-                f"train {record.cells.get('train', '')} has no time. Give its arrival, its departure or both."
-            )
+            written = record.cells.get("train", "")
+            faults.append(f"train {written} has no time. Give its arrival, its departure or both.")
         train, train_class = read("train", cells.parse_train), read("class", self._classes.find) or self._default_class
-        for column in (name for name, value in (("train", train), ("class", train_class)) if not value):
-            faults += [f"'{column}' is empty. Fill it in on every row."] * (
-                not any(f.startswith(column) for f in faults)
-            )
+        for column, value in (("train", train), ("class", train_class)):
+            if not value and not any(fault.startswith(column) for fault in faults):
+                faults.append(f"'{column}' is empty. Fill it in on every row.")
         role = read("role", cells.parse_role) or default_role(bool(arrival), bool(departure), arrival == departure)
         code = read("station", self._stations.find) or (site.home if site else "")
         booked = read("platform", self._tracks.get(code, _Spellings(())).find_track)
-        came_from, going_to = (
-            None if (end := read(side, self._stations.find)) == SHED else end for side in ("from", "to")
-        )
+        ends = read("from", self._stations.find), read("to", self._stations.find)
+        came_from, going_to = (None if end == SHED else end for end in ends)
         calendar = Calendar(
             read("days", self._days) or EVERY_DAY,
             read("valid_from", cells.parse_written_date) or date.min,
@@ -130,9 +124,8 @@ class _Reader:
             came_from, going_to, read("length", cells.parse_length) or 0, read("forms", cells.parse_reference),
         )  # fmt: skip
         if line.forms and (role != "end" or going_to) and not faults:
-            faults.append(
-                f"train {train} cannot form {line.forms}: it does not end here. Put 'forms' on an ending row."
-            )
+            remedy = "Put 'forms' on an ending row."
+            faults.append(f"train {train} cannot form {line.forms}: it does not end here. {remedy}")
         if calendar.last < calendar.first:
             faults.append("'valid_until' is before 'valid_from'. Correct one.")
         faults += row_faults(site, train_class, [code, came_from, going_to], booked) if site else ()

@@ -62,11 +62,8 @@ def parse_written_date(text: str) -> date:
         named = [word for word in words if word[:3].lower() in _MONTHS]
         if named:
             day, year = (word for word in words if word is not named[0])
-            words = [
-                year.rjust(4, "0").replace("00", "20", len(year) == 2),
-                str(_MONTHS.index(named[0][:3].lower()) + 1),
-                day,
-            ]
+            month = _MONTHS.index(named[0][:3].lower()) + 1
+            words = [year.rjust(4, "0").replace("00", "20", len(year) == 2), str(month), day]
         elif len(words[2]) == 4 and words[0].isdigit() and words[1].isdigit():
             first, second = int(words[0]), int(words[1])
             if "." not in text and first != second and max(first, second) <= 12:

@@ -4,17 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 from stationmaster.model.errors import near_miss, quoted
 
 IGNORE = "ignore"
-
-
-class Found(NamedTuple):
-    places: dict[str, int]
-    faults: list[str]
-    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -28,43 +21,38 @@ class Columns:
 
     @cached_property
     def _meanings(self) -> dict[str, tuple[int, str]]:
-        """Each heading's rank and name."""
-        others = (
-            (alias, (rank, name))
-            for name, listed in self.aliases.items()
-            for rank, alias in enumerate(listed.split(","), 1)
-        )
-        own = ((heading, (-1, name)) for heading, name in self.renamed.items())
-        return {_bare(text): meaning for text, meaning in (*others, *((name, (0, name)) for name in self.names), *own)}
+        """For each known heading, its rank and the column that it means. The lowest rank is preferred."""
+        meanings: dict[str, tuple[int, str]] = {}
+        for name, listed in self.aliases.items():
+            meanings |= {_normalised(alias): (rank, name) for rank, alias in enumerate(listed.split(","), 1)}
+        meanings |= {_normalised(name): (0, name) for name in self.names}
+        return meanings | {_normalised(heading): (-1, name) for heading, name in self.renamed.items()}
 
-    def known_in(self, cells: Sequence[str]) -> int:
-        return len({meaning[1] for cell in cells if (meaning := self._meanings.get(_bare(cell)))})
+    def count_known(self, cells: Sequence[str]) -> int:
+        return len({meaning[1] for cell in cells if (meaning := self._meanings.get(_normalised(cell)))})
 
-    def find(self, header: Sequence[str]) -> Found:
-        found, ranks = Found({}, [], []), dict[str, int]()
-        meanings = [
-            (*meaning, place) for place, cell in enumerate(header) if (meaning := self._meanings.get(_bare(cell)))
-        ]
-        for rank, name, place in sorted(each for each in meanings if each[1] != IGNORE):
-            if name not in found.places:
-                found.places[name], ranks[name] = place, rank
+    def find(self, header: Sequence[str]) -> tuple[dict[str, int], list[str], list[str]]:
+        """Return each column's index in the header, the header's faults, and notes on the choices made."""
+        indexes, ranks, faults, notes = dict[str, int](), dict[str, int](), [], []
+        meanings = [self._meanings.get(_normalised(cell)) for cell in header]
+        for rank, name, index in sorted((*each, i) for i, each in enumerate(meanings) if each and each[1] != IGNORE):
+            if name not in indexes:
+                indexes[name], ranks[name] = index, rank
             elif rank == ranks[name]:
-                found.faults.append(f"the column '{name}' is there twice. Keep one.")
+                faults.append(f"the column '{name}' is there twice. Keep one.")
             elif ranks[name] >= 0:
-                found.notes.append(
-                    f"'{name}' is read from {quoted(header[found.places[name]])}, not {quoted(header[place])}."
-                )
-        for place, cell in enumerate(header):
-            missing = (name for name in self.names if name not in found.places)
-            if _bare(cell) not in self._meanings and (meant := near_miss(re.sub(r"[\s-]+", "_", cell), missing)):
-                found.places[meant] = place  # so that its cells are checked too
-                found.faults.append(f"{quoted(cell)} is not a column. Did you mean '{meant}'?")
+                notes.append(f"'{name}' is read from {quoted(header[indexes[name]])}, not {quoted(header[index])}.")
+        for index, cell in enumerate(header):
+            missing = (name for name in self.names if name not in indexes)
+            if not meanings[index] and (meant := near_miss(re.sub(r"[\s-]+", "_", cell), missing)):
+                indexes[meant] = index  # so that its cells are checked too
+                faults.append(f"{quoted(cell)} is not a column. Did you mean '{meant}'?")
         example = ",".join(name for name in self.names if name in (*self.required, "arrival", "departure"))
-        for name in (name for name in self.required if name not in found.places):
-            found.faults.append(f"there is no '{name}' column. Begin with a header such as: {example}")
-        return found
+        for name in (name for name in self.required if name not in indexes):
+            faults.append(f"there is no '{name}' column. Begin with a header such as: {example}")
+        return indexes, faults, notes
 
 
-def _bare(heading: str) -> str:
+def _normalised(heading: str) -> str:
     """Without its case, spaces and punctuation, or a hint like (hh:mm)."""
     return re.sub(r"""\((?:hh?[:.]?mm|hrs|m|km|24 ?h)\.?\)|[\s_.:/*"'()\ufeff-]""", "", heading.casefold())

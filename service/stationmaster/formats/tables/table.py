@@ -3,13 +3,13 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from stationmaster.formats.tables.headers import Columns
-from stationmaster.formats.tables.workbook import read_sheets
+from stationmaster.formats.tables.workbook import Rows, read_sheets
 from stationmaster.formats.text import WORKBOOK_MARKS, assume, read_bytes, text_of
 from stationmaster.model.errors import BadInput, InputProblem, quoted, suggest
 
@@ -78,9 +78,7 @@ class Table:
         if self.problems:
             raise BadInput(*sorted(self.problems, key=lambda problem: problem.line or 0))
 
-    def _of_workbook(
-        self, sheets: Mapping[str, Sequence[tuple[int, list[str]]]], columns: Columns, name: str | None
-    ) -> _Rows:
+    def _of_workbook(self, sheets: Mapping[str, Rows], columns: Columns, name: str | None) -> _Rows:
         if name is not None and name not in sheets:
             raise BadInput(InputProblem(f"it has no sheet {quoted(name)}. {suggest(name, sheets)}", str(self._path)))
         headers = {
@@ -112,9 +110,8 @@ class Table:
                     yield line, cells
                 line = 1 - above + reader.line_num
         except csv.Error as error:
-            raise BadInput(
-                InputProblem(f"not CSV: {error}. Check the quotes in this row.", str(self._path), line)
-            ) from None
+            why = f"not CSV: {error}. Check the quotes in this row."
+            raise BadInput(InputProblem(why, str(self._path), line)) from None
 
 
 def _trimmed(cell: str) -> str:

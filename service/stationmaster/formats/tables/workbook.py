@@ -35,11 +35,8 @@ def _xlsx(data: bytes, path: Path) -> Iterator[tuple[str, Rows]]:
     import openpyxl
 
     with open_zip(io.BytesIO(data), path, LARGEST_FILE_BYTES) as archive:
-        if any(
-            b"<!DOCTYPE" in archive.read(name).replace(b"\0", b"")
-            for name in archive.namelist()
-            if name.endswith((".xml", ".rels"))
-        ):
+        xml_files = (name for name in archive.namelist() if name.endswith((".xml", ".rels")))
+        if any(b"<!DOCTYPE" in archive.read(name).replace(b"\0", b"") for name in xml_files):
             raise BadInput(InputProblem("it declares XML entities, which no workbook needs. Save it again.", str(path)))
     values, formulas = (openpyxl.load_workbook(io.BytesIO(data), True, data_only=flag) for flag in (True, False))
     for sheet in (sheet for sheet in values.worksheets if sheet.sheet_state == "visible"):
@@ -68,9 +65,8 @@ def _xls(data: bytes) -> Iterator[tuple[str, Rows]]:
         value = xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
         if cell.ctype == xlrd.XL_CELL_DATE:
             value = timedelta(value) if value < 30 else xlrd.xldate_as_datetime(value, book.datemode)
-        return _text(
-            value, "" if value == "" else book.format_map[book.xf_list[cell.xf_index].format_key].format_str or ""
-        )
+        number_format = "" if value == "" else book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+        return _text(value, number_format or "")
 
     for sheet in (sheet for sheet in book.sheets() if not sheet.visibility):
         yield sheet.name, _filled([*map(text, row)] for row in sheet.get_rows())
@@ -92,9 +88,8 @@ def _text(value: object, number_format: str) -> str:
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, int | float) and not isinstance(value, bool):
         # A format like 00000 or 0.00 is all that keeps the zeros of train 08551, or of the time 7.50.
-        if (shape := re.fullmatch(r"(0+)(?:\.(0+))?", number_format)) and round(
-            value, places := len(shape[2] or "")
-        ) == value:
+        shape = re.fullmatch(r"(0+)(?:\.(0+))?", number_format)
+        if shape and round(value, places := len(shape[2] or "")) == value:
             return f"{value:0{len(number_format)}.{places}f}"
         return f"{value:.15g}"
     return "" if value is None else str(value)

@@ -53,10 +53,8 @@ def imported(path: Path, relative: str, ends: Sequence[str], first: date | None,
     timetable = as_csv([columns, *([row[column] for column in columns] for row in rows)])
     places = {code: _place(schedule, code, rows) for code in stations}
     name = " to ".join(places[code].name or code for code in dict.fromkeys((stations[0], stations[-1])))
-    speeds = {
-        kind: _speed(schedule, blocks, [t for t in trips if t.kind == kind])
-        for kind in dict.fromkeys(r["class"] for r in rows)
-    }
+    classes = dict.fromkeys(row["class"] for row in rows)
+    speeds = {kind: _speed(schedule, blocks, [trip for trip in trips if trip.kind == kind]) for kind in classes}
     ending = f"# feeds:  # for real time\n#   - {{format: gtfs-rt, schedule: {as_yaml(relative)}, url: 'https://...'}}"
     sketch = Sketch(path.name, name[:200], schedule.zone.key, TIMETABLE, places, speeds, blocks, ending=ending)
     with TemporaryDirectory() as folder:
@@ -69,9 +67,8 @@ def _station(schedule: Schedule, name: str) -> str:
     """By its id, code or name, or those of one of its platforms."""
     if name in schedule.stops:
         return schedule.station_of(name)
-    known = [
-        (word, schedule.station_of(s.id)) for s in schedule.stops.values() for word in (s.id, s.code, s.name) if word
-    ]
+    stops = schedule.stops.values()
+    known = [(word, schedule.station_of(stop.id)) for stop in stops for word in (stop.id, stop.code, stop.name) if word]
     found = list(dict.fromkeys(code for word, code in known if word.casefold() == name.casefold()))
     if len(found) == 1:
         return found[0]
@@ -80,31 +77,24 @@ def _station(schedule: Schedule, name: str) -> str:
         like = [dict(known)[meant]]
     choices = " or ".join(f"{quoted(code)} ({schedule.stops[code].name})" for code in like[:_MOST_NAMED])
     opening = f"The feed has {len(found)} stations called" if found else "The feed has no station"
-    raise BadInput(
-        f"{opening} {quoted(name)}. " + (f"Did you mean {choices}?" if like else "Give a stop_id from stops.txt.")
-    )
+    remedy = f"Did you mean {choices}?" if like else "Give a stop_id from stops.txt."
+    raise BadInput(f"{opening} {quoted(name)}. {remedy}")
 
 
 def _trips(schedule: Schedule, stations: Sequence[str], notes: list[str]) -> list[Trip]:
     trips = list(schedule.trips_at({stop for stop in schedule.stops if schedule.station_of(stop) in stations}).values())
     on_rails = [trip for trip in trips if trip.kind != NOT_ON_RAILS]
     if others := len(trips) - len(on_rails):
-        notes.append(
-            f"{others} trips by road or water are left out."
-            if on_rails
-            else "No trip here is by rail, so all are taken."
-        )
+        left_out = f"{others} trips by road or water are left out."
+        notes.append(left_out if on_rails else "No trip here is by rail, so all are taken.")
     return on_rails or trips
 
 
 def _place(schedule: Schedule, code: str, rows: Sequence[Row]) -> Place:
     booked = {row["platform"] for row in rows if row["station"] == code} - {""}
-    tracks = {
-        s.platform: s.id
-        for s in reversed(schedule.stops.values())
-        if s.platform in booked and schedule.station_of(s.id) == code
-    }
-    return Place(schedule.stops[code].name if code in schedule.stops else "", dict(tracks))
+    stops = (stop for stop in reversed(schedule.stops.values()) if schedule.station_of(stop.id) == code)
+    tracks: dict[str, str | None] = {stop.platform: stop.id for stop in stops if stop.platform in booked}
+    return Place(schedule.stops[code].name if code in schedule.stops else "", tracks)
 
 
 def _speed(schedule: Schedule, blocks: Blocks, trips: Sequence[Trip]) -> int:
@@ -114,11 +104,7 @@ def _speed(schedule: Schedule, blocks: Blocks, trips: Sequence[Trip]) -> int:
         marks[far] = marks.setdefault(near, 0) + km
     for a, b in (pair for trip in trips for pair in pairwise(trip.times)):
         near, far = schedule.station_of(a.stop), schedule.station_of(b.stop)
-        if (
-            near in marks
-            and far in marks
-            and not {(near, far), (far, near)} & blocks.keys()
-            and b.arrival > a.departure
-        ):
+        are_neighbours = (near, far) in blocks or (far, near) in blocks
+        if near in marks and far in marks and not are_neighbours and b.arrival > a.departure:
             fastest = max(fastest, abs(marks[far] - marks[near]) * HOUR / (b.arrival - a.departure))
     return min(_HIGHEST_SPEED, max(_USUAL_SPEED, 10 * ceil(fastest / 10 + 0.5)))

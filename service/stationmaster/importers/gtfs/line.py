@@ -43,9 +43,8 @@ def _lengths(schedule: Schedule, way: Sequence[StopTime]) -> list[float]:
     straight = [_straight(schedule, a.stop, b.stop) for a, b in pairwise(way)]
     paced = [_USUAL_PACE * max(b.arrival - a.departure, a.arrival - b.departure) / HOUR for a, b in pairwise(way)]
     # A position that would need three times the usual pace is taken to be wrong.
-    found = [
-        max(_SHORTEST_KM, km if km and km < 3 * pace + 5 else pace) for km, pace in zip(straight, paced, strict=True)
-    ]
+    believed = (km if km and km < 3 * pace + 5 else pace for km, pace in zip(straight, paced, strict=True))
+    found = [max(_SHORTEST_KM, km) for km in believed]
     marks = [each.distance for each in way if each.distance is not None]
     if len(marks) == len(way) and (whole := abs(marks[-1] - marks[0])):
         unit = min(_KM_A_UNIT, key=lambda unit: abs(log(whole * unit / sum(found))))
@@ -61,10 +60,8 @@ def _with_station(schedule: Schedule, blocks: Blocks, code: str) -> Blocks:
     if detour(split := min(blocks, key=detour)) > _MOST_DETOUR:
         return blocks
     near, far = _straight(schedule, split[0], code), _straight(schedule, code, split[1])
-    parts = {
-        (split[0], code): blocks[split] * near / (near + far),
-        (code, split[1]): blocks[split] * far / (near + far),
-    }
+    (first, last), whole = split, blocks[split]
+    parts = {(first, code): whole * near / (near + far), (code, last): whole * far / (near + far)}
     return {pair: km for ends in blocks for pair, km in (parts if ends == split else {ends: blocks[ends]}).items()}
 
 

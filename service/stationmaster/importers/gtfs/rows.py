@@ -51,16 +51,9 @@ class Rows:
         return [dict(row) | self._calendar(dates[rows]) for rows in in_order for row in rows]
 
     def _runs(self, trip: Trip) -> Iterator[_Run]:
-        calendar, reach = (
-            self._schedule.calendars[trip.service],
-            (max([0, *trip.starts]) + trip.times[-1].departure) // DAY + 1,
-        )
-        days = [
-            day
-            for offset in range(-reach, len(self._dates) + 2)
-            if (day := self._dates[0] + timedelta(offset)) in calendar
-        ]
-        origins = {day: self._schedule.origin(day) for day in days}
+        longest_days = (max([0, *trip.starts]) + trip.times[-1].departure) // DAY + 1
+        days = (self._dates[0] + timedelta(offset) for offset in range(-longest_days, len(self._dates) + 2))
+        origins = {day: self._schedule.origin(day) for day in days if day in self._schedule.calendars[trip.service]}
         for each in [trip.starting_at(start) for start in dict.fromkeys(trip.starts)] or [trip]:
             start, stretches = written_time(each.times[0].departure) * bool(trip.starts), self._stretches(each)
             for number, calls in enumerate(stretches, 1):
@@ -91,12 +84,8 @@ class Rows:
         for first, second in (pair for places in blocks.values() for pair in pairwise(places)):
             came, goes, station_of = runs[first], runs[second], self._schedule.station_of
             is_in_time = 0 < goes.first_time - came.origin - came.calls[-1].arrival <= LONGEST_TURNAROUND
-            if (
-                came.ends
-                and goes.starts
-                and is_in_time
-                and station_of(came.calls[-1].stop) == station_of(goes.calls[0].stop)
-            ):
+            is_same_station = station_of(came.calls[-1].stop) == station_of(goes.calls[0].stop)
+            if came.ends and goes.starts and is_in_time and is_same_station:
                 found[first] = goes.trip.number
         return found
 
@@ -108,10 +97,9 @@ class Rows:
         offset = wall.isoformat()[19:] * (instant_of(wall.replace(tzinfo=None, fold=0), zone) != run.first_time)
         for call in run.calls:
             starts, ends = call is trip.times[0], call is trip.times[-1]
-            times = [
-                written_time(run.origin + seconds - midnight).removesuffix(":00") + offset
-                for seconds in (call.arrival, call.departure)
-            ]
+            seconds = (run.origin + each - midnight for each in (call.arrival, call.departure))
+            arrival, departure = (written_time(each).removesuffix(":00") + offset for each in seconds)
+            role_on_the_way = "pass" if call.is_passing and arrival == departure else "through"
             stop = self._schedule.stops.get(call.stop)
             yield {
                 "train": trip.number,
@@ -120,15 +108,9 @@ class Rows:
                 "run": run.label,
                 "origin_days": str(max(0, (day - run.service_day).days)),
                 "station": self._schedule.station_of(call.stop),
-                "role": "start"
-                if starts
-                else "end"
-                if ends
-                else "pass"
-                if call.is_passing and times[0] == times[1]
-                else "through",
-                "arrival": "" if starts else times[0],
-                "departure": "" if ends else times[1],
+                "role": "start" if starts else "end" if ends else role_on_the_way,
+                "arrival": "" if starts else arrival,
+                "departure": "" if ends else departure,
                 "platform": stop.platform if stop else "",
                 "forms": forms * ends,
                 "trip_id": trip.id,
