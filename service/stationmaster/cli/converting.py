@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stationmaster.cli.terminal import counted, parsed, printable
 from stationmaster.feeds.journeys import BadMessage
-from stationmaster.feeds.translation import News, Outcome
+from stationmaster.feeds.translation import FeedEvent, Outcome
 from stationmaster.feeds.translators import translator
 from stationmaster.formats.site.loading import load
 from stationmaster.formats.text import read_bytes
@@ -22,7 +22,7 @@ _NEED_NO_SETTINGS = ("siri-et", "digitraffic", "trust")
 
 def convert(site_file: Path, captures: Sequence[Path], name: str | None, at: str | None) -> None:
     timetable = load(site_file)
-    site, news, outcomes, problems = timetable.site, list[News](), Counter[Outcome](), dict[str, None]()
+    site, news, outcomes, problems = timetable.site, list[FeedEvent](), Counter[Outcome](), dict[str, None]()
     reader = translator(_feed(site, name), timetable, site_file)
     now = None if at is None else instant_of(parsed("--at", at, parse_moment), site.zone)
     for path in captures:

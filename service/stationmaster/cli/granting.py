@@ -9,14 +9,14 @@ from pathlib import Path
 from argon2 import PasswordHasher
 
 from stationmaster.cli.terminal import fail, parsed, print_table, printable, refuse_if_unwritable
-from stationmaster.formats.access_file import Access, Role, Token, User, digest, read_access, write_access
+from stationmaster.formats.access_file import AccessList, AccessRole, Token, User, digest, read_access, write_access
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.fields import parse_id
 
 _SHORTEST_PASSWORD = 10
 
 
-def add_user(file: Path, name: str, role: Role | None) -> None:
+def add_user(file: Path, name: str, role: AccessRole | None) -> None:
     access, name = _opened(file), parsed("NAME", name, parse_id)
     role = _role_for(name, role, access.users, access.tokens)
     if role == "feed":
@@ -31,7 +31,7 @@ def add_user(file: Path, name: str, role: Role | None) -> None:
     print(printable(f"{name} may sign in as a {role}."))
 
 
-def add_token(file: Path, name: str, role: Role | None) -> None:
+def add_token(file: Path, name: str, role: AccessRole | None) -> None:
     access, name, token = _opened(file), parsed("NAME", name, parse_id), f"sm_{secrets.token_urlsafe(32)}"
     role = _role_for(name, role, access.tokens, access.users)
     _write(file, access.changed(tokens=access.tokens | {name: Token(role=role, sha256=digest(token))}))
@@ -53,18 +53,20 @@ def show(file: Path) -> None:
     print_table(["Name", "Kind", "Role"], rows + [[name, "token", each.role] for name, each in access.tokens.items()])
 
 
-def _opened(file: Path) -> Access:
+def _opened(file: Path) -> AccessList:
     refuse_if_unwritable("--file", file, ())
-    return read_access(file) if file.exists() and file.stat().st_size else Access()
+    return read_access(file) if file.exists() and file.stat().st_size else AccessList()
 
 
-def _role_for(name: str, given: Role | None, its_kind: Mapping[str, User | Token], other_kind: Container[str]) -> Role:
+def _role_for(
+    name: str, given: AccessRole | None, its_kind: Mapping[str, User | Token], other_kind: Container[str]
+) -> AccessRole:
     if name in other_kind:  # or the journal would leave a doubt
         raise BadInput(f"A user and a token cannot both be {quoted(name)}. Choose another name, or remove that one.")
     return given or (its_kind[name].role if name in its_kind else "viewer")
 
 
-def _write(file: Path, access: Access) -> None:
+def _write(file: Path, access: AccessList) -> None:
     try:
         write_access(file, access)
     except OSError as error:

@@ -1,1 +1,5 @@
-"""Real-time feeds. An adapter reads a format as journeys, and `translation` makes events of those."""
+"""Turns the messages of real-time feeds into events.
+
+An adapter reads a message as `journeys`, `matching` finds each journey's run, and `translation` makes the events.
+Start at `translators`, which puts these parts together for one feed.
+"""

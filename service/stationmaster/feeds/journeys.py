@@ -1,4 +1,4 @@
-"""What every adapter gives: a feed's word on one train, as far as it concerns the site."""
+"""Journeys, which every adapter returns: what a feed says about one train, as far as it concerns the site."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,16 +9,18 @@ from pydantic import ValidationError
 
 from stationmaster.model.times import Instant
 
-State = Literal["running", "cancelled", "reinstated"]
-_Entry = TypeVar("_Entry")
+FeedState = Literal["running", "cancelled", "reinstated"]
+_RawEntry = TypeVar("_RawEntry")
 _EARLIEST, _LATEST = 4 * 10**7, 7 * 10**9  # 1971 and 2191
 
 
 class BadMessage(Exception):
-    """Nothing in it can be read. Its text says why."""
+    """A message in which nothing can be read. The exception's text says why."""
 
 
-class Timing(NamedTuple):
+class FeedTiming(NamedTuple):
+    """What a feed says about one arrival or one departure."""
+
     aimed: Instant | None = None
     expected: Instant | None = None
     actual: Instant | None = None
@@ -30,27 +32,31 @@ class Timing(NamedTuple):
         return self.actual or self.expected or self.aimed
 
 
-class Call(NamedTuple):
+class FeedCall(NamedTuple):
+    """What a feed says about a train at one station of the site."""
+
     station: str  # the site's code
-    arrival: Timing | None  # none where the train starts
-    departure: Timing | None  # none where it ends
+    arrival: FeedTiming | None  # none where the train starts
+    departure: FeedTiming | None  # none where it ends
     is_stop: bool = True
     is_behind: bool = False  # the train is known to be further on
 
     @property
-    def timings(self) -> list[Timing]:
+    def timings(self) -> list[FeedTiming]:
         return [each for each in (self.arrival, self.departure) if each]
 
 
 @dataclass(frozen=True)
 class Journey:
-    names: Sequence[str]  # by which the timetable may know it; an added train gets the first
+    """What one entry of a message says about one train."""
+
+    names: Sequence[str]  # the train's possible ids in the timetable; an added train gets the first
     stamp: Instant  # when the feed said this
-    calls: Sequence[Call]
-    state: State | None = None
-    is_whole: bool = True  # its calls tell enough to add it
+    calls: Sequence[FeedCall]
+    state: FeedState | None = None
+    is_whole: bool = True  # the calls say enough to add the train to the site
     is_extra: bool = False
-    kinds: Sequence[str] = ()  # of train
+    kinds: Sequence[str] = ()  # the feed's words for the train's class
     title: str = ""
     origin_date: date | None = None
     onwards_from: Instant | None = None  # with no calls, `state` is about the run that is next on the site
@@ -63,25 +69,29 @@ class Journey:
             raise ValueError("it does not name its train")
 
 
-class Broken(NamedTuple):
+class BrokenEntry(NamedTuple):
+    """An entry of a message that cannot be read."""
+
     why: str
 
 
-Entry = Journey | Broken | None  # none if it does not concern the site
+FeedEntry = Journey | BrokenEntry | None  # none if it does not concern the site
 
 
 class Adapter(Protocol):
-    def entries(self, message: bytes, now: Instant | None) -> Iterable[Entry]:
-        """Raises `BadMessage`. `now` is none for a captured message."""
+    """Reads the messages of one feed format."""
+
+    def entries(self, message: bytes, now: Instant | None) -> Iterable[FeedEntry]:
+        """Read a message, or raise `BadMessage`. `now` is `None` for a message that was captured earlier."""
 
 
-def one_by_one(entries: Iterable[_Entry], read: Callable[[_Entry], Journey | None]) -> Iterator[Entry]:
-    """So that one that is broken does not spoil the rest."""
+def one_by_one(entries: Iterable[_RawEntry], read: Callable[[_RawEntry], Journey | None]) -> Iterator[FeedEntry]:
+    """Read each entry separately, so that a broken entry does not stop the others."""
     for entry in entries:
         try:
             yield read(entry)
         except ValidationError as error:
             first = error.errors()[0]
-            yield Broken(f"{'.'.join(map(str, first['loc'])) or 'an entry'}: {first['msg']}")
+            yield BrokenEntry(f"{'.'.join(map(str, first['loc'])) or 'an entry'}: {first['msg']}")
         except (ValueError, OverflowError) as error:
-            yield Broken(str(error))
+            yield BrokenEntry(str(error))

@@ -1,4 +1,4 @@
-"""What a feed has said lately."""
+"""A mapping of limited size, for what a feed has said recently."""
 
 from collections import OrderedDict
 from typing import Generic, TypeVar
@@ -8,8 +8,8 @@ _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
 
 
-class Memory(Generic[_Key, _Value]):
-    """It forgets what was put in longest ago."""
+class RecentValues(Generic[_Key, _Value]):
+    """A mapping that drops its oldest entry when it is full."""
 
     def __init__(self) -> None:
         self._values: OrderedDict[_Key, _Value] = OrderedDict()

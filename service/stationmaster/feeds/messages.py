@@ -1,4 +1,4 @@
-"""The limits that every message must keep to, and its JSON or XML read within them."""
+"""Parses a message as JSON or XML, within limits on its size and depth."""
 
 import json
 import re
@@ -24,7 +24,7 @@ _TOO_DEEP = f"it is nested over {DEEPEST} deep"
 _TOO_MANY = f"it has over {MOST_VALUES:,} values"
 
 
-def opened(message: bytes) -> bytes:
+def unpack_message(message: bytes) -> bytes:
     if len(message) > LARGEST_MESSAGE_BYTES:
         raise BadMessage(TOO_LARGE)
     try:
@@ -34,7 +34,7 @@ def opened(message: bytes) -> bytes:
 
 
 def json_entries(message: bytes) -> list[Any]:
-    """One object, a list of them, or several of either end to end, as a capture has them."""
+    """Parse one object, a list of objects, or several of either in a row, as in a captured file."""
     if message.count(b",") > MOST_VALUES:
         raise BadMessage(_TOO_MANY)
     try:
@@ -47,7 +47,7 @@ def json_entries(message: bytes) -> list[Any]:
 
 
 def _documents(text: str) -> Iterator[Any]:
-    """One that cannot be read is given as text, with all that follows it. It then counts as a broken entry."""
+    """Split consecutive JSON documents. An unreadable rest is given as text, and counts as a broken entry."""
     decoder, start, space = json.JSONDecoder(), 0, re.compile(r"\s*")
     for _ in range(MOST_VALUES // 10):
         if (start := space.match(text, start).end()) == len(text):  # type: ignore[union-attr]
@@ -61,7 +61,7 @@ def _documents(text: str) -> Iterator[Any]:
 
 
 def xml_tree(message: bytes) -> Element:
-    """Tags lose their namespaces. A document type is refused, and with it all entities."""
+    """Parse XML, and drop the namespaces of tags. A document type is refused, and with it all entities."""
     if message.count(b"<") > 2 * MOST_VALUES:
         raise BadMessage(_TOO_MANY)
     parser, builder, depth = expat.ParserCreate(), TreeBuilder(), 0
@@ -95,7 +95,7 @@ def xml_tree(message: bytes) -> Element:
 
 
 def instant(text: str | None, zone: tzinfo) -> Instant | None:
-    """ISO 8601. With no offset it is in the site's zone."""
+    """Parse an ISO 8601 time. A time with no offset is in the given zone."""
     if not text:
         return None
     with suppress(ValueError, OverflowError):

@@ -1,4 +1,4 @@
-"""The adapter for each format."""
+"""Builds the translator for a feed, with the adapter for its format."""
 
 from pathlib import Path
 
@@ -6,10 +6,10 @@ from stationmaster.feeds.adapters.digitraffic import Digitraffic
 from stationmaster.feeds.adapters.network_rail import Describer, Trust
 from stationmaster.feeds.adapters.siri import Siri
 from stationmaster.feeds.journeys import Adapter
-from stationmaster.feeds.matching import Matcher
-from stationmaster.feeds.names import Names
+from stationmaster.feeds.matching import RunMatcher
+from stationmaster.feeds.names import SiteNames
 from stationmaster.feeds.translation import Translator
-from stationmaster.formats.gtfs.schedule import Schedule
+from stationmaster.formats.gtfs.schedule import GtfsSchedule
 from stationmaster.formats.site.loading import beside
 from stationmaster.model.errors import BadInput, InputProblem
 from stationmaster.model.infrastructure.feeds import Feed
@@ -17,7 +17,7 @@ from stationmaster.model.timetable.weekly import Timetable
 
 
 def translator(feed: Feed, timetable: Timetable, site_file: Path) -> Translator:
-    site, names, matcher = timetable.site, Names(timetable.site, feed), Matcher(timetable)
+    site, names, matcher = timetable.site, SiteNames(timetable.site, feed), RunMatcher(timetable)
     adapter: Adapter
     match feed.format:
         case "gtfs-rt":
@@ -33,10 +33,10 @@ def translator(feed: Feed, timetable: Timetable, site_file: Path) -> Translator:
     return Translator(site, feed, adapter, names, matcher)
 
 
-def _gtfs_realtime(path: Path, names: Names) -> Adapter:
+def _gtfs_realtime(path: Path, names: SiteNames) -> Adapter:
     from stationmaster.feeds.adapters.gtfs_realtime import GtfsRealtime  # protobuf is loaded only where it is needed
 
-    adapter = GtfsRealtime(Schedule(path), names)
+    adapter = GtfsRealtime(GtfsSchedule(path), names)
     if not adapter.stations:
         why = "none of its stops is a station of the site. Give the station's 'stop_id'."
         raise BadInput(InputProblem(why, str(path)))

@@ -1,1 +1,5 @@
-"""Files and bytes to validated data and back: the site file, the timetable, event files, schemas, the stored state."""
+"""Reads and writes files: bytes to validated data, and back.
+
+`site` reads sites and timetables, `gtfs` handles GTFS, and `storage` holds the stored state. The other modules each
+handle one kind of file. They share `text`, `archives`, `yaml_file` and `tables`.
+"""

@@ -8,51 +8,57 @@ from typing import Annotated, Literal
 import yaml
 from pydantic import Field, ValidationError
 
-from stationmaster.formats.yaml_file import Document
+from stationmaster.formats.yaml_file import YamlDocument
 from stationmaster.model.errors import BadInput, InputProblem
 from stationmaster.model.fields import Id, Settings
 
-Role = Literal["viewer", "controller", "feed"]
+AccessRole = Literal["viewer", "controller", "feed"]
 
 
 class User(Settings):
+    """A person who signs in with a password."""
+
     role: Literal["viewer", "controller"]
     argon2: Annotated[str, Field(pattern=r"^\$argon2id\$[ -~]+$")]
 
 
 class Token(Settings):
-    role: Role
+    """The role and the hash of one access token."""
+
+    role: AccessRole
     sha256: Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
 
-class Access(Settings):
+class AccessList(Settings):
+    """The contents of an access file: users and tokens, by name."""
+
     users: dict[Id, User] = Field(default={})
     tokens: dict[Id, Token] = Field(default={})
 
 
 def digest(token: str) -> str:
-    """A token is long and random, so a quick hash is enough."""
+    """Hash a token. A token is long and random, so a quick hash is enough."""
     return sha256(token.encode(errors="replace")).hexdigest()
 
 
-def read_access(path: Path) -> Access:
-    """No message repeats a value, in case someone has put a password there."""
+def read_access(path: Path) -> AccessList:
+    """Read an access file. No error message repeats a value, in case someone has put a password there."""
     remedy = "Make its entries with `stationmaster access`."
     try:
-        document = Document(path, "")
+        document = YamlDocument(path, "")
     except BadInput as error:
         first = error.problems[0]
         why = first.message if first.line is None else f"this is not an access file. {remedy}"
         raise BadInput(InputProblem(why, first.file, first.line)) from None
     try:
-        return Access.model_validate(document.data)
+        return AccessList.model_validate(document.data)
     except ValidationError as error:
         why = f"this entry will not do. {remedy}"
         raise BadInput(*(document.problem(each["loc"], why) for each in error.errors())) from None
 
 
-def write_access(path: Path, access: Access) -> None:
-    """Whole or not at all, since a service may be watching it. It keeps the permissions that it had."""
+def write_access(path: Path, access: AccessList) -> None:
+    """Replace the file in one step, since a service may be watching it. The file keeps its permissions."""
     draft, mode = path.with_name(f".{path.name}.new"), path.stat().st_mode & 0o777 if path.exists() else 0o600
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "w", encoding="utf-8") as file:
         yaml.safe_dump(access.model_dump(), file, allow_unicode=True, sort_keys=False, width=1000)

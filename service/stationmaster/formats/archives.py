@@ -1,4 +1,4 @@
-"""Zip files, which are refused before anything is unpacked if they would unpack to too much."""
+"""Opens zip files, and refuses those that would be too large when unpacked."""
 
 import zipfile
 import zlib
@@ -9,12 +9,12 @@ from stationmaster.model.errors import BadInput, InputProblem
 
 DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError, ValueError)
 _MOST_MEMBERS = 10_000
-_TIGHTEST_PACKING = 200  # timetables pack 5 to 30 times
+_HIGHEST_RATIO = 200  # timetables pack 5 to 30 times
 _HARMLESS_BYTES = 10_000_000
 
 
 def open_zip(source: Path | IO[bytes], path: Path, limit: int) -> zipfile.ZipFile:
-    """`zipfile` gives no more of a member than its stated size, so those sizes can be believed."""
+    """Open a zip file within a size limit. `zipfile` never gives more than a member's stated size, so that is safe."""
     try:
         archive = zipfile.ZipFile(source)
     except DAMAGED as error:
@@ -22,12 +22,12 @@ def open_zip(source: Path | IO[bytes], path: Path, limit: int) -> zipfile.ZipFil
         raise BadInput(InputProblem(f"cannot read it: {why}. Check the file.", str(path))) from None
     members = archive.infolist()
     sizes = ((each.file_size, each.compress_size) for each in members)
-    is_bomb = any(size > max(_HARMLESS_BYTES, _TIGHTEST_PACKING * packed) for size, packed in sizes)
+    is_bomb = any(size > max(_HARMLESS_BYTES, _HIGHEST_RATIO * packed) for size, packed in sizes)
     fault = None
     if is_bomb or len(members) > _MOST_MEMBERS or sum(each.file_size for each in members) > limit:
-        fault = f"it unpacks to too much: over {limit // 10**6:,} MB, or {_TIGHTEST_PACKING} times its size."
+        fault = f"it unpacks to too much: over {limit // 10**6:,} MB, or {_HIGHEST_RATIO} times its size."
     elif any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members):
-        fault = "it is packed in an unusual way. Unpack it, or zip it again."  # and could not be unpacked bit by bit
+        fault = "it is packed in an unusual way. Unpack it, or zip it again."  # other methods cannot be read in pieces
     if fault:
         archive.close()
         raise BadInput(InputProblem(fault, str(path)))

@@ -26,11 +26,8 @@ def _rows(site: Site, train: Train, now: Instant) -> Iterator[list[object]]:
     def timed(timetabled: Instant | None, time: Instant, counts: bool) -> list[datetime | float | None]:
         is_known = time < NEVER and not train.cancelled
         delay = round((time - timetabled) / MINUTE, 1) if timetabled and is_known and counts else None
-        return [
-            local(timetabled, site.zone) if timetabled and counts else None,
-            local(time, site.zone) if is_known else None,
-            delay,
-        ]
+        booked = local(timetabled, site.zone) if timetabled and counts else None
+        return [booked, local(time, site.zone) if is_known else None, delay]
 
     for index, (call, visit, facts) in enumerate(zip(run.calls, train.visits, train.facts, strict=True)):
         yield [

@@ -18,26 +18,32 @@ from stationmaster.model.errors import BadInput, InputProblem, quoted
 _LARGEST_NUMBER = 10**10
 _Whole = Annotated[int, Field(ge=0, le=_LARGEST_NUMBER)]
 _Bound = Annotated[int, Field(ge=0)]  # writers use any huge number for "no limit"
-_exact = with_config(ConfigDict(extra="forbid", strict=True))
+_strict = with_config(ConfigDict(extra="forbid", strict=True))
 
 
-@_exact
-class Usage(TypedDict):
+@_strict
+class ResourceUsage(TypedDict):
+    """A resource that an operation holds, and how long it stays blocked afterwards."""
+
     resource: str
     release_time: NotRequired[_Whole]
 
 
-@_exact
-class Operation(TypedDict):
+@_strict
+class DisplibOperation(TypedDict):
+    """One step of a train, with its time bounds and the steps that may follow it."""
+
     successors: list[_Whole]
     start_lb: NotRequired[_Whole]
     start_ub: NotRequired[_Bound]
     min_duration: NotRequired[_Whole]
-    resources: NotRequired[list[Usage]]
+    resources: NotRequired[list[ResourceUsage]]
 
 
-@_exact
-class Component(TypedDict):
+@_strict
+class ObjectiveTerm(TypedDict):
+    """One term of the objective: the cost of starting an operation late."""
+
     type: Literal["op_delay"]
     train: _Whole
     operation: _Whole
@@ -46,30 +52,34 @@ class Component(TypedDict):
     increment: NotRequired[_Whole]
 
 
-@_exact
-class Instance(TypedDict):
-    trains: list[Annotated[list[Operation], Field(min_length=1)]]
-    objective: list[Component]
+@_strict
+class DisplibInstance(TypedDict):
+    """A whole problem: each train's operations, and the objective."""
+
+    trains: list[Annotated[list[DisplibOperation], Field(min_length=1)]]
+    objective: list[ObjectiveTerm]
 
 
-class Event(TypedDict):
+class DisplibEvent(TypedDict):
+    """One entry of a solution: the time at which a train starts an operation."""
+
     time: int
     train: int
     operation: int
 
 
-def read_instance(path: Path) -> Instance:
-    raw = _json_in(path)
+def read_instance(path: Path) -> DisplibInstance:
+    raw = _read_json(path)
     try:
-        instance = TypeAdapter(Instance).validate_python(raw)
+        instance = TypeAdapter(DisplibInstance).validate_python(raw)
     except ValidationError as error:
-        raise BadInput(*(InputProblem(_plain_words(each), str(path)) for each in error.errors())) from None
+        raise BadInput(*(InputProblem(_explain(each), str(path)) for each in error.errors())) from None
     if faults := list(_faults(instance)):
         raise BadInput(*(InputProblem(fault, str(path)) for fault in faults))
     return instance
 
 
-def as_problem(instance: Instance) -> engine.JointProblem:
+def as_problem(instance: DisplibInstance) -> engine.JointProblem:
     charges: dict[tuple[int, int], list[engine.Charge]] = {}
     for each in instance["objective"]:
         charge = engine.Charge(each.get("threshold", 0), each.get("coeff", 0), each.get("increment", 0))
@@ -80,17 +90,17 @@ def as_problem(instance: Instance) -> engine.JointProblem:
     ]
 
 
-def as_events(schedule: engine.Schedule) -> list[Event]:
+def as_events(schedule: engine.Schedule) -> list[DisplibEvent]:
     starts = sorted((start, train) for train, starts in enumerate(schedule) for start in starts)
-    return [Event(time=start.time, train=train, operation=start.node) for start, train in starts]
+    return [DisplibEvent(time=start.time, train=train, operation=start.node) for start, train in starts]
 
 
-def solution_bytes(events: Sequence[Event], objective: int, path: Path) -> bytes:
+def solution_bytes(events: Sequence[DisplibEvent], objective: int, path: Path) -> bytes:
     data = json.dumps({"objective_value": objective, "events": events}).encode() + b"\n"
     return gzip.compress(data, mtime=0) if path.suffix == ".gz" else data
 
 
-def _node(operation: Operation, charges: Sequence[engine.Charge]) -> engine.Node:
+def _node(operation: DisplibOperation, charges: Sequence[engine.Charge]) -> engine.Node:
     releases: dict[str, int] = {}
     for usage in operation.get("resources", ()):  # some list a resource twice
         releases[usage["resource"]] = max(usage.get("release_time", 0), releases.get(usage["resource"], 0))
@@ -104,9 +114,9 @@ def _node(operation: Operation, charges: Sequence[engine.Charge]) -> engine.Node
     )
 
 
-def _json_in(path: Path) -> Any:
+def _read_json(path: Path) -> Any:
     try:
-        return json.loads(read_text(path), parse_float=_whole_if_it_is)
+        return json.loads(read_text(path), parse_float=_parse_number)
     except json.JSONDecodeError as error:
         why = f"not JSON: {error.msg} (column {error.colno})."
         raise BadInput(InputProblem(why, str(path), error.lineno)) from None
@@ -114,12 +124,12 @@ def _json_in(path: Path) -> Any:
         raise BadInput(InputProblem("it is nested too deeply, or a number is too long.", str(path))) from None
 
 
-def _whole_if_it_is(text: str) -> float:
-    """Many programs write 5 as 5.0."""
+def _parse_number(text: str) -> float:
+    """Read a whole number as an integer, since many programs write 5 as 5.0."""
     return int(number) if (number := float(text)).is_integer() else number
 
 
-def _plain_words(error: ErrorDetails) -> str:
+def _explain(error: ErrorDetails) -> str:
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
     if error["type"] in ("missing", "extra_forbidden"):
         return f"{place} is missing. Add it." if error["type"] == "missing" else f"{place} is not a key of DISPLIB."
@@ -127,7 +137,7 @@ def _plain_words(error: ErrorDetails) -> str:
     return f"{place or 'the file'}: {quoted(error['input'])} will not do: {wanted[0].lower()}{wanted[1:]}."
 
 
-def _faults(instance: Instance) -> Iterator[str]:
+def _faults(instance: DisplibInstance) -> Iterator[str]:
     trains = instance["trains"]
     for train, operations in enumerate(trains):
         latest_start = max(each.get("start_lb", 0) for each in operations)

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from math import inf
 
-from stationmaster.formats.displib import Event, Instance
+from stationmaster.formats.displib import DisplibEvent, DisplibInstance
 
 
-def first_fault(instance: Instance, events: Sequence[Event]) -> str | None:
+def first_fault(instance: DisplibInstance, events: Sequence[DisplibEvent]) -> str | None:
     trains, now = instance["trains"], 0
-    last: dict[int, Event] = {}
+    last: dict[int, DisplibEvent] = {}
     held: dict[str, set[int]] = defaultdict(set)
     free_at: dict[str, dict[int, int]] = defaultdict(dict)
     for number, event in enumerate(events):
@@ -40,7 +40,7 @@ def first_fault(instance: Instance, events: Sequence[Event]) -> str | None:
     return next((f"train {n} does not reach its exit" for n in range(len(trains)) if n not in finished), None)
 
 
-def objective(instance: Instance, events: Sequence[Event]) -> int:
+def objective(instance: DisplibInstance, events: Sequence[DisplibEvent]) -> int:
     times, total = {(event["train"], event["operation"]): event["time"] for event in events}, 0
     for each in instance["objective"]:
         late = times.get((each["train"], each["operation"]), -1) - each.get("threshold", 0)

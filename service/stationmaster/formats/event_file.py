@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stationmaster.formats.tables.headers import Columns
-from stationmaster.formats.tables.table import Table
+from stationmaster.formats.tables.table import InputTable
 from stationmaster.formats.text import read_text
 from stationmaster.model.errors import BadInput, InputProblem
 from stationmaster.model.events.kinds import EVENT_KEYS, Event, Unreadable, parse_event
@@ -18,6 +18,8 @@ _NEXT_EVENT = re.compile(r"^[ \t]*\{|\Z", re.MULTILINE)
 
 
 class EventLine(NamedTuple):
+    """An event from a file, with its line number and its text."""
+
     line: int
     text: str
     event: Event
@@ -37,7 +39,7 @@ def read_events(path: Path) -> list[EventLine]:
 
 
 def _objects(text: str) -> Iterator[tuple[int, str]]:
-    """What cannot be read is given as it is, up to the next line that begins an event."""
+    """Split the text into JSON objects. Unreadable text is given unchanged, up to the line of the next event."""
     decoder, line, start, end = json.JSONDecoder(), 1, 0, 0
     while (gap := _BETWEEN_EVENTS.match(text, end)) and gap.end() < len(text):
         line, start = line + text.count("\n", start, gap.end()), gap.end()
@@ -51,7 +53,7 @@ def _objects(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _rows(path: Path, problems: list[InputProblem]) -> Iterator[tuple[int, str]]:
-    table = Table(path, Columns(sorted(EVENT_KEYS - {"calls"}), ["type"]))
+    table = InputTable(path, Columns(sorted(EVENT_KEYS - {"calls"}), ["type"]))
     for line, cells in table:
         fields: dict[str, object] = dict(cells)
         fields |= {"block": re.split(r"\s*[,;]\s*", cells["block"])} if "block" in cells else {}

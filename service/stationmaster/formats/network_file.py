@@ -1,4 +1,4 @@
-"""Reads a network: a file of passing times, and those that may go with it, of running days and of stations."""
+"""Reads a network: a file of passing times, with optional files of running days and of stations."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stationmaster.formats.tables.cells import parse_degrees, parse_kilometres
 from stationmaster.formats.tables.headers import Columns
-from stationmaster.formats.tables.table import Record, Table
+from stationmaster.formats.tables.table import InputTable, TableRow
 from stationmaster.model.calendar import EVERY_DAY, parse_days
 from stationmaster.model.daily import parse_time
 from stationmaster.model.errors import BadInput, InputProblem
@@ -22,22 +22,22 @@ _MOST_FAULTS = 1000
 
 
 def read_network(path: Path, trains: Path | None = None, stations: Path | None = None) -> Passings:
-    reader, weekdays, places = _Reader(), dict[str, frozenset[int]](), dict[str, NetworkStation]()
+    reader, weekdays, places = _PassageReader(), dict[str, frozenset[int]](), dict[str, NetworkStation]()
 
-    def read_days(record: Record) -> None:
-        train = record.need("train", parse_text)
-        weekdays[train] = weekdays.get(train, frozenset()) | (record.read("days", parse_days) or EVERY_DAY)
+    def read_days(row: TableRow) -> None:
+        train = row.require("train", parse_text)
+        weekdays[train] = weekdays.get(train, frozenset()) | (row.read("days", parse_days) or EVERY_DAY)
 
-    def read_place(record: Record) -> None:
-        east, north = record.read("lon", parse_degrees), record.read("lat", parse_degrees)
+    def read_station(row: TableRow) -> None:
+        east, north = row.read("lon", parse_degrees), row.read("lat", parse_degrees)
         position = None if east is None or north is None else (east, north)
-        places[record.need("station", parse_text)] = NetworkStation(record.read("name", parse_text) or "", position)
+        places[row.require("station", parse_text)] = NetworkStation(row.read("name", parse_text) or "", position)
 
     if trains:
-        _each_record(trains, ("train", "days"), 2, read_days)
+        _read_rows(trains, ("train", "days"), 2, read_days)
     if stations:
-        _each_record(stations, ("station", "name", "lat", "lon"), 1, read_place)
-    _each_record(path, _COLUMNS, 3, reader.read)
+        _read_rows(stations, ("station", "name", "lat", "lon"), 1, read_station)
+    _read_rows(path, _COLUMNS, 3, reader.read)
     if not reader.passages:
         why = "no train in it goes from one station to another. Give each two rows or more."
         raise BadInput(InputProblem(why, str(path)))
@@ -46,42 +46,46 @@ def read_network(path: Path, trains: Path | None = None, stations: Path | None =
     return Passings(dict(reader.passages), weekdays, places)
 
 
-def _each_record(path: Path, columns: Sequence[str], required: int, read: Callable[[Record], None]) -> None:
-    table = Table(path, Columns(columns, columns[:required]))
-    for record in table:
+def _read_rows(path: Path, columns: Sequence[str], required: int, read: Callable[[TableRow], None]) -> None:
+    table = InputTable(path, Columns(columns, columns[:required]))
+    for row in table:
         try:
-            read(record)
+            read(row)
         except ValueError as error:
-            table.complain(record.line, str(error))
+            table.add_problem(row.line, str(error))
             if len(table.problems) >= _MOST_FAULTS:
                 break
     table.refuse_if_faulty()
 
 
-class _Passing(NamedTuple):
+class _PreviousRow(NamedTuple):
+    """Where a train was in the previous row, and when it left."""
+
     train: str
     station: str
     km: float
     leaves: int
 
 
-class _Reader:
+class _PassageReader:
+    """Collects each train's passages between stations from consecutive rows."""
+
     def __init__(self) -> None:
         self.passages: dict[tuple[str, str], list[LinkPassage]] = defaultdict(list)
         self.trains: set[str] = set()
-        self._last: _Passing | None = None
+        self._last: _PreviousRow | None = None
         # A national file has half a million rows, but only some thousands of different values.
         self._text, self._km = cache(parse_text), cache(parse_kilometres)
         self._time = cache(lambda text: parse_time(text, _LATEST_HOUR).seconds)
 
-    def read(self, record: Record) -> None:
-        train, station = record.need("train", self._text), record.need("station", self._text)
-        km, times = record.need("km", self._km), (record.read(column, self._time) for column in _COLUMNS[3:])
+    def read(self, row: TableRow) -> None:
+        train, station = row.require("train", self._text), row.require("station", self._text)
+        km, times = row.require("km", self._km), (row.read(column, self._time) for column in _COLUMNS[3:])
         if not (known := [time for time in times if time is not None]):
             raise ValueError(f"train {train} has no time. Give its arrival, its departure or both.")
         last = self._last if self._last and self._last.train == train else None
         arrives = _not_before(last.leaves if last else 0, known[0])
-        self._last = _Passing(train, station, km, _not_before(arrives, known[-1]))
+        self._last = _PreviousRow(train, station, km, _not_before(arrives, known[-1]))
         if last is None and train in self.trains:
             raise ValueError(f"train {train} has rows apart. Put each train's rows together in running order.")
         self.trains.add(train)

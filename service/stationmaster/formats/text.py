@@ -11,7 +11,7 @@ from pathlib import Path
 from stationmaster.model.errors import BadInput, InputProblem
 
 LARGEST_FILE_BYTES = 200_000_000
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,7 +23,7 @@ WORKBOOK_MARKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class Assumption(UserWarning):
-    """A file was read in one of several ways that are possible. The user is told which."""
+    """A warning that a file could be read in several ways. It tells the user which way was chosen."""
 
 
 def assume(message: str, path: Path, line: int | None = None) -> None:
@@ -35,7 +35,7 @@ def read_text(path: Path) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    """Unpacked, if it is gzipped."""
+    """Read a file within the size limit, and unpack it if it is gzipped."""
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE_BYTES + 1)
@@ -63,7 +63,7 @@ def unpacked(data: bytes, limit: int) -> bytes:
 
 
 def text_of(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """With every line ending as a newline. `encoding` is for a file that is not Unicode."""
+    """Decode a file, and make every line ending a newline. `encoding` is used if the file is not Unicode."""
     if data.startswith(WORKBOOK_MARKS):
         raise BadInput(InputProblem("it is a workbook or an archive, not text. Save it as plain text.", str(path)))
     text = _decode(data, path, encoding).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -74,7 +74,7 @@ def text_of(data: bytes, path: Path, encoding: str | None = None) -> str:
 
 
 def _decode(data: bytes, path: Path, fallback: str | None) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if marked is None and b"\0" in data[:2]:
         marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:

@@ -12,7 +12,7 @@ from stationmaster.model.infrastructure.contradictions import KeyPath
 _MOST_VALUES = 1_000_000  # aliases can multiply a few lines into billions
 _DEEPEST = 12
 _EMPTY = ("", "~", "null")
-# For those who like to write a default out.
+# These values spell out a key's default, so they are read as if the key were absent.
 _NO_LIMIT = {
     ("off_type", "forbidden"), ("min_dwell", "none"), ("length", "unlimited"),
     ("classes", "all"), ("roles", "all"), ("via", "none"), ("routes", "none"), ("blocks", "none"),
@@ -20,10 +20,13 @@ _NO_LIMIT = {
 _NAMED_SECTIONS = ("stations", "classes")
 
 
-class Document:
-    """Plain data, and the line on which each part of it stands. `otherwise` is said of a file with no keys."""
+class YamlDocument:
+    """A YAML file as plain data, with the line number of each part.
 
-    def __init__(self, path: Path, otherwise: str, keeps_empty: bool = False) -> None:
+    `no_keys_message` is the error for a file that is not a mapping.
+    """
+
+    def __init__(self, path: Path, no_keys_message: str, keeps_empty: bool = False) -> None:
         self._file, self._keeps_empty = str(path), keeps_empty
         self._lines: dict[KeyPath, int] = {}
         try:
@@ -37,7 +40,7 @@ class Document:
             why = "it is nested too deeply" if isinstance(error, RecursionError) else str(error).splitlines()[0]
             raise self._bad(f"not YAML: {why}. Save the file as plain text.", 1) from None
         if not isinstance(root, yaml.MappingNode):
-            raise self._bad(otherwise, 1)
+            raise self._bad(no_keys_message, 1)
         self.data = self._plain(root, ())
 
     def problem(self, path: KeyPath, message: str) -> InputProblem:

@@ -1,4 +1,4 @@
-"""A first site file for a timetable: what is known, guesses that are marked as such, and enough tracks."""
+"""Writes a first site file for a timetable, with enough tracks and with every guess marked."""
 
 import json
 import re
@@ -18,53 +18,61 @@ from stationmaster.live.booked import booked_workings
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.timetable.weekly import Timetable
 
-_KM_A_SIGNAL = 1.5
+_KM_PER_SIGNAL = 1.5
 _DAYS_TRIED = 14
 _MOST_LISTED = 6
 
 
-class Margins(NamedTuple):
+class TrackMargins(NamedTuple):
+    """The seconds for which a track is held before a train starts, after it ends, and between two trains."""
+
     place_before: int
     stay_after: int
     clearance: int
 
 
 _MARGIN_MINUTES = (30, 20, 2), (10, 10, 1), (5, 5, 1), (2, 2, 0)
-_MARGINS = [Margins(*(each * MINUTE for each in minutes)) for minutes in _MARGIN_MINUTES]
+_MARGINS = [TrackMargins(*(each * MINUTE for each in minutes)) for minutes in _MARGIN_MINUTES]
 
 
 @dataclass
-class Place:
+class StationSketch:
+    """What is known or guessed about one station."""
+
     name: str = ""
-    tracks: dict[str, str | None] = field(default_factory=dict)  # that are named, each with its stop id
+    tracks: dict[str, str | None] = field(default_factory=dict)  # the named tracks, each with its stop id
     is_edge: bool = False
     proposed: list[str] = field(default_factory=list)
-    margins: Margins = _MARGINS[0]
+    margins: TrackMargins = _MARGINS[0]
     turnaround: int = 20 * MINUTE
 
 
 @dataclass
-class Sketch:
-    origin: str  # where it all comes from
+class SiteSketch:
+    """What an importer knows about a site, before tracks and margins are chosen."""
+
+    origin: str  # the name of the imported file
     name: str
     timezone: str
     timetable: str
-    stations: dict[str, Place]
+    stations: dict[str, StationSketch]
     classes: dict[str, int]  # each with its speed
     blocks: dict[tuple[str, str], float]  # each with its kilometres
     timetable_format: dict[str, object] = field(default_factory=dict)
-    ending: str = ""
+    footer: str = ""
 
 
-class Draft(NamedTuple):
+class SiteDraft(NamedTuple):
+    """The text of a site file, with notes for the user."""
+
     site: str
     notes: list[str]
 
 
-def finished(sketch: Sketch, timetable_file: Path, first: date) -> Draft:
-    """It is read back with the timetable, so what is returned is known to load."""
+def draft_site(sketch: SiteSketch, timetable_file: Path, first: date) -> SiteDraft:
+    """Choose tracks and margins, and write the site file. The sketch is first loaded with its timetable, as a check."""
     with TemporaryDirectory() as folder:
-        (file := Path(folder) / "site.yaml").write_text("\n".join(_lines(sketch)), encoding="utf-8")
+        (file := Path(folder) / "site.yaml").write_text("\n".join(_site_yaml(sketch)), encoding="utf-8")
         timetable = read_timetable(timetable_file, read_site(file))
     stays = {margins: _stays(timetable, first, margins) for margins in _MARGINS}
     places = {code: place for code, place in sketch.stations.items() if not place.is_edge}
@@ -87,10 +95,12 @@ def finished(sketch: Sketch, timetable_file: Path, first: date) -> Draft:
         notes.append(
             "The blocks' lengths are estimates, and their lines and signals are guesses. Put in the real ones."
         )
-    return Draft("\n".join(_lines(sketch)) + "\n", notes)
+    return SiteDraft("\n".join(_site_yaml(sketch)) + "\n", notes)
 
 
-class _Stay(NamedTuple):
+class _BookedStay(NamedTuple):
+    """The time for which a train holds a track, if it runs as timetabled."""
+
     start: Instant
     end: Instant
     free_at: Instant
@@ -98,25 +108,25 @@ class _Stay(NamedTuple):
     is_turnaround: bool
 
 
-def _stays(timetable: Timetable, first: date, margins: Margins) -> dict[str, list[_Stay]]:
+def _stays(timetable: Timetable, first: date, margins: TrackMargins) -> dict[str, list[_BookedStay]]:
     stations = {code: each.changed(**margins._asdict()) for code, each in timetable.site.stations.items()}
     site = timetable.site.changed(stations=stations)
-    found: dict[str, list[_Stay]] = defaultdict(list)
+    found: dict[str, list[_BookedStay]] = defaultdict(list)
     for working in booked_workings(Timetable(site, timetable.trains), first, _DAYS_TRIED):
         for stay in working.stays:
             start = stay.arriving.call.arrival or stay.free_arrival
             end = stay.leaving.call.departure or stay.free_departure
             free_at = max(start + 1, end + margins.clearance)
-            found[stay.station].append(_Stay(start, end, free_at, stay.arriving.call.booked, len(stay.parts) > 1))
+            found[stay.station].append(_BookedStay(start, end, free_at, stay.arriving.call.booked, len(stay.parts) > 1))
     return found
 
 
-def _most_at_once(stays: Iterable[_Stay]) -> int:
+def _most_at_once(stays: Iterable[_BookedStay]) -> int:
     changes = sorted(change for stay in stays for change in ((stay.start, 1), (stay.free_at, -1)))
     return max(accumulate(change for _, change in changes), default=0)
 
 
-def _clashes(stays: Sequence[_Stay]) -> int:
+def _clashes(stays: Sequence[_BookedStay]) -> int:
     free_at, found = dict[str, Instant](), 0
     for stay in sorted(stays, key=lambda stay: stay.start):
         if stay.booked:
@@ -132,7 +142,7 @@ def as_yaml(text: str) -> str:
     return re.sub(r"[\x7f-\x9f\u2028\u2029\ufffe\uffff]", lambda match: f"\\u{ord(match[0]):04x}", in_quotes)
 
 
-def _lines(sketch: Sketch) -> Iterator[str]:
+def _site_yaml(sketch: SiteSketch) -> Iterator[str]:
     yield f"# Drafted from {as_yaml(sketch.origin)}. It runs as it is; correct the guesses as you learn better."
     name = re.sub(r"[^\w-]+", "-", next(iter(sketch.stations)).lower()).strip("-")
     yield f"id: {as_yaml(name or 'station')}  # in topics and URLs"
@@ -149,17 +159,17 @@ def _lines(sketch: Sketch) -> Iterator[str]:
         yield f"  {as_yaml(name)}: {{priority: 5, weight: 1, speed: {speed}}}"
     yield "\nstations:  # The first is the home station."
     for code, place in sketch.stations.items():
-        yield from _station(code, place, is_home=code == next(iter(sketch.stations)))
+        yield from _station_yaml(code, place, is_home=code == next(iter(sketch.stations)))
     if sketch.blocks:
         yield "\nblocks:  # Guessed to be double, with automatic signals. Absolute block is 'sections: 1'."
     for (a, b), km in sketch.blocks.items():
-        signals = f"sections: {min(20, max(2, ceil(km / _KM_A_SIGNAL)))}, working_time: 20 s"
+        signals = f"sections: {min(20, max(2, ceil(km / _KM_PER_SIGNAL)))}, working_time: 20 s"
         yield f"  - {{between: [{as_yaml(a)}, {as_yaml(b)}], km: {round(km, 2):g}, lines: 2, {signals}}}"
-    if sketch.ending:
-        yield f"\n{sketch.ending}"
+    if sketch.footer:
+        yield f"\n{sketch.footer}"
 
 
-def _station(code: str, place: Place, is_home: bool) -> Iterator[str]:
+def _station_yaml(code: str, place: StationSketch, is_home: bool) -> Iterator[str]:
     def explained(words: str) -> str:
         return f"  # {words}" * is_home
 

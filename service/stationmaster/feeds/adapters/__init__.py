@@ -1,1 +1,1 @@
-"""One adapter for each real-time format."""
+"""One adapter for each real-time format. Each reads a message as journeys: see `feeds.journeys.Adapter`."""

@@ -7,14 +7,16 @@ from typing import Any, Literal
 from pydantic import AwareDatetime, BaseModel
 from pydantic.alias_generators import to_camel
 
-from stationmaster.feeds.journeys import Call, Entry, Journey, Timing, one_by_one
-from stationmaster.feeds.memory import Memory
+from stationmaster.feeds.journeys import FeedCall, FeedEntry, FeedTiming, Journey, one_by_one
+from stationmaster.feeds.memory import RecentValues
 from stationmaster.feeds.messages import json_entries
-from stationmaster.feeds.names import Names
+from stationmaster.feeds.names import SiteNames
 from stationmaster.model.times import HOUR, Instant
 
 
 class _Row(BaseModel, alias_generator=to_camel):
+    """One arrival or departure in a Digitraffic message."""
+
     station_short_code: str
     type: Literal["ARRIVAL", "DEPARTURE"]
     train_stopping: bool = True
@@ -25,13 +27,15 @@ class _Row(BaseModel, alias_generator=to_camel):
     actual_time: AwareDatetime | None = None
 
     @property
-    def timing(self) -> Timing:
+    def timing(self) -> FeedTiming:
         times = (self.scheduled_time, self.live_estimate_time, self.actual_time)
         aimed, expected, actual = (int(time.timestamp()) if time else None for time in times)
-        return Timing(aimed, expected, actual, self.commercial_track or None, self.cancelled)
+        return FeedTiming(aimed, expected, actual, self.commercial_track or None, self.cancelled)
 
 
 class _Train(BaseModel, alias_generator=to_camel):
+    """One train in a Digitraffic message."""
+
     train_number: int
     departure_date: date
     version: int = 0
@@ -44,10 +48,12 @@ class _Train(BaseModel, alias_generator=to_camel):
 
 
 class Digitraffic:
-    def __init__(self, names: Names) -> None:
-        self._names, self._versions = names, Memory[tuple[date, int], int]()
+    """The adapter for Digitraffic. It ignores a version of a train that is older than one it has seen."""
 
-    def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
+    def __init__(self, names: SiteNames) -> None:
+        self._names, self._versions = names, RecentValues[tuple[date, int], int]()
+
+    def entries(self, message: bytes, now: Instant | None) -> Iterator[FeedEntry]:
         yield from one_by_one(json_entries(message), lambda entry: self._journey(entry, now))
 
     def _journey(self, entry: Any, now: Instant | None) -> Journey | None:
@@ -73,7 +79,7 @@ class Digitraffic:
             origin_date=train.departure_date,
         )
 
-    def _calls(self, rows: list[_Row]) -> Iterator[Call]:
+    def _calls(self, rows: list[_Row]) -> Iterator[FeedCall]:
         """An arrival and the departure right after it are one call."""
         last_reported = max((place for place, row in enumerate(rows) if row.actual_time), default=-1)
         for place, row in enumerate(rows):
@@ -83,5 +89,6 @@ class Digitraffic:
             if station := self._names.station(code):
                 leaving = [r for r in after if (r.type, r.station_short_code) == ("DEPARTURE", code)]
                 departure = leaving[0].timing if leaving else None
-                timings = (row.timing, departure) if row.type == "ARRIVAL" else (None, row.timing)
-                yield Call(station, *timings, row.train_stopping, is_behind=last_reported > place + len(leaving))
+                arrival, departure = (row.timing, departure) if row.type == "ARRIVAL" else (None, row.timing)
+                is_behind = last_reported > place + len(leaving)
+                yield FeedCall(station, arrival, departure, row.train_stopping, is_behind)

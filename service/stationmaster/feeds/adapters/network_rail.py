@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from stationmaster.feeds.journeys import Call, Entry, Journey, State, Timing, one_by_one
-from stationmaster.feeds.memory import Memory
+from stationmaster.feeds.journeys import FeedCall, FeedEntry, FeedState, FeedTiming, Journey, one_by_one
+from stationmaster.feeds.memory import RecentValues
 from stationmaster.feeds.messages import json_entries
-from stationmaster.feeds.names import Names
+from stationmaster.feeds.names import SiteNames
 from stationmaster.model.errors import quoted
 from stationmaster.model.infrastructure.feeds import Feed
 from stationmaster.model.times import MINUTE, Instant
@@ -19,13 +19,13 @@ _REPORTED_AHEAD_BY = 10 * MINUTE  # a step short of the station is reported with
 
 
 class Trust:
-    """`known` are the timetable's train numbers and trip ids."""
+    """The adapter for TRUST. `known` holds the timetable's train numbers and trip ids."""
 
-    def __init__(self, feed: Feed, names: Names, known: Collection[str]) -> None:
+    def __init__(self, feed: Feed, names: SiteNames, known: Collection[str]) -> None:
         self._is_shifted, self._names, self._known = feed.summer_shift, names, known
-        self._schedules = Memory[str, str]()  # for each activated train of ours
+        self._schedules = RecentValues[str, str]()  # for each activated train of ours
 
-    def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
+    def entries(self, message: bytes, now: Instant | None) -> Iterator[FeedEntry]:
         yield from one_by_one(json_entries(message), self._journey)
 
     def _journey(self, entry: Any) -> Journey | None:
@@ -43,11 +43,11 @@ class Trust:
         queued = _seconds(header, "msg_queue_timestamp")
         if kind != _MOVEMENT or not station:
             leaves = self._time(body, "dep_timestamp", queued)
-            state: State = "cancelled" if kind == _CANCELLATION else "reinstated"
+            state: FeedState = "cancelled" if kind == _CANCELLATION else "reinstated"
             return Journey(names, queued, (), state, is_whole=False, onwards_from=leaves)
         actual = self._time(body, "actual_timestamp", queued)
         aimed = self._time(body, "planned_timestamp", queued) if _field(body, "planned_timestamp") else None
-        timing = Timing(aimed, None, actual, _field(body, "platform") or None)
+        timing = FeedTiming(aimed, None, actual, _field(body, "platform") or None)
         call = _call(station, _field(body, "event_type").lower(), timing)
         return Journey(names, max(queued, min(actual, queued + _REPORTED_AHEAD_BY)), [call], is_whole=False)
 
@@ -61,10 +61,12 @@ class Trust:
 
 
 class Describer:
+    """The adapter for train describers. It reads the configured berth steps as arrivals and departures."""
+
     def __init__(self, feed: Feed, home: str) -> None:
         self._home, self._steps = home, {(step.area, step.from_, step.to): step for step in feed.berths}
 
-    def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
+    def entries(self, message: bytes, now: Instant | None) -> Iterator[FeedEntry]:
         yield from one_by_one(json_entries(message), self._journey)
 
     def _journey(self, entry: Any) -> Journey | None:
@@ -77,14 +79,14 @@ class Describer:
             return None
         time = _seconds(body, "time") + step.offset_seconds
         side = "arrival" if step.event == "arrived" else "departure"
-        call = _call(step.station or self._home, side, Timing(actual=time, track=step.track))
+        call = _call(step.station or self._home, side, FeedTiming(actual=time, track=step.track))
         return Journey(list(filter(None, [_field(body, "descr")])), time, [call], is_whole=False)
 
 
-def _call(station: str, side: str, timing: Timing) -> Call:
+def _call(station: str, side: str, timing: FeedTiming) -> FeedCall:
     if side not in ("arrival", "departure"):
         raise ValueError(f"event_type: {quoted(side)} is neither ARRIVAL nor DEPARTURE")
-    return Call(station, timing, None) if side == "arrival" else Call(station, None, timing)
+    return FeedCall(station, timing, None) if side == "arrival" else FeedCall(station, None, timing)
 
 
 def _part(entry: Any, key: str) -> Mapping[str, Any]:
@@ -94,7 +96,7 @@ def _part(entry: Any, key: str) -> Mapping[str, Any]:
 
 
 def _field(part: Mapping[str, Any], key: str) -> str:
-    """Every value is text, or else absent in one of several ways."""
+    """Return a field as text, or '' if it is absent, null or not a simple value."""
     value = part.get(key)
     return str(value).strip() if isinstance(value, str | int) else ""
 

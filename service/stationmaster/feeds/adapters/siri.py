@@ -5,27 +5,25 @@ from datetime import date
 from functools import partial
 from xml.etree.ElementTree import Element
 
-from stationmaster.feeds.journeys import BadMessage, Call, Entry, Journey, Timing, one_by_one
+from stationmaster.feeds.journeys import BadMessage, FeedCall, FeedEntry, FeedTiming, Journey, one_by_one
 from stationmaster.feeds.messages import instant, xml_tree
-from stationmaster.feeds.names import Names
+from stationmaster.feeds.names import SiteNames
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import Instant
 
 _NUMBERS = ("TrainNumbers/TrainNumberRef", "VehicleRef")
-_REFERENCES = (
-    "FramedVehicleJourneyRef/DatedVehicleJourneyRef",
-    "DatedVehicleJourneyRef",
-    "EstimatedVehicleJourneyCode",
-)
+_IDS = ("FramedVehicleJourneyRef/DatedVehicleJourneyRef", "DatedVehicleJourneyRef", "EstimatedVehicleJourneyCode")
 _ON_RAILS = ("rail", "metro", "tram", "underground", "urbanRail")
 _SIRI_TAGS = ("Siri", "EstimatedTimetableDelivery", "EstimatedVehicleJourney")
 
 
 class Siri:
-    def __init__(self, site: Site, names: Names) -> None:
+    """The adapter for SIRI Estimated Timetable."""
+
+    def __init__(self, site: Site, names: SiteNames) -> None:
         self._zone, self._names = site.zone, names
 
-    def entries(self, message: bytes, now: Instant | None) -> Iterator[Entry]:
+    def entries(self, message: bytes, now: Instant | None) -> Iterator[FeedEntry]:
         root = xml_tree(message)
         if not any(element.tag in _SIRI_TAGS for element in root.iter()):
             raise BadMessage(f"it is not SIRI: its root is <{root.tag[:40]}>")
@@ -46,7 +44,7 @@ class Siri:
             raise ValueError("a journey has no RecordedAtTime. Give --at")
         frame = _text(journey, "FramedVehicleJourneyRef/DataFrameRef") or ""
         return Journey(
-            [name for path in (*_NUMBERS, *_REFERENCES) if (name := _text(journey, path))],
+            [name for path in (*_NUMBERS, *_IDS) if (name := _text(journey, path))],
             stamp,
             [self._call(each, station) for each, station in zip(elements, stations, strict=True) if station],
             "cancelled" if _is_set(journey, "Cancellation") else "running",
@@ -56,12 +54,12 @@ class Siri:
             origin_date=date.fromisoformat(frame) if len(frame) == 10 and frame[4] == frame[7] == "-" else None,
         )
 
-    def _call(self, call: Element, station: str) -> Call:
+    def _call(self, call: Element, station: str) -> FeedCall:
         activities = [_text(call, f"{side}BoardingActivity") for side in ("Arrival", "Departure")]
         arrival, departure = (self._timing(call, station, side) for side in ("Arrival", "Departure"))
-        return Call(station, arrival, departure, "passThru" not in activities, is_behind=call.tag == "RecordedCall")
+        return FeedCall(station, arrival, departure, "passThru" not in activities, is_behind=call.tag == "RecordedCall")
 
-    def _timing(self, call: Element, station: str, side: str) -> Timing | None:
+    def _timing(self, call: Element, station: str, side: str) -> FeedTiming | None:
         texts = (_text(call, f"{kind}{side}Time") for kind in ("Aimed", "Expected", "Actual"))
         aimed, expected, actual = (instant(text, self._zone) for text in texts)
         if not (aimed or expected or actual):
@@ -70,7 +68,7 @@ class Siri:
         label = _text(call, f"{side}PlatformName")
         track = self._names.track_or_label(station, label if label and label.strip("-") else None, quay)
         is_cancelled = _is_set(call, "Cancellation") or _text(call, f"{side}Status") == "cancelled"
-        return Timing(aimed, expected, actual, track, is_cancelled)
+        return FeedTiming(aimed, expected, actual, track, is_cancelled)
 
 
 def _text(element: Element, path: str) -> str | None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from stationmaster.formats.gtfs.tables import Tables
+from stationmaster.formats.gtfs.tables import GtfsTables
 from stationmaster.model.calendar import WEEKDAYS, Calendar
 from stationmaster.model.errors import BadInput, InputProblem, quoted
 from stationmaster.model.infrastructure.site import known_zone
@@ -23,7 +23,9 @@ NOT_ON_RAILS = "other"
 _MOST_STARTS = 5000  # of one trip in a day
 
 
-class Stop(NamedTuple):
+class GtfsStop(NamedTuple):
+    """A station or a platform, from stops.txt."""
+
     id: str
     name: str
     code: str
@@ -33,16 +35,20 @@ class Stop(NamedTuple):
 
 
 class StopTime(NamedTuple):
+    """One call of a trip, from stop_times.txt."""
+
     sequence: int
     stop: str
-    arrival: int  # as all times here, from the service day's origin; negative until a blank is filled in
+    arrival: int  # in seconds from the service day's origin, like all times here; negative while it is blank
     departure: int
     distance: float | None  # in a unit that GTFS leaves open
     is_passing: bool
 
 
 @dataclass
-class Trip:
+class GtfsTrip:
+    """One trip from trips.txt, with its calls."""
+
     id: str
     number: str
     name: str
@@ -58,16 +64,18 @@ class Trip:
     def kind(self) -> str:
         return _KINDS.get(self.route_type) or _KINDS_BY_HUNDRED.get(self.route_type // 100, NOT_ON_RAILS)
 
-    def starting_at(self, start: int) -> "Trip":
+    def starting_at(self, start: int) -> "GtfsTrip":
         shift = start - self.times[0].departure
         times = [each._replace(arrival=each.arrival + shift, departure=each.departure + shift) for each in self.times]
         return replace(self, times=times)
 
 
-class Schedule:
+class GtfsSchedule:
+    """A static GTFS feed. Its stops and calendars are read at once, and its trips on demand."""
+
     def __init__(self, path: Path) -> None:
-        self._tables, zones = Tables(path), list[str]()
-        self.stops: dict[str, Stop] = {}
+        self._tables, zones = GtfsTables(path), list[str]()
+        self.stops: dict[str, GtfsStop] = {}
         self.calendars: dict[str, Calendar] = defaultdict(lambda: Calendar(frozenset(), date.max, date.min))
         self._tables.each("agency", "agency_timezone", "", lambda name: zones.append(known_zone(name)))
         optional = "stop_name stop_code parent_station platform_code stop_lat stop_lon"
@@ -86,7 +94,7 @@ class Schedule:
         return min(days, default=date.max), max(days, default=date.min)
 
     def origin(self, day: date) -> Instant:
-        """From which a service day's times count. It is not midnight when the clocks change."""
+        """Return the instant from which a service day's times count. It is not midnight when the clocks change."""
         return instant_of(datetime.combine(day, time(12)), self.zone) - 12 * HOUR
 
     def station_of(self, stop: str) -> str:
@@ -94,9 +102,9 @@ class Schedule:
             stop = parent if stop in self.stops and (parent := self.stops[stop].parent) in self.stops else stop
         return stop
 
-    def trips_at(self, stops: Collection[str]) -> dict[str, Trip]:
-        """The stop times are read twice, so that only these trips' are ever in memory."""
-        tables, wanted, routes, trips = self._tables, set[str](), dict[str, tuple[str, int]](), dict[str, Trip]()
+    def trips_at(self, stops: Collection[str]) -> dict[str, GtfsTrip]:
+        """Return the trips that call at these stops. Stop times are read twice, to keep other trips out of memory."""
+        tables, wanted, routes, trips = self._tables, set[str](), dict[str, tuple[str, int]](), dict[str, GtfsTrip]()
 
         def take_route(route: str, kind: str, long_name: str, short_name: str) -> None:
             routes[route] = long_name or short_name, _whole(kind or "2", "route_type")
@@ -104,7 +112,7 @@ class Schedule:
         def take_trip(trip: str, route: str, service: str, number: str, sign: str, direction: str, block: str) -> None:
             if trip in wanted:
                 name, kind = routes.get(route, ("", 2))
-                trips[trip] = Trip(trip, number or trip, name or sign, route, kind, direction, block, service)
+                trips[trip] = GtfsTrip(trip, number or trip, name or sign, route, kind, direction, block, service)
 
         def take_time(trip: str, *cells: str) -> None:
             if trip in trips and cells[0]:
@@ -131,7 +139,7 @@ class Schedule:
     def _stop(self, stop: str, name: str, code: str, parent: str, platform: str, north: str, east: str) -> None:
         lat, lon = _number(north), _number(east)
         position = None if lat is None or lon is None or lat == lon == 0 else (lat, lon)
-        self.stops[stop] = Stop(stop, name, code, parent, platform, position)
+        self.stops[stop] = GtfsStop(stop, name, code, parent, platform, position)
 
     def _calendar(self, service: str, first: str, last: str, *runs: str) -> None:
         weekdays = frozenset(day for day, flag in enumerate(runs) if _whole(flag or "0", WEEKDAYS[day]))
@@ -181,16 +189,14 @@ def _number(text: str) -> float | None:
     return float(text) if re.fullmatch(r"-?[0-9]{1,9}(\.[0-9]*)?", text) else None
 
 
-def _stop_time(
-    stop: str, sequence: str, arrival: str, departure: str, distance: str, boards: str, alights: str
-) -> StopTime:
+def _stop_time(stop: str, sequence: str, arrival: str, departure: str, distance: str, *boarding: str) -> StopTime:
     arrives, leaves = (parse_time(text) if text else -1 for text in (arrival or departure, departure or arrival))
-    is_passing = boards == alights == "1"
+    is_passing = boarding == ("1", "1")  # no pickup and no drop-off
     return StopTime(_whole(sequence, "stop_sequence"), stop, arrives, leaves, _number(distance), is_passing)
 
 
 def _filled_in(times: list[StopTime]) -> list[StopTime]:
-    """Between the stops that have times, the others are spaced evenly. No time is left earlier than the one before."""
+    """Give evenly spaced times to the stops that have none, and make sure that times never go backwards."""
     timed = [place for place, each in enumerate(times) if each.arrival >= 0]
     for first, last in pairwise(timed):
         leaves, arrives = times[first].departure, times[last].arrival
@@ -205,5 +211,5 @@ def _filled_in(times: list[StopTime]) -> list[StopTime]:
 
 
 def _not_before(earliest: int, seconds: int) -> int:
-    """Some feeds write 00:10 for 24:10."""
+    """Move a time to a later day if needed, since some feeds write 00:10 for 24:10."""
     return max(earliest, seconds + 24 * HOUR * round(max(0, earliest - seconds) / (24 * HOUR)))

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -18,8 +18,8 @@ _MOST_FAULTS = 200
 _RowHandler = Callable[..., object]
 
 
-class Tables:
-    """Faults of single rows gather, and `refuse_if_faulty` gives them together."""
+class GtfsTables:
+    """The files of one GTFS feed. Faults in single rows are collected, and `refuse_if_faulty` raises them together."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._problems = path, list[InputProblem]()
@@ -35,14 +35,15 @@ class Tables:
             raise BadInput(InputProblem(f"it is not a GTFS feed: it has no {'.txt, '.join(missing)}.txt.", str(path)))
 
     def each(self, table: str, required: str, optional: str, take: _RowHandler) -> None:
-        """`take` is given the named cells of every row, and raises `ValueError` for one that is wrong."""
+        """Call `take` with the named cells of every row. `take` raises `ValueError` for a row that is wrong."""
         if (name := self._names.get(table)) is None:
             return
-        place = f"{self.path}/{table}.txt"
+        path, place = self.path, f"{self.path}/{table}.txt"
         try:
-            with nullcontext() if self.path.is_dir() else open_zip(self.path, self.path, LARGEST_FEED_BYTES) as archive:
-                with closing(archive.open(name) if archive else (self.path / name).open("rb")) as file:
-                    self._read(file, Path(place), required.split(), optional.split(), take)
+            with ExitStack() as stack:
+                archive = None if path.is_dir() else stack.enter_context(open_zip(path, path, LARGEST_FEED_BYTES))
+                file = stack.enter_context(archive.open(name) if archive else (path / name).open("rb"))
+                self._read(file, Path(place), required.split(), optional.split(), take)
         except (csv.Error, *DAMAGED) as error:
             raise BadInput(InputProblem(f"cannot read it: {error}. Check the file.", place)) from None
 
@@ -57,7 +58,7 @@ class Tables:
             raise BadInput(InputProblem(f"it has no column {', '.join(missing)}, which GTFS requires.", str(place), 1))
         places = [header.index(name) if name in header else -1 for name in (*required, *optional)]
         for row in filter(any, reader):
-            row.extend([""] * max(1, len(header) + 1 - len(row)))  # the last stands for each column that is not there
+            row.extend([""] * max(1, len(header) + 1 - len(row)))  # absent columns read the last, empty cell
             try:
                 take(*[row[index].strip() for index in places])
             except ValueError as error:

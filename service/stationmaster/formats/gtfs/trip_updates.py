@@ -14,7 +14,7 @@ from stationmaster.model.trains.train import Train
 
 
 def as_trip_updates(timetable: Timetable, trains: Iterable[Train], now: Instant) -> bytes:
-    """A train with no way is left out, which in GTFS-Realtime means that nothing is known."""
+    """Encode the plan. An unplaced train is left out, which in GTFS-Realtime means that nothing is known."""
     message, updates = FeedMessage(), dict[tuple[str, str, str], Any]()
     message.header.gtfs_realtime_version, message.header.timestamp = "2.0", now
     for train in sorted(trains, key=lambda train: (train.run.timetabled, train.key)):

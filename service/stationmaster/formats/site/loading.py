@@ -1,4 +1,4 @@
-"""A site with its timetable."""
+"""Loads a site together with its timetable."""
 
 from pathlib import Path
 from typing import get_args
@@ -14,7 +14,7 @@ from stationmaster.model.timetable.weekly import Timetable
 def load(
     site_path: Path, timetable_path: Path | None = None, policy: str | None = None, overlay: Path | None = None
 ) -> Timetable:
-    """The site is the result's `site`."""
+    """Read a site and its timetable. The site is in the result's `site`."""
     if policy is not None and policy not in get_args(Policy):
         raise BadInput(f"The policy {quoted(policy)} is not available. {suggest(policy, get_args(Policy))}")
     site_path = site_file_in(site_path)

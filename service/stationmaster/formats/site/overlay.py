@@ -1,4 +1,4 @@
-"""An overlay: the few lines by which a railway that might be differs from a site file."""
+"""Reads an overlay: a short file of changes to a site, which describes a possible future railway."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -7,7 +7,7 @@ from typing import Any
 
 from stationmaster.formats.site.site_file import site_document, validated
 from stationmaster.formats.site.splitting import SiteData, listed, split_block
-from stationmaster.formats.yaml_file import Document
+from stationmaster.formats.yaml_file import YamlDocument
 from stationmaster.model.errors import BadInput, InputProblem, quoted, suggest
 from stationmaster.model.infrastructure.contradictions import KeyPath
 from stationmaster.model.infrastructure.site import Site
@@ -16,18 +16,19 @@ _FIXED = ("id", "timezone", "timetable")
 
 
 def read_overlaid(site_path: Path, overlay_path: Path) -> Site:
-    """Its `name` is the overlay's, or else that of the overlay's file."""
+    """Read a site and apply an overlay. The result has the overlay's `name`, or else the name of the overlay's file."""
     site = site_document(site_path)
     validated(site.data, site.problem)  # so that any further fault is the overlay's
-    overlay = Document(overlay_path, "this is not an overlay. Give the keys of the site that change.", keeps_empty=True)
+    no_keys_message = "this is not an overlay. Give the keys of the site that change."
+    overlay = YamlDocument(overlay_path, no_keys_message, keeps_empty=True)
     merger = _Merger(site.data | {"name": overlay_path.stem}, overlay)
     return validated(merger.merged(), merger.problem)
 
 
 class _Merger:
-    """It works on the files' plain data, so the result is validated as any site is."""
+    """Applies an overlay to the plain data of a site file, so that the result can be validated like any site."""
 
-    def __init__(self, site: SiteData, overlay: Document) -> None:
+    def __init__(self, site: SiteData, overlay: YamlDocument) -> None:
         self._site, self._overlay = site, overlay
         self._sources: dict[KeyPath, KeyPath] = {(): ()}  # where in the overlay each part of the result comes from
         site["blocks"] = site.get("blocks", [])
@@ -36,14 +37,14 @@ class _Merger:
         changes = dict(self._overlay.data)
         for key in (key for key in _FIXED if key in changes):
             raise self._bad((key,), f"an overlay cannot change '{key}'. Leave it out.")
-        every_block = self._keys(changes.pop("every_block", None), ("every_block",))
-        stations, blocks = self._keys(changes.pop("stations", None), ("stations",)), changes.pop("blocks", None)
+        every_block = self._mapping(changes.pop("every_block", None), ("every_block",))
+        stations, blocks = self._mapping(changes.pop("stations", None), ("stations",)), changes.pop("blocks", None)
         for code, station in stations.items():
-            self._station(code, self._keys(station, ("stations", code)))
+            self._merge_station(code, self._mapping(station, ("stations", code)))
         for index in range(len(self._site["blocks"]) if every_block else 0):
-            self._block(index, every_block, ("every_block",))
+            self._merge_block(index, every_block, ("every_block",))
         for path, block in self._items(blocks, ("blocks",)):
-            self._block(self._place_of_block(block, path), block, path)
+            self._merge_block(self._find_or_add_block(block, path), block, path)
         _merge(self._site, changes)
         return self._site
 
@@ -54,14 +55,14 @@ class _Merger:
     def _bad(self, path: KeyPath, message: str) -> BadInput:
         return BadInput(self._overlay.problem(path, message))
 
-    def _keys(self, value: object, path: KeyPath) -> SiteData:
+    def _mapping(self, value: object, path: KeyPath) -> SiteData:
         if not isinstance(value, dict | None):
             raise self._bad(path, f"{quoted(value)} will not do: write keys and values here.")
         return dict(value or {})
 
     def _items(self, value: object, path: KeyPath) -> Iterator[tuple[KeyPath, SiteData]]:
         for index, item in enumerate(listed(value)):
-            yield (*path, index), self._keys(_as_track(item) if path[-1] == "tracks" else item, (*path, index))
+            yield (*path, index), self._mapping(_as_track(item) if path[-1] == "tracks" else item, (*path, index))
 
     def _kilometres(self, value: object, path: KeyPath) -> float:
         try:
@@ -71,7 +72,7 @@ class _Merger:
             pass
         raise self._bad(path, f"{path[-1]}: {quoted(value)} will not do: write kilometres, from 0.05, with no unit.")
 
-    def _station(self, code: str, changes: SiteData) -> None:
+    def _merge_station(self, code: str, changes: SiteData) -> None:
         path, stations = ("stations", code), self._site["stations"]
         if "splits" in changes:
             self._split(code, changes.pop("splits"), changes.pop("at_km", None))
@@ -80,14 +81,14 @@ class _Merger:
             raise self._bad(path, f"the site has no station {quoted(code)}. {suggest(code, stations)} {remedy}")
         station = stations.setdefault(code, {})
         for source, track in self._items(changes.pop("tracks", None), (*path, "tracks")):
-            self._track(code, track, source, needs_routes="routes" in station and "routes" not in changes)
+            self._merge_track(code, track, source, needs_routes="routes" in station and "routes" not in changes)
         _merge(station, changes)
 
     def _block_ends(self) -> list[object]:
         blocks = self._items(self._overlay.data.get("blocks"), ("blocks",))
         return [end for _, block in blocks for end in listed(block.get("between"))]
 
-    def _track(self, code: str, changes: SiteData, source: KeyPath, needs_routes: bool) -> None:
+    def _merge_track(self, code: str, changes: SiteData, source: KeyPath, needs_routes: bool) -> None:
         station = self._site["stations"][code]
         tracks = station["tracks"] = [_as_track(track) for track in station.get("tracks", ())]
         names, name, like = [track["id"] for track in tracks], changes.get("id"), changes.pop("like", None)
@@ -124,7 +125,7 @@ class _Merger:
         ways = product(enumerate(self._site["blocks"]), (1, -1))
         return next((index for (index, block), way in ways if block["between"][::way] == ends), None)
 
-    def _place_of_block(self, changes: SiteData, source: KeyPath) -> int:
+    def _find_or_add_block(self, changes: SiteData, source: KeyPath) -> int:
         ends = changes.pop("between", None)
         if not isinstance(ends, list):
             raise self._bad(source, "'between' is missing or incomplete. Name the block's two stations, like [A, B].")
@@ -138,7 +139,7 @@ class _Merger:
             raise self._bad(source, f"distances in this block count from {ends[1]}. Name it first, as the site does.")
         return index
 
-    def _block(self, index: int, changes: SiteData, source: KeyPath) -> None:
+    def _merge_block(self, index: int, changes: SiteData, source: KeyPath) -> None:
         block, changes = self._site["blocks"][index], dict(changes)
         self._sources["blocks", index] = source
         if "between" in changes:

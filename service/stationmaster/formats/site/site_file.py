@@ -8,13 +8,13 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from stationmaster.formats.yaml_file import Document
+from stationmaster.formats.yaml_file import YamlDocument
 from stationmaster.model.errors import BadInput, InputProblem, near_miss, quoted, suggest
 from stationmaster.model.fields import plain_words
 from stationmaster.model.infrastructure.contradictions import KeyPath, contradictions
 from stationmaster.model.infrastructure.site import Site
 
-_MOST_PASSES = 20  # each reaches one level deeper, at least
+_MOST_PASSES = 20  # each pass of validation reaches at least one level deeper
 
 
 def read_site(path: Path) -> Site:
@@ -22,14 +22,14 @@ def read_site(path: Path) -> Site:
     return validated(document.data, document.problem)
 
 
-def site_document(path: Path) -> Document:
-    return Document(path, "this is not a site file. It needs the keys id, timezone and stations.")
+def site_document(path: Path) -> YamlDocument:
+    return YamlDocument(path, "this is not a site file. It needs the keys id, timezone and stations.")
 
 
 def validated(data: dict[str, Any], problem: Callable[[KeyPath, str], InputProblem]) -> Site:
-    """What is wrong is set aside and the rest is tried again, so that one pass finds as much as it can.
+    """Build a site from plain data. Each faulty value is removed and the rest tried again, to find all faults at once.
 
-    `data` is mended in place where it is only spelt another way.
+    `data` is corrected in place where a key or a value is only spelt another way.
     """
     problems, set_aside = list[InputProblem](), list[KeyPath]()
     for _ in range(_MOST_PASSES):
@@ -38,7 +38,7 @@ def validated(data: dict[str, Any], problem: Callable[[KeyPath, str], InputProbl
         except ValidationError as error:
             is_stuck = False
             for each in _root_causes(error):
-                if _forgiven(data, each):
+                if _correct_spelling(data, each):
                     continue
                 if not any(each["loc"][: len(path)] == path for path in set_aside):
                     problems.append(problem(each["loc"], _explain(each)))
@@ -58,8 +58,8 @@ def validated(data: dict[str, Any], problem: Callable[[KeyPath, str], InputProbl
     raise BadInput(*sorted(problems, key=lambda each: each.line or 0))
 
 
-def _holder(data: Any, path: KeyPath) -> dict[Any, Any] | None:
-    """The mapping in which this key stands."""
+def _parent(data: Any, path: KeyPath) -> dict[Any, Any] | None:
+    """Return the mapping that holds the last key of the path."""
     for part in path[:-1]:
         if isinstance(data, list) and isinstance(part, int):
             data = data[part]
@@ -68,42 +68,38 @@ def _holder(data: Any, path: KeyPath) -> dict[Any, Any] | None:
     return data if isinstance(data, dict) and path and path[-1] in data else None
 
 
-def _forgiven(data: dict[str, Any], error: ErrorDetails) -> bool:
-    """Mends a key or a word in another case, and a decimal comma."""
-    if (holder := _holder(data, error["loc"])) is None:
+def _correct_spelling(data: dict[str, Any], error: ErrorDetails) -> bool:
+    """Correct a key or a word in the wrong case, or a decimal comma. Return whether anything was corrected."""
+    if (parent := _parent(data, error["loc"])) is None:
         return False
     key, value = error["loc"][-1], error["input"]
     usual = re.sub(r"[\s-]+", "_", str(key).strip().lower())
-    if error["type"] == "extra_forbidden" and usual in _keys_at(error["loc"][:-1]) and usual not in holder:
-        holder[usual] = holder.pop(key)
+    if error["type"] == "extra_forbidden" and usual in _keys_at(error["loc"][:-1]) and usual not in parent:
+        parent[usual] = parent.pop(key)
     elif error["type"] == "literal_error" and isinstance(value, str) and f"'{value.lower()}'" in error["msg"]:
-        holder[key] = value.lower()
+        parent[key] = value.lower()
     elif isinstance(value, str) and re.fullmatch(r"-?[0-9]+,[0-9]{1,2}( ?[a-z]+)?", value):
-        holder[key] = value.replace(",", ".")
+        parent[key] = value.replace(",", ".")
     else:
         return False
     return True
 
 
 def _set_aside(data: dict[str, Any], error: ErrorDetails) -> bool:
-    if (holder := _holder(data, error["loc"])) is None:
+    if (parent := _parent(data, error["loc"])) is None:
         return False
-    value = holder.pop(key := str(error["loc"][-1]))
+    value = parent.pop(key := str(error["loc"][-1]))
     if error["type"] == "extra_forbidden" and (meant := near_miss(key, _keys_at(error["loc"][:-1]), 0.7)):
-        holder.setdefault(meant, value)
+        parent.setdefault(meant, value)
     return not isinstance(value, dict | list) or error["type"] == "extra_forbidden"
 
 
 def _root_causes(error: ValidationError) -> list[ErrorDetails]:
-    """A misspelt key is also a missing one, and a station at fault leaves too few; say each thing once."""
+    """Drop errors that follow from others: a misspelt key is also missing, and a faulty station leaves too few."""
     errors = error.errors()
     misspelt = {each["loc"][:-1] for each in errors if each["type"] == "extra_forbidden"}
-    return [
-        each
-        for each in errors
-        if not (each["type"] == "missing" and each["loc"][:-1] in misspelt)
-        and not (each["type"] == "too_short" and len(errors) > 1)
-    ]
+    causes = [each for each in errors if each["type"] != "missing" or each["loc"][:-1] not in misspelt]
+    return [each for each in causes if each["type"] != "too_short" or len(errors) == 1]
 
 
 def _explain(error: ErrorDetails) -> str:

@@ -7,12 +7,15 @@ SiteData = dict[str, Any]
 
 
 def listed(value: object) -> list[Any]:
-    """A list of one needs no brackets."""
+    """Return a value as a list. In a site file, a list of one item needs no brackets."""
     return [] if value is None else list(value) if isinstance(value, list) else [value]
 
 
 def split_block(site: SiteData, index: int, code: str, km: float) -> None:
-    """`km` counts from the block's first station. What named the far end, at either end, now names the new station."""
+    """Put the new station `code` into a block, `km` from the block's first station.
+
+    Routes and tracks at each end that named the other end now name the new station.
+    """
     block = site["blocks"][index]
     (first, second), whole = block["between"], float(block["km"])
     site["blocks"][index] = _part(block, [first, code], 0, km)

@@ -1,109 +1,111 @@
-"""Reads a timetable: rows to runs, with every fault named by its line."""
+"""Reads a timetable: groups its rows into runs, and reports every fault with its line number."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
 from pathlib import Path
 
-from stationmaster.formats.site.timetable_rows import Line, read_lines
+from stationmaster.formats.site.timetable_rows import ParsedRow, read_rows
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.timetable.run import path_through
 from stationmaster.model.timetable.weekly import Timetable, WeeklyTrain
 
-_Fault = tuple[int, str]
+_RowFault = tuple[int, str]
 
 
 def read_timetable(path: Path, site: Site) -> Timetable:
-    table, lines = read_lines(path, site.timetable_format, site)
-    groups, trains = runs_in(lines), []
-    faults, numbers = dict(_repeats(lines, groups)), {line.number: line.train for line in lines}
-    # One fault of a train brings others with it, so only its first kind is given.
-    spoilt = {numbers[number] for number in faults}
-    faults |= _scattered([group for group in groups if group[0].train not in spoilt])
-    spoilt = {numbers[number] for number in faults}
-    for group in (group for group in groups if group[0].train not in spoilt):
+    table, rows = read_rows(path, site.timetable_format, site)
+    groups, trains = group_into_runs(rows), []
+    faults, train_on_line = dict(_repeats(rows, groups)), {row.line_number: row.train for row in rows}
+    # One fault in a train causes others, so only the first kind of fault is reported for each train.
+    faulty_trains = {train_on_line[number] for number in faults}
+    faults |= _scattered([group for group in groups if group[0].train not in faulty_trains])
+    faulty_trains = {train_on_line[number] for number in faults}
+    for group in (group for group in groups if group[0].train not in faulty_trains):
         try:
             trains.append(_weekly_train(group, site))
         except ValueError as error:
-            faults[group[0].number] = f"train {group[0].train}: {error}"
+            faults[group[0].line_number] = f"train {group[0].train}: {error}"
     for fault in faults.items():
-        table.complain(*fault)
+        table.add_problem(*fault)
     table.refuse_if_faulty()
     return Timetable(site, trains)
 
 
-def _identity(line: Line) -> object:
-    return line.train, line.calendar, line.run, line.trip
+def _run_identity(row: ParsedRow) -> object:
+    return row.train, row.calendar, row.run, row.trip
 
 
-def runs_in(lines: Sequence[Line]) -> list[list[Line]]:
-    groups: list[list[Line]] = []
-    for line in lines:
-        if groups and _identity(line) == _identity(groups[-1][0]) and (line.run or _continues(groups[-1], [line])):
-            groups[-1].append(line)
+def group_into_runs(rows: Sequence[ParsedRow]) -> list[list[ParsedRow]]:
+    groups: list[list[ParsedRow]] = []
+    for row in rows:
+        if groups and _run_identity(row) == _run_identity(groups[-1][0]) and (row.run or _continues(groups[-1], [row])):
+            groups[-1].append(row)
         else:
-            groups.append([line])
+            groups.append([row])
     return groups
 
 
-def _continues(run: Sequence[Line], more: Sequence[Line]) -> bool:
-    repeats_a_station = any(a.row.station == b.row.station for a in run for b in more)
-    has_ended, begins = run[-1].going_to or run[-1].row.role == "end", more[0].came_from or more[0].row.role == "start"
+def _continues(run: Sequence[ParsedRow], more: Sequence[ParsedRow]) -> bool:
+    repeats_a_station = any(a.call.station == b.call.station for a in run for b in more)
+    has_ended = run[-1].going_to or run[-1].call.role == "end"
+    begins = more[0].came_from or more[0].call.role == "start"
     return not (has_ended or begins or repeats_a_station)
 
 
-def _repeats(lines: Sequence[Line], groups: Sequence[Sequence[Line]]) -> Iterator[_Fault]:
+def _repeats(rows: Sequence[ParsedRow], groups: Sequence[Sequence[ParsedRow]]) -> Iterator[_RowFault]:
     """Find the rows that are given twice, and the runs whose label is used twice."""
-    calls = (((e.train, e.run, e.trip, e.row.station, e.row.arrival, e.row.departure), e) for e in lines)
-    for earlier, line in _on_the_same_day(calls):
-        where = f"on lines {earlier.number} and {line.number}"
-        yield line.number, f"train {line.train} has this row twice, {where}. Delete one."
-    for earlier, line in _on_the_same_day(((first.train, first.run), first) for first, *_ in groups if first.run):
-        where = f"on lines {earlier.number} and {line.number}"
+    calls = (((r.train, r.run, r.trip, r.call.station, r.call.arrival, r.call.departure), r) for r in rows)
+    for earlier, row in _on_the_same_day(calls):
+        where = f"on lines {earlier.line_number} and {row.line_number}"
+        yield row.line_number, f"train {row.train} has this row twice, {where}. Delete one."
+    for earlier, row in _on_the_same_day(((first.train, first.run), first) for first, *_ in groups if first.run):
+        where = f"on lines {earlier.line_number} and {row.line_number}"
         remedy = "Put a run's rows together in running order, or give this one another 'run'."
-        yield line.number, f"run {line.run} of train {line.train} has rows apart, {where}. {remedy}"
+        yield row.line_number, f"run {row.run} of train {row.train} has rows apart, {where}. {remedy}"
 
 
-def _on_the_same_day(keyed: Iterable[tuple[object, Line]]) -> Iterator[tuple[Line, Line]]:
+def _on_the_same_day(keyed: Iterable[tuple[object, ParsedRow]]) -> Iterator[tuple[ParsedRow, ParsedRow]]:
     """Pair each row with the first earlier row that has the same key and a running day in common."""
-    seen: dict[object, list[Line]] = defaultdict(list)
-    for key, line in keyed:
-        if earlier := next((other for other in seen[key] if other.calendar.meets(line.calendar)), None):
-            yield earlier, line
-        seen[key].append(line)
+    seen: dict[object, list[ParsedRow]] = defaultdict(list)
+    for key, row in keyed:
+        if earlier := next((other for other in seen[key] if other.calendar.meets(row.calendar)), None):
+            yield earlier, row
+        seen[key].append(row)
 
 
-def _scattered(groups: Sequence[Sequence[Line]]) -> Iterator[_Fault]:
-    """Rows that would be one run if they stood together: the file was sorted by station or by time."""
+def _scattered(groups: Sequence[Sequence[ParsedRow]]) -> Iterator[_RowFault]:
+    """Find rows that would be one run if they stood together. This happens when a file is sorted by station or time."""
     places: dict[object, list[int]] = defaultdict(list)
     for place, group in enumerate(groups):
-        places[_identity(group[0])].append(place)
+        places[_run_identity(group[0])].append(place)
     for same in places.values():
         for first, second in combinations(same, 2):
             a, b = groups[first], groups[second]
             is_apart = second - first != same.index(second) - same.index(first)
             if is_apart and (_continues(a, b) or _continues(b, a)):
-                fault = f"train {b[0].train} has rows apart, on lines {a[-1].number} and {b[0].number}"
+                fault = f"train {b[0].train} has rows apart, on lines {a[-1].line_number} and {b[0].line_number}"
                 remedy = "Put each train's rows together in running order, or tell runs apart with 'run'."
-                yield b[0].number, f"{fault}: is the file sorted by station or by time? {remedy}"
+                yield b[0].line_number, f"{fault}: is the file sorted by station or by time? {remedy}"
                 break
 
 
-def _weekly_train(group: Sequence[Line], site: Site) -> WeeklyTrain:
+def _weekly_train(group: Sequence[ParsedRow], site: Site) -> WeeklyTrain:
     first, last = group[0], group[-1]
-    for before, line in pairwise(group):
-        if before.row.role == "end" or line.row.role == "start":
+    for before, row in pairwise(group):
+        if before.call.role == "end" or row.call.role == "start":
             remedy = "Give each run its own 'run'."
-            raise ValueError(f"it starts or ends in the middle of its run, on line {line.number}. {remedy}")
-    for line in group:
+            raise ValueError(f"it starts or ends in the middle of its run, on line {row.line_number}. {remedy}")
+    for row in group:
         for column, value, wanted in (
-            ("class", line.train_class, first.train_class),
-            ("from", line.came_from, first.came_from),
-            ("to", line.going_to, last.going_to),
+            ("class", row.train_class, first.train_class),
+            ("from", row.came_from, first.came_from),
+            ("to", row.going_to, last.going_to),
         ):
             if value not in (None, wanted):
-                raise ValueError(f"'{column}' on line {line.number} differs from the rest of its run. Make them agree.")
-    stations = [first.came_from, *(line.row.station for line in group), last.going_to]
+                fault = f"'{column}' on line {row.line_number} differs from the rest of its run"
+                raise ValueError(f"{fault}. Make them agree.")
+    stations = [first.came_from, *(row.call.station for row in group), last.going_to]
     return WeeklyTrain(
         first.train,
         first.name,
@@ -111,9 +113,9 @@ def _weekly_train(group: Sequence[Line], site: Site) -> WeeklyTrain:
         first.calendar,
         first.run,
         first.origin_days,
-        max(line.length for line in group),
+        max(row.length for row in group),
         last.forms,
-        tuple(line.row for line in group),
+        tuple(row.call for row in group),
         first.came_from,
         last.going_to,
         path_through(site, [code for code in stations if code]),

@@ -1,4 +1,4 @@
-"""The rows of a timetable, each by itself. Every cell that is wrong is noted."""
+"""Parses each row of a timetable by itself, and notes every cell that is wrong."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from stationmaster.formats.tables import cells
 from stationmaster.formats.tables.clock_cells import ClockCells
 from stationmaster.formats.tables.headers import IGNORE, Columns
-from stationmaster.formats.tables.table import Record, Table
+from stationmaster.formats.tables.table import InputTable, TableRow
 from stationmaster.model.calendar import EVERY_DAY, Calendar, parse_days
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.fields import parse_text
@@ -42,8 +42,10 @@ _NOTHING = re.compile(r"[-\u2013\u2014]+|n/a", re.IGNORECASE)
 _Value = TypeVar("_Value")
 
 
-class Line(NamedTuple):
-    number: int
+class ParsedRow(NamedTuple):
+    """One row of a timetable file, with its values parsed."""
+
+    line_number: int
     train: str
     name: str
     train_class: str
@@ -51,33 +53,35 @@ class Line(NamedTuple):
     run: str | None
     origin_days: int
     trip: str | None
-    row: WeeklyRow
+    call: WeeklyRow
     came_from: str | None
     going_to: str | None
     length: float
     forms: str | None
 
 
-def read_lines(path: Path, how: TimetableFormat, site: Site | None) -> tuple[Table, list[Line]]:
+def read_rows(path: Path, layout: TimetableFormat, site: Site | None) -> tuple[InputTable, list[ParsedRow]]:
     """Return the table, which holds the problems found, and the rows of the trains that have no faulty row.
 
     With no `site`, names stay as they are written, and a row with no station gets the station ''.
     """
-    for heading, name in how.columns.items():
+    for heading, name in layout.columns.items():
         if name not in (*COLUMNS, IGNORE):
             remedy = suggest(name, (IGNORE, *COLUMNS))
             raise BadInput(f"timetable_format: {quoted(heading)} cannot be '{name}'. {remedy}")
-    required = ("train",) if how.default_class else ("train", "class")
-    table = Table(path, Columns(COLUMNS, required, _ALIASES, how.columns), how.sheet, how.encoding)
-    reader = _Reader(records := list(table), table, how, site)
-    lines = [reader.line(record) for record in records]
-    spoilt = {record.cells.get("train") for record, line in zip(records, lines, strict=True) if line is None}
-    return table, [line for line in lines if line and line.train not in spoilt]
+    required = ("train",) if layout.default_class else ("train", "class")
+    table = InputTable(path, Columns(COLUMNS, required, _ALIASES, layout.columns), layout.sheet, layout.encoding)
+    parser = _RowParser(records := list(table), table, layout, site)
+    rows = [parser.parse(record) for record in records]
+    faulty_trains = {record.cells.get("train") for record, row in zip(records, rows, strict=True) if row is None}
+    return table, [row for row in rows if row and row.train not in faulty_trains]
 
 
-class _Reader:
-    def __init__(self, records: list[Record], table: Table, how: TimetableFormat, site: Site | None) -> None:
-        self._table, self._default_class, self._site = table, how.default_class, site
+class _RowParser:
+    """Parses the rows of one timetable file, and adds their faults to the table's problems."""
+
+    def __init__(self, records: list[TableRow], table: InputTable, layout: TimetableFormat, site: Site | None) -> None:
+        self._table, self._default_class, self._site = table, layout.default_class, site
         self._clock = ClockCells(r.cells[name] for r in records for name in ("arrival", "departure") if name in r.cells)
         self._has_day_digits = any(re.fullmatch("[01]{7}", record.cells.get("days", "")) for record in records)
         stations = site.stations if site else {}
@@ -86,7 +90,7 @@ class _Reader:
         self._classes = _Spellings((name, name) for name in (site.classes if site else ()))
         self._tracks = {code: _Spellings((t, t) for t in station.track_by_id) for code, station in stations.items()}
 
-    def line(self, record: Record) -> Line | None:
+    def parse(self, record: TableRow) -> ParsedRow | None:
         faults, site = [], self._site
 
         def read(column: str, parse: Callable[[str], _Value]) -> _Value | None:
@@ -117,21 +121,21 @@ class _Reader:
             *(read(column, _dates) or frozenset() for column in ("except_on", "also_on")),
         )
         sequence = re.fullmatch("[0-9]{1,9}", record.cells.get("stop_sequence", ""))
-        line = Line(
+        row = ParsedRow(
             record.line, train or "", read("name", parse_text) or "", train_class or "", calendar,
             read("run", parse_text), read("origin_days", cells.parse_day_count) or 0, read("trip_id", parse_text),
             WeeklyRow(code, role, arrival, departure, booked, int(sequence[0]) if sequence else None),
             came_from, going_to, read("length", cells.parse_length) or 0, read("forms", cells.parse_reference),
         )  # fmt: skip
-        if line.forms and (role != "end" or going_to) and not faults:
+        if row.forms and (role != "end" or going_to) and not faults:
             remedy = "Put 'forms' on an ending row."
-            faults.append(f"train {train} cannot form {line.forms}: it does not end here. {remedy}")
+            faults.append(f"train {train} cannot form {row.forms}: it does not end here. {remedy}")
         if calendar.last < calendar.first:
             faults.append("'valid_until' is before 'valid_from'. Correct one.")
         faults += row_faults(site, train_class, [code, came_from, going_to], booked) if site else ()
         for fault in faults:
-            self._table.complain(record.line, fault)
-        return None if faults else line
+            self._table.add_problem(record.line, fault)
+        return None if faults else row
 
     def _days(self, text: str) -> frozenset[int]:
         has_lost_zeros = self._has_day_digits and re.fullmatch("1[01]{0,5}", text)
@@ -139,17 +143,17 @@ class _Reader:
 
 
 class _Spellings:
-    """A name in another case, or a number with other leading zeros, if only one thing can be meant."""
+    """Finds a known name that is written in another case or with other leading zeros, if only one name fits."""
 
     def __init__(self, names: Iterable[tuple[str, str]]) -> None:
         pairs = list(names)
         self._exact: Mapping[str, str] = dict(pairs)
         self._loose: dict[str, set[str]] = {}
         for written, meant in pairs:
-            self._loose.setdefault(loosely(written), set()).add(meant)
+            self._loose.setdefault(loose_spelling(written), set()).add(meant)
 
     def find(self, text: str) -> str:
-        meant = self._loose.get(loosely(text), ())
+        meant = self._loose.get(loose_spelling(text), ())
         return self._exact.get(text) or (next(iter(meant)) if len(meant) == 1 else parse_text(text))
 
     def find_track(self, text: str) -> str:
@@ -157,7 +161,7 @@ class _Spellings:
         return found if (found := self.find(text)) in self._exact else self.find(cells.parse_reference(bare))
 
 
-def loosely(text: str) -> str:
+def loose_spelling(text: str) -> str:
     return re.sub(r"^0+(?=[0-9])|[\s_-]", "", unicodedata.normalize("NFKC", text).casefold())
 
 

@@ -26,7 +26,7 @@ def parse_length(text: str) -> float:
 
 
 def parse_reference(text: str) -> str:
-    """An id in a column with gaps, which pandas and some spreadsheets save as `4.0`."""
+    """Parse an id. In a column with gaps, pandas and some spreadsheets save the id 4 as `4.0`."""
     return parse_text(re.sub(r"^([0-9]+)\.0$", r"\1", text))
 
 
@@ -56,7 +56,7 @@ def parse_train(text: str) -> str:
 
 
 def parse_written_date(text: str) -> date:
-    """With the year first, the month named, or the day before a dot. With slashes only if one order is possible."""
+    """Parse a date like 2026-12-23, 23 Dec 2026 or 23.12.2026. Refuse one like 03/04/2026, which has two meanings."""
     words = re.split(r"[\s./,-]+", re.sub(r"[ T]00:00(:00)?$", "", text))
     if len(words) == 3 and all(word.isascii() and word.isalnum() for word in words):
         named = [word for word in words if word[:3].lower() in _MONTHS]

@@ -1,4 +1,4 @@
-"""CSV for spreadsheets."""
+"""Writes CSV that is safe to open in a spreadsheet."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -8,7 +8,7 @@ _BREAKS_A_CELL = set(',;\t|"\r\n')  # whichever separator the spreadsheet expect
 
 
 def as_csv(rows: Iterable[Iterable[object]]) -> bytes:
-    """Text that would be run as a formula, or taken for a comment, gets a ' in front."""
+    """Encode rows as CSV. Text that would be run as a formula, or taken for a comment, gets a ' in front."""
     text = "".join(",".join(map(_cell, row)) + "\r\n" for row in rows)
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read UTF-8
 

@@ -1,4 +1,4 @@
-"""Which column of a table is which, by the names that people give them."""
+"""Finds a table's columns by the headings that people give them."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,12 +12,15 @@ IGNORE = "ignore"
 
 @dataclass(frozen=True)
 class Columns:
-    """Columns of the user's own are ignored, unless one looks like a misspelling of a column that is missing."""
+    """The columns that a kind of table has, and the headings that may stand for each.
+
+    Other columns are ignored, unless one looks like a misspelling of a column that is missing.
+    """
 
     names: Sequence[str]
     required: Sequence[str]
-    aliases: Mapping[str, str] = field(default_factory=dict)  # for a name: others, the likeliest first, with commas
-    renamed: Mapping[str, str] = field(default_factory=dict)  # by the user: a heading, and its name or `IGNORE`
+    aliases: Mapping[str, str] = field(default_factory=dict)  # other headings, comma-separated, the best first
+    renamed: Mapping[str, str] = field(default_factory=dict)  # the user's own headings: each to a name or `IGNORE`
 
     @cached_property
     def _meanings(self) -> dict[str, tuple[int, str]]:
@@ -54,5 +57,5 @@ class Columns:
 
 
 def _normalised(heading: str) -> str:
-    """Without its case, spaces and punctuation, or a hint like (hh:mm)."""
+    """Remove a heading's case, spaces and punctuation, and a hint like (hh:mm)."""
     return re.sub(r"""\((?:hh?[:.]?mm|hrs|m|km|24 ?h)\.?\)|[\s_.:/*"'()\ufeff-]""", "", heading.casefold())

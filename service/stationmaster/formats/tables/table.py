@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from stationmaster.formats.tables.headers import Columns
-from stationmaster.formats.tables.workbook import Rows, read_sheets
+from stationmaster.formats.tables.workbook import SheetRows, read_sheets
 from stationmaster.formats.text import WORKBOOK_MARKS, assume, read_bytes, text_of
 from stationmaster.model.errors import BadInput, InputProblem, quoted, suggest
 
@@ -18,10 +18,12 @@ _MOST_TITLE_LINES = 20
 _BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([-=+@#0-9].*)""", re.DOTALL)  # two ways to stop a spreadsheet converting it
 _Value = TypeVar("_Value")
-_Rows = Iterator[tuple[int, list[str]]]
+_RowIterator = Iterator[tuple[int, list[str]]]
 
 
-class Record(NamedTuple):
+class TableRow(NamedTuple):
+    """One row of a table: its line number, and its cells by column name."""
+
     line: int
     cells: dict[str, str]  # only those that are filled
 
@@ -29,60 +31,60 @@ class Record(NamedTuple):
         try:
             return parse(self.cells[column]) if column in self.cells else None
         except ValueError as error:
-            said = str(error)
-            raise ValueError(f"{column}: {said}{'' if said.endswith(('.', '?')) else '.'}") from None
+            message = str(error)
+            raise ValueError(f"{column}: {message}{'' if message.endswith(('.', '?')) else '.'}") from None
 
-    def need(self, column: str, parse: Callable[[str], _Value]) -> _Value:
+    def require(self, column: str, parse: Callable[[str], _Value]) -> _Value:
         if (value := self.read(column, parse)) is None:
             raise ValueError(f"'{column}' is empty. Fill it in on every row.")
         return value
 
 
-class Table:
-    """Faults of its header and of its rows' shapes gather in `problems`, to be given together with the caller's own."""
+class InputTable:
+    """A table that is read row by row. Faults in its layout are collected in `problems`, with those the caller adds."""
 
     def __init__(self, path: Path, columns: Columns, sheet: str | None = None, encoding: str | None = None) -> None:
         self._path, self._separator, data = path, "", read_bytes(path)
         if data.startswith(WORKBOOK_MARKS):
-            self._rows = self._of_workbook(read_sheets(data, path), columns, sheet)
+            self._rows = self._workbook_rows(read_sheets(data, path), columns, sheet)
         else:
-            self._rows = self._of_text(text_of(data, path, encoding), columns)
+            self._rows = self._text_rows(text_of(data, path, encoding), columns)
         self.header_line, header = next(self._rows, (1, []))
         self._header = [_trimmed(cell) for cell in header]
-        self.places, faults, notes = columns.find(self._header)
+        self.indexes, faults, notes = columns.find(self._header)
         self.problems = [InputProblem(message, str(path), self.header_line) for message in faults]
-        if any(name not in self.places for name in columns.required):
+        if any(name not in self.indexes for name in columns.required):
             raise BadInput(*self.problems)
         for note in notes:
             assume(note, path, self.header_line)
 
     def heading(self, column: str) -> str:
-        return self._header[self.places[column]]
+        return self._header[self.indexes[column]]
 
-    def __iter__(self) -> Iterator[Record]:
-        places, width = self.places.items(), len(self._header)
+    def __iter__(self) -> Iterator[TableRow]:
+        indexes, width = self.indexes.items(), len(self._header)
         for line, raw in self._rows:
             cells = [_trimmed(cell) for cell in raw]
             if raw[0].startswith("#") or cells[:width] == self._header:
                 continue
             if self._separator and any(cells[width:]):
                 remedy = f"Put quotes round text that contains '{self._separator}'."
-                self.complain(line, f"this row has more cells than the header. {remedy}")
-            elif filled := {name: cells[place] for name, place in places if place < len(cells) and cells[place]}:
-                yield Record(line, filled)
+                self.add_problem(line, f"this row has more cells than the header. {remedy}")
+            elif filled := {name: cells[place] for name, place in indexes if place < len(cells) and cells[place]}:
+                yield TableRow(line, filled)
 
-    def complain(self, line: int, message: str) -> None:
+    def add_problem(self, line: int, message: str) -> None:
         self.problems.append(InputProblem(message, str(self._path), line))
 
     def refuse_if_faulty(self) -> None:
         if self.problems:
             raise BadInput(*sorted(self.problems, key=lambda problem: problem.line or 0))
 
-    def _of_workbook(self, sheets: Mapping[str, Rows], columns: Columns, name: str | None) -> _Rows:
+    def _workbook_rows(self, sheets: Mapping[str, SheetRows], columns: Columns, name: str | None) -> _RowIterator:
         if name is not None and name not in sheets:
             raise BadInput(InputProblem(f"it has no sheet {quoted(name)}. {suggest(name, sheets)}", str(self._path)))
         headers = {
-            title: max((columns.known_in(cells), -place) for place, (_, cells) in enumerate(rows[:_MOST_TITLE_LINES]))
+            title: max((columns.count_known(cells), -i) for i, (_, cells) in enumerate(rows[:_MOST_TITLE_LINES]))
             for title, rows in sheets.items()
             if rows and name in (None, title)
         }
@@ -92,10 +94,10 @@ class Table:
             raise BadInput(InputProblem(why, str(self._path)))
         return iter(sheets[best[0]][-headers[best[0]][1] :] if best else ())
 
-    def _of_text(self, text: str, columns: Columns) -> _Rows:
-        """From the line, and by the separator, that give the most known columns."""
+    def _text_rows(self, text: str, columns: Columns) -> _RowIterator:
+        """Read CSV rows, using the header line and the separator that give the most known columns."""
         _, above, place = max(
-            (columns.known_in(line[:10_000].split(separator)), -number, -place)
+            (columns.count_known(line[:10_000].split(separator)), -number, -place)
             for number, line in enumerate(islice(io.StringIO(text), _MOST_TITLE_LINES) if text else [""])
             for place, separator in enumerate(_SEPARATORS)
         )

@@ -12,17 +12,17 @@ from stationmaster.formats.archives import open_zip
 from stationmaster.formats.text import LARGEST_FILE_BYTES
 from stationmaster.model.errors import BadInput, InputProblem
 
-Rows = list[tuple[int, list[str]]]  # those that are not blank, each with its number
+SheetRows = list[tuple[int, list[str]]]  # the rows that are not blank, each with its row number
 
 _MOST_COLUMNS = 256
 _MOST_ROWS = 1_048_576
 _DAY_ZERO = datetime.fromisoformat("1899-12-31")  # a time that passes 24:00 shows as a date just after this
 
 
-def read_sheets(data: bytes, path: Path) -> dict[str, Rows]:
-    """The visible ones, by name."""
+def read_sheets(data: bytes, path: Path) -> dict[str, SheetRows]:
+    """Return the rows of each visible sheet, by the sheet's name."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
             return dict(_xlsx(data, path) if data.startswith(b"PK") else _xls(data))
     except BadInput:
         raise
@@ -31,7 +31,7 @@ def read_sheets(data: bytes, path: Path) -> dict[str, Rows]:
         raise BadInput(InputProblem(why, str(path))) from None
 
 
-def _xlsx(data: bytes, path: Path) -> Iterator[tuple[str, Rows]]:
+def _xlsx(data: bytes, path: Path) -> Iterator[tuple[str, SheetRows]]:
     import openpyxl
 
     with open_zip(io.BytesIO(data), path, LARGEST_FILE_BYTES) as archive:
@@ -56,7 +56,7 @@ def _value(cell: Any, as_typed: Any, path: Path) -> str:
     return _text(cell.value, cell.number_format or "")
 
 
-def _xls(data: bytes) -> Iterator[tuple[str, Rows]]:
+def _xls(data: bytes) -> Iterator[tuple[str, SheetRows]]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
@@ -72,7 +72,7 @@ def _xls(data: bytes) -> Iterator[tuple[str, Rows]]:
         yield sheet.name, _filled([*map(text, row)] for row in sheet.get_rows())
 
 
-def _filled(rows: Iterable[list[str]]) -> Rows:
+def _filled(rows: Iterable[list[str]]) -> SheetRows:
     return [(number, cells) for number, cells in enumerate(rows, 1) if any(cells)]
 
 

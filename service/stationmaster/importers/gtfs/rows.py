@@ -6,16 +6,18 @@ from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from stationmaster.formats.gtfs.schedule import Schedule, StopTime, Trip, written_time
+from stationmaster.formats.gtfs.schedule import GtfsSchedule, GtfsTrip, StopTime, written_time
 from stationmaster.live.handlers.turnarounds import LONGEST_TURNAROUND
 from stationmaster.model.calendar import WEEKDAYS
 from stationmaster.model.times import DAY, Instant, instant_of, local
 
-Row = dict[str, str]
+CsvRow = dict[str, str]
 
 
-class _Run(NamedTuple):
-    trip: Trip
+class _TripRun(NamedTuple):
+    """One passage of a trip through the site, on one service day."""
+
+    trip: GtfsTrip
     label: str
     calls: Sequence[StopTime]
     service_day: date
@@ -34,13 +36,15 @@ class _Run(NamedTuple):
         return self.origin + (self.calls[0].departure if self.starts else self.calls[0].arrival)
 
 
-class Rows:
-    def __init__(self, schedule: Schedule, stations: Sequence[str], dates: Sequence[date]) -> None:
+class RowBuilder:
+    """Builds the timetable's rows for the given stations and dates."""
+
+    def __init__(self, schedule: GtfsSchedule, stations: Sequence[str], dates: Sequence[date]) -> None:
         self._schedule, self._dates = schedule, dates
         self._places = {code: place for place, code in enumerate(stations)}
 
-    def of(self, trips: Sequence[Trip]) -> list[Row]:
-        """In order of time. A run's date is the day on which it is here, which need not be its service day."""
+    def build(self, trips: Sequence[GtfsTrip]) -> list[CsvRow]:
+        """Return the rows in order of time. A run's date is the day on which it is here, not always its service day."""
         runs = sorted((run for trip in trips for run in self._runs(trip)), key=lambda run: run.first_time)
         formed = self._turnarounds(runs)
         dates: dict[tuple[tuple[tuple[str, str], ...], ...], list[date]] = defaultdict(list)
@@ -50,7 +54,7 @@ class Rows:
         in_order = sorted(dates, key=lambda rows: dict(rows[0])["arrival"] or dict(rows[0])["departure"])
         return [dict(row) | self._calendar(dates[rows]) for rows in in_order for row in rows]
 
-    def _runs(self, trip: Trip) -> Iterator[_Run]:
+    def _runs(self, trip: GtfsTrip) -> Iterator[_TripRun]:
         longest_days = (max([0, *trip.starts]) + trip.times[-1].departure) // DAY + 1
         days = (self._dates[0] + timedelta(offset) for offset in range(-longest_days, len(self._dates) + 2))
         origins = {day: self._schedule.origin(day) for day in days if day in self._schedule.calendars[trip.service]}
@@ -58,10 +62,10 @@ class Rows:
             start, stretches = written_time(each.times[0].departure) * bool(trip.starts), self._stretches(each)
             for number, calls in enumerate(stretches, 1):
                 label = f"{start} {number if len(stretches) > 1 else ''}".strip()
-                yield from (_Run(each, label, calls, day, origin) for day, origin in origins.items())
+                yield from (_TripRun(each, label, calls, day, origin) for day, origin in origins.items())
 
-    def _stretches(self, trip: Trip) -> list[list[StopTime]]:
-        """Each keeps to the line, and to one direction."""
+    def _stretches(self, trip: GtfsTrip) -> list[list[StopTime]]:
+        """Split a trip's calls into parts that each stay on the line and go in one direction."""
         found: list[list[StopTime]] = []
         way: list[int] = []
         for each in trip.times:
@@ -75,8 +79,8 @@ class Rows:
                 found.append([each])
         return found
 
-    def _turnarounds(self, runs: Sequence[_Run]) -> dict[int, str]:
-        """For a run's place in the list, the train that it forms."""
+    def _turnarounds(self, runs: Sequence[_TripRun]) -> dict[int, str]:
+        """Map a run's index in the list to the number of the train that it forms."""
         blocks, found = defaultdict(list), {}
         for place, run in enumerate(runs):
             if run.trip.block and not run.trip.starts:
@@ -89,7 +93,7 @@ class Rows:
                 found[first] = goes.trip.number
         return found
 
-    def _rows(self, run: _Run, day: date, forms: str) -> Iterator[Row]:
+    def _rows(self, run: _TripRun, day: date, forms: str) -> Iterator[CsvRow]:
         trip, zone = run.trip, self._schedule.zone
         wall = local(run.first_time, zone)
         midnight = run.first_time - int((wall.replace(tzinfo=None) - datetime.combine(day, time())).total_seconds())
@@ -117,8 +121,8 @@ class Rows:
                 "stop_sequence": str(call.sequence),
             }
 
-    def _calendar(self, days: Sequence[date]) -> Row:
-        """The days of the week on which it mostly runs, and the dates that differ."""
+    def _calendar(self, days: Sequence[date]) -> CsvRow:
+        """Describe dates as the weekdays on which the train mostly runs, and the dates that differ."""
         runs, all_days = Counter(day.weekday() for day in set(days)), Counter(day.weekday() for day in self._dates)
         usual = {weekday for weekday in runs if 2 * runs[weekday] >= all_days[weekday]}
         span = self._dates if usual else [day for day in self._dates if days[0] <= day <= days[-1]]

@@ -12,7 +12,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 from redis.asyncio import Redis
 
-from stationmaster.formats.access_file import Role, digest, read_access
+from stationmaster.formats.access_file import AccessRole, digest, read_access
 from stationmaster.model.errors import BadInput
 from stationmaster.model.times import HOUR
 from stationmaster.runtime.observability import logs
@@ -26,7 +26,7 @@ _MOST_SESSIONS_KEPT = 10_000
 
 class Caller(NamedTuple):
     name: str | None
-    role: Role
+    role: AccessRole
 
 
 ANYONE = Caller(None, "controller")  # where there is no access file
