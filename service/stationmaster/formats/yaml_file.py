@@ -12,7 +12,7 @@ from stationmaster.model.infrastructure.contradictions import KeyPath
 _MOST_VALUES = 1_000_000  # aliases can multiply a few lines into billions
 _DEEPEST = 12
 _EMPTY = ("", "~", "null")
-# For those who like to write a default out.
+# These values spell out a key's default, so they are read as if the key were absent.
 _NO_LIMIT = {
     ("off_type", "forbidden"), ("min_dwell", "none"), ("length", "unlimited"),
     ("classes", "all"), ("roles", "all"), ("via", "none"), ("routes", "none"), ("blocks", "none"),
@@ -20,25 +20,27 @@ _NO_LIMIT = {
 _NAMED_SECTIONS = ("stations", "classes")
 
 
-class Document:
-    """Plain data, and the line on which each part of it stands. `otherwise` is said of a file with no keys."""
+class YamlDocument:
+    """A YAML file as plain data, with the line number of each part.
 
-    def __init__(self, path: Path, otherwise: str, keeps_empty: bool = False) -> None:
+    `no_keys_message` is the error for a file that is not a mapping.
+    """
+
+    def __init__(self, path: Path, no_keys_message: str, keeps_empty: bool = False) -> None:
         self._file, self._keeps_empty = str(path), keeps_empty
         self._lines: dict[KeyPath, int] = {}
         try:
             root = yaml.compose(read_text(path), yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
-            remedy = (
-                "Indent with spaces." if "\\t" in str(error.problem) else "Check indents, colons and brackets here."
-            )
+            has_tab = "\\t" in str(error.problem)
+            remedy = "Indent with spaces." if has_tab else "Check indents, colons and brackets here."
             raise self._bad(f"not YAML: {error.problem}. {remedy}", mark.line + 1 if mark else 1) from None
         except (yaml.YAMLError, RecursionError) as error:
             why = "it is nested too deeply" if isinstance(error, RecursionError) else str(error).splitlines()[0]
             raise self._bad(f"not YAML: {why}. Save the file as plain text.", 1) from None
         if not isinstance(root, yaml.MappingNode):
-            raise self._bad(otherwise, 1)
+            raise self._bad(no_keys_message, 1)
         self.data = self._plain(root, ())
 
     def problem(self, path: KeyPath, message: str) -> InputProblem:
@@ -70,16 +72,13 @@ class Document:
                 inherited = self._mapping(value, path, merges + 1)
                 continue
             if node.flow_style and value.value == "" and key.value.split(" ")[0].isdigit() and data:
-                raise self._bad(
-                    f"inside braces, a comma cuts off '{key.value}'. Write 2.5 for 2,5, and [1, 2] for a list.", line
-                )
+                remedy = "Write 2.5 for 2,5, and [1, 2] for a list."
+                raise self._bad(f"inside braces, a comma cuts off '{key.value}'. {remedy}", line)
             if key.value in data:
                 first = self._lines[(*path, key.value)]
                 raise self._bad(f"'{key.value}' is given twice, here and on line {first}. Keep one.", line)
             self._lines[(*path, key.value)] = line
             data[key.value] = self._plain(value, (*path, key.value))
-        if (
-            len(path) == 1 and str(path[0]).lower() in _NAMED_SECTIONS
-        ):  # `SCM:` alone is a station with nothing more to say
+        if len(path) == 1 and str(path[0]).lower() in _NAMED_SECTIONS:  # `SCM:` alone is a station with no settings
             return {name: {} if value is None else value for name, value in (inherited | data).items()}
         return {name: value for name, value in (inherited | data).items() if value is not None or self._keeps_empty}

@@ -14,7 +14,7 @@ from stationmaster.model.trains.train import Train
 
 
 def as_trip_updates(timetable: Timetable, trains: Iterable[Train], now: Instant) -> bytes:
-    """A train with no way is left out, which in GTFS-Realtime means that nothing is known."""
+    """Encode the plan. An unplaced train is left out, which in GTFS-Realtime means that nothing is known."""
     message, updates = FeedMessage(), dict[tuple[str, str, str], Any]()
     message.header.gtfs_realtime_version, message.header.timestamp = "2.0", now
     for train in sorted(trains, key=lambda train: (train.run.timetabled, train.key)):
@@ -25,8 +25,7 @@ def as_trip_updates(timetable: Timetable, trains: Iterable[Train], now: Instant)
         start = re.match(r"[0-9]{2}:[0-9]{2}:[0-9]{2}", run.key.run)  # as the importer labels a trip by frequency
         own_id = run.key.train + f"/{run.key.run}" * (run.key.run != "1")
         trip = (listing and listing.trip) or own_id, f"{service_day:%Y%m%d}", start[0] if start else ""
-        is_first = trip not in updates  # a trip that comes twice has two runs, and one update
-        if is_first:
+        if trip not in updates:  # a trip that comes twice has two runs, and one update
             updates[trip] = _trip_update(message, trip, train)
         if not train.cancelled:
             _add_stops(timetable, updates[trip], train, listing.rows if listing else ())
