@@ -1,5 +1,5 @@
-"""Everything that touches the world: the clock, Redis, MQTT, metrics, logs and the embedded servers.
+"""Everything that touches the outside world: the clock, Redis, MQTT, metrics, logs and the embedded servers.
 
-`writer` is the one task that steps a site and commits it to the `store`. `link` carries events in and receipts out,
-and keeps the `publication` retained on the broker. `service` starts and stops them all.
+`cluster` is one replica of the service, and `site` has the tasks of each site that the replica runs. They use `redis`,
+`broker` and `observability`. `embedded` starts a broker and a store for a user who has none.
 """

@@ -1,4 +1,4 @@
-"""Where servers are, and how users' ids are written in topics, keys and URLs."""
+"""Server addresses, and how ids that users choose are written in topics, keys and URLs."""
 
 import os
 from dataclasses import dataclass, field, replace
@@ -13,6 +13,8 @@ MQTT_PORT, _MQTTS_PORT = 1883, 8883
 
 @dataclass(frozen=True)
 class Address:
+    """A server's host and port, with the login and TLS settings for it."""
+
     host: str
     port: int
     username: str | None = None
@@ -21,11 +23,11 @@ class Address:
 
     @property
     def url(self) -> str:
-        """Of a broker. Safe to log."""
+        """The address as an MQTT URL. It has no password, so it is safe to log."""
         return f"{'mqtts' if self.tls else 'mqtt'}://{self}"
 
     def __str__(self) -> str:
-        """Safe to log."""
+        """The host and port only, so it is safe to log."""
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
@@ -54,7 +56,7 @@ def broker_address(url: str, flag: str = "--mqtt") -> Address:
 
 
 def own_broker(url: str) -> Address:
-    """With the name, password and certificates that the environment has for it."""
+    """The service's own broker, with the user name, password and certificates from the environment."""
     if not (address := broker_address(url)).tls:
         Tls.refuse_if_set("STATIONMASTER_MQTT", "--mqtt", "mqtts")
     return replace(

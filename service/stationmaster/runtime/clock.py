@@ -7,6 +7,8 @@ from stationmaster.model.times import DAY, Instant
 
 
 class Clock:
+    """The service's time. With a `start` or a `speed`, it is a rehearsal's time and not the real time."""
+
     def __init__(self, start: Instant | None = None, speed: float = 1) -> None:
         self.speed = speed
         self.is_rehearsal = start is not None or speed != 1
@@ -20,7 +22,7 @@ class Clock:
         return self._start + (time.monotonic() - self._started) * self.speed
 
     def resume_from(self, instant: Instant) -> bool:
-        """A rehearsal carries on from where its stored state left off. Says whether the clock was moved."""
+        """Move a rehearsal clock forward to the time of the stored state. Returns whether the clock moved."""
         behind = instant - self.now()
         if self.is_rehearsal and behind > 0:
             self._start += behind

@@ -1,4 +1,4 @@
-"""A replica's sites share one event loop. Events go first, and chores wait for a lull, though not for long."""
+"""A replica's sites share one event loop. Events go first, and background work waits, though not for long."""
 
 import asyncio
 import time
@@ -6,20 +6,22 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 _PATIENCE_SECONDS = 0.25
-_COURTESY_SECONDS = 0.02  # even when overdue, or a backlog of chores would come between each two steps of an event
+_COURTESY_SECONDS = 0.02  # even when overdue, or queued background work would run between the steps of an event
 _STINT_SECONDS = 0.003
 _HURRY_AFTER_SECONDS = 6  # Prometheus waits for 10
 _ROUNDS_TO_ARRIVE = 5  # of the loop, which an event takes from its socket to its writer
 
 
 class LoopPriority:
+    """Lets the handling of events run before background work on the event loop."""
+
     def __init__(self) -> None:
         self._steps, self._chores, self._lull = asyncio.Lock(), asyncio.Lock(), asyncio.Event()
         self._in_hand = 0
         self._lull.set()
 
     async def take(self) -> None:
-        """One at a time, so that sockets and heartbeats are served between any two steps."""
+        """Wait for a turn. Steps run one at a time, so that sockets and heartbeats are served between them."""
         async with self._steps:
             await asyncio.sleep(0)
 
@@ -33,7 +35,7 @@ class LoopPriority:
             self._count(-1)
 
     async def for_a_chore(self, since: float | None = None) -> None:
-        """`since` is the monotonic time at which it arose, if it has waited already."""
+        """Wait briefly until no event is being handled. `since` is the monotonic time at which waiting began."""
         overdue = (since or time.monotonic()) + _PATIENCE_SECONDS
         async with self._chores:
             with suppress(TimeoutError):
@@ -48,7 +50,7 @@ class LoopPriority:
 
 
 class LongChore:
-    """Done in stints. On a thread, it would make the loop wait for the interpreter after each system call."""
+    """Long background work, done in slices. On a thread it would make the loop wait for the GIL at each system call."""
 
     def __init__(self, turns: LoopPriority) -> None:
         self._turns, self._began = turns, time.monotonic()

@@ -15,7 +15,7 @@ _known: set[str] = set()
 
 
 class Tls(NamedTuple):
-    """Paths of PEM files. With no `authority`, the system's are trusted."""
+    """The paths of the PEM files for TLS. With no `authority`, the system's authorities are trusted."""
 
     authority: str | None = None
     certificate: str | None = None
@@ -23,7 +23,7 @@ class Tls(NamedTuple):
 
     @classmethod
     def of(cls, prefix: str) -> "Tls":
-        """From PREFIX_CA, PREFIX_CERT and PREFIX_KEY. They are tried now, so that a bad one is named at once."""
+        """Read PREFIX_CA, PREFIX_CERT and PREFIX_KEY. The files are loaded now, to report a bad one at once."""
         found = cls(*(os.environ.get(f"{prefix}_{part}") or None for part in ("CA", "CERT", "KEY")))
         try:
             if any(found):
@@ -47,7 +47,7 @@ class Tls(NamedTuple):
 
 
 def secret(name: str) -> str | None:
-    """The variable NAME, or what is in the file that NAME_FILE names."""
+    """The value of the environment variable NAME, or the contents of the file that NAME_FILE names."""
     if not (file := os.environ.get(f"{name}_FILE")):
         return remember(os.environ.get(name) or None)
     try:
@@ -57,7 +57,7 @@ def secret(name: str) -> str | None:
 
 
 def filled_in(text: str) -> str:
-    """With each ${NAME} replaced."""
+    """The text with each ${NAME} replaced by that secret."""
 
     def value(match: re.Match[str]) -> str:
         if (found := secret(match[1])) is None:

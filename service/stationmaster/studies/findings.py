@@ -1,12 +1,9 @@
 """What a study has found, as plain data: it is printed, saved and drawn from this alone."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from statistics import fmean
 from typing import Literal, NamedTuple, Protocol, TypeVar
-
-from stationmaster.model.times import MINUTE
 
 Cell = str | int | float | datetime | None
 Point = tuple[float, float]
@@ -22,6 +19,8 @@ class Workers(Protocol):
 
 @dataclass(frozen=True)
 class Table:
+    """A table of results."""
+
     name: str  # its key in JSON, and part of its CSV file's name
     title: str
     columns: Mapping[str, str]  # each key, with its heading
@@ -31,6 +30,8 @@ class Table:
 
 
 class Series(NamedTuple):
+    """One named line in a chart or on a map."""
+
     name: str
     points: Sequence[Point]
     style: Literal["line", "dots", "dashes", "steps"] = "line"
@@ -39,7 +40,7 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """An axis with no label is the time of day, in hours from the findings' start."""
+    """A line chart. An axis with no label is the time of day, in hours from the findings' start."""
 
     title: str
     x_label: str
@@ -50,6 +51,8 @@ class Curves:
 
 @dataclass(frozen=True)
 class Bars:
+    """A bar chart, with one bar of each series for each label."""
+
     title: str
     unit: str
     labels: Sequence[str]
@@ -59,6 +62,8 @@ class Bars:
 
 @dataclass(frozen=True)
 class HeatMap:
+    """A chart of how full each place is through the day."""
+
     title: str
     edges: Sequence[float]  # of the bins, in hours
     rows: Mapping[str, Sequence[float]]  # per cent
@@ -66,6 +71,8 @@ class HeatMap:
 
 
 class Trace(NamedTuple):
+    """A train's line, or a closure's box, in a master chart."""
+
     name: str
     kind: Literal["timetabled", "added", "closed"]
     points: Sequence[Point]  # hours and kilometres; of a closure, two opposite corners
@@ -73,6 +80,8 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True)
 class MasterChart:
+    """A time-distance diagram of the trains on a line."""
+
     title: str
     stations: Sequence[tuple[str, float]]
     traces: Sequence[Trace]
@@ -82,6 +91,8 @@ class MasterChart:
 
 @dataclass(frozen=True)
 class Map:
+    """A map of routes over the links of a network."""
+
     title: str
     network: Sequence[tuple[Point, Point]]  # longitude and latitude
     routes: Sequence[Series]
@@ -93,12 +104,16 @@ Chart = Curves | Bars | HeatMap | MasterChart | Map
 
 
 class Headline(NamedTuple):
+    """A main result: one figure and the words that follow it."""
+
     figure: str
     caption: str
 
 
 @dataclass(frozen=True)
 class Findings:
+    """The whole result of a study: its settings, headlines, tables and charts."""
+
     study: str
     title: str
     subject: str
@@ -111,16 +126,3 @@ class Findings:
     @property
     def tables(self) -> list[Table]:
         return [part for part in self.parts if isinstance(part, Table)]
-
-
-def minutes(seconds: float) -> float:
-    return round(seconds / MINUTE, 1)
-
-
-def mean_minutes(seconds: Iterable[float]) -> float | None:
-    values = list(seconds)
-    return minutes(fmean(values)) if values else None
-
-
-def per_cent(part: float, whole: float) -> float | None:
-    return round(100 * part / whole, 1) if whole else None

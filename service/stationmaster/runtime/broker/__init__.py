@@ -1,1 +1,1 @@
-"""Connections to the MQTT broker."""
+"""Connections to the MQTT broker: the client itself, a health probe, an event sender and the demo's simulated feed."""

@@ -13,12 +13,14 @@ _SURE_AFTER_SECONDS = 3  # longer than a reconnection takes, so that a restart o
 
 
 class BrokerProbe:
+    """Keeps an idle connection to the broker, to tell whether the broker can be reached."""
+
     def __init__(self, broker: Address) -> None:
         self._broker, self._is_up, self._since = broker, False, time.monotonic() - _SURE_AFTER_SECONDS
 
     @property
     def has_broker(self) -> bool | None:
-        """None just after a change."""
+        """None for a few seconds after the connection comes or goes, while the answer is not yet sure."""
         return self._is_up if time.monotonic() >= self._since + _SURE_AFTER_SECONDS else None
 
     async def run(self) -> None:

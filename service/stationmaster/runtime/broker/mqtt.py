@@ -20,7 +20,7 @@ _MOST_AT_ONCE = 8  # few, so that an event need not wait behind many
 async def connection(
     address: Address, session: str | None = None, will: aiomqtt.Will | None = None, most_queued: int | None = None
 ) -> AsyncIterator[aiomqtt.Client]:
-    """With a `session`, the broker keeps each message, across connections too, until it is given to `answer`."""
+    """Connect. With a `session`, the broker keeps each message until we acknowledge it, across connections too."""
     client = aiomqtt.Client(
         address.host,
         address.port,
@@ -47,7 +47,7 @@ async def connection(
             loop.add_writer(connected.fileno(), _flush, client)
 
     def has_something_to_send(_: object, __: object, sock: object) -> None:
-        """aiomqtt always waits for the loop's next round, when all may have been sent, or the socket closed."""
+        """Write at once. aiomqtt waits a round of the loop, by when the data may be sent or the socket closed."""
         if threading.get_ident() == our_thread:
             write_when_able(sock)
         else:
@@ -61,12 +61,12 @@ async def connection(
         is_over, client._client.on_disconnect = True, None  # aiomqtt's fails if it was cancelled while connecting
         # After a time-out aiomqtt leaves the socket open, and a late answer on it would steal the session back.
         abandon(client)
-        # Or asyncio would log, with a traceback, that nobody has looked at why it ended.
+        # Read the exception, or asyncio would log a traceback to say that it was never retrieved.
         client._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
 
 
 def abandon(client: aiomqtt.Client) -> None:
-    """With no goodbye, so the broker publishes the will."""
+    """Close the socket without a DISCONNECT packet, so that the broker publishes the will."""
     if isinstance(connected := client._client.socket(), socket.socket):
         with suppress(OSError):
             socket.socket.shutdown(connected, socket.SHUT_RDWR)  # beneath any TLS
@@ -82,7 +82,7 @@ def answer(client: aiomqtt.Client, topic: str, payload: bytes, message: aiomqtt.
 
 
 def _flush(client: aiomqtt.Client) -> None:
-    """paho writes each packet by itself. Corked, they wake the broker only once."""
+    """Send the waiting packets. paho writes them one by one, so cork the socket to wake the broker only once."""
     _cork(client, True)
     client._client.loop_write()
     _cork(client, False)
@@ -100,7 +100,7 @@ def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
 
 
 def raise_if_cancelled() -> None:
-    """A connection that fails as it is cancelled raises its own error instead, and would be retried."""
+    """Raise a pending cancellation. A connection that fails while cancelled hides it, and would be retried."""
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
 
@@ -112,7 +112,7 @@ async def subscribe(client: aiomqtt.Client, *topics: str) -> None:
 
 
 async def publish(client: aiomqtt.Client, posts: Iterable[tuple[str, bytes, bool]]) -> None:
-    """Each is a topic, a payload and whether to retain it. They are sent in order, without waiting for each other."""
+    """Send each (topic, payload, retain) in order, without waiting for the one before to be acknowledged."""
     left = iter(posts)
     while some := list(islice(left, _MOST_AT_ONCE)):
         for topic, payload, retain in some[:-1]:

@@ -13,7 +13,7 @@ from stationmaster.runtime.broker import mqtt
 
 
 async def send(broker: Address, site: str, events: Sequence[dict[str, Any]], patience: float) -> AsyncIterator[Receipt]:
-    """One at a time. Raises `TimeoutError` if a receipt takes more than `patience` seconds."""
+    """Send the events one at a time. Raises `TimeoutError` if a receipt takes more than `patience` seconds."""
     receipts = topic(site, "receipts")
     async with mqtt.connection(broker) as client:
         await mqtt.subscribe(client, receipts)

@@ -22,10 +22,12 @@ _WARNING = 75 * MINUTE  # how long before a train is due we hear how it is runni
 _SHARE_LATE, _SHARE_CANCELLED, _SHARE_DETAINED = 0.45, 0.02, 0.08
 _WORKS_EVERY = 3 * HOUR
 
-Event = dict[str, Any]
+_Payload = dict[str, Any]
 
 
 class SimulatedFeed:
+    """Reports the planned moves of a site's trains, with random delays, cancellations and track works."""
+
     def __init__(self, site: Site, clock: Clock, seed: int) -> None:
         self._site, self._clock, self._seed = site, clock, seed
         self._plan: Plan | None = None
@@ -53,7 +55,7 @@ class SimulatedFeed:
             self._sent = set(events)  # an id that is sent again is a harmless duplicate
             await asyncio.sleep(_LOOK_EVERY_SECONDS)
 
-    def _events(self) -> Iterator[Event]:
+    def _events(self) -> Iterator[_Payload]:
         # A little ahead, or on a fast clock every train would be overdue by the time its report arrived.
         soon = int(self._clock.now() + 4 * _LOOK_EVERY_SECONDS * self._clock.speed)
         for train in self._plan["trains"] if self._plan else ():
@@ -68,7 +70,7 @@ class SimulatedFeed:
             start, end = (iso(works + minutes * MINUTE, self._site.zone) for minutes in (45, 105))
             yield {"id": f"works/{works}", "type": "closed", "track": track.id, "from": start, "until": end}
 
-    def _call_events(self, train: PlannedTrain, call: PlannedCall, soon: Instant) -> Iterator[tuple[int, Event]]:
+    def _call_events(self, train: PlannedTrain, call: PlannedCall, soon: Instant) -> Iterator[tuple[int, _Payload]]:
         luck = Random(f"{self._seed} {train['train']} {train['date']} {train['run']}")
         fate, delay, detention = luck.random(), min(150, round(luck.lognormvariate(2.7, 0.9))), luck.random()
         due, arrival, departure = map(_instant, (call["timetable_arrival"] or "", call["arrival"], call["departure"]))

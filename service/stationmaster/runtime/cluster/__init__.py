@@ -1,1 +1,1 @@
-"""One copy of the service, and how several share the sites between them."""
+"""One replica of the service, the leases by which several replicas share the sites, and backups of stored sites."""

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator, Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 from urllib.parse import unquote
 
 from redis.asyncio import Redis
@@ -19,7 +19,7 @@ _STAGED_FOR_SECONDS = 3600  # what an interrupted restore leaves behind goes by 
 
 
 async def stored_sites(redis: Redis, wanted: Sequence[str]) -> list[str]:
-    """Those wanted, or all."""
+    """The `wanted` sites, after checking that they are stored. With none wanted, all stored sites."""
     keys = [key async for key in redis.scan_iter("stationmaster:{*}:meta", 1000)]
     found = sorted({unquote(key.decode().removeprefix("stationmaster:{").removesuffix("}:meta")) for key in keys})
     for site in (site for site in wanted if site not in found):
@@ -30,7 +30,7 @@ async def stored_sites(redis: Redis, wanted: Sequence[str]) -> list[str]:
 
 
 async def parts_of(redis: Redis, site: str) -> AsyncIterator[BackupPart]:
-    """Its state as of one commit, then its journal up to that commit."""
+    """A site's state as of one commit, then its journal up to that commit."""
     keys = Keys.of(site)
     async with redis.pipeline(transaction=True) as pipeline:
         pipeline.hgetall(keys.meta)
@@ -45,14 +45,10 @@ async def parts_of(redis: Redis, site: str) -> AsyncIterator[BackupPart]:
     mode, head, timezone = (meta.get(name, b"").decode(errors="replace") for name in (b"mode", b"head", b"timezone"))
     yield SavedSite(site, mode, head, texts, {name.decode(): int(at) for name, at in seen}, timezone)
     cursor = b"-"
-    while newest and (page := await _page(redis, keys.journal, cursor, newest[0][0])):
+    while newest and (page := cast(Any, await redis.xrange(keys.journal, cursor, newest[0][0], _PAGE))):
         cursor = b"(" + page[-1][0]
         for record in page:
             yield record
-
-
-async def _page(redis: Redis, key: str, after: bytes, last: bytes) -> Any:
-    return await redis.xrange(key, after, last, _PAGE)
 
 
 async def refuse_to_lose(redis: Redis, sites: Sequence[str], may_replace: bool) -> None:
@@ -66,7 +62,7 @@ async def refuse_to_lose(redis: Redis, sites: Sequence[str], may_replace: bool) 
 
 
 async def restore(redis: Redis, state: SavedSite, journal: Iterable[tuple[bytes, dict[bytes, bytes]]]) -> None:
-    """It is built beside what is there, and takes its place in one step."""
+    """Build the site under temporary keys, then replace what is stored in one transaction."""
     keys = Keys.of(state.site)
     staged, unwritten = Keys(*(f"{key}:restoring" for key in keys)), iter(journal)
     await redis.delete(*staged)
@@ -78,7 +74,7 @@ async def restore(redis: Redis, state: SavedSite, journal: Iterable[tuple[bytes,
             await pipeline.execute()
     before: Any = await redis.hmget(keys.meta, ["head", "epoch"])
     head, has_journal = records.load_head(state.head), await redis.exists(staged.journal)
-    if version := _version_of(before[0]):  # so that those who have seen later plans take the next for newer
+    if version := _version_of(before[0]):  # clients that saw later plans must see the next one as newer
         head = replace(head, version=max(head.version, version + 1))
     meta: dict[Any, Any] = {"format": records.FORMAT, "mode": state.mode, "commit": 0, "head": records.dump_head(head)}
     async with redis.pipeline(transaction=True) as pipeline:

@@ -1,4 +1,4 @@
-"""Which replicas are alive, and which site is whose. A site's lease lasts as long as its owner's heartbeat."""
+"""Which replicas are alive, and which one owns each site. A lease lasts as long as its owner's heartbeat."""
 
 import json
 import secrets
@@ -23,7 +23,7 @@ Offers = tuple[tuple[str, tuple[str, ...]], ...]  # each replica, with the sites
 
 
 class SiteLease(NamedTuple):
-    """A site as Redis has it."""
+    """A site's owner, position (epoch and commit number), format and mode, as stored in Redis."""
 
     owner: str
     position: tuple[int, int]
@@ -32,19 +32,21 @@ class SiteLease(NamedTuple):
 
 
 class ClusterView(NamedTuple):
+    """The live replicas and the sites' leases, as seen at one heartbeat."""
+
     offers: Offers
     running: Mapping[str, Mapping[str, Sequence[str]]]  # by each live replica: its sites, and the servers they lack
     standings: Mapping[str, SiteLease]
-    listening: Collection[str] = ()  # the rest cannot be asked anything, and may just have died
-    is_new_here: bool = False  # Redis had not heard of us before
+    listening: Collection[str] = ()  # replicas that take requests; the others may just have died
+    is_new_here: bool = False  # Redis had no earlier heartbeat of this replica
 
     def owner_of(self, site: str) -> str | None:
-        """If it is alive."""
+        """The replica that owns the site, if that replica is alive."""
         owner = self.standings[site].owner if site in self.standings else None
         return owner if owner in self.running else None
 
     def is_free(self, site: str, asker: str) -> bool:
-        """Not if another says that it runs it, and Redis has forgotten: that one will store it again from memory."""
+        """Whether `asker` may take the site. Not if Redis lost it while another runs it: that one stores it again."""
         standing = self.standings[site]
         was_given_up = standing.format and not standing.owner
         is_claimed = any(site in sites for replica, sites in self.running.items() if replica != asker)
@@ -52,11 +54,13 @@ class ClusterView(NamedTuple):
 
 
 def channel_of(replica: str) -> str:
-    """On which it listens for as long as it lives."""
+    """The Redis channel on which a replica listens for as long as it lives."""
     return f"stationmaster:replica:{replica}"
 
 
 class Leases:
+    """Sends this replica's heartbeat, which renews its leases and reads those of all replicas."""
+
     def __init__(self, redis: Redis, sites: Sequence[str]) -> None:
         self.name = secrets.token_hex(6)
         self._redis, self._sites, self._keys = redis, sites, [_HEARD, _WORDS, *(Keys.of(site).meta for site in sites)]
@@ -87,7 +91,7 @@ class Leases:
 
 
 async def sites_in_service(redis: Redis) -> set[str]:
-    """Those that some live replica runs, or could."""
+    """The sites that some live replica runs, or offers to run."""
     async with redis.pipeline(transaction=True) as pipeline:
         pipeline.time()
         pipeline.hgetall(_HEARD)
@@ -104,7 +108,7 @@ async def sites_in_service(redis: Redis) -> set[str]:
 
 
 def _worthy_offers(words: Mapping[str, Any]) -> Offers:
-    """A replica that has no broker gets only the sites which none that has one offers."""
+    """The replicas' offers. One without a broker keeps only the sites that no replica with a broker offers."""
     better = {site for word in words.values() if word.get("broker") for site in word.get("offers", ())}
     return tuple(
         (name, tuple(site for site in word.get("offers", ()) if word.get("broker") is not False or site not in better))
@@ -119,16 +123,15 @@ def _is_alive(silence: float, listeners: int) -> bool:
 @lru_cache(maxsize=4096)
 def _standing(line: str) -> SiteLease:
     owner, epoch, number, found_format, mode = (line.split(" ") + [""] * 4)[:5]
-    return SiteLease(
-        owner, (int(epoch) if epoch.isdecimal() else 0, int(number) if number.isdecimal() else 0), found_format, mode
-    )
+    position = int(epoch) if epoch.isdecimal() else 0, int(number) if number.isdecimal() else 0
+    return SiteLease(owner, position, found_format, mode)
 
 
 @lru_cache(maxsize=1)
 def shares(offers: Offers) -> dict[str, str]:
-    """Each site's rightful owner. Every replica works out the same, and few sites move when one comes or goes.
+    """Which replica should own each site. All replicas get the same answer, and few sites move when one comes or goes.
 
-    A site goes to the replica that its hash likes best, among those that have less than their fair share so far.
+    A site goes to the replica with the lowest hash for it, among those that have less than their fair share so far.
     """
     candidates: dict[str, list[str]] = {}
     for replica, sites in offers:
@@ -137,9 +140,7 @@ def shares(offers: Offers) -> dict[str, str]:
     fair = {replica: sum(1 / len(candidates[site]) for site in sites) for replica, sites in offers}
     owners, loads = {}, Counter[str]()
     for site in sorted(candidates):
-        merits = (
-            (loads[each] >= fair[each], blake2b(f"{each} {site}".encode()).digest(), each) for each in candidates[site]
-        )
-        owners[site] = min(merits)[-1]
+        ranks = {each: blake2b(f"{each} {site}".encode()).digest() for each in candidates[site]}
+        owners[site] = min(ranks, key=lambda each: (loads[each] >= fair[each], ranks[each]))
         loads[owners[site]] += 1
     return owners

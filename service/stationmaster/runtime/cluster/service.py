@@ -31,18 +31,22 @@ _BEAT_SECONDS = 0.4
 _LOOK_SECONDS = 1
 _ROUND_SECONDS = 20
 _OUT_OF_TOUCH_SECONDS = 2
-_GRACE_SECONDS = 3  # after which the others will have found Redis again too
+_GRACE_SECONDS = 3  # after an outage, time for the other replicas to reach Redis again too
 _FIRST_REST_SECONDS, _LONGEST_REST_SECONDS = 2, 60
 _SERVERS = ("redis", "mqtt")
 
 
 class Failure(NamedTuple):
+    """Why a site failed on this replica, and when to try it again."""
+
     error: BaseException
     rest: float
     until: float
 
 
 class Service:
+    """One running copy of the service: its sites, its heartbeat, and what the sites share."""
+
     def __init__(
         self, files: Sequence[SiteFiles], redis: Redis, broker: Address, clock: Clock, keeping: Retention
     ) -> None:
@@ -61,7 +65,7 @@ class Service:
         self._store_error = ""
 
     def connections(self, site: str) -> dict[str, bool]:
-        """On whichever replica it runs."""
+        """Whether the site can use each server, on whichever replica it runs."""
         if site in self.sites:
             return self.sites[site].connections | ({} if self.has_store else {"redis": False})
         owner = self.view.owner_of(site)
@@ -70,34 +74,31 @@ class Service:
 
     @property
     def is_ready(self) -> bool:
-        """A site that has failed does not count against the others."""
+        """Whether the sites are served. A site that has failed is left out, so that the others stay reachable."""
         served = [all(self.connections(site).values()) for site in self.files if site not in self.failures]
         return bool(served) and all(served) and self._lookout.has_broker is not False
 
     @property
     def is_in_touch(self) -> bool:
-        """If not, any of its sites may have moved, unknown to it."""
+        """Whether a heartbeat got through lately. If not, another replica may have taken any of our sites."""
         return time.monotonic() < self._heard_at + _OUT_OF_TOUCH_SECONDS
 
     def may_have_moved(self, site: str) -> bool:
-        """Without Redis it cannot tell whether the others are without it too."""
+        """Whether another replica may have taken the site. While we lack Redis, the others may still have it."""
         return not self.is_in_touch if self.has_store else site in self._shared
 
     def replica(self) -> Replica:
         served = {site: all(self.connections(site).values()) for site in self.files}
-        watched = [site.watched() for site in self.sites.values()]
-        return Replica(
-            int(self.clock.now()), self.has_store, len(self.view.running), served, list(self.failures), watched
-        )
+        now, watched = int(self.clock.now()), [site.watched() for site in self.sites.values()]
+        return Replica(now, self.has_store, len(self.view.running), served, list(self.failures), watched)
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Until `stop`. Then events in hand are stored and answered, and each site says `offline` and is given up."""
+        """Serve until `stop`. Then store and answer the waiting events, publish `offline` and give up each site."""
         self._scheduler.start()
         try:
             async with asyncio.TaskGroup() as group:
-                sidelines = [
-                    group.create_task(run()) for run in (self._lookout.run, self._watch_files, self._stay_prepared)
-                ]
+                loops = self._lookout.run(), self._watch_files(), self._stay_prepared()
+                sidelines = [group.create_task(loop) for loop in loops]
                 while not stop.is_set():
                     if await self._beat():
                         self._divide(group)
@@ -118,11 +119,7 @@ class Service:
 
     async def _beat(self, is_leaving: bool = False) -> bool:
         began, positions = time.monotonic(), {site: each.writer.store.position for site, each in self.sites.items()}
-        offered = [
-            site
-            for site in self.files
-            if not (is_leaving or (site in self.failures and began < self.failures[site].until))
-        ]
+        offered = [site for site in self.files if not (is_leaving or self._is_resting(site))]
         running = {site: [s for s, is_up in each.connections.items() if not is_up] for site, each in self.sites.items()}
         try:
             self.view = await self._roster.beat(offered, running, self._lookout.has_broker)
@@ -138,8 +135,7 @@ class Service:
         self._shared = {site for replica, sites in self.view.offers if replica != self.name for site in sites}
         for site, position in positions.items():
             if site in self.sites:
-                standing = self.view.standings[site]
-                self.sites[site].check(position, standing.position)
+                self.sites[site].check(position, self.view.standings[site].position)
         return True
 
     def _divide(self, group: asyncio.TaskGroup) -> None:
@@ -192,17 +188,12 @@ class Service:
         return site in self.failures and time.monotonic() < self.failures[site].until
 
     def _fail(self, site: str, error: BaseException) -> None:
-        """Another replica may try it meanwhile."""
+        """Record a site's failure, and wait before trying it again. Another replica may try it meanwhile."""
         if not self._is_resting(site):
-            rest = (
-                min(_LONGEST_REST_SECONDS, 2 * self.failures[site].rest)
-                if site in self.failures
-                else _FIRST_REST_SECONDS
-            )
+            earlier = self.failures.get(site)
+            rest = min(_LONGEST_REST_SECONDS, 2 * earlier.rest) if earlier else _FIRST_REST_SECONDS
             self.failures[site] = Failure(error, rest, time.monotonic() + rest)
-            logs.error(
-                "a site has failed", error if not isinstance(error, BadInput) else None, site=site, why=str(error)
-            )
+            logs.error("a site has failed", None if isinstance(error, BadInput) else error, site=site, why=str(error))
 
     async def _watch_files(self) -> None:
         while True:
@@ -211,7 +202,7 @@ class Service:
                 await files.look()
 
     async def _stay_prepared(self) -> None:
-        """One site at a time, so that neither a takeover nor a new day has to do it for all at once."""
+        """Prepare the coming trains site by site, so that no takeover or new day has to do it for all at once."""
         for files in cycle(self.files.values()):
             await asyncio.sleep(_ROUND_SECONDS / len(self.files))
             await self.turns.for_a_chore()

@@ -1,1 +1,1 @@
-"""The broker and the store that are built in."""
+"""The built-in MQTT broker and store. `servers` starts and stops the child process, and `host` is that process."""

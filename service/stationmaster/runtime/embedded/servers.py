@@ -19,6 +19,8 @@ _STOP_SECONDS = 10
 
 
 class Embedded(NamedTuple):
+    """The running embedded servers: their URLs and their process."""
+
     urls: dict[str, str]  # under "mqtt" and "redis"
     process: asyncio.subprocess.Process
 

@@ -1,1 +1,1 @@
-"""Logs and metrics."""
+"""What the service tells its operators: structured logs and Prometheus metrics."""

@@ -27,6 +27,8 @@ def exception(message: str, **fields: object) -> None:
 
 
 class _Json(logging.Formatter):
+    """Formats a record as one line of JSON, with secrets hidden."""
+
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         entry = {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
@@ -39,6 +41,8 @@ class _Json(logging.Formatter):
 
 
 class _Text(logging.Formatter):
+    """Formats a record as one line for people to read, with secrets hidden."""
+
     def format(self, record: logging.LogRecord) -> str:
         fields = getattr(record, "fields", {})
         if "detail" in fields:

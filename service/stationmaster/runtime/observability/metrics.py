@@ -1,21 +1,13 @@
 """Prometheus metrics. No label holds a train's number, so the number of series depends on the site alone."""
 
 import asyncio
-from collections import Counter as Tally
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from itertools import chain
 from typing import NamedTuple, get_args
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Histogram,
-    ProcessCollector,
-    disable_created_metrics,
-    generate_latest,
-)
+import prometheus_client as prometheus
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from stationmaster.live.state import Snapshot, StepOutcome
@@ -53,6 +45,8 @@ _GAUGES = {
 
 
 class Watched(NamedTuple):
+    """The state of one running site, from which its gauges are read."""
+
     site: Site
     snapshot: Snapshot
     connections: dict[str, bool]
@@ -62,6 +56,8 @@ class Watched(NamedTuple):
 
 
 class Replica(NamedTuple):
+    """The state of this replica, from which the gauges are read."""
+
     now: int
     has_store: bool
     replicas: int
@@ -91,7 +87,7 @@ async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
 
 
 class _Part(NamedTuple):
-    """So many of a family's samples as can be written in a stint."""
+    """As many of a metric family's samples as can be written in one slice of time."""
 
     family: Metric
     start: int
@@ -102,20 +98,21 @@ class _Part(NamedTuple):
         yield part
 
     def as_text(self) -> bytes:
-        text = generate_latest(self)
-        return text.split(b"\n", 2)[2] if self.start else text  # HELP and TYPE stand once
+        text = prometheus.generate_latest(self)
+        return text.split(b"\n", 2)[2] if self.start else text  # only the first part has HELP and TYPE
 
 
 class Metrics:
-    """Counters move as things happen; gauges are read from the published plans when they are scraped."""
+    """A replica's metrics. Counters change as things happen, and gauges are read from the plans at each scrape."""
 
     def __init__(self) -> None:
-        self.registry, self._by_site = CollectorRegistry(), list[Counter | Histogram]()
+        self.registry = prometheus.CollectorRegistry()
+        self._by_site: list[prometheus.Counter | prometheus.Histogram] = []
         self._scraping = asyncio.Lock()
-        disable_created_metrics()  # type: ignore[no-untyped-call]  # more series, which nothing reads
-        ProcessCollector(registry=self.registry)
+        prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]  # more series, which nothing reads
+        prometheus.ProcessCollector(registry=self.registry)
         text = "HTTP requests turned away for their host, origin, credentials or rate."
-        self.refusals = Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
+        self.refusals = prometheus.Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
         for status in ("401", "403", "421", "429"):
             self.refusals.labels(status)
         self.events = self._counter("events", "Events by outcome.", "outcome")
@@ -139,21 +136,24 @@ class Metrics:
         return b"".join(texts)
 
     def forget(self, site: str) -> None:
-        """Its next owner counts from nothing, which Prometheus takes in its stride."""
+        """Remove a site's series. Its next owner counts from zero, which Prometheus handles as a counter reset."""
         for metric in self._by_site:
             metric.remove_by_labels({"site": site})
 
-    def _counter(self, name: str, text: str, *labels: str) -> Counter:
-        self._by_site.append(made := Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry))
+    def _counter(self, name: str, text: str, *labels: str) -> prometheus.Counter:
+        made = prometheus.Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry)
+        self._by_site.append(made)
         return made
 
-    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> Histogram:
-        made = Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
+    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> prometheus.Histogram:
+        made = prometheus.Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
         self._by_site.append(made)
         return made
 
 
 class SiteMetrics:
+    """The counters and histograms of one site."""
+
     def __init__(self, metrics: Metrics, site: str) -> None:
         self._site, self._feeds = site, metrics.feeds
         self._events = {status: metrics.events.labels(site, status) for status in get_args(EventStatus)}
@@ -198,9 +198,9 @@ def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[s
     if not snapshot.head.version:
         return
     yield "feed_age_seconds", max(0, now - snapshot.head.last_news)
-    statuses = Tally(train.status for train in snapshot.trains)
+    statuses = Counter(train.status for train in snapshot.trains)
     yield from (("trains", statuses[status], status) for status in get_args(Status))
-    kinds = Tally(alert.kind for alert in alerts(site, snapshot))
+    kinds = Counter(alert.kind for alert in alerts(site, snapshot))
     yield from (("alerts", kinds[kind], kind) for kind in get_args(AlertKind))
     yield "manual_mode", snapshot.head.mode_at(site) == "manual"
     if traffic := snapshot.head.traffic:

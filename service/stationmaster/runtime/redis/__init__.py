@@ -1,1 +1,1 @@
-"""A site's state and journal in Redis."""
+"""Redis: `client` connects to it, `store` keeps a site's state there, and `archive` reads the site's journal."""

@@ -3,6 +3,7 @@
 import asyncio
 from bisect import bisect_left, bisect_right
 from collections.abc import AsyncIterator, Iterable
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
@@ -19,6 +20,8 @@ _LONGEST_HISTORY = 500
 
 
 class _Mark(NamedTuple):
+    """The index entry of one journal record: its time, its id and the trains that it holds."""
+
     at: Instant
     id: bytes
     keys: tuple[RunKey, ...]
@@ -33,6 +36,8 @@ class Past(NamedTuple):
 
 
 class Archive:
+    """Finds past states and trains' histories in one site's journal."""
+
     def __init__(self, redis: Redis, key: str) -> None:
         self._redis, self._key = redis, key
         self._marks: list[_Mark] = []
@@ -40,11 +45,11 @@ class Archive:
         self._reading = asyncio.Lock()
 
     async def past(self, at: Instant, now: Instant) -> Past | None:
-        """Before the journal begins, its beginning."""
+        """The records of the state at `at`. For a time before the journal begins, those of its first state."""
         if not (marks := await self._index(now)):
             return None
         at = max(at, marks[0].at, now - DAY // 2)
-        marks = marks[: bisect_right(marks, at, key=_time)]
+        marks = marks[: bisect_right(marks, at, key=attrgetter("at"))]
         holders = {key: mark.id for mark in marks for key in mark.keys}
         wanted: dict[bytes, list[RunKey]] = {marks[-1].id: []}
         for key, holder in holders.items():
@@ -86,7 +91,7 @@ class Archive:
                 if records and records[-1][1].at < now - _REACH:
                     break
             marks = [*self._marks, *reversed(fresh)]
-            self._marks, self._newest = marks[bisect_left(marks, now - _REACH, key=_time) :], newest
+            self._marks, self._newest = marks[bisect_left(marks, now - _REACH, key=attrgetter("at")) :], newest
             return self._marks
 
     def _readable(self, page: Any) -> list[tuple[bytes, JournalRecord]]:
@@ -102,12 +107,8 @@ class Archive:
         return await self._redis.xrevrange(self._key, before, after, _PAGE)
 
     async def _fetch(self, names: Iterable[bytes]) -> dict[bytes, JournalRecord]:
-        """Any that Redis has lost are left out."""
+        """The records with these ids, without any that Redis has lost."""
         async with self._redis.pipeline(transaction=False) as pipeline:
             for name in names:
                 pipeline.xrange(self._key, name, name)
             return {name: JournalRecord(fields) for found in await pipeline.execute() for name, fields in found}
-
-
-def _time(mark: _Mark) -> Instant:
-    return mark.at

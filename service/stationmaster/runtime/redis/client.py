@@ -26,12 +26,12 @@ _EXAMPLE = "Write it like redis://127.0.0.1:6379/0, or redis+sentinel://HOST:263
 
 
 class NotReplicated(RedisError):
-    pass
+    """Too few Redis replicas confirmed a write in time."""
 
 
 def connect(url: str, is_embedded: bool = False) -> Redis:
     url = url if "://" in url else f"redis://{url}"
-    # Its users retry, so that they can say meanwhile that they are not ready.
+    # The client does not retry. Its callers do, so that they can report meanwhile that they are not ready.
     options: dict[str, Any] = {"socket_timeout": _TIMEOUT_SECONDS, "socket_connect_timeout": _TIMEOUT_SECONDS}
     options |= {"retry": Retry(NoBackoff(), 0), "max_connections": 10_000}
     if url.startswith("rediss"):
@@ -40,14 +40,10 @@ def connect(url: str, is_embedded: bool = False) -> Redis:
         options |= {"ssl_check_hostname": True}
     elif not is_embedded:
         Tls.refuse_if_set("STATIONMASTER_REDIS", "--redis", "rediss")
-    login: dict[str, Any] = (
-        {}
-        if is_embedded
-        else {
-            "username": os.environ.get("STATIONMASTER_REDIS_USERNAME"),
-            "password": secret("STATIONMASTER_REDIS_PASSWORD"),
-        }
-    )
+    login: dict[str, Any] = {}
+    if not is_embedded:
+        login["username"] = os.environ.get("STATIONMASTER_REDIS_USERNAME")
+        login["password"] = secret("STATIONMASTER_REDIS_PASSWORD")
     try:
         if url.startswith(("redis+sentinel://", "rediss+sentinel://")):
             return _by_sentinel(url, options, login)
@@ -70,11 +66,8 @@ def _by_sentinel(url: str, options: dict[str, Any], login: dict[str, Any]) -> Re
         login = {"username": unquote(parts[1]) or None, "password": remember(unquote(parts[2]))}
     hosts = [parse_address(host, "--redis", ("",), _SENTINEL_PORT) for host in parts[3].split(",")]
     options |= {"ssl": True} if url.startswith("rediss") else {}
-    theirs = options | {
-        "password": secret("STATIONMASTER_SENTINEL_PASSWORD"),
-        "socket_timeout": 0.5,
-        "socket_connect_timeout": 0.5,
-    }
+    timeouts = {"socket_timeout": 0.5, "socket_connect_timeout": 0.5}
+    theirs = options | timeouts | {"password": secret("STATIONMASTER_SENTINEL_PASSWORD")}
     sentinel = Sentinel([(each.host, each.port) for each in hosts], sentinel_kwargs=theirs)
     client: Redis = sentinel.master_for(unquote(parts[4]), db=int(parts[5] or 0), **options, **login)
     return client
@@ -90,11 +83,13 @@ async def warn_if_it_can_forget(redis: Redis) -> None:
 
 
 class Script:
+    """A Lua script, which is sent by its hash once Redis knows it."""
+
     def __init__(self, source: str) -> None:
         self._source, self._digest = source, sha1(source.encode(), usedforsecurity=False).hexdigest()
 
     async def run(self, redis: Redis, keys: Sequence[str], arguments: Sequence[Any], replicas: int = 0) -> Any:
-        """Returns once so many of Redis's replicas have all that it wrote, and all that was written before."""
+        """Run the script, and wait until `redis_replicas` Redis replicas have its writes and all earlier ones."""
         try:
             return await self._run(redis, ("EVALSHA", self._digest, len(keys), *keys, *arguments), replicas)
         except NoScriptError:
@@ -103,7 +98,7 @@ class Script:
     async def _run(self, redis: Redis, command: Sequence[Any], replicas: int) -> Any:
         if not replicas:
             return await redis.execute_command(*command)  # type: ignore[no-untyped-call]
-        async with redis.pipeline(transaction=False) as pipeline:  # WAIT is about its own connection
+        async with redis.pipeline(transaction=False) as pipeline:  # WAIT covers only its own connection
             pipeline.execute_command(*command)
             pipeline.wait(replicas, _REPLICA_MILLISECONDS)
             answer, reached = await pipeline.execute(raise_on_error=False)

@@ -33,6 +33,8 @@ class Behind(Exception):
 
 
 class Keys(NamedTuple):
+    """The Redis keys of one site."""
+
     meta: str
     trains: str
     seen: str
@@ -44,12 +46,14 @@ class Keys(NamedTuple):
 
 
 class Retention(NamedTuple):
-    replicas: int  # of Redis, that must have each write
+    """How safely, and for how long, Redis keeps what is written."""
+
+    replicas: int  # how many must have each write
     journal_days: int
 
 
 class StoreSettings(NamedTuple):
-    """On which one process stores all its sites."""
+    """The settings with which one replica stores all its sites."""
 
     owner: str
     mode: str  # live or rehearsal
@@ -57,6 +61,8 @@ class StoreSettings(NamedTuple):
 
 
 class Commit(NamedTuple):
+    """The changes to a site that are stored together in one atomic write."""
+
     head: Head
     trains: Iterable[Train]
     forgotten: Iterable[RunKey]
@@ -79,7 +85,7 @@ def refuse_if_foreign(site: str, found_format: str, found_mode: str, mode: str |
 
 
 class Store:
-    """`predecessor` is the owner, gone or none, from which the site is to be taken."""
+    """Reads and writes one site's state. It takes the site over from `predecessor`, the last owner if any."""
 
     def __init__(self, redis: Redis, site: str, terms: StoreSettings, predecessor: str) -> None:
         self._redis, self._site, self._terms, self._predecessor = redis, site, terms, predecessor
@@ -89,7 +95,7 @@ class Store:
 
     @property
     def position(self) -> tuple[int, int]:
-        """Its epoch, and the number of its last commit."""
+        """The epoch of our ownership, and the number of our last commit."""
         return self._epoch, self._number
 
     async def open(self, timezone: str) -> SiteState:
@@ -142,7 +148,7 @@ class Store:
         self._number += 1
 
     async def confirm(self) -> tuple[int, int]:
-        """That the site is still ours. Returns the position that Redis has."""
+        """Raise `Fenced` unless the site is still ours. Returns the position that Redis has."""
         answer: Any = await self._redis.hmget(self._keys.meta, ["epoch", "commit"])
         epoch, number = (int(value or 0) for value in answer)
         if epoch > self._epoch:
@@ -150,6 +156,6 @@ class Store:
         return epoch, number
 
     async def verify(self) -> None:
-        """That Redis also still holds our last commit."""
+        """Like `confirm`, and also raise `CommitsLost` unless Redis holds our last commit."""
         if await self.confirm() != self.position:
             raise Behind(self._site)

@@ -1,1 +1,5 @@
-"""The tasks that run one site. `running_site` starts them."""
+"""The tasks that run one site, which `running_site` starts.
+
+`writer` applies events and commits them. `broker_session` and `feed_runner` bring it the events, and `publication`
+holds the result as text. `site_files` reloads the configuration. The `optimiser_` modules look for better plans.
+"""

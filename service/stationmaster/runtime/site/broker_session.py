@@ -1,4 +1,4 @@
-"""A site's link to the broker: events in; receipts and retained topics out; back by itself when it drops."""
+"""A site's connection to the broker: events come in, and receipts and retained topics go out."""
 
 import asyncio
 import time
@@ -25,6 +25,8 @@ _MOST_RECEIPTS_KEPT = 100_000
 
 
 class BrokerSession:
+    """Keeps one site's MQTT session, and connects again whenever the connection drops."""
+
     def __init__(self, writer: Writer, broker: Address) -> None:
         self.is_ready = False
         self._writer, self._broker, self._publication = writer, broker, writer.publication
@@ -36,7 +38,7 @@ class BrokerSession:
         self._stopping = asyncio.Event()
 
     def stop(self) -> None:
-        """`run` sends what is left, says `offline`, and returns."""
+        """Ask `run` to send what is left, publish `offline`, and return."""
         self._stopping.set()
 
     def tell(self, receipt: Receipt, came: tuple[aiomqtt.Client, aiomqtt.Message] | None = None) -> None:
@@ -44,13 +46,13 @@ class BrokerSession:
         if self._client is None:
             self._unsent.append(receipt)
             return
-        # On another connection than its own, a message's number is another message's.
+        # A message id is valid only on the connection that the message came on.
         message = came[1] if came and came[0] is self._client else None
         mqtt.answer(self._client, self._topic("receipts"), to_json(receipt), message)
 
     async def run(self) -> None:
         await self._publication.exists.wait()
-        backoff, failure = Backoff(longest=2), None
+        backoff, failure, site = Backoff(longest=2), None, self._writer.site.id
         while not self._stopping.is_set():
             self._ready_at = None
             await self._writer.confirm()
@@ -62,21 +64,18 @@ class BrokerSession:
             except* aiomqtt.MqttError as errors:
                 if self._ready_at or str(errors.exceptions[0]) != failure:
                     failure = str(errors.exceptions[0])
-                    logs.warning("the broker is not available", site=self._writer.site.id, error=failure)
+                    logs.warning("the broker is not available", site=site, error=failure)
                 if self._ready_at and time.monotonic() > self._ready_at + _STEADY_SECONDS:
                     backoff.reset()
                 elif self._ready_at:
-                    logs.warning(
-                        "dropped soon after connecting: is another service running this site?",
-                        site=self._writer.site.id,
-                    )
+                    logs.warning("dropped soon after connecting: is another service running this site?", site=site)
                 await backoff.pause()
 
     async def _session(self) -> None:
         will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
         async with mqtt.connection(self._broker, self._session_id, will) as client:
             try:
-                # This may have been paused since it last asked, and must not now publish over the site's new owner.
+                # Ask again: if this process was paused, it must not publish over the site's new owner.
                 await self._writer.confirm()
                 self._client = client
                 while self._unsent:
@@ -111,7 +110,7 @@ class BrokerSession:
             self._writer.submit(Message(bytes(message.payload), answer, message.retain))
 
     async def _post(self, client: aiomqtt.Client) -> None:
-        """News goes out at once, but in a burst the whole plan is not sent again for every event."""
+        """Publish changes at once. In a burst of events, wait a little so as not to send the plan for each one."""
         publication, posted_at = self._publication, 0.0
         while True:
             await publication.has_news.wait()
@@ -124,7 +123,7 @@ class BrokerSession:
             posted_at = time.monotonic()
 
     async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
-        """Trains that left, and tracks that were removed, while we were away are still retained on the broker."""
+        """Clear the retained topics of trains that left, and of tracks that were removed, while we were away."""
         found, filters = set(), [f"{self._topic(level)}/#" for level in ("allocations", "tracks", "forecasts")]
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with mqtt.connection(self._broker) as reader:

@@ -1,4 +1,4 @@
-"""One feed of a running site. Whatever it sends or fails to send, nothing else stops."""
+"""Runs one feed of a site. Bad messages or a failure of the feed never stop anything else."""
 
 import asyncio
 import time
@@ -34,21 +34,25 @@ _TROUBLE_IS_SHOWN_FOR = 15 * MINUTE
 _MOST_REDIRECTS = 5
 _MOST_AT_ONCE = 200
 _MOST_QUEUED = 1000
-_SMALL_BYTES = 20_000  # read sooner than it could be handed to a thread
+_SMALL_BYTES = 20_000  # reading such a message is quicker than handing it to a thread
 
 
 class _Unavailable(Exception):
+    """A feed's URL gave no usable answer. `pause` is the wait in seconds that its server asked for."""
+
     def __init__(self, why: str, pause: float = 0) -> None:
         super().__init__(why)
         self.pause = pause
 
 
 class FeedRunner:
+    """Polls or subscribes to one feed, translates its messages, and gives the events to the writer."""
+
     def __init__(self, source: Source, translator: Translator, writer: Writer, broker: Address, clock: Clock) -> None:
         self.name, self._translator, self._feed = translator.feed.label, translator, translator.feed
         self._source, self._writer, self._broker, self._clock = source, writer, source.broker or broker, clock
         self._counts, self._turn = Counter(dict.fromkeys(OUTCOMES, 0)), asyncio.Lock()
-        self._failures: dict[str, str] = {}  # by the way in
+        self._failures: dict[str, str] = {}  # under "url" and "topic"
         self._last_message: int | None = None
         self._problem, self._problem_at = "", 0.0
         self.has_started = asyncio.Event()
@@ -66,7 +70,7 @@ class FeedRunner:
 
     @property
     def trouble(self) -> str | None:
-        """For the display."""
+        """What is wrong with the feed, as a sentence for the display."""
         if failure := self.status["failure"]:
             return f"Feed {self.name} is not coming in. {failure}"
         if not self._problem or time.monotonic() > self._problem_at + _TROUBLE_IS_SHOWN_FOR:
@@ -76,7 +80,7 @@ class FeedRunner:
         return f"Feed {self.name}: {tally}. The last: {self._problem}"
 
     async def run(self, may_connect: Callable[[], Awaitable[None]], earlier: "FeedRunner | None") -> None:
-        """`earlier` is the same feed as it was before the files changed."""
+        """Read the feed until cancelled. `earlier` ran the same feed before the site's files changed."""
         self._translator.start_after(earlier._translator if earlier else None)
         async with asyncio.TaskGroup() as group:
             if self._source.url:
@@ -118,7 +122,7 @@ class FeedRunner:
                     self._failures.pop("topic", None)
                     self.has_started.set()
                     async for message in client.messages:
-                        if any(map(message.topic.matches, topics)) and message.payload:  # a session outlives a setting
+                        if any(map(message.topic.matches, topics)) and message.payload:  # old subscriptions remain
                             await self._take(bytes(message.payload))
                         mqtt.acknowledge(client, message)
                         backoff.reset()
@@ -129,17 +133,14 @@ class FeedRunner:
                 await backoff.pause()
 
     async def _take(self, message: bytes) -> None:
-        """Returns once its events are stored."""
+        """Translate one message, and return once its events are stored."""
         async with self._turn:
             self._count("message")
             self._last_message = now = int(self._clock.now())
             read = partial(self._translator.read, message, now, self._writer.trains().values())
             try:
-                reading = (
-                    await asyncio.sleep(0, read())
-                    if len(message) < _SMALL_BYTES and message[:1] != b"\x1f"
-                    else await asyncio.to_thread(read)
-                )
+                is_small = len(message) < _SMALL_BYTES and message[:1] != b"\x1f"  # and not gzipped
+                reading = await (asyncio.sleep(0, read()) if is_small else asyncio.to_thread(read))
             except Exception as error:
                 if not isinstance(error, BadMessage):
                     logs.exception("a feed's message could not be read", site=self._writer.site.id, feed=self.name)
@@ -184,7 +185,7 @@ class FeedRunner:
 
 
 async def _fetched(client: "httpx.AsyncClient", url: str) -> bytes:
-    """Still packed, if it came so: the translator unpacks it, within a limit."""
+    """Download a message. A compressed one stays compressed: the translator unpacks it, within a limit."""
     request = client.build_request("GET", url)
     for _ in range(_MOST_REDIRECTS + 1):
         response = await client.send(request, stream=True)

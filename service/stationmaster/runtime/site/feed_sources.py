@@ -14,6 +14,8 @@ from stationmaster.runtime.secrets import filled_in, remember
 
 @dataclass(frozen=True)
 class Source:
+    """Where one feed is read from, with its secrets filled in."""
+
     url: str | None = field(repr=False)
     headers: Mapping[str, str] = field(repr=False)
     topics: Sequence[str]
@@ -22,7 +24,7 @@ class Source:
 
 
 def source_of(feed: Feed, site: Site) -> Source:
-    """No message repeats the URL or a header, since either may hold a key."""
+    """Check a feed's settings. No error repeats the URL or a header, since either may hold a key."""
     about, url = f"Feed '{feed.label}' of site {site.id}", feed.url and filled_in(feed.url)
     try:
         if url and not ((parts := urlsplit(url)).scheme in ("http", "https") and parts.hostname and parts.port != 0):

@@ -1,13 +1,12 @@
-"""The child process of `optimising`: it answers one request after another, until standard input closes."""
+"""The child process of `optimiser_process`: it answers one request after another, until standard input closes."""
 
 import gc
 import os
 import pickle
 import sys
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 
-from stationmaster.engine.nodes import JointProblem, Schedule
 from stationmaster.formats.storage import records
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.optimiser.search import Effort, search
@@ -21,15 +20,12 @@ _MOST_SITES = 500
 def _answer(site: Site, request: Request) -> list[Answer]:
     head = records.load_head(request.head)
     board = PlanState(site, map(records.load_train, request.trains), head.closures, head.restrictions)
-    found = proposals(board, request.horizon, partial(_solve, Effort(site.optimiser.search_for, seed=head.version)))
+    effort = Effort(site.optimiser.search_for, seed=head.version)
+    found = proposals(board, request.horizon, lambda problem, start: search(problem, effort, start).schedule)
     return [
         Answer([*map(records.dump_train, before)], [*map(records.dump_train, after)], gain, until)
         for before, after, gain, until in found
     ]
-
-
-def _solve(effort: Effort, problem: JointProblem, start: Schedule) -> Schedule | None:
-    return search(problem, effort, start).schedule
 
 
 def _serve() -> None:

@@ -10,6 +10,8 @@ _SIZE_BYTES = 8
 
 
 class Request(NamedTuple):
+    """A site and its current plan, for the optimiser to improve."""
+
     site: bytes  # pickled
     horizon: Instant
     head: bytes
@@ -17,6 +19,8 @@ class Request(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """One of the optimiser's proposals, with its trains in their stored form."""
+
     before: list[bytes]
     after: list[bytes]
     gain: float
@@ -29,7 +33,7 @@ def framed(message: Request | list[Answer]) -> bytes:
 
 
 def read_framed(stream: IO[bytes]) -> Any:
-    """None at the end."""
+    """The next message, or None at the end of the stream."""
     size = int.from_bytes(stream.read(_SIZE_BYTES))
     data = stream.read(size)
     return pickle.loads(data) if size and len(data) == size else None

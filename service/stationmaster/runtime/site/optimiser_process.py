@@ -23,10 +23,12 @@ from stationmaster.runtime.site.writer import Writer
 
 _SETTING_UP_SECONDS = 2  # a search takes about this much more than its own time
 _PATIENCE_SECONDS = 10  # beyond three times its own time
-_TIME_TO_CONSIDER = 2 * MINUTE  # the least for which an offer stands
+_TIME_TO_CONSIDER = 2 * MINUTE  # the shortest time for which advice stays open to the controller
 
 
 class OptimiserProcess:
+    """The optimiser's child process, which all the sites of a replica share."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock, self._turn = clock, asyncio.Lock()
         self._process: asyncio.subprocess.Process | None = None
@@ -61,11 +63,11 @@ class OptimiserProcess:
                 await backoff.pause()
             else:
                 backoff.reset()
-                found = [await _proposal(answer) for answer in answers]
+                found = [Proposal(await _loaded(a.before), await _loaded(a.after), a.gain, a.until) for a in answers]
                 await writer.consider(found if site is writer.site else [])
 
     async def _request(self, writer: Writer, site: bytes, dumps: dict[RunKey, tuple[Train, bytes]]) -> Request:
-        """`dumps` keeps each train's stored form from one request to the next."""
+        """Build the next request. `dumps` caches each train's stored form from one request to the next."""
         head, known, settings = writer.publication.snapshot.head, writer.trains(), writer.site.optimiser
         current = [train for train in known.values() if train.phase == "current"]
         trains = {key: known[key] for train in current for key in (train.formed_from, train.key) if key in known}
@@ -100,10 +102,6 @@ class OptimiserProcess:
             with suppress(ProcessLookupError):
                 process.kill()
             await process.communicate()
-
-
-async def _proposal(answer: Answer) -> Proposal:
-    return Proposal(await _loaded(answer.before), await _loaded(answer.after), answer.gain, answer.until)
 
 
 async def _loaded(dumps: Iterable[bytes]) -> tuple[Train, ...]:

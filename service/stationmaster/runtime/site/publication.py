@@ -21,12 +21,16 @@ Place = tuple[str, str]  # a station and one of its tracks
 
 
 class Post(NamedTuple):
+    """One MQTT message to publish."""
+
     topic: str
     payload: bytes
     retain: bool = True
 
 
 class Publication:
+    """A site's published plan, and the topics that have changed since the broker was last sent them."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
         self.snapshot = Snapshot(Head(), ())
@@ -44,11 +48,10 @@ class Publication:
         self._outdated: set[str] = set()
 
     def start_again(self, site: Site) -> None:
-        """For changed files. The next update must follow at once."""
+        """Switch to the site of changed files. Call `update` straight afterwards."""
         self._outdated.update(topic(site.id, "tracks", *place) for place in set(self._places) - set(_places_of(site)))
-        self._outdated.update(
-            topic(site.id, "forecasts", code) for code in self._site.stations.keys() - site.stations.keys()
-        )
+        removed_stations = self._site.stations.keys() - site.stations.keys()
+        self._outdated.update(topic(site.id, "forecasts", code) for code in removed_stations)
         self._site, self._places, self._entries, self._forecasts = site, _places_of(site), {}, {}
         self._unposted = {key: train for key, train in self._unposted.items() if not self._outdated}
         self._unposted_places.update(self._places)
@@ -85,7 +88,7 @@ class Publication:
         return self._plan
 
     def bottlenecks(self) -> list[ListedBottleneck]:
-        """Worked out only when someone asks."""
+        """The ranked bottlenecks. They are worked out only when asked for, once for each version."""
         site, snapshot, (version, found) = self._site, self.snapshot, self._bottlenecks
         if version != snapshot.head.version:
             found = enquiries.ranked_bottlenecks(enquiries.plan_state_of(site, snapshot), snapshot.head.now)
@@ -93,12 +96,10 @@ class Publication:
         return found
 
     def start_afresh(self) -> None:
-        """For a new connection: the broker may remember nothing."""
+        """Mark every topic as unsent, since after a new connection the broker may remember nothing."""
         self.retained.clear()
-        now = self.snapshot.head.now
-        self._unposted.update(
-            (train.key, train) for train in self.snapshot.trains if not publishing.has_gone(train, now)
-        )
+        now, trains = self.snapshot.head.now, self.snapshot.trains
+        self._unposted.update((train.key, train) for train in trains if not publishing.has_gone(train, now))
         self._unposted_places.update(self._places)
         self.has_news.set()
 

@@ -1,4 +1,4 @@
-"""One site as this process runs it: its writer, its link to the broker and its feeds."""
+"""One site as this replica runs it: its writer, its broker session and its feeds."""
 
 import asyncio
 from collections.abc import Iterator, Sequence
@@ -21,6 +21,8 @@ _WARNING_OF_THE_END = DAY
 
 
 class RunningSite:
+    """Starts and stops the tasks of one site, and passes changed files on to them."""
+
     def __init__(self, files: SiteFiles, writer: Writer, broker: Address, clock: Clock) -> None:
         self.writer, self.link = writer, BrokerSession(writer, broker)
         self.feeds: Sequence[FeedRunner] = ()
@@ -36,12 +38,11 @@ class RunningSite:
 
     @property
     def is_serving(self) -> bool:
-        return self.writer.publication.exists.is_set() and not (
-            self._stopping.is_set() or self.has_ended or self._is_lost
-        )
+        is_over = self._stopping.is_set() or self.has_ended or self._is_lost
+        return self.writer.publication.exists.is_set() and not is_over
 
     def check(self, ours: tuple[int, int], stored: tuple[int, int]) -> None:
-        """With the epoch and the commit that we had before we asked Redis, and those that it then gave."""
+        """Compare our position before a heartbeat with the one that Redis gave, to notice a takeover or lost data."""
         self._is_lost |= 0 < ours[0] < stored[0] and ours[0] == self.writer.store.position[0]
         self.writer.check(must_verify=self._is_lost or stored < ours)
 
@@ -65,23 +66,21 @@ class RunningSite:
         )
 
     def stop(self) -> None:
-        """`run` stores and answers the events in hand, says `offline`, and returns."""
+        """Ask `run` to store and answer the waiting events, publish `offline`, and return."""
         self._stopping.set()
 
     async def run(self, optimising: OptimiserProcess) -> None:
         try:
             async with asyncio.TaskGroup() as group:
                 parts = {part: group.create_task(part.run()) for part in (self.writer, self.link)}
-                sidelines = [
-                    group.create_task(self._follow_the_files()),
-                    group.create_task(optimising.attend(self.writer)),
-                ]
+                loops = self._follow_the_files(), optimising.attend(self.writer)
+                sidelines = [group.create_task(loop) for loop in loops]
                 await self._stopping.wait()
                 for task in sidelines:
                     task.cancel()
                 for part, task in parts.items():
                     part.stop()
-                    # One whose server is away cannot finish. It has acknowledged nothing that it holds, so it can go.
+                    # A part without its server cannot finish. Its events are not acknowledged, so none is lost.
                     await asyncio.wait([task], timeout=_DRAIN_SECONDS * part.is_ready)
                     task.cancel()
         finally:
@@ -90,12 +89,11 @@ class RunningSite:
     async def _follow_the_files(self) -> None:
         await self.writer.publication.exists.wait()
         while True:
-            earlier, self.feeds = {feed.name: feed for feed in self.feeds}, []
+            earlier = {feed.name: feed for feed in self.feeds}
             self.feeds = [FeedRunner(*feed, self.writer, self._broker, self._clock) for feed in self._loaded.feeds]
             async with asyncio.TaskGroup() as group:
-                tasks = [
-                    group.create_task(feed.run(self.writer.confirm, earlier.get(feed.name))) for feed in self.feeds
-                ]
+                runs = (feed.run(self.writer.confirm, earlier.get(feed.name)) for feed in self.feeds)
+                tasks = [group.create_task(run) for run in runs]
                 await self._adopt_a_change()
                 for task in tasks:
                     task.cancel()

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,11 +21,15 @@ _Stamps = dict[Path, tuple[int, int, int] | None]
 
 
 class Loaded(NamedTuple):
+    """What a site's files hold: the timetable with its site, and the feeds."""
+
     timetable: Timetable
     feeds: Sequence[tuple[Source, Translator]]
 
 
 class SiteFiles:
+    """Watches one site's files, and holds the last version of them that was valid."""
+
     def __init__(self, path: Path, policy: str | None) -> None:
         self._path, self._policy = site_file_in(path), policy
         self._read_at = self._seen = _stamps([self._path])
@@ -34,7 +39,7 @@ class SiteFiles:
         self.has_changed = asyncio.Event()
 
     async def look(self) -> None:
-        """A file is read only once it has stayed the same from one look to the next, since it may be half written."""
+        """Reload changed files once they are the same at two checks in a row, since one may be half written."""
         before, self._seen = self._seen, _stamps(list(self._read_at))
         if self._seen == self._read_at or self._seen != before:
             return
@@ -44,10 +49,8 @@ class SiteFiles:
             if (name := loaded.timetable.site.id) != self.id:
                 raise BadInput(InputProblem(f"the id has changed to '{name}'. That needs a restart.", str(self._path)))
         except BadInput as error:
-            more = f" And {len(error.problems) - 1} more, which `stationmaster check` lists." * (
-                len(error.problems) > 1
-            )
-            self.refusal = f"{error.problems[0]}{more}"
+            first, *others = error.problems
+            self.refusal = f"{first}" + f" And {len(others)} more, which `stationmaster check` lists." * bool(others)
             logs.warning("the changed files are refused, and the old ones stay", site=self.id, why=self.refusal)
         except Exception:
             self.refusal = "Through a fault in Stationmaster, they cannot be read. The log has the details."
@@ -57,7 +60,7 @@ class SiteFiles:
             self.has_changed.set()
 
     def _load(self) -> Loaded:
-        # Stamped before they are read, so that a change in between is seen at the next look.
+        # Stamped before they are read, so that a change in between is seen at the next check.
         own = _stamps([self._path])
         self._read_at = self._read_at | own
         self._read_at = own | _stamps(self._named_by(read_site(self._path)))
@@ -75,9 +78,7 @@ class SiteFiles:
 def _stamps(paths: Sequence[Path]) -> _Stamps:
     stamps: _Stamps = dict.fromkeys(paths)
     for path in paths:
-        try:
+        with suppress(OSError, ValueError):
             status = path.stat()
-        except (OSError, ValueError):
-            continue
-        stamps[path] = status.st_mtime_ns, status.st_size, status.st_ino
+            stamps[path] = status.st_mtime_ns, status.st_size, status.st_ino
     return stamps

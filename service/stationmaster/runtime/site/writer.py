@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
@@ -38,6 +38,8 @@ _Result = TypeVar("_Result")
 
 
 class Message(NamedTuple):
+    """An event as it was received, with the function that takes its receipt."""
+
     payload: bytes
     answer: Callable[[Receipt], None]
     is_retained: bool = False
@@ -45,6 +47,8 @@ class Message(NamedTuple):
 
 
 class Writer:
+    """Applies a site's events, clock ticks, proposals and changed files in turn, and commits each result."""
+
     def __init__(
         self,
         timetable: Timetable,
@@ -73,7 +77,7 @@ class Writer:
         return len(self._inbox) >= _MOST_WAITING
 
     def check(self, must_verify: bool) -> None:
-        """The scheduler's alarm is set by the wall clock, so it comes late if that is put back."""
+        """Wake up if a step is due or Redis must be verified. The alarm comes late if the wall clock is put back."""
         if must_verify or self._clock.now() >= self._due:
             self._must_verify |= must_verify
             self._wake.set()
@@ -83,7 +87,7 @@ class Writer:
             self._scheduler.remove_job(f"due {self.site.id}")
 
     def submit(self, message: Message) -> None:
-        """While stopping, it is dropped unanswered, so its sender still has it."""
+        """Queue an event. While the writer stops, the event is dropped unanswered, so its sender still has it."""
         if not self._is_stopping:
             self._inbox.append(message)
             if self._chore:
@@ -91,14 +95,14 @@ class Writer:
             self._wake.set()
 
     async def consider(self, proposals: Sequence[Proposal]) -> None:
-        """Each gets a turn of its own, and only when no event is waiting."""
+        """Apply the optimiser's proposals, each in a step of its own, and only while no event is waiting."""
         for turn in [[proposal] for proposal in proposals] or [[]]:
             self._proposals.put_nowait(turn)
         self._wake.set()
         await self._proposals.join()
 
     async def adopt(self, timetable: Timetable) -> str:
-        """Says why not, if it cannot."""
+        """Switch to changed files. Returns why that is not possible now, or an empty string."""
         self._offered = timetable, asyncio.get_running_loop().create_future()
         self._wake.set()
         return await asyncio.shield(self._offered[1])
@@ -114,7 +118,7 @@ class Writer:
         return self._live.fork()
 
     def stop(self) -> None:
-        """`run` returns once what has been submitted is stored."""
+        """Ask `run` to return once the submitted events are stored."""
         self._is_stopping = True
         self._wake.set()
 
@@ -144,7 +148,7 @@ class Writer:
                 self._proposals.task_done()
 
     async def _follow_the_clock(self) -> None:
-        """A chore, since every site falls due on the minute. An event that comes first does it instead."""
+        """Step at low priority, since all sites fall due on the minute. An event that comes first steps instead."""
         self._chore = asyncio.create_task(self.turns.for_a_chore())
         await asyncio.wait([self._chore])
         if not self._inbox:
@@ -189,12 +193,17 @@ class Writer:
         return ""
 
     async def _commit(self, outcome: StepOutcome, messages: Sequence[Message]) -> None:
-        if outcome.is_news:
-            # The first entry holds every train, so that a replay needs nothing from before it.
-            entry = journal.entry(outcome, [(m.payload, m.sender) for m in messages], always=not self._has_journalled)
-            commit = _commit(outcome, entry, () if self._has_journalled else self._live.snapshot().trains)
-            self._has_journalled = True
-            await self._keeping_up(lambda: self.store.write(commit), entry)
+        if not outcome.is_news:
+            return
+        # The first entry holds every train, so that a replay needs nothing from before it.
+        entry = journal.entry(outcome, [(m.payload, m.sender) for m in messages], always=not self._has_journalled)
+        trains = [] if self._has_journalled else list(self._live.snapshot().trains)
+        trains += (after for _, after in outcome.changes.values() if after)
+        forgotten = [key for key, (_, after) in outcome.changes.items() if after is None]
+        ids = (r["id"] for r in outcome.receipts if r["id"] is not None and r["status"] in ("applied", "stale"))
+        commit = Commit(outcome.head, trains, forgotten, dict.fromkeys(ids, outcome.head.now), entry)
+        self._has_journalled = True
+        await self._keeping_up(lambda: self.store.write(commit), entry)
 
     def _publish(self, outcome: StepOutcome) -> None:
         self.publication.update(self._live.snapshot(), outcome.changes)
@@ -203,7 +212,7 @@ class Writer:
             self.wants_search.set()
 
     async def _recover(self, batch: list[Message], was_optimising: bool) -> None:
-        """A fault of ours may have left the core half changed. Go back to the last commit, and find the event."""
+        """Go back to the last commit, since a bug may have left the core half changed, and find the bad event."""
         logs.exception("planning failed", site=self.site.id, events=len(batch))
         if not (batch or was_optimising):
             raise RuntimeError(f"site {self.site.id} cannot be planned")
@@ -234,15 +243,14 @@ class Writer:
             self._scheduler.add_job(self._ring, "date", run_date=when, id=f"due {self.site.id}", replace_existing=True)
 
     async def _keeping_up(self, action: Callable[[], Awaitable[None]], entry: bytes | None) -> None:
-        """If Redis has come back without our commits, store everything again from memory."""
+        """Do `action` until it succeeds. If Redis has lost our commits, store the whole state again from memory."""
         try:
             await self._persistently(action)
         except Behind:
             logs.warning("Redis has lost data: storing the whole state again", site=self.site.id)
             state = self._live.state()
-            whole = Commit(
-                state.head, state.trains, (), state.seen, entry or journal.blank_entry(state.head), whole=True
-            )
+            entry = entry or journal.blank_entry(state.head)
+            whole = Commit(state.head, state.trains, (), state.seen, entry, whole=True)
             await self._persistently(lambda: self.store.write(whole))
 
     async def _persistently(self, action: Callable[[], Awaitable[_Result]], is_a_write: bool = True) -> _Result:
@@ -281,14 +289,3 @@ def _read(message: Message) -> Event | Unreadable:
     if message.is_retained and event.id is None:
         return Unreadable("A retained event comes again with every connection. Give it an 'id', or do not retain it.")
     return event
-
-
-def _commit(outcome: StepOutcome, entry: bytes | None, also: Iterable[Train]) -> Commit:
-    stored_ids = (r["id"] for r in outcome.receipts if r["id"] is not None and r["status"] in ("applied", "stale"))
-    return Commit(
-        outcome.head,
-        [*also, *(after for _, after in outcome.changes.values() if after)],
-        [key for key, (_, after) in outcome.changes.items() if after is None],
-        dict.fromkeys(stored_ids, outcome.head.now),
-        entry,
-    )

@@ -1,7 +1,7 @@
 """How waiting grows with traffic, where it begins, how the loops are used, and what slack the timetable has."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise, product
@@ -14,23 +14,12 @@ from stationmaster.model.trains.train import Train
 from stationmaster.studies.capacity import sheet, waiting
 from stationmaster.studies.capacity.operation import Worked, thinned, worked
 from stationmaster.studies.capacity.waiting import Trial, summed
-from stationmaster.studies.findings import (
-    Cell,
-    Chart,
-    Curves,
-    Findings,
-    Headline,
-    Series,
-    Table,
-    Workers,
-    mean_minutes,
-    minutes,
-    per_cent,
-)
+from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, Series, Table, Workers
 from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.firing import Firing, fill
+from stationmaster.studies.fitting.firing import Firing, filled
 from stationmaster.studies.fitting.overtakes import overtakes
 from stationmaster.studies.fitting.service import Service, Wish, services_if_any
+from stationmaster.studies.rounding import mean_minutes, minutes, per_cent
 
 _LOADS = (0.2, 0.4, 0.6, 0.8, 1, 1.2)  # of the freights that fit when all are fired at once
 _USUAL_LOAD = 0.6
@@ -39,6 +28,8 @@ _SHARES_OF_THE_TIMETABLE = (0.25, 0.5, 0.75, 1)
 
 @dataclass(frozen=True)
 class Question:
+    """The settings of a congestion study."""
+
     wish: Wish
     freights: int | None  # each way, for the ranking and the loops
     seeds: Sequence[int]
@@ -50,7 +41,7 @@ def congestion(timetable: Timetable, on: date, question: Question, workers: Work
     parts: list[Table | Chart] = []
     headlines, trials, settings = list[Headline](), list[Trial](), dict[str, Cell](seed=seeds[0], seeds=len(seeds))
     if directions:
-        most = freights_that_fit(day, directions)
+        most = len(filled(day, directions, Firing())) // len(directions)  # each way, on average
         usual = question.freights or usual_load(most)
         loads = sorted({usual, *(max(1, round(most * share)) for share in _LOADS)})
         jobs = list(product(loads, seeds))
@@ -62,7 +53,9 @@ def congestion(timetable: Timetable, on: date, question: Question, workers: Work
         blames = [each.blame for each in trials]
         parts += _freight_curve(by_load, directions)
         parts += waiting.ranking("bottlenecks", f"Bottlenecks, with {usual} freights each way", blames)
-        headlines += _headlines(trials, usual)
+        if (delay := mean_minutes(delay for each in trials for delay in each.delays)) is not None:
+            headlines.append(Headline(f"{delay:.0f} min", f"of delay to each freight, with {usual} each way"))
+        headlines += waiting.worst_place(blames, "that")
     shares = workers(
         "Working the timetable",
         lambda share: worked(thinned(timetable, share, seeds[0]), on, day.site.home),
@@ -72,28 +65,13 @@ def congestion(timetable: Timetable, on: date, question: Question, workers: Work
     parts += waiting.ranking("timetable_bottlenecks", "Bottlenecks of the timetable itself", [shares[-1].blame])
     today = [train for train in day.timetabled if day.start <= train.run.timetabled < day.end]
     parts += [_track_use(day, trials), *_allowances(day, today), _overtakes(day)]
-    headlines.append(
-        Headline(f"{shares[-1].figures['waiting']:.0f} min", "of waiting a day among the timetable's trains")
-    )
+    own_waiting = shares[-1].figures["waiting"]
+    headlines.append(Headline(f"{own_waiting:.0f} min", "of waiting a day among the timetable's trains"))
     return sheet.findings(day, "congestion", "Congestion", settings, headlines, parts)
-
-
-def freights_that_fit(day: Day, directions: Sequence[Service]) -> int:
-    """Each way, on average."""
-    fill(full := day.with_only(), directions, Firing())
-    return len(full.checked()) // len(directions)
 
 
 def usual_load(most: int) -> int:
     return max(1, round(_USUAL_LOAD * most))
-
-
-def _headlines(trials: Sequence[Trial], load: int) -> Iterator[Headline]:
-    if (delay := mean_minutes(delay for each in trials for delay in each.delays)) is not None:
-        yield Headline(f"{delay:.0f} min", f"of delay to each freight, with {load} each way")
-    seconds = summed(each.blame.seconds for each in trials)
-    for place, lost in seconds.most_common(1):
-        yield Headline(f"{lost / seconds.total():.0%}", f"of that begins at {place}")
 
 
 def _freight_curve(by_load: dict[int, list[Trial]], directions: Sequence[Service]) -> list[Table | Chart]:
@@ -126,10 +104,8 @@ def _timetable_curve(shares: Sequence[Worked]) -> list[Table | Chart]:
     ]
     columns = {"per_cent": "% of the timetable", "trains": "Trains", "waiting_minutes": "Waiting, min"}
     columns |= {"mean_minutes": "For each train", "cost": "Cost"}
-    title, points = (
-        "Waiting against timetabled trains",
-        [(each.trains, m) for each, m in zip(shares, means, strict=True)],
-    )
+    title = "Waiting against timetabled trains"
+    points = [(each.trains, mean) for each, mean in zip(shares, means, strict=True)]
     note = (
         "Here alone the timetable's trains give way to each other, as the service would have them do. No freights run."
     )
@@ -173,7 +149,8 @@ def _allowances(day: Day, trains: Sequence[Train]) -> list[Table]:
             by_train.append((train.key.train, train.run.train_class, *_totals(runs)))
     columns = {"minutes": "Timetabled, min", "least_minutes": "Least, min", "allowance_minutes": "Allowance, min"}
     columns |= {"per_cent": "%"}
-    blocks = sorted(((name, len(runs), *_totals(runs)) for name, runs in by_block.items()), key=_by_mean_slack)
+    blocks = [(name, len(runs), *_totals(runs)) for name, runs in by_block.items()]
+    blocks.sort(key=lambda row: (row[3] - row[2]) / row[1])  # the largest mean allowance first
     note = "Running only: stops are left out. The least is at the class's speed, so a faster train has less than none."
     return [
         Table(
@@ -189,11 +166,6 @@ def _allowances(day: Day, trains: Sequence[Train]) -> list[Table]:
 
 def _totals(runs: Sequence[tuple[int, int]]) -> tuple[int, int]:
     return sum(timetabled for timetabled, _ in runs), sum(least for _, least in runs)
-
-
-def _by_mean_slack(block: tuple[str, int, int, int]) -> float:
-    _, trains, timetabled, least = block
-    return (least - timetabled) / trains
 
 
 def _slack(timetabled: float, least: float) -> list[Cell]:

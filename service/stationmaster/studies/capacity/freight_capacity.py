@@ -13,25 +13,14 @@ from stationmaster.model.times import DAY, spoken
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
 from stationmaster.studies.capacity import sheet
-from stationmaster.studies.findings import (
-    Bars,
-    Cell,
-    Chart,
-    Curves,
-    Findings,
-    Headline,
-    Series,
-    Table,
-    Workers,
-    mean_minutes,
-    minutes,
-)
+from stationmaster.studies.findings import Bars, Cell, Chart, Curves, Findings, Headline, Series, Table, Workers
 from stationmaster.studies.fitting import formulas
 from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.firing import Firing, fill
+from stationmaster.studies.fitting.firing import Firing, filled
 from stationmaster.studies.fitting.loading import mixed_capacity
 from stationmaster.studies.fitting.packing import packed
 from stationmaster.studies.fitting.service import Conditions, Service, Wish, services, time_on_line
+from stationmaster.studies.rounding import mean_minutes, minutes
 
 _STEPS_FOR_EACH_FREIGHT, _FEWEST_STEPS, _MOST_STEPS = 20, 1500, 2500
 _COLUMNS = {
@@ -39,11 +28,17 @@ _COLUMNS = {
     "within_limit": "In the limit", "only_within_limit": "If all must be", "scott": "Scott", "raw": "Raw",
     "mixed": "Mixed", "mixed_deviation": "±", "critical_block": "Critical block",
 }  # fmt: skip
+_BARS = {
+    "trains": "Arrive within 24 h", "only_within_limit": "All within the time limit", "mixed": "Mixed capacity",
+    "scott": "Scott's formula", "raw": "Raw capacity",
+}  # fmt: skip
 _CONDITIONS = {"speed_kmh": "km/h", "working_minutes": "Working time, min", "passenger_speed_kmh": "Passenger km/h"}
 
 
 @dataclass(frozen=True)
 class Question:
+    """The settings of a freight capacity study."""
+
     wish: Wish
     cases: Sequence[Conditions]  # more than one is a sweep
     firing: Firing
@@ -60,6 +55,8 @@ class Question:
 
 
 class _Filled(NamedTuple):
+    """The freights that fit in one case, and how many fit if all must keep to the time limit."""
+
     trains: list[Train]
     only_within_limit: list[int]  # for each direction
 
@@ -71,6 +68,8 @@ def capacity(timetable: Timetable, day: date, question: Question, workers: Worke
 
 
 class _Study:
+    """Fills the day for each case and seed, and builds the findings from the results."""
+
     def __init__(self, timetable: Timetable, on: date, question: Question, workers: Workers) -> None:
         self._question, self._workers, cases = question, workers, question.cases
 
@@ -87,11 +86,8 @@ class _Study:
 
     def _fill(self, case: Conditions) -> _Filled:
         (day, directions), firing = self._line(case), self._question.firing
-        plain, quick = day.with_only(), day.with_only()
-        fill(plain, directions, firing)
-        fill(quick, directions, firing._replace(allowed=self._question.limit))
-        in_time = quick.checked()
-        return _Filled(plain.checked(), [sum(map(service.runs, in_time)) for service in directions])
+        in_time = filled(day, directions, firing._replace(allowed=self._question.limit))
+        return _Filled(filled(day, directions, firing), [sum(map(service.runs, in_time)) for service in directions])
 
     def _mixed_capacity(self, trial: tuple[Conditions, int]) -> int:
         case, seed = trial
@@ -170,16 +166,8 @@ class _Study:
         return Table("methods", "One at a time, and optimised", columns, rows)
 
     def _bars(self, directions: Table) -> Bars:
-        shown = ["trains", "only_within_limit", "mixed", "scott", "raw"]
-        labels = [
-            "Arrive within 24 h",
-            "All within the time limit",
-            "Mixed capacity",
-            "Scott's formula",
-            "Raw capacity",
-        ]
         rows = [dict(zip(_COLUMNS, row, strict=True)) for row in directions.rows]
-        known = {key: label for key, label in zip(shown, labels, strict=True) if rows[0][key] is not None}
+        known = {key: label for key, label in _BARS.items() if rows[0][key] is not None}
         series = {f"{row['from']} to {row['to']}": [float(str(row[key])) for key in known] for row in rows}
         return Bars("Capacity by each measure", "Trains a day", list(known.values()), series)
 
@@ -196,10 +184,7 @@ class _Study:
         ]
         note = "What follows is for the first of these."
         table = Table("sweep", "Each case", {key: _CONDITIONS[key] for key in keys} | _COLUMNS, rows, note)
-        return [
-            table,
-            *(self._sweep_curves(varied, measure) for measure in ("Freights a day, in all", "Mean time, min")),
-        ]
+        return [table, *(self._sweep_curves(varied, each) for each in ("Freights a day, in all", "Mean time, min"))]
 
     def _sweep_curves(self, varied: Sequence[int], measure: str) -> Curves:
         curves: dict[str, list[tuple[float, float]]] = {}

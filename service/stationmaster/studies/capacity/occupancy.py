@@ -14,15 +14,18 @@ from stationmaster.model.times import DAY, HOUR, MINUTE, Instant, spoken
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.studies.capacity import sheet
-from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, HeatMap, Series, Table, minutes
+from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, HeatMap, Series, Table
 from stationmaster.studies.fitting.day import Day
 from stationmaster.studies.fitting.service import Wish, corridor
+from stationmaster.studies.rounding import minutes
 
 _Span = tuple[Instant, Instant]
 
 
 @dataclass(frozen=True)
 class Question:
+    """The settings of an occupancy study. Lengths of time are in seconds."""
+
     wish: Wish
     bin: int
     longer_than: int
@@ -30,12 +33,16 @@ class Question:
 
 
 class _Place(NamedTuple):
+    """A block, track, bottleneck or whole line whose occupancy is measured."""
+
     name: str
     group: str  # the heat map that shows it
     parts: Sequence[Resource]
 
 
 class _Harm(NamedTuple):
+    """The waiting that a closure would cause if it began at `start`."""
+
     weighted_seconds: float
     trains: int
     start: Instant
@@ -95,7 +102,7 @@ def _whole_lines(places: Sequence[_Place]) -> list[_Place]:
 
 
 def _taken(day: Day, parts: Iterable[Resource]) -> list[_Span]:
-    """When any of them is taken or closed, margins included, without overlaps."""
+    """The spans in which any of these resources is taken or closed, margins included, without overlaps."""
     claims = (claim for part in parts for claim in day.board.table.between(part, day.start, day.end))
     spans: list[_Span] = []
     for start, end in sorted((max(claim.start, day.start), min(claim.free_at, day.end)) for claim in claims):
@@ -115,7 +122,7 @@ def _seconds_in_bins(spans: Iterable[_Span], edges: Sequence[Instant]) -> list[i
 
 
 def _shares(day: Day, place: _Place, edges: Sequence[Instant]) -> list[float]:
-    """Per cent of each bin. For a block, the mean of its lines and signal sections."""
+    """The per cent of each bin for which the place is taken. For a block, the mean of its lines and sections."""
     seconds = _seconds_in_bins((span for part in place.parts for span in _taken(day, [part])), edges)
     return [round(100 * s / len(place.parts) / (b - a), 1) for s, (a, b) in zip(seconds, pairwise(edges), strict=True)]
 
@@ -182,25 +189,16 @@ def _maintenance(day: Day, wholes: Sequence[_Place], places: Sequence[_Place], l
 
 
 def _harms(day: Day, place: _Place, length: int) -> list[_Harm]:
-    """At each time at which a train has just left, or one would just not be met: the least is at one of those."""
+    """The harm of each start that could be the best: just after a train leaves, or so as to end as one enters."""
     uses: dict[RunKey, list[_Span]] = defaultdict(list)
     for part in place.parts:
         for claim in day.board.table.between(part, day.start, day.end + length):
             if not claim.barrier:
                 uses[day.board.train_of(claim).key].append((claim.start, claim.end))
-    trains = [
-        (
-            min(spans)[0],
-            max(end for _, end in spans),
-            day.site.train_class(day.board.trains[key].run.train_class).weight,
-        )
-        for key, spans in uses.items()
-    ]
-    starts = {
-        day.start,
-        day.end - MINUTE,
-        *(t for enters, leaves, _ in trains for t in (enters - length, leaves - 1, leaves)),
-    }
+    weights = {key: day.site.train_class(day.board.trains[key].run.train_class).weight for key in uses}
+    trains = [(min(spans)[0], max(end for _, end in spans), weights[key]) for key, spans in uses.items()]
+    starts = {day.start, day.end - MINUTE}
+    starts.update(time for enters, leaves, _ in trains for time in (enters - length, leaves - 1, leaves))
     harms = []
     for start in sorted(time for time in starts if day.start <= time < day.end):
         met = [weight * (start + length - a) for a, b, weight in trains if a < start + length and b > start]
@@ -218,16 +216,11 @@ def _grid(day: Day, edges: Sequence[Instant], shares: dict[str, list[float]], lo
 
 
 def _headlines(day: Day, places: Sequence[_Place], edges: Sequence[Instant], load: Sequence[float]) -> list[Headline]:
-    found = [
-        Headline(
-            f"{max(load):.1f}", f"trains on the site at the peak, from {day.clock(edges[load.index(max(load))]):%H:%M}"
-        )
-    ]
+    peak_from = day.clock(edges[load.index(max(load))])
+    found = [Headline(f"{max(load):.1f}", f"trains on the site at the peak, from {peak_from:%H:%M}")]
     if places:
-        busiest = max(places, key=lambda place: _share_of_day(day, place))
-        found.append(
-            Headline(f"{_share_of_day(day, busiest):.0f}%", f"of the day at {busiest.name}, the busiest place")
-        )
+        name, share = max(((place.name, _share_of_day(day, place)) for place in places), key=lambda each: each[1])
+        found.append(Headline(f"{share:.0f}%", f"of the day at {name}, the busiest place"))
     if blocks := [_share_of_day(day, place) for place in places if place.parts[0].kind == "block"]:
         found.append(Headline(f"{fmean(blocks):.0f}%", "of the day in the average block"))
     return found

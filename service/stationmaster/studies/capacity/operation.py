@@ -20,6 +20,8 @@ _WARNING = 30 * MINUTE  # a delay is known this long before the train is due
 
 
 class Worked(NamedTuple):
+    """The results of one day as the live planner would run it."""
+
     trains: int
     unplaced: int
     figures: Figures
@@ -29,7 +31,7 @@ class Worked(NamedTuple):
 
 
 def worked(timetable: Timetable, day: date, station: str, median_delay: int = 0, seed: int = 0) -> Worked:
-    """A study has no time for the optimiser, so `priority` stands in for it."""
+    """Run one day through the live planner. The optimiser is too slow for a study, so `priority` replaces it."""
     site = timetable.site
     site = site.changed(policy="priority" if site.policy == "optimise" else site.policy, mode="automatic")
     events = list(_delays(timetable, day, median_delay, seed)) if median_delay else []
@@ -41,7 +43,7 @@ def worked(timetable: Timetable, day: date, station: str, median_delay: int = 0,
 
 
 def thinned(timetable: Timetable, share: float, seed: int) -> Timetable:
-    """A larger share keeps the trains of a smaller one."""
+    """The timetable with a random share of its trains. A larger share keeps the trains of a smaller one."""
     numbers = sorted(timetable.numbers)
     Random(seed).shuffle(numbers)
     kept = set(numbers[: round(share * len(numbers))])
@@ -49,7 +51,7 @@ def thinned(timetable: Timetable, share: float, seed: int) -> Timetable:
 
 
 def _delays(timetable: Timetable, day: date, median: int, seed: int) -> Iterator[Event]:
-    """Of each train that comes from elsewhere. They go by its name, so they are the same whatever the site is like."""
+    """A random delay for each train from elsewhere. It depends on the train's number, and not on the site."""
     for run in timetable.runs_on(day):
         if (first := run.calls[run.first_row]).role != "start":
             delay = Random(f"{seed} {run.key.train} {run.key.run}").lognormvariate(log(median), _SPREAD_OF_DELAYS)

@@ -12,14 +12,16 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.capacity.proposed import verdicts
-from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, Series, Table, Workers, minutes
+from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, Series, Table, Workers
 from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.overtakes import overtakes
 from stationmaster.studies.fitting.service import Service, Wish, arrival, departure, services, time_on_line
+from stationmaster.studies.rounding import minutes
 
 
 @dataclass(frozen=True)
 class Question:
+    """The settings of a study of paths for one more train."""
+
     wish: Wish
     every: int
     between: tuple[int, int] | None  # times of day
@@ -29,13 +31,15 @@ class Question:
 
 
 class _Probe(NamedTuple):
-    """One train fired, and then taken away again."""
+    """The path of one trial train, which is not kept in the day."""
 
     as_fired: Train
     tightened: Train  # the same arrival, from the last start that makes it
 
 
 class _Start(NamedTuple):
+    """A good time to start: the train's path, and how much later it could start."""
+
     train: Train
     until: Instant  # later starts are as good up to this one
 
@@ -58,19 +62,14 @@ def paths(timetable: Timetable, on: date, question: Question, workers: Workers) 
     fired = [probe.as_fired for each in probes.values() for probe in each]
     parts += [sheet.path_table(day, directions, fired, "profile", "One train, fired at each time", is_detail=True)]
     entries = sheet.entries(day, chosen)
-    headlines = [
-        Headline(f"{day.clock(departure(s.train)):%H:%M}", f"the best start from {service}: {_lasting(s.train)}")
-        for service, each in best.items()
-        for s in each[:1]
-    ]
+    headlines = []
+    for service, train in ((service, starts[0].train) for service, starts in best.items() if starts):
+        caption = f"the best start from {service}: {time_on_line(train) / MINUTE:.0f} min"
+        headlines.append(Headline(f"{day.clock(departure(train)):%H:%M}", caption))
     settings = sheet.train_settings(day, wish) | {"every_minutes": minutes(question.every)}
     settings |= {"stops": ", ".join(wish.stops) or None, "dwell_minutes": minutes(wish.dwell) if wish.stops else None}
     parts += [sheet.call_table(entries)]
     return sheet.findings(day, "paths", "Paths for one more train", settings, headlines, parts, trains=entries)
-
-
-def _lasting(train: Train) -> str:
-    return f"{time_on_line(train) / MINUTE:.0f} min"
 
 
 def _probes(day: Day, directions: list[Service], question: Question, workers: Workers) -> dict[Service, list[_Probe]]:
@@ -97,7 +96,7 @@ def _probes(day: Day, directions: list[Service], question: Question, workers: Wo
 
 
 def _best_starts(probes: Sequence[_Probe]) -> list[_Start]:
-    """The dips in the time on the line, the deepest and then the widest first."""
+    """The starts with a local minimum of time on the line: the quickest first, and then the widest window."""
     paths = {arrival(probe.tightened): probe.tightened for probe in probes}.values()
     levels = [list(level) for _, level in groupby(paths, key=time_on_line)]
     depths = [DAY * 7, *(time_on_line(level[0]) for level in levels), DAY * 7]
@@ -116,11 +115,10 @@ def _fit_together(day: Day, service: Service, starts: Sequence[int]) -> list[Tra
 
 
 def _best_table(day: Day, best: dict[Service, list[_Start]]) -> Table:
-    overtaken, rows = sheet.times_overtaken(day, [s.train for each in best.values() for s in each]), []
-    for service, starts in best.items():
-        for train, until in starts:
-            name, origin, goal, _, leaves, *rest = sheet.path_row(day, train, service.free_time, overtaken[train.key])
-            rows.append([name, origin, goal, leaves, day.clock(until) if until > departure(train) else None, *rest])
+    chosen = [(service, start) for service, starts in best.items() for start in starts]
+    rows = sheet.path_rows(day, [(start.train, service.free_time) for service, start in chosen])
+    for row, (_, (train, until)) in zip(rows, chosen, strict=True):
+        row[3:5] = row[4], day.clock(until) if until > departure(train) else None  # in place of "Ready" and "Leaves"
     names = [*list(sheet.PATH_COLUMNS.items())[:3], ("departure", "Leaves"), ("until", "Or up to")]
     note = "Each is for a train by itself. Starts that were tried up to the later time take just as long."
     return Table("best", "The best times to start", dict(names + list(sheet.PATH_COLUMNS.items())[5:]), rows, note)
@@ -129,8 +127,7 @@ def _best_table(day: Day, best: dict[Service, list[_Start]]) -> Table:
 def _legs(day: Day, directions: list[Service], trains: Sequence[Train], stops: Sequence[str]) -> list[Table]:
     if not stops:
         return []
-    passed = overtakes([*day.timetabled, *trains])
-    others = {train.key for train in trains} - day.fitted.keys()
+    passed = sheet.overtakes_among(day, trains)
 
     def rows(service: Service, train: Train) -> Iterator[list[Cell]]:
         codes, visits = service.stations, train.visits
@@ -139,11 +136,9 @@ def _legs(day: Day, directions: list[Service], trains: Sequence[Train], stops: S
             ready = visits[first].arrival + train.run.calls[first].dwell if first else train.run.entry
             leaves, arrives = visits[first].departure, visits[last].arrival
             free = service.free_times[last][0] - service.free_times[first][1]
-            on_leg = (o for o in passed if o.slower == train.key and visits[first].arrival <= o.at < arrives)
-            yield [
-                train.key.train, codes[first], codes[last], *sheet.timings(day, ready, leaves, arrives, free),
-                sum(each.faster not in others for each in on_leg),
-            ]  # fmt: skip
+            overtaken = sum(each.slower == train.key and visits[first].arrival <= each.at < arrives for each in passed)
+            times = sheet.timings(day, ready, leaves, arrives, free)
+            yield [train.key.train, codes[first], codes[last], *times, overtaken]
 
     found = [row for service in directions for train in filter(service.runs, trains) for row in rows(service, train)]
     note = "A leg is ready to start when the stop before it is over."

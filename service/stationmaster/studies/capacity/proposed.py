@@ -23,7 +23,7 @@ _VALID = "valid"
 
 
 def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
-    """They are taken in the file's order, and each must keep clear of the paths given to those before it."""
+    """Judge the proposed paths in the file's order. Each must keep clear of the paths given before it."""
     runs = sorted(proposed.runs_on(day.date), key=lambda run: run.order)
     if not runs:
         raise BadInput(f"--proposed: none of its trains runs on a {day.date:%A}. Check its 'days', or give --date.")
@@ -31,8 +31,7 @@ def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
         raise BadInput(f"--proposed: train {run.key.train} is in the timetable already. Give it another number.")
     rows = [[run.key.train, *_judge(day, replace(run, forms=None))] for run in runs]
     trains = day.checked()
-    overtaken = sheet.times_overtaken(day, trains)
-    timings = [sheet.path_row(day, train, _free_time(day, train), overtaken[train.key]) for train in trains]
+    timings = sheet.path_rows(day, [(train, _free_time(day, train)) for train in trains])
     columns = {"train": "Train", "verdict": "Verdict", "late_minutes": "Nearest path is later by, min", "why": "Why"}
     entries = sheet.entries(day, trains)
     parts: list[Table | Chart] = [
@@ -48,23 +47,18 @@ def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
 
 def _judge(day: Day, run: Run) -> list[Cell]:
     (wanted,) = placed([Working(day.site, [Train.of(run)])], day.board.table.copy())
-    faults = [*_too_fast(day, wanted), *(_in_words(day, fault) for fault in _in_order(day.faults(wanted)))]
+    clashes = sorted(day.faults(wanted), key=lambda fault: fault.at)
+    faults = list(dict.fromkeys([*_too_fast(day, wanted), *(_in_words(day, fault) for fault in clashes)]))
     if not faults:
         day.add(wanted)
         return [_VALID, 0, None]
-    faults = list(dict.fromkeys(faults))
-    why = "; ".join(faults[:_FAULTS_NAMED]) + f"; and {len(faults) - _FAULTS_NAMED} more" * (
-        len(faults) > _FAULTS_NAMED
-    )
+    named, others = faults[:_FAULTS_NAMED], faults[_FAULTS_NAMED:]
+    why = "; ".join(named) + f"; and {len(others)} more" * bool(others)
     run = _at_its_own_speed(day, run)
     if train := day.find(run):
         day.add(train)
         return ["not valid", round(max(0, arrival(train) - arrival(wanted)) / MINUTE, 1), f"{why}."]
     return ["no way", None, why_no_way(day.board, Working(day.site, [Train.of(run)]), run.entry)]
-
-
-def _in_order(faults: list[Fault]) -> list[Fault]:
-    return sorted(faults, key=lambda fault: fault.at)
 
 
 def _in_words(day: Day, fault: Fault) -> str:
@@ -75,7 +69,7 @@ def _in_words(day: Day, fault: Fault) -> str:
 
 
 def _too_fast(day: Day, train: Train) -> Iterator[str]:
-    """The timetable's own trains are believed when they beat their class's speed. A proposal is not."""
+    """Where a proposed train is faster than its class allows. Only the timetable's own trains may be."""
     calls, visits = train.run.calls, train.visits
     for index, least in enumerate(running_times(day.site, train.run.trip)):
         if (short := least - (visits[index + 1].arrival - visits[index].departure)) > 0:

@@ -5,16 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import pairwise
 
-from stationmaster.checking.checker import Fault
 from stationmaster.live.views.publishing import planned_train
 from stationmaster.model.published import PlannedTrain
 from stationmaster.model.times import HOUR, Instant
-from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
-from stationmaster.studies.findings import Cell, Chart, Findings, Headline, MasterChart, Point, Table, Trace, minutes
+from stationmaster.studies.findings import Cell, Chart, Findings, Headline, MasterChart, Point, Table, Trace
 from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.overtakes import overtakes
+from stationmaster.studies.fitting.overtakes import Overtake, overtakes
 from stationmaster.studies.fitting.service import Service, Wish, arrival, departure, kilometres
+from stationmaster.studies.rounding import minutes
 
 PATH_COLUMNS = {
     "train": "Train", "from": "From", "to": "To", "ready": "Ready", "departure": "Leaves", "arrival": "Arrives",
@@ -35,9 +34,8 @@ def findings(
     **more: object,
 ) -> Findings:
     known = {"site": day.site.id, "date": day.date.isoformat(), **more}
-    return Findings(
-        study, title, subject(day), day.clock(day.start), settings, headlines, [*parts, clash_table(day)], known
-    )
+    parts = [*parts, clash_table(day)]
+    return Findings(study, title, subject(day), day.clock(day.start), settings, headlines, parts, known)
 
 
 def subject(day: Day) -> str:
@@ -57,18 +55,20 @@ def path_table(
     day: Day, services: Sequence[Service], trains: Sequence[Train], name: str, title: str, is_detail: bool = False
 ) -> Table:
     free_times = {service.origin: service.free_time for service in services}
-    overtaken = times_overtaken(day, trains)
-    rows = [
-        path_row(day, train, free_times[train.run.calls[0].station], overtaken[train.key])
-        for train in sorted(trains, key=lambda train: (not services[0].runs(train), train.run.entry, departure(train)))
-    ]
+    in_order = sorted(trains, key=lambda train: (not services[0].runs(train), train.run.entry, departure(train)))
+    rows = path_rows(day, [(train, free_times[train.run.calls[0].station]) for train in in_order])
     return Table(name, title, PATH_COLUMNS, rows, PATH_NOTE, is_detail)
 
 
-def path_row(day: Day, train: Train, free_time: int, overtaken: int) -> list[Cell]:
-    first, last = train.run.calls[0], train.run.calls[-1]
-    times = timings(day, first.departure or train.run.entry, departure(train), arrival(train), free_time)
-    return [train.key.train, first.station, last.station, *times, overtaken]
+def path_rows(day: Day, paths: Sequence[tuple[Train, int]]) -> list[list[Cell]]:
+    """A row of `PATH_COLUMNS` for each train, which is given with its free running time."""
+    overtaken = Counter(each.slower for each in overtakes_among(day, [train for train, _ in paths]))
+    rows: list[list[Cell]] = []
+    for train, free_time in paths:
+        first, last = train.run.calls[0], train.run.calls[-1]
+        times = timings(day, first.departure or train.run.entry, departure(train), arrival(train), free_time)
+        rows.append([train.key.train, first.station, last.station, *times, overtaken[train.key]])
+    return rows
 
 
 def timings(day: Day, ready: Instant, leaves: Instant, arrives: Instant, free_time: int) -> list[Cell]:
@@ -77,26 +77,19 @@ def timings(day: Day, ready: Instant, leaves: Instant, arrives: Instant, free_ti
 
 
 def call_table(trains: Sequence[PlannedTrain]) -> Table:
-    rows = [
-        [
-            train["train"],
-            c["station"],
-            c["track"],
-            *map(datetime.fromisoformat, (c["arrival"], c["departure"])),
-            c["reason"],
-        ]
-        for train in trains
-        for c in train["calls"]
-    ]
+    rows: list[list[Cell]] = []
+    for train in trains:
+        for call in train["calls"]:
+            times = map(datetime.fromisoformat, (call["arrival"], call["departure"]))
+            rows.append([train["train"], call["station"], call["track"], *times, call["reason"]])
     columns = {name.lower(): name for name in ("Train", "Station", "Track", "Arrival", "Departure", "Reason")}
     return Table("calls", "Station by station", columns, rows, is_detail=True)
 
 
-def times_overtaken(day: Day, trains: Sequence[Train]) -> Counter[RunKey]:
-    """By the timetable's trains, or by each other if they are fitted."""
-    found = overtakes([*day.timetabled, *trains])
-    loose = {train.key for train in trains} - day.fitted.keys()
-    return Counter(each.slower for each in found if each.faster not in loose)
+def overtakes_among(day: Day, trains: Sequence[Train]) -> list[Overtake]:
+    """Overtakes among these trains and the timetable's. A train that is not fitted overtakes no other."""
+    not_fitted = {train.key for train in trains} - day.fitted.keys()
+    return [each for each in overtakes([*day.timetabled, *trains]) if each.faster not in not_fitted]
 
 
 def hours(day: Day, instant: float) -> float:
@@ -107,17 +100,17 @@ def clash_table(day: Day) -> Table:
     rows: dict[object, list[Cell]] = {}
     for fault in sorted(day.clashes, key=lambda fault: (fault.at, fault.text)):
         first, *others = sorted(fault.uses, key=lambda use: (use.start, use.key))
-        second = others[0].key.train if others else "maintenance"
+        second, overlap = (others[0].key.train, fault.until - fault.at) if others else ("maintenance", None)
         place = first.resource.spoken().removeprefix("the ")
         whose = place, frozenset(use.key for use in fault.uses)
-        rows.setdefault(whose, [day.clock(fault.at), place, first.key.train, second, _overlap(fault)])
+        rows.setdefault(whose, [day.clock(fault.at), place, first.key.train, second, overlap])
     columns = {"at": "At", "place": "Where", "first": "First", "second": "Second", "seconds": "Too close by, s"}
     note = "These trains are left as they are timetabled. Added trains keep clear of them all."
     return Table("clashes", "Clashes in the timetable", columns, list(rows.values()), note, is_detail=True)
 
 
 def master_charts(day: Day, stations: Sequence[str], added: Sequence[Train], what: str, title: str) -> list[Chart]:
-    """One for each direction, if they would hide each other and most of the line is double."""
+    """One time-distance chart, or one for each direction if it would be crowded and most of the line is double."""
     km = dict(zip(stations, kilometres(day.site, stations), strict=True))
     blocks, back = list(pairwise(stations)), list(pairwise(stations[::-1]))
 
@@ -136,10 +129,6 @@ def master_charts(day: Day, stations: Sequence[str], added: Sequence[Train], wha
     if not is_double or sum(0 <= trace.points[0][0] <= 24 for trace in whole.traces) <= _MOST_TRACES_BOTH_WAYS:
         return [whole]
     return [chart(f"{title}: {each[0][0]} to {each[-1][1]}", each) for each in (blocks, back)]
-
-
-def _overlap(fault: Fault) -> Instant | None:
-    return fault.until - fault.at if len(fault.uses) > 1 else None
 
 
 def _stretches(day: Day, train: Train, km: Mapping[str, float], blocks: set[tuple[str, str]]) -> Iterator[list[Point]]:

@@ -1,7 +1,7 @@
 """Where trains stand and why, summed over some runs of a day. Each figure is a mean for one day."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, Self, TypeVar
@@ -9,17 +9,18 @@ from typing import NamedTuple, Self, TypeVar
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.explain import bottlenecks
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.studies.findings import Bars, Cell, Table, minutes, per_cent
+from stationmaster.studies.findings import Bars, Cell, Headline, Table
 from stationmaster.studies.fitting.day import Day
 from stationmaster.studies.fitting.loading import fire_at_random, total_time
 from stationmaster.studies.fitting.service import Service, time_on_line
+from stationmaster.studies.rounding import minutes, per_cent
 
 _MOST_BARS = 10
 _Key = TypeVar("_Key")
 
 
 class Blame(NamedTuple):
-    """Seconds of waiting, by the place where they began."""
+    """Seconds of waiting and numbers of trains, by the place where the waiting began."""
 
     seconds: Counter[str]
     trains: Counter[str]
@@ -72,10 +73,16 @@ def ranking(name: str, title: str, blames: Sequence[Blame]) -> list[Table | Bars
     ]
     columns = {"place": "Where waiting began", "minutes": "Minutes a day", "per_cent": "% of all", "trains": "Trains"}
     worst = dict(seconds.most_common(_MOST_BARS))
-    bars = Bars(
-        title, "Minutes of waiting a day", list(worst), {"": [minutes(s / len(blames)) for s in worst.values()]}
-    )
+    daily = [minutes(lost / len(blames)) for lost in worst.values()]
+    bars = Bars(title, "Minutes of waiting a day", list(worst), {"": daily})
     return [Table(name, title, columns, rows), *[bars] * bool(worst)]
+
+
+def worst_place(blames: Iterable[Blame], of_what: str) -> Iterator[Headline]:
+    """A headline for the place where most waiting begins, if any train waits."""
+    seconds = summed(each.seconds for each in blames)
+    for place, lost in seconds.most_common(1):
+        yield Headline(f"{lost / seconds.total():.0%}", f"of {of_what} begins at {place}")
 
 
 def _waits(train: Train) -> Iterable[tuple[tuple[str, str], int]]:

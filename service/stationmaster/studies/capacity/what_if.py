@@ -16,22 +16,12 @@ from stationmaster.studies.capacity import sheet, waiting
 from stationmaster.studies.capacity.congestion import usual_load
 from stationmaster.studies.capacity.operation import Worked, worked
 from stationmaster.studies.capacity.waiting import Trial, summed
-from stationmaster.studies.findings import (
-    Bars,
-    Cell,
-    Chart,
-    Findings,
-    Headline,
-    Table,
-    Workers,
-    mean_minutes,
-    minutes,
-    per_cent,
-)
+from stationmaster.studies.findings import Bars, Cell, Chart, Findings, Headline, Table, Workers
 from stationmaster.studies.fitting import formulas
 from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.firing import Firing, fill
+from stationmaster.studies.fitting.firing import Firing, filled
 from stationmaster.studies.fitting.service import Service, Wish, services, services_if_any, time_on_line
+from stationmaster.studies.rounding import mean_minutes, minutes, per_cent
 
 _MOST_BARS = 12
 _Result = TypeVar("_Result")
@@ -39,6 +29,8 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Question:
+    """The settings of a what-if study."""
+
     wish: Wish
     freights: int | None  # each way, that come at random
     station: str | None
@@ -47,14 +39,18 @@ class Question:
 
 
 class _Figure(NamedTuple):
+    """One figure that is compared before and after the change."""
+
     key: str
     title: str
     value: float | None
     is_headline: bool = False
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Side:
+    """The railway before or after the change, with the results of each experiment on it."""
+
     name: str
     day: Day
     directions: list[Service]
@@ -76,8 +72,8 @@ def what_if(before: Timetable, after: Timetable | None, on: date, question: Ques
 
     load = 0
     if sides[0].directions:
-        for side, (full,) in zip(sides, on_each_side("Fitting freights", _filled, [0]), strict=True):
-            side.full = full
+        fillings = on_each_side("Fitting freights", lambda s, _: filled(s.day, s.directions, Firing()), [0])
+        sides = [replace(side, full=full) for side, (full,) in zip(sides, fillings, strict=True)]
         load = question.freights or usual_load(len(sides[0].full) // len(sides[0].directions))
         fired = on_each_side("Random firings", lambda s, n: waiting.trial(s.day, s.directions, load, n), question.seeds)
         sides = [replace(side, trials=trials) for side, trials in zip(sides, fired, strict=True)]
@@ -93,7 +89,8 @@ def what_if(before: Timetable, after: Timetable | None, on: date, question: Ques
     figures = [list(_figures(side, load, question.median_delay)) for side in sides]
     parts = [_figure_table(sides, figures), *_station_parts(sides, station), *_line_parts(sides, load)]
     title = f"What if: {after.site.name}" if after else f"The tracks at {station} against delays"
-    found = sheet.findings(sides[-1].day, "what-if", title, settings, [*_headlines(figures), *_limit(sides[-1])], parts)
+    worst = waiting.worst_place((day.blame for day in sides[-1].late), "the waiting on late days")
+    found = sheet.findings(sides[-1].day, "what-if", title, settings, [*_headlines(figures), *worst], parts)
     return replace(found, subject=sheet.subject(sides[0].day))
 
 
@@ -102,25 +99,18 @@ def _sides(before: Timetable, after: Timetable | None, on: date, wish: Wish) -> 
     if after is None:
         return [_Side("Now", day, [])]
     directions, changed = services_if_any(day, wish), Day(after, on, beyond=DAY)
-    same = (
-        [] if not directions else services(changed, replace(wish, origin=directions[0].origin, goal=directions[0].goal))
-    )
+    same = services(changed, replace(wish, origin=directions[0].origin, goal=directions[0].goal)) if directions else []
     return [_Side("Before", day, directions), _Side("After", changed, same)]
 
 
 def _station(timetable: Timetable, on: date, named: str | None) -> str | None:
-    """By default the home station, if trains are booked to its tracks."""
+    """The station whose tracks are studied: by default the home station, if trains are booked to its tracks."""
     site = timetable.site
     with_tracks = [code for code, layout in site.stations.items() if layout.tracks]
     if named and named not in with_tracks:
         raise BadInput(f"--station: {quoted(named)} is not a station with tracks. {suggest(named, with_tracks)}")
     is_booked = any(call.booked and call.station == site.home for run in timetable.runs_on(on) for call in run.calls)
     return named or (site.home if is_booked else None)
-
-
-def _filled(side: _Side, _: int) -> list[Train]:
-    fill(day := side.day.with_only(), side.directions, Firing())
-    return day.checked()
 
 
 def _figures(side: _Side, load: int, median_delay: int) -> Iterator[_Figure]:
@@ -131,10 +121,8 @@ def _figures(side: _Side, load: int, median_delay: int) -> Iterator[_Figure]:
         yield _Figure(f"scott_{way}", f"Scott's formula, {service}", formulas.scott(side.day, service, 0.7).whole)
     if side.trials:
         times, km = [time for each in side.trials for time in each.times_on_line], side.directions[0].kilometres[-1]
-        delay, those = (
-            mean_minutes(d for each in side.trials for d in each.delays),
-            f"{load} freights each way at random",
-        )
+        delay = mean_minutes(delay for each in side.trials for delay in each.delays)
+        those = f"{load} freights each way at random"
         yield _Figure("random_delay_minutes", f"{those}: mean delay, min", delay, not side.late)
         yield _Figure("random_mean_minutes", f"{those}: on the line, min", mean_minutes(times))
         yield _Figure("random_speed_kmh", f"{those}: km/h", round(km * HOUR / fmean(times), 1) if any(times) else None)
@@ -147,10 +135,8 @@ def _figures(side: _Side, load: int, median_delay: int) -> Iterator[_Figure]:
 def _worked_figures(days: Sequence[Worked], key: str, title: str) -> Iterator[_Figure]:
     if not days:
         return
-    is_late = key == "late"
-    yield _Figure(
-        f"{key}_waiting_minutes", f"{title}: waiting, min", _mean([d.figures["waiting"] for d in days]), is_late
-    )
+    is_late, waited = key == "late", _mean([each.figures["waiting"] for each in days])
+    yield _Figure(f"{key}_waiting_minutes", f"{title}: waiting, min", waited, is_late)
     yield _Figure(f"{key}_cost", f"{title}: cost", _mean([each.figures["cost"] for each in days]))
     yield _Figure(f"{key}_unplaced", f"{title}: trains with no way", _mean([each.unplaced for each in days]))
     if booked := sum(each.booked.total() for each in days):
@@ -191,12 +177,6 @@ def _headlines(figures: Sequence[Sequence[_Figure]]) -> list[Headline]:
         for figure, values in _paired(figures)
         if figure.is_headline
     ]
-
-
-def _limit(side: _Side) -> Iterator[Headline]:
-    seconds = summed(each.blame.seconds for each in side.late)
-    for place, lost in seconds.most_common(1):
-        yield Headline(f"{lost / seconds.total():.0%}", f"of the waiting on late days begins at {place}")
 
 
 def _compared(

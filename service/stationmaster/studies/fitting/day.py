@@ -32,7 +32,7 @@ class Unsound(Exception):
 
 
 class Day:
-    """`beyond` is how long after its end a train may still arrive."""
+    """A day's timetabled trains, and the extra trains fitted so far. These may arrive `beyond` seconds after it."""
 
     def __init__(self, timetable: Timetable, day: date, beyond: int = 0, flat_out: bool = False) -> None:
         self.timetable, self.site, self.date = timetable, timetable.site, day
@@ -47,13 +47,13 @@ class Day:
 
     @cached_property
     def clashes(self) -> list[Fault]:
-        """Among the timetable's trains, and with maintenance, on this day."""
+        """The day's clashes among the timetable's trains, and between them and maintenance."""
         today = [train.key for train in self.timetabled if self.is_today(train)]
         faults = self._checker.faults(today, self.board.closures.values())
         return [fault for fault in faults if fault.uses and self.start <= fault.at < self.end]
 
     def with_only(self, trains: Iterable[Train] = ()) -> Self:
-        """A copy, with these fitted and no others."""
+        """A copy of the day, with these trains fitted and no others."""
         twin = copy(self)
         twin.board, twin.fitted = self.board.copy(), dict(self.fitted)
         for train in self.fitted.values():
@@ -70,12 +70,10 @@ class Day:
     def find(self, run: Run, by: Instant | None = None, just_in_time: bool = False) -> Train | None:
         """The path that arrives first. It goes as far as it can before it waits, unless it is `just_in_time`."""
         working = Working(self.site, [Train.of(run)])
-        journey, may_linger = (
-            PathGraph(working, self.board.works, EarliestTime(0), working.visits, {}),
-            self._may_linger(run),
-        )
+        journey = PathGraph(working, self.board.works, EarliestTime(0), working.visits, {})
+        may_linger = self._may_linger(run)
         latest, last = min(by or self.horizon, self.horizon), (working.last_move[0], ARRIVAL)
-        # One with times of its own on the way may have slack, and so make up for a late start.
+        # A train with timetabled times on the way may have slack, and so make up for a late start.
         stays, has_slack = working.stays, any(call.departure for call in run.calls[1:])
         for operation in journey.operations[1:]:
             kind, move, *_ = operation.label
@@ -97,18 +95,17 @@ class Day:
         run, by = train.run, train.visits[-1].arrival
         too_late, is_lucky = by - (run.exit - run.entry) + 1, True
         while (leaves := train.visits[0].departure) + _NEAR_ENOUGH < too_late:
-            # One that runs just in time is mostly the last already, so look right behind it before halving.
+            # A just-in-time path is usually the last one already, so try just after it before bisecting.
             start = leaves + _NEAR_ENOUGH if is_lucky else (leaves + too_late) // 2
             later = self.find(ready_at(run, start), by, just_in_time=True)
             train, too_late = (later, too_late) if later else (train, start)
             is_lucky = bool(later) and self._may_linger(run) and not (is_lucky and train.visits[0].departure == start)
-        found = self.find(ready_at(run, train.visits[0].departure), by)
-        return found or train
+        return self.find(ready_at(run, train.visits[0].departure), by) or train
 
     def _may_linger(self, run: Run) -> bool:
-        """Moving a wait back could add a restart, or with no working time make two trains swap places."""
+        """Whether a wait may move earlier. Not if that could add a restart, or let two trains swap places."""
         is_heavy = has_inertia(self.site.train_class(run.train_class))
-        return not is_heavy and all(block.working_time for block in self.site.blocks)
+        return not is_heavy and all(block.working_time for block in self.site.blocks)  # with none, they could swap
 
     def add(self, *trains: Train) -> None:
         for train in trains:
@@ -120,14 +117,14 @@ class Day:
         self.board.forget(train.key)
 
     def faults(self, *trains: Train) -> list[Fault]:
-        """By the plan checker: of these trains, among the timetable's, those fitted, and each other."""
+        """The plan checker's faults in these trains, against the timetable, the fitted trains and each other."""
         extra = self.fitted | {train.key: train for train in trains}
         checker = self._checker.copy_for({train.key: train for train in self.timetabled} | extra)
         checker.refresh(extra)
         return checker.faults([train.key for train in trains], self.board.closures.values())
 
     def checked(self) -> list[Train]:
-        """All that are fitted."""
+        """All the fitted trains. Raises `Unsound` if the plan checker refuses one."""
         _refuse(self.faults(*self.fitted.values()))
         return list(self.fitted.values())
 
@@ -136,7 +133,7 @@ class Day:
             _refuse(self.faults(train))
 
     def explained(self, train: Train) -> Train:
-        """With its reasons, as the day now stands."""
+        """The train with the reasons for its waits, as the day now stands."""
         is_fitted = train.key in self.fitted
         self.board.reserve(train)
         found = explained(self.board, self.board.working(train.key), 0)
@@ -154,6 +151,6 @@ def _refuse(faults: list[Fault]) -> None:
 
 
 def ready_at(run: Run, start: Instant) -> Run:
-    """Of one whose only time is that at its origin."""
+    """The same run, ready to leave at `start`. The run must have no times but those at its origin."""
     calls = (replace(run.calls[0], arrival=start, departure=start), *run.calls[1:])
     return replace(run, calls=calls, due=start, entry=start, exit=start + run.exit - run.entry)

@@ -14,6 +14,8 @@ Rule = Literal["at-once", "around-passengers"]
 
 
 class Firing(NamedTuple):
+    """The rule for when freights set out, and in what order the two directions take turns."""
+
     rule: Rule = "at-once"
     sets: int = 1  # so many from one origin, then from the other
     most: int | None = None  # each way
@@ -21,21 +23,25 @@ class Firing(NamedTuple):
 
 
 class _Slot(NamedTuple):
+    """A time at which to try the next freight."""
+
     time: Instant
     lead: int = 0  # how much earlier each further freight is fired. With none, they follow each other
 
 
-def fill(day: Day, services: Sequence[Service], firing: Firing) -> None:
-    """Until no origin has another that arrives within 24 h."""
+def filled(day: Day, services: Sequence[Service], firing: Firing) -> list[Train]:
+    """Fit freights into a copy of the day until no more can arrive within 24 h. Returns them, checked."""
+    day = day.with_only()
     origins = deque(islice(_freights(day, service, firing), firing.most) for service in services)
     while origins:
         origin = origins.popleft()
         if len(list(islice(origin, firing.sets))) == firing.sets:
             origins.append(origin)
+    return day.checked()
 
 
 def _freights(day: Day, service: Service, firing: Firing) -> Iterator[Train]:
-    """Each is fitted as it is asked for."""
+    """Yield one direction's freights. Each is fitted into the day only when it is asked for."""
     around = sorted(_around_passengers(day, service)) if firing.rule == "around-passengers" else []
     slots = deque([slot for slot in around if day.start <= slot.time < day.end] or [_Slot(day.start)])
     allowed, number = firing.allowed(service) if firing.allowed else DAY, 0
@@ -56,7 +62,7 @@ def _first_within(day: Day, service: Service, number: int, time: Instant, allowe
 
 
 def _around_passengers(day: Day, service: Service) -> Iterator[_Slot]:
-    """Just behind each train that is faster over the stretch that they share, and just ahead of each slower one."""
+    """Slots just behind each train that is faster over the shared stretch, and just ahead of each slower one."""
     places = {block: place for place, block in enumerate(pairwise(service.stations))}
     for train in day.timetabled:
         blocks = enumerate(pairwise(call.station for call in train.run.calls))

@@ -12,6 +12,8 @@ from stationmaster.studies.fitting.service import Service
 
 
 class Formula(NamedTuple):
+    """The capacity that a formula gives, and the block that limits it."""
+
     trains: float  # a day, in one direction
     block: str  # that sets it
 
@@ -32,7 +34,7 @@ def raw(day: Day, service: Service, efficiency: float) -> Formula:
 
 
 def _critical(day: Day, service: Service, runs: list[Run], efficiency: float, counts_working_time: bool) -> Formula:
-    """Under automatic signals T is that of a section. A single line is shared equally between the directions."""
+    """The block with the least capacity. Under automatic signals T is a section's. A single line gives each way half."""
     slowest: dict[tuple[str, str], float] = {}
     for ends, seconds in (each for run in runs for each in _section_times(day, run)):
         slowest[ends] = max(seconds, slowest.get(ends, 0))
@@ -45,7 +47,7 @@ def _critical(day: Day, service: Service, runs: list[Run], efficiency: float, co
 
 
 def _section_times(day: Day, run: Run) -> Iterator[tuple[tuple[str, str], float]]:
-    """Trains that pass in turn over a single line each need all of it."""
+    """How long the run holds one section of each block. On a single line, it holds the whole block."""
     for index, (call, onward) in enumerate(pairwise(run.calls)):
         block, seconds = day.site.links[call.station][onward.station], onward.running_time
         in_section = seconds / block.sections + max(run.sighting(day.site, index), default=0)

@@ -12,9 +12,9 @@ _PRECISION = 0.02  # of the load; one seed differs from the next by more
 
 
 def fire_at_random(day: Day, services: Sequence[Service], count: int, seed: int) -> Iterator[Train | None]:
-    """So many each way, fitted first come first served. A larger count keeps the times of a smaller one.
+    """Fit `count` trains each way at random times, in order of time. A larger count keeps the times of a smaller one.
 
-    None is one that cannot arrive before the day's horizon.
+    Yields None for a train that cannot arrive before the day's horizon.
     """
     firings = []
     for place in range(len(services)):
@@ -28,7 +28,7 @@ def fire_at_random(day: Day, services: Sequence[Service], count: int, seed: int)
 
 
 def total_time(train: Train) -> int:
-    """From when it was ready to leave."""
+    """The time from when the train was ready to leave until it arrives."""
     return arrival(train) - train.run.entry
 
 

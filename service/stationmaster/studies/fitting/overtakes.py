@@ -10,21 +10,25 @@ from stationmaster.model.trains.train import Train
 
 
 class Overtake(NamedTuple):
+    """One train passing a slower one."""
+
     at: Instant
     place: str
     faster: RunKey
     slower: RunKey
-    stands: int  # how long the slower one does, there
+    stands: int  # how long the slower train stands there
 
 
 class _Passage(NamedTuple):
+    """The time that one train spends in a block or at a station."""
+
     enters: Instant
     leaves: Instant
     key: RunKey
 
 
 def overtakes(trains: Iterable[Train]) -> list[Overtake]:
-    """At a station between the same two blocks, or on another line of one block."""
+    """Find the overtakes: at a station between the same two blocks, or on another line of one block."""
     passages: dict[tuple[str, ...], list[_Passage]] = defaultdict(list)
     for train in trains:
         codes, visits = [call.station for call in train.run.calls], train.visits

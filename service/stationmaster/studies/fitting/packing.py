@@ -6,6 +6,7 @@ rewarded, which gathers the spare minutes into room for one more. Then only the 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from random import Random
 from statistics import fmean
 
@@ -24,23 +25,24 @@ _TOLERANCE = 10 * MINUTE  # the mean of what a step may lose while packing
 
 
 def packed(day: Day, services: Sequence[Service], steps: int, seed: int, workers: Workers) -> Day:
-    """From a day that is filled already. Neither direction ends with fewer."""
+    """Improve a day that is already filled. Neither direction ends with fewer trains."""
     if not day.fitted:
         return day
     first, rounds = list(day.fitted.values()), _ROUNDS_OF_PACKING + _ROUNDS_OF_TRIMMING
     best, least = first, [sum(map(service.runs, first)) for service in services]
 
     def search(trains: Sequence[Train], name: str, steps: int, is_packing: bool) -> list[Train]:
-        packer = _Packer(day.with_only(trains), services, least, Random(f"{seed} {name}"))
-        return packer.pack(steps) if is_packing else packer.trim(steps)
+        working_copy = day.with_only(trains)
+        packer = _Packer(working_copy, services, least, Random(f"{seed} {name}"))
+        (packer.pack if is_packing else packer.trim)(steps)
+        return _renumbered(services, list(working_copy.fitted.values()))
 
     for number in range(rounds):
         is_packing = number < _ROUNDS_OF_PACKING
         jobs = [(best, f"{number} {each}", -(-steps // (rounds * _SEARCHES)), is_packing) for each in range(_SEARCHES)]
         found = workers(f"Optimising, round {number + 1} of {rounds}", lambda job: search(*job), jobs)
-        best = max(
-            found, key=lambda trains: (len(trains), _packing_value(day, trains) if is_packing else _ease(trains))
-        )
+        value = partial(_packing_value, day) if is_packing else _ease
+        best = max(found, key=lambda trains: (len(trains), value(trains)))
     if fmean(map(time_on_line, best)) > fmean(map(time_on_line, first)):
         best = search(first, "", 0, is_packing=False)
     return day.with_only(_renumbered(services, best))
@@ -63,28 +65,25 @@ def _renumbered(services: Sequence[Service], trains: Sequence[Train]) -> list[Tr
 
 
 class _Packer:
+    """One local search, which changes the fitted trains of the day that it is given."""
+
     def __init__(self, day: Day, services: Sequence[Service], least: Sequence[int], dice: Random) -> None:
         self._day, self._services, self._least, self._dice = day, services, least, dice
         self._deadline, self._numbers = day.start + DAY, len(day.fitted)
 
-    def pack(self, steps: int) -> list[Train]:
+    def pack(self, steps: int) -> None:
         def is_better(old: Sequence[Train], new: Sequence[Train]) -> bool:
             loss = _packing_value(self._day, old) - _packing_value(self._day, new)
             return len(new) >= len(old) and loss <= self._dice.expovariate(1 / _TOLERANCE)
 
         for _ in range(steps):
             self._step(is_better, tightens=False)
-        return self._result()
 
-    def trim(self, steps: int) -> list[Train]:
+    def trim(self, steps: int) -> None:
         self._tighten(list(self._day.fitted.values()))
         for _ in range(steps):
             self._step(lambda old, new: (len(new), _ease(new)) >= (len(old), _ease(old)), tightens=True)
         self._tighten(list(self._day.fitted.values()))
-        return self._result()
-
-    def _result(self) -> list[Train]:
-        return _renumbered(self._services, list(self._day.fitted.values()))
 
     def _step(self, is_better: Callable[[Sequence[Train], Sequence[Train]], bool], tightens: bool) -> None:
         day, old = self._day, self._neighbours()
@@ -92,9 +91,7 @@ class _Packer:
             day.remove(train)
         new = self._refill(min(map(departure, old)) - HOUR, max(map(arrival, old)) + 3 * HOUR)
         counts = (sum(map(service.runs, day.fitted.values())) for service in self._services)
-        is_enough = len(new) >= len(old) and all(
-            count >= least for count, least in zip(counts, self._least, strict=True)
-        )
+        is_enough = len(new) >= len(old) and all(n >= least for n, least in zip(counts, self._least, strict=True))
         new = self._tighten(new) if is_enough and tightens else new
         if not (is_enough and is_better(old, new)):
             for train in new:
@@ -102,7 +99,7 @@ class _Packer:
             day.add(*old)
 
     def _neighbours(self) -> list[Train]:
-        """Those that are at some station at about the same time."""
+        """A few trains that pass a random station at about the same time."""
         trains, stations = list(self._day.fitted.values()), self._services[0].stations
         place = self._dice.randrange(len(stations))
 
@@ -126,7 +123,7 @@ class _Packer:
         return new
 
     def _tighten(self, trains: Sequence[Train]) -> list[Train]:
-        """The last first, since each one's later start makes room for that of the one before."""
+        """Start each train as late as it can. The last goes first, which makes room for the one before it."""
         found = []
         for train in sorted(trains, key=departure, reverse=True):
             self._day.remove(train)

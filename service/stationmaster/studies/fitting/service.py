@@ -24,7 +24,7 @@ _USUAL_FREIGHT = TrainClass(priority=9, weight=0.5, speed=50, platform=False)  #
 
 @dataclass(frozen=True)
 class Wish:
-    """What the user has said of the extra trains. None leaves a thing to the site."""
+    """The extra trains that the user asks for. Where a value is None, the site decides."""
 
     origin: str | None = None
     goal: str | None = None
@@ -36,7 +36,7 @@ class Wish:
 
 
 class Conditions(NamedTuple):
-    """What a study may vary without an overlay. None leaves a thing as the site has it."""
+    """The speeds and working time that a study may vary without an overlay. None keeps the site's value."""
 
     speed: float | None = None
     working_time: int | None = None
@@ -44,7 +44,7 @@ class Conditions(NamedTuple):
 
     @property
     def figures(self) -> tuple[float | None, ...]:
-        """As people write them."""
+        """The values in the units that people write: km/h and minutes."""
         return self.speed, None if self.working_time is None else self.working_time / MINUTE, self.passenger_speed
 
     def applied(self, timetable: Timetable, class_name: str) -> Timetable:
@@ -97,7 +97,7 @@ class Service:
         return f"{self.origin} to {self.goal}"
 
     def fired(self, time: Instant, number: int = 0) -> Run:
-        """The train of this number, from 0, ready to leave at this time."""
+        """The run of the train with this number (from 0), ready to leave at this time."""
         key = self.run.key._replace(train=f"{self._prefix}{self._first_number + 2 * number:03}")
         return ready_at(replace(self.run, key=key), time)
 
@@ -116,14 +116,14 @@ def services(day: Day, wish: Wish) -> list[Service]:
 
 
 def services_if_any(day: Day, wish: Wish) -> list[Service]:
-    """A site that is all about one station gets no freights, unless their ends are named."""
+    """Like `services`, but a site that models only one station gets none, unless the user names their ends."""
     stations = {row.station for train in day.timetable.trains for row in train.rows}
     is_station = stations == {day.site.home} and any(row.booked for t in day.timetable.trains for row in t.rows)
     return services(day, wish) if wish.origin or wish.goal or (day.site.blocks and not is_station) else []
 
 
 def corridor(site: Site, wish: Wish) -> tuple[str, ...]:
-    """An end that is not named is the one furthest off, and an edge of the site if there is one."""
+    """The stations of the line to study. An end that is not named is the furthest, and an edge of the site if any."""
     for flag, code in (("--from", wish.origin), ("--to", wish.goal)):
         if code is not None and code not in site.stations:
             raise BadInput(f"{flag}: the site has no station {quoted(code)}. {suggest(code, site.stations)}")
@@ -147,7 +147,7 @@ def corridor(site: Site, wish: Wish) -> tuple[str, ...]:
 
 
 def kilometres(site: Site, stations: Sequence[str]) -> list[float]:
-    """Of each station from the first."""
+    """The distance of each station from the first."""
     return [0, *accumulate(site.links[a][b].km for a, b in pairwise(stations))]
 
 
@@ -164,7 +164,7 @@ def time_on_line(train: Train) -> int:
 
 
 def _with_stops(site: Site, wish: Wish, stations: Sequence[str]) -> Site:
-    """As fixed halts. Those at the two ends are no part of its run."""
+    """The site with the requested stops as fixed halts, and no halt at the two ends of the run."""
     changed = {code: site.stations[code].changed(halts={}) for code in (stations[0], stations[-1])}
     for code in set(wish.stops) - changed.keys():
         layout = site.stations[code]

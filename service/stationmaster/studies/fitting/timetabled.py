@@ -24,7 +24,7 @@ _ANYHOW = LineAccess(Way(), None)
 
 
 def timetabled_trains(timetable: Timetable, start: Instant, end: Instant, flat_out: bool = False) -> list[Train]:
-    """Those on the site in this span. `flat_out`: they keep their first time and their stays, and run as they can."""
+    """The trains on the site in this span. With `flat_out` they keep their first time and stays, and run at full speed."""
     runs = timetable.runs_during(start - LONGEST_TURNAROUND, end + LONGEST_TURNAROUND)
     dates = sorted({date.fromisoformat(run.key.date) for run in runs})
     workings = booked_workings(timetable, dates[0], (dates[-1] - dates[0]).days + 1) if dates else []
@@ -33,7 +33,7 @@ def timetabled_trains(timetable: Timetable, start: Instant, end: Instant, flat_o
 
 
 def placed(workings: Iterable[Working], taken: Reservations, flat_out: bool = False) -> list[Train]:
-    """Each on its booked track, or else wherever it meets the fewest others. Their claims are left in `taken`."""
+    """Put each train on its booked track, or else where it meets the fewest others. Adds their claims to `taken`."""
     drafts = [_Draft(working, taken, flat_out) for working in workings]
     stays = [(draft, index) for draft in drafts for index in range(len(draft.visits))]
     stays.sort(key=lambda each: (not _booked(each[0].working.stays[each[1]]), each[0].visits[each[1]].arrival))
@@ -45,12 +45,16 @@ def placed(workings: Iterable[Working], taken: Reservations, flat_out: bool = Fa
 
 
 class _Berth(NamedTuple):
+    """A track, with a way into it and a way out of it."""
+
     track: str | None
     way_in: LineAccess = _ANYHOW
     way_out: LineAccess = _ANYHOW
 
 
 class _Draft:
+    """A working with fixed times, whose tracks and lines are being chosen."""
+
     def __init__(self, working: Working, taken: Reservations, flat_out: bool) -> None:
         self.working, self._site, self._taken = working, working.site, taken
         times = _spread(working, dict(_flat_out_times(working) if flat_out else _row_times(working)))
@@ -78,7 +82,7 @@ class _Draft:
             self.visits[index] = replace(self.visits[index], line=lines[chosen])
 
     def _berths_for(self, stay: Stay, visit: CallPlan) -> list[_Berth]:
-        """A train that fits no track is in the timetable all the same, so it takes any."""
+        """The berths to choose from. A train that fits no track is in the timetable all the same, so it takes any."""
         site, code = self._site, stay.station
         options = sorted(track_options.options(site, stay.needs), key=lambda option: option.price)
         fitting = [option.track for option in options if option.may_stand or visit.arrival == visit.departure]
@@ -145,7 +149,7 @@ def _flat_out_times(working: Working) -> Iterator[tuple[Move, Instant]]:
 
 
 def _spread(working: Working, given: dict[Move, Instant]) -> dict[Move, Instant]:
-    """Between two given times a train runs evenly slower or faster than it could; outside them, as it can."""
+    """A time for every move. Slack is spread evenly between two given times. Outside them the train runs flat out."""
     moves = list(working.moves())
     least = [0, *accumulate(timing.least_time_after(working, move) for move in moves)]
     known = [place for place, move in enumerate(moves) if move in given]

@@ -1,1 +1,1 @@
-"""The study of routes across a network."""
+"""The study of `routes` across a network: `links` estimates running times, and `route_search` finds the best ways."""

@@ -23,7 +23,7 @@ _ROUNDING_KM, _ROUNDING_SHARE = 1, 0.05
 
 
 class Network:
-    """Times are seconds from the start of `day`."""
+    """A network's links and the traffic on them. Times are seconds from the start of `day`."""
 
     def __init__(self, passings: Passings, day: date) -> None:
         self._weekdays, self._first_weekday = passings.weekdays, day.weekday()
@@ -51,7 +51,7 @@ class Network:
         return self._taken[origin, goal]
 
     def arrival(self, origin: str, goal: str, leaves: float, speed: float) -> float:
-        """A freight moves only in the share of each hour that is free. So a later start never arrives sooner."""
+        """When a freight arrives, if it moves only in the free share of each hour. A later start is never sooner."""
         taken, now, left = self.taken(origin, goal), leaves, self.links[origin][goal] / speed * HOUR
         while True:
             hour = int(now // HOUR)
@@ -64,7 +64,7 @@ class Network:
         return self._passages[a, b] + self._passages[b, a]
 
     def _drop_shortcuts(self) -> None:
-        """A train with no time at a station makes a link past it. That is no other line, and could dodge a closure."""
+        """Remove links made by trains with no time at a station. They are not real, and could avoid a closure."""
         pairs = [(a, b) for a, others in self.links.items() for b in others if a < b]
         for a, b in sorted(pairs, key=lambda ends: (-self.links[ends[0]][ends[1]], len(self._both_ways(*ends)))):
             km = self.links[a].pop(b)
@@ -80,7 +80,7 @@ class Network:
                 self.links[a][b] = self.links[b][a] = km
 
     def _is_run_through(self, chain: Sequence[str]) -> bool:
-        """If no train is known to, these may well be another line of much the same length."""
+        """Whether some train runs along the whole chain. If none does, it may be another line of similar length."""
         trains = [{each.train for each in self._both_ways(a, b)} for a, b in pairwise(chain)]
         return bool(set.intersection(*trains))
 
@@ -94,7 +94,7 @@ class Network:
 
 
 def nearest(links: Links, origin: str, within: float = inf) -> dict[str, tuple[float, str]]:
-    """Each station's distance, and the one before it on the way."""
+    """Each station's shortest distance from `origin`, and the station before it on that way."""
     found: dict[str, tuple[float, str]] = {}
     queue = [(0.0, origin, origin)]
     while queue:

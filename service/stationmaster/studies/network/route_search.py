@@ -15,7 +15,7 @@ _MOST_VAIN_TRIES = 40
 
 
 class RouteSearch:
-    """`least_per_km` is a lower bound, which steers the search towards the goal."""
+    """Finds routes between two stations. `least_per_km` is a lower bound on cost, which steers it to the goal."""
 
     def __init__(self, links: Links, origin: str, goal: str, step: Step, start: float, least_per_km: float) -> None:
         self._links, self._origin, self._goal, self._step, self._start = links, origin, goal, step, start
@@ -23,14 +23,14 @@ class RouteSearch:
         self._to_go = {station: km * least_per_km for station, (km, _) in nearest(links, goal).items()}
 
     def costs(self, route: Sequence[str]) -> list[float]:
-        """At each station."""
+        """The cost so far at each station of the route."""
         found = [self._start]
         for origin, goal in pairwise(route):
             found.append(self._step(origin, goal, found[-1]))
         return found
 
     def best(self) -> Iterator[Route]:
-        """All that pass no station twice, the best first: Yen's algorithm, as Lawler improved it."""
+        """All routes that pass no station twice, the best first: Yen's algorithm, as Lawler improved it."""
         first = self._cheapest((self._origin,), self._start, ())
         candidates, given = [(*first, 0)] if first else [], list[Route]()
         while candidates:
@@ -45,7 +45,7 @@ class RouteSearch:
                     heappush(candidates, (*found, index))
 
     def distinct(self, share: float) -> Iterator[Route]:
-        """The best, then good ones that each have this share of their length off every one before. Not exact."""
+        """The best route, then good ones with this share of their length off each earlier one. A heuristic."""
         uses, given, vain = Counter[tuple[str, str]](), list[set[tuple[str, str]]](), 0
         while vain < _MOST_VAIN_TRIES and (found := self._cheapest((self._origin,), self._start, (), uses)):
             lengths = {(a, b): self._links[a][b] for a, b in pairwise(found[1])}
@@ -60,7 +60,7 @@ class RouteSearch:
     def _cheapest(
         self, root: Route, cost: float, not_next: Collection[str], uses: Counter[tuple[str, str]] | None = None
     ) -> tuple[float, Route] | None:
-        """A*, on from the end of `root`."""
+        """The cheapest route that begins with `root`, by A* search."""
         if root[-1] not in self._to_go:
             return None
         before, queue = dict.fromkeys(root[:-1], ""), [(0.0, cost, 0.0, root[-1], "")]

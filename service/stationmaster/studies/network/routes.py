@@ -22,6 +22,8 @@ _STRETCHES = 24  # of the heat map
 
 @dataclass(frozen=True)
 class Question:
+    """The settings of a study of routes."""
+
     origin: str
     goal: str
     count: int
@@ -37,6 +39,8 @@ def routes(passings: Passings, on: date, question: Question) -> Findings:
 
 
 class _Study:
+    """Finds the routes, and builds the findings from them."""
+
     def __init__(self, passings: Passings, on: date, question: Question) -> None:
         self._question, self._places, self._network = question, passings.places, Network(passings, on)
         self._midnight, (origin, goal) = datetime.combine(on, time()), (question.origin, question.goal)
@@ -93,6 +97,7 @@ class _Study:
     def findings(self) -> Findings:
         question, best, summary = self._question, self._routes[0], self._summary()
         parts: list[Table | Chart] = [summary, *self._map(), self._progress(), self._by_start(), self._heat_map(best)]
+        parts.append(self._calls())
         settings: dict[str, Cell] = {
             "by": question.by,
             "start": self._clock(question.start),
@@ -107,9 +112,7 @@ class _Study:
         ]
         subject = f"{self._name(question.origin)} to {self._name(question.goal)}, {self._midnight:%a %Y-%m-%d}"
         more = {"date": self._midnight.date().isoformat(), "paths": self._routes}
-        return Findings(
-            "routes", "Freight routes", subject, self._midnight, settings, headlines, [*parts, self._calls()], more
-        )
+        return Findings("routes", "Freight routes", subject, self._midnight, settings, headlines, parts, more)
 
     def _name(self, code: str) -> str:
         return self._places.get(code, NetworkStation("", None)).name or code
@@ -121,13 +124,9 @@ class _Study:
         return [round(km, 1) for km in accumulate((self._links[a][b] for a, b in pairwise(route)), initial=0)]
 
     def _summary(self) -> Table:
-        question, rows = self._question, list[list[Cell]]()
+        question, rows, first = self._question, list[list[Cell]](), set(pairwise(self._routes[0]))
         for rank, (route, times) in enumerate(zip(self._routes, self._times, strict=True), 1):
-            km, hours, first = (
-                self._kilometres(route)[-1],
-                (times[-1] - times[0]) / HOUR,
-                set(pairwise(self._routes[0])),
-            )
+            km, hours = self._kilometres(route)[-1], (times[-1] - times[0]) / HOUR
             apart = sum(self._links[a][b] for a, b in pairwise(route) if (a, b) not in first)
             figures = round(hours, 2), round(abs(hours - km / question.speed), 2), self._clock(times[-1])
             rows.append([rank, km, *figures, round(apart, 1), self._by_way_of(route)])
@@ -138,7 +137,7 @@ class _Study:
         return Table("routes", "The best routes", columns, rows, f"Times are estimates, not paths.{fewer or hint}")
 
     def _by_way_of(self, route: Route) -> str:
-        """Of the best, some junctions along it. Of another, where it parts from the best and what it passes instead."""
+        """Describe the best route by some of its junctions, and any other by where it differs from the best."""
         best, inner = self._routes[0], route[1:-1]
         own = [code for code in inner if route == best or code not in best]
         own = [code for code in own if len(self._links[code]) > 2] or own
@@ -192,9 +191,8 @@ class _Study:
             stretch = route[first : first + size + 1]
             hours = zip(*(self._network.taken(a, b)[:24] for a, b in pairwise(stretch)), strict=True)
             rows[f"{stretch[0]}-{stretch[-1]}"] = [min(100, 100 * max(shares)) for shares in hours]
-        return HeatMap(
-            "Congestion along the best route", range(25), rows, "The busiest link of each stretch, on the first day."
-        )
+        note = "The busiest link of each stretch, on the first day."
+        return HeatMap("Congestion along the best route", range(25), rows, note)
 
 
 def _is_within(a: Point, b: Point, km: float) -> bool:

@@ -48,7 +48,7 @@ _LABELS_AN_INCH = 7
 
 
 def svg(chart: Chart, number: int) -> str:
-    """`number` keeps its ids apart from those of the page's other charts."""
+    """Draw a chart. `number` keeps its ids apart from those of the page's other charts."""
     with mpl.rc_context({**_STYLE, "svg.hashsalt": str(number)}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser has the fonts
         axes, drawing = Figure(layout="constrained").subplots(), io.StringIO()
@@ -58,13 +58,11 @@ def svg(chart: Chart, number: int) -> str:
         figure.savefig(drawing, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     text = re.sub(r'<g id="[\w.]+_\d+"', "<g", drawing.getvalue()[drawing.getvalue().index("<svg") :])
     names = [escape(trace.name) for trace in chart.traces] if isinstance(chart, MasterChart) else []
-    return re.sub(
-        r'<g id="trace-(\d+)">', lambda match: f'<g class="trace"><title>{names[int(match[1])]}</title>', text
-    )
+    return re.sub(r'<g id="trace-(\d+)">', lambda m: f'<g class="trace"><title>{names[int(m[1])]}</title>', text)
 
 
 def _draw(axes: Axes, chart: Chart) -> float:
-    """Returns the height that it needs."""
+    """Draw the chart on the axes, and return the height in inches that it needs."""
     match chart:
         case Curves():
             return _curves(axes, chart)
@@ -131,17 +129,15 @@ def _master_chart(axes: Axes, chart: MasterChart) -> float:
     named: dict[str, Any] = {}
     is_sparse = sum(trace.kind == "added" for trace in chart.traces) <= 12
     for number, (_, kind, points) in enumerate(chart.traces):
-        x, y = _unzipped(points)
+        (x, y), gid = _unzipped(points), f"trace-{number}"
         if kind == "closed":
             box = Rectangle(points[0], x[1] - x[0], y[1] - y[0], fc="#f6d9d7", ec="#b8241c", lw=0, hatch="////")
-            box.set_gid(f"trace-{number}")
+            box.set_gid(gid)
             named["Closed"] = axes.add_patch(box)
         elif kind == "added":
-            (named[chart.added],) = axes.plot(
-                x, y, color=_COLOURS[1], lw=2 if is_sparse else 0.8, gid=f"trace-{number}"
-            )
+            (named[chart.added],) = axes.plot(x, y, color=_COLOURS[1], lw=2 if is_sparse else 0.8, gid=gid)
         else:
-            (named["Timetabled"],) = axes.plot(x, y, color=_INK, lw=0.7 if is_sparse else 1.2, gid=f"trace-{number}")
+            (named["Timetabled"],) = axes.plot(x, y, color=_INK, lw=0.7 if is_sparse else 1.2, gid=gid)
     length, height = chart.stations[-1][1] or 1, min(8, 3 + 0.16 * len(chart.stations))
     labelled = list(_spaced(chart.stations, length / (height - 1) / _LABELS_AN_INCH))
     _name_rows(axes, [km for _, km in labelled], [code for code, _ in labelled])
@@ -174,7 +170,7 @@ def _unzipped(points: Sequence[tuple[float, float]]) -> tuple[list[float], list[
 
 
 def _spaced(stations: Sequence[tuple[str, float]], gap: float) -> Iterator[tuple[str, float]]:
-    """Both ends, and those between whose names have room."""
+    """The stations to label: both ends, and those between whose names have room."""
     last = -gap
     for code, km in stations[:-1]:
         if last + gap <= km <= stations[-1][1] - gap:
@@ -205,11 +201,8 @@ def _as_numbers(axis: Axis) -> None:
 def _as_clock(axis: Axis) -> None:
     def clock(hours: float, _: object) -> str:
         days, minutes = divmod(round(hours * 60), 24 * 60)
-        return (
-            "24:00"
-            if (days, minutes) == (1, 0)
-            else f"{minutes // 60:02}:{minutes % 60:02}" + f" {days:+}d" * bool(days)
-        )
+        text = f"{minutes // 60:02}:{minutes % 60:02}" + f" {days:+}d" * bool(days)
+        return "24:00" if (days, minutes) == (1, 0) else text
 
     low, high = sorted(axis.get_view_interval())
     axis.set_major_locator(MultipleLocator(next((s for s in (0.25, 0.5, 1, 2, 3, 6) if high - low <= 13 * s), 12)))

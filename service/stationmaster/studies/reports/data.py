@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 from stationmaster.formats.tables.csv_output import as_csv
-from stationmaster.studies.findings import Cell, Findings, Table
+from stationmaster.studies.findings import Cell, Findings
 
 
 def as_json(findings: Findings) -> dict[str, object]:
@@ -19,11 +19,8 @@ def as_json(findings: Findings) -> dict[str, object]:
 def csv_files(findings: Findings, path: Path) -> dict[Path, bytes]:
     """The first table goes to `path`, and each other one beside it, with its name added."""
     first, *others = findings.tables
-    return {path: _as_csv(first)} | {path.with_stem(f"{path.stem}-{table.name}"): _as_csv(table) for table in others}
-
-
-def _as_csv(table: Table) -> bytes:
-    return as_csv([table.columns, *table.rows])
+    tables = {path: first} | {path.with_stem(f"{path.stem}-{table.name}"): table for table in others}
+    return {file: as_csv([table.columns, *table.rows]) for file, table in tables.items()}
 
 
 def _plain(cell: Cell) -> Cell:

@@ -11,13 +11,15 @@ _NAMES = {"working": "working time", "freights": "freights each way"}
 
 
 class Column(NamedTuple):
+    """One column of a table, as text."""
+
     heading: str
     cells: list[str]
     is_numeric: bool
 
 
 def shown(cell: Cell, start: datetime) -> str:
-    """A time on another day than that of `start` has the days between them after it."""
+    """A cell as text. A time on another day than `start` is followed by the difference, such as "+1d"."""
     if isinstance(cell, datetime):
         days = (cell.date() - start.date()).days
         return f"{cell:%H:%M}" + f" {days:+}d" * bool(days)
@@ -27,7 +29,7 @@ def shown(cell: Cell, start: datetime) -> str:
 
 
 def columns(table: Table, start: datetime) -> list[Column]:
-    """Those that have a heading and something in them, with their decimal points in line."""
+    """The columns that have a heading and some value, with their decimal points in line."""
     found = []
     for heading, cells in zip(table.columns.values(), zip(*table.rows, strict=True), strict=False):
         if heading and any(cell is not None for cell in cells):
