@@ -21,7 +21,7 @@ from stationmaster.importers.gtfs.importer import imported
 from stationmaster.importers.spreadsheet import draft
 from stationmaster.live.views import publishing
 from stationmaster.model.events.kinds import EVENT_TYPES, Unreadable, parse_event
-from stationmaster.studies.network.routes import Question, routes
+from stationmaster.studies.network.routes import RoutesQuestion, routes
 from tests.support import feeds
 from tests.support.scenario import Live
 from tests.support.workbooks import write_workbook
@@ -125,7 +125,7 @@ def test_a_damaged_overlay(blows):
 def test_a_damaged_network(blows):
     with TemporaryDirectory() as folder, suppress(BadInput):
         (network := Path(folder) / "n.csv").write_bytes(damaged(NETWORK, blows))
-        found = routes(read_network(network), date(2026, 12, 23), Question("S", "W", 3, "time", 0, 50, (), 0))
+        found = routes(read_network(network), date(2026, 12, 23), RoutesQuestion("S", "W", 3, "time", 0, 50, (), 0))
         assert all((way[0], way[-1]) == ("S", "W") for way in found.more["paths"])
 
 

@@ -127,7 +127,7 @@ def test_the_search_for_mixed_capacity_ends_where_one_freight_is_too_many(tmp_pa
 
 
 def test_a_path_that_the_checker_refuses_is_never_reported(tmp_path, monkeypatch):
-    monkeypatch.setattr(day.Day, "add", lambda self, *trains: self.fitted.update({t.key: t for t in trains}))
+    monkeypatch.setattr(day.StudyDay, "add", lambda self, *trains: self.fitted.update({t.key: t for t in trains}))
     with pytest.raises(AssertionError, match="The checker refuses a path"):
         run("capacity", write_line(tmp_path), "--freights 2 --seeds 0")
 

@@ -23,7 +23,7 @@ from stationmaster.model.times import instant_of, parse_moment
 from stationmaster.runtime.addresses import Address, broker_address, own_broker
 from stationmaster.runtime.broker.simulated_feed import SimulatedFeed
 from stationmaster.runtime.clock import Clock
-from stationmaster.runtime.cluster.service import Service, first_of
+from stationmaster.runtime.cluster.service import ServiceReplica, first_of
 from stationmaster.runtime.embedded.servers import embedded_servers
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.redis import client
@@ -50,7 +50,7 @@ class _Failure(Exception):
 
 
 # Runs beside the service once it is ready, and is given the display's URL.
-Companion = Callable[[Service, str, Address], Coroutine[None, None, None]]
+Companion = Callable[[ServiceReplica, str, Address], Coroutine[None, None, None]]
 
 
 def sites_in(paths: Sequence[Path], policy: str | None, skip_bad: bool) -> list[SiteFiles]:
@@ -76,10 +76,10 @@ def sites_in(paths: Sequence[Path], policy: str | None, skip_bad: bool) -> list[
 def run(
     sites: Sequence[SiteFiles], door: HttpSettings, servers: Servers, data: Path, start: str | None, speed: float
 ) -> None:
-    async def announce(service: Service, display: str, broker: Address) -> None:
+    async def announce(service: ServiceReplica, display: str, broker: Address) -> None:
         logs.info("ready", http=display, mqtt=broker.url, replica=service.name, sites=[site.id for site in sites])
 
-    if servers.keeping.replicas and not servers.redis:
+    if servers.keeping.redis_replicas and not servers.redis:
         raise BadInput("--wait-for-replicas needs a --redis that has replicas. The embedded store has none.")
     _serve(sites, door, servers, data, _clock(sites[0].loaded.timetable.site, start, speed), announce)
 
@@ -97,7 +97,7 @@ def demo(
     site = files.loaded.timetable.site
     start = start or datetime.combine(datetime.now(site.zone), _DEMO_STARTS_AT).isoformat()
 
-    async def simulate(service: Service, display: str, broker: Address) -> None:
+    async def simulate(service: ServiceReplica, display: str, broker: Address) -> None:
         print(
             f"\n{site.name}, with the clock at {speed:g} times the speed. Ctrl-C stops it.\n"
             f"  Display   {display}\n"
@@ -170,7 +170,7 @@ async def _main(
         if not servers.mqtt and servers.mqtt_port not in (0, broker.port):
             logs.warning("the embedded broker's port is taken", wanted=servers.mqtt_port, using=broker.port)
         stack.push_async_callback(redis.aclose)
-        service = Service(sites, redis, broker, clock, servers.keeping)
+        service = ServiceReplica(sites, redis, broker, clock, servers.keeping)
         gc.freeze()  # what has been imported lives for ever, and looking through it would stall a receipt
 
         async def accompany() -> None:

@@ -69,7 +69,7 @@ def capacity(
     from stationmaster.studies.capacity import freight_capacity
     from stationmaster.studies.fitting.firing import Firing
 
-    question = freight_capacity.Question(
+    question = freight_capacity.CapacityQuestion(
         Wish(origin, goal, one_way, train_class, length),
         values.cases(speed, working_time, passenger_speed),
         Firing(firing, sets, freights),
@@ -125,7 +125,7 @@ def paths(
     wish = Wish(origin, goal, one_way, train_class, length, values.several(stops), values.duration("--dwell", dwell))
     subject = Subject(site, date, timetable, overlay, proposed)
     studied = values.one_case(speed, working_time).applied(subject.timetable, train_class)
-    question = paths.Question(
+    question = paths.PathsQuestion(
         wish,
         values.duration("--every", every, MINUTE),
         None if between is None else values.span_of_day("--between", between),
@@ -157,7 +157,9 @@ def occupancy(
     from stationmaster.studies.capacity import occupancy
 
     lengths = {"--bin": bin_size, "--longer-than": longer_than, "--maintenance": maintenance}
-    question = occupancy.Question(Wish(origin, goal), *(duration(flag, text, MINUTE) for flag, text in lengths.items()))
+    question = occupancy.OccupancyQuestion(
+        Wish(origin, goal), *(duration(flag, text, MINUTE) for flag, text in lengths.items())
+    )
     subject = Subject(site, date, timetable, overlay)
     subject.deliver(lambda: occupancy.occupancy(subject.timetable, subject.date, question), Output(as_json, csv, html))
 
@@ -187,7 +189,7 @@ def congestion(
     from stationmaster.cli.studying import Output, Subject, Wish, on_all_cores
     from stationmaster.studies.capacity import congestion
 
-    question = congestion.Question(
+    question = congestion.CongestionQuestion(
         Wish(origin, goal, one_way, train_class, length), freights, range(seed, seed + seeds)
     )
     subject = Subject(site, date, timetable, overlay)
@@ -239,7 +241,7 @@ def what_if(
         Wish(origin, goal, one_way, train_class, length),
         duration("--median-delay", median_delay, MINUTE, 6 * HOUR),
     )
-    question = what_if.Question(wish, freights, station, delay, range(seed, seed + seeds))
+    question = what_if.WhatIfQuestion(wish, freights, station, delay, range(seed, seed + seeds))
     subject.deliver(
         lambda: what_if.what_if(before, after, subject.date, question, on_all_cores), Output(as_json, csv, html)
     )
@@ -281,6 +283,6 @@ def routes(
         )
     day = datetime.now().astimezone().date() if date is None else parsed("--date", date, parse_date)
     timing = values.time_of_day("--start", start), values.speed("--speed", speed)
-    question = routes.Question(origin, goal, count, by, *timing, closures, distinct / 100)
+    question = routes.RoutesQuestion(origin, goal, count, by, *timing, closures, distinct / 100)
     files = network, trains, stations
     Output(as_json, csv, html).deliver(lambda: routes.routes(read_network(*files), day, question), files)

@@ -9,7 +9,7 @@ from redis.exceptions import RedisError
 
 from stationmaster import __version__
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.site.running_site import RunningSite
 from stationmaster.web.routes import api, exports, pages, signing_in
 from stationmaster.web.routes.description import description
@@ -18,7 +18,7 @@ from stationmaster.web.stream.broadcast import Broadcast
 from stationmaster.web.stream.layout import layout
 
 
-def create_app(service: Service, stop: asyncio.Event) -> FastAPI:
+def create_app(service: ServiceReplica, stop: asyncio.Event) -> FastAPI:
     """The displays' streams end at `stop`."""
     # FastAPI's own documentation pages load scripts from the internet, and control rooms are offline.
     about = "Track allocation for railway stations. Times are ISO 8601, in the site's zone."

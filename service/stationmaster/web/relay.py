@@ -16,7 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.cluster.leases import channel_of
-from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.redis.client import UNAVAILABLE
 from stationmaster.web.access.callers import Caller
@@ -32,7 +32,7 @@ _Part = tuple[dict[str, Any], bytes]
 
 
 class Relay:
-    def __init__(self, app: ASGIApp, service: Service) -> None:
+    def __init__(self, app: ASGIApp, service: ServiceReplica) -> None:
         self._app, self._service, self._numbers = app, service, count()
         self._awaited: dict[int, asyncio.Queue[_Part]] = {}
         self._answering: dict[tuple[str, int], asyncio.Task[None]] = {}

@@ -13,7 +13,7 @@ import uvicorn
 from stationmaster.formats.access_file import read_access
 from stationmaster.model.errors import BadInput
 from stationmaster.runtime.addresses import Address, http_address
-from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.secrets import Tls
 from stationmaster.web.access.callers import Callers
 from stationmaster.web.access.guard import Guard, Rules
@@ -68,7 +68,7 @@ class HttpSettings(NamedTuple):
     def url(self, listener: socket.socket) -> str:
         return f"{'https' if _tls().certificate else 'http'}://{Address(*listener.getsockname()[:2])}/"
 
-    async def serve(self, service: Service, listener: socket.socket, stop: asyncio.Event) -> None:
+    async def serve(self, service: ServiceReplica, listener: socket.socket, stop: asyncio.Event) -> None:
         relay, tls = Relay(create_app(service, stop), service), _tls()
         own_name = http_address(self.address).host
         hosts = [own_name, *(host.strip() for listed in self.hosts for host in listed.split(","))]

@@ -8,7 +8,7 @@ from fastapi import Depends, HTTPException, Path, Request, Response
 from pydantic_core import to_json
 
 from stationmaster.model.errors import Rejected, quoted, suggest
-from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.site.running_site import RunningSite
 
 SITE = "/api/sites/{site:path}"
@@ -16,12 +16,12 @@ FRESH = {"Cache-Control": "no-store"}
 _Answer = TypeVar("_Answer")
 
 
-async def _service(request: Request) -> Service:
-    service: Service = request.app.state.service
+async def _service(request: Request) -> ServiceReplica:
+    service: ServiceReplica = request.app.state.service
     return service
 
 
-TheService = Annotated[Service, Depends(_service)]
+TheService = Annotated[ServiceReplica, Depends(_service)]
 
 
 async def _running(

@@ -71,8 +71,8 @@ class SimulatedFeed:
             yield {"id": f"works/{works}", "type": "closed", "track": track.id, "from": start, "until": end}
 
     def _call_events(self, train: PlannedTrain, call: PlannedCall, soon: Instant) -> Iterator[tuple[int, _Payload]]:
-        luck = Random(f"{self._seed} {train['train']} {train['date']} {train['run']}")
-        fate, delay, detention = luck.random(), min(150, round(luck.lognormvariate(2.7, 0.9))), luck.random()
+        rng = Random(f"{self._seed} {train['train']} {train['date']} {train['run']}")
+        fate, delay, detention = rng.random(), min(150, round(rng.lognormvariate(2.7, 0.9))), rng.random()
         due, arrival, departure = map(_instant, (call["timetable_arrival"] or "", call["arrival"], call["departure"]))
         if self._began + 20 * MINUTE < due < soon + _WARNING and "formed_from" not in train:
             if fate < _SHARE_CANCELLED:
@@ -86,7 +86,7 @@ class SimulatedFeed:
         elif call["reported"] == ["arrival"] and departure <= soon:
             yield 3, {"type": "departed", "at": call["departure"], **where}
         if call["reported"] == ["arrival"] and call["role"] == "through" and detention < _SHARE_DETAINED:
-            later = iso(departure + luck.randint(5, 20) * MINUTE, self._site.zone)
+            later = iso(departure + rng.randint(5, 20) * MINUTE, self._site.zone)
             yield 2, {"type": "expected", "of": "departure", "time": later, **where}
 
 

@@ -1,22 +1,22 @@
 -- Renews all of one replica's leases at once, and reads everyone's.
 -- KEYS: when each replica was last heard, what each says of itself, then each site's meta.
--- ARGV: our name, our word, and how the replicas' channels begin.
-local heard, words = KEYS[1], KEYS[2]
-local us, word, channel = unpack(ARGV)
+-- ARGV: our name, our status, and how the replicas' channels begin.
+local last_seen, statuses = KEYS[1], KEYS[2]
+local us, status, channel = unpack(ARGV)
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
-local is_new = redis.call('HSET', heard, us, string.format('%.0f', now))
-if redis.call('HGET', words, us) ~= word then redis.call('HSET', words, us, word) end
+local is_new = redis.call('HSET', last_seen, us, string.format('%.0f', now))
+if redis.call('HGET', statuses, us) ~= status then redis.call('HSET', statuses, us, status) end
 
-local replicas, all = {}, redis.call('HGETALL', heard)
+local replicas, all = {}, redis.call('HGETALL', last_seen)
 for index = 1, #all, 2 do
   local name, silence = all[index], math.abs(now - all[index + 1]) -- Redis's clock may have been put back
   if silence > 3600000 then
-    redis.call('HDEL', heard, name)
-    redis.call('HDEL', words, name)
+    redis.call('HDEL', last_seen, name)
+    redis.call('HDEL', statuses, name)
   else
     local listeners = redis.call('PUBSUB', 'NUMSUB', channel .. name)[2]
-    replicas[#replicas + 1] = {name, silence, listeners, redis.call('HGET', words, name) or '{}'}
+    replicas[#replicas + 1] = {name, silence, listeners, redis.call('HGET', statuses, name) or '{}'}
   end
 end
 

@@ -17,7 +17,7 @@ from stationmaster.runtime.redis.store import Keys
 LEASE_SECONDS = 4
 _HUNG_UP_SECONDS = 1.2  # a replica whose connection has closed is given up this soon
 _HEARTBEAT = Script(files(__package__).joinpath("heartbeat.lua").read_text())
-_HEARD, _WORDS = "stationmaster:replicas:heard", "stationmaster:replicas:words"
+_LAST_SEEN, _STATUSES = "stationmaster:replicas:heard", "stationmaster:replicas:words"
 
 Offers = tuple[tuple[str, tuple[str, ...]], ...]  # each replica, with the sites that it could run
 
@@ -36,19 +36,19 @@ class ClusterView(NamedTuple):
 
     offers: Offers
     running: Mapping[str, Mapping[str, Sequence[str]]]  # by each live replica: its sites, and the servers they lack
-    standings: Mapping[str, SiteLease]
+    leases: Mapping[str, SiteLease]
     listening: Collection[str] = ()  # replicas that take requests; the others may just have died
     is_new_here: bool = False  # Redis had no earlier heartbeat of this replica
 
     def owner_of(self, site: str) -> str | None:
         """The replica that owns the site, if that replica is alive."""
-        owner = self.standings[site].owner if site in self.standings else None
+        owner = self.leases[site].owner if site in self.leases else None
         return owner if owner in self.running else None
 
     def is_free(self, site: str, asker: str) -> bool:
         """Whether `asker` may take the site. Not if Redis lost it while another runs it: that one stores it again."""
-        standing = self.standings[site]
-        was_given_up = standing.format and not standing.owner
+        lease = self.leases[site]
+        was_given_up = lease.format and not lease.owner
         is_claimed = any(site in sites for replica, sites in self.running.items() if replica != asker)
         return self.owner_of(site) is None and bool(was_given_up or not is_claimed)
 
@@ -63,30 +63,31 @@ class Leases:
 
     def __init__(self, redis: Redis, sites: Sequence[str]) -> None:
         self.name = secrets.token_hex(6)
-        self._redis, self._sites, self._keys = redis, sites, [_HEARD, _WORDS, *(Keys.of(site).meta for site in sites)]
+        self._redis, self._sites = redis, sites
+        self._keys = [_LAST_SEEN, _STATUSES, *(Keys.of(site).meta for site in sites)]
 
     async def beat(
         self, offered: Collection[str], running: Mapping[str, Sequence[str]], has_broker: bool | None
     ) -> ClusterView:
-        word = json.dumps({"offers": sorted(offered), "runs": running, "broker": has_broker})
-        replicas, sites, is_new = await _HEARTBEAT.run(self._redis, self._keys, [self.name, word, channel_of("")])
-        words = {
-            name.decode(): json.loads(said)
-            for name, silence, listeners, said in replicas
+        status = json.dumps({"offers": sorted(offered), "runs": running, "broker": has_broker})
+        replicas, sites, is_new = await _HEARTBEAT.run(self._redis, self._keys, [self.name, status, channel_of("")])
+        statuses = {
+            name.decode(): json.loads(status)
+            for name, silence, listeners, status in replicas
             if _is_alive(silence / 1000, listeners)
         }
         return ClusterView(
-            _worthy_offers(words),
-            {name: each.get("runs", {}) for name, each in words.items()},
-            dict(zip(self._sites, map(_standing, sites.decode(errors="replace").split("\n")), strict=False)),
+            _usable_offers(statuses),
+            {name: each.get("runs", {}) for name, each in statuses.items()},
+            dict(zip(self._sites, map(_parse_lease, sites.decode(errors="replace").split("\n")), strict=False)),
             {name.decode() for name, _, listeners, _ in replicas if listeners},
             bool(is_new),
         )
 
     async def leave(self) -> None:
         async with self._redis.pipeline(transaction=False) as pipeline:
-            pipeline.hdel(_HEARD, self.name)
-            pipeline.hdel(_WORDS, self.name)
+            pipeline.hdel(_LAST_SEEN, self.name)
+            pipeline.hdel(_STATUSES, self.name)
             await pipeline.execute()
 
 
@@ -94,25 +95,25 @@ async def sites_in_service(redis: Redis) -> set[str]:
     """The sites that some live replica runs, or offers to run."""
     async with redis.pipeline(transaction=True) as pipeline:
         pipeline.time()
-        pipeline.hgetall(_HEARD)
-        pipeline.hgetall(_WORDS)
-        (now, _), heard, words = await pipeline.execute()
-    listeners = [count for _, count in await redis.pubsub_numsub(*(channel_of(name.decode()) for name in heard))]
+        pipeline.hgetall(_LAST_SEEN)
+        pipeline.hgetall(_STATUSES)
+        (now, _), last_seen, statuses = await pipeline.execute()
+    listeners = [count for _, count in await redis.pubsub_numsub(*(channel_of(name.decode()) for name in last_seen))]
     alive = [
         name
-        for (name, last), count in zip(heard.items(), listeners, strict=True)
+        for (name, last), count in zip(last_seen.items(), listeners, strict=True)
         if _is_alive(abs(now - int(last) // 1000), count)
     ]
-    said = (json.loads(words.get(name, "{}")) for name in alive)
-    return {site for each in said for site in (*each.get("offers", ()), *each.get("runs", ()))}
+    parsed = (json.loads(statuses.get(name, "{}")) for name in alive)
+    return {site for each in parsed for site in (*each.get("offers", ()), *each.get("runs", ()))}
 
 
-def _worthy_offers(words: Mapping[str, Any]) -> Offers:
+def _usable_offers(statuses: Mapping[str, Any]) -> Offers:
     """The replicas' offers. One without a broker keeps only the sites that no replica with a broker offers."""
-    better = {site for word in words.values() if word.get("broker") for site in word.get("offers", ())}
+    better = {site for each in statuses.values() if each.get("broker") for site in each.get("offers", ())}
     return tuple(
-        (name, tuple(site for site in word.get("offers", ()) if word.get("broker") is not False or site not in better))
-        for name, word in sorted(words.items())
+        (name, tuple(site for site in each.get("offers", ()) if each.get("broker") is not False or site not in better))
+        for name, each in sorted(statuses.items())
     )
 
 
@@ -121,7 +122,7 @@ def _is_alive(silence: float, listeners: int) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _standing(line: str) -> SiteLease:
+def _parse_lease(line: str) -> SiteLease:
     owner, epoch, number, found_format, mode = (line.split(" ") + [""] * 4)[:5]
     position = int(epoch) if epoch.isdecimal() else 0, int(number) if number.isdecimal() else 0
     return SiteLease(owner, position, found_format, mode)

@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import sys
+from asyncio.subprocess import PIPE
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
@@ -39,12 +40,8 @@ def running_store(data: Path) -> str | None:
 async def embedded_servers(data: Path, mqtt_port: int | None, store: bool, sites: list[str]) -> AsyncIterator[Embedded]:
     request = json.dumps({"data": str(data), "mqtt_port": mqtt_port, "store": store, "sites": sites})
     # In a session of its own, Ctrl-C does not reach it before the service has finished with it.
-    process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", "stationmaster.runtime.embedded.host", request),
-        stdin=asyncio.subprocess.PIPE,
-        stdout=asyncio.subprocess.PIPE,
-        start_new_session=True,
-    )
+    command = sys.executable, "-P", "-m", "stationmaster.runtime.embedded.host", request
+    process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, start_new_session=True)
     assert process.stdin and process.stdout
     try:
         answer = json.loads(await process.stdout.readline() or '{"error": "The embedded servers did not start."}')

@@ -26,7 +26,7 @@ def exception(message: str, **fields: object) -> None:
     _LOGGER.exception(message, extra={"fields": fields})
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
     """Formats a record as one line of JSON, with secrets hidden."""
 
     def format(self, record: logging.LogRecord) -> str:
@@ -40,7 +40,7 @@ class _Json(logging.Formatter):
         )
 
 
-class _Text(logging.Formatter):
+class _TextFormatter(logging.Formatter):
     """Formats a record as one line for people to read, with secrets hidden."""
 
     def format(self, record: logging.LogRecord) -> str:
@@ -55,7 +55,7 @@ class _Text(logging.Formatter):
 
 def configure(as_text: bool = False) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(_Text() if as_text else _Json())
+    handler.setFormatter(_TextFormatter() if as_text else _JsonFormatter())
     logging.basicConfig(level=logging.INFO, handlers=[handler], force=True)
     logging.captureWarnings(True)
     for name in _CHATTY:

@@ -16,9 +16,9 @@ from stationmaster.live.views.alerts import alerts
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.trains.train import Status
-from stationmaster.runtime.loop_priority import LongChore
+from stationmaster.runtime.loop_priority import SlicedJob
 
-_SAMPLES_IN_A_PART = 100
+_SAMPLES_IN_A_BATCH = 100
 _FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
 _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
 
@@ -44,7 +44,7 @@ _GAUGES = {
 }
 
 
-class Watched(NamedTuple):
+class SiteReadings(NamedTuple):
     """The state of one running site, from which its gauges are read."""
 
     site: Site
@@ -55,7 +55,7 @@ class Watched(NamedTuple):
     are_files_refused: bool
 
 
-class Replica(NamedTuple):
+class ReplicaReadings(NamedTuple):
     """The state of this replica, from which the gauges are read."""
 
     now: int
@@ -63,11 +63,11 @@ class Replica(NamedTuple):
     replicas: int
     served: dict[str, bool]  # each site, wherever it runs
     failed: Sequence[str]
-    watched: Sequence[Watched]  # those that run here
+    sites: Sequence[SiteReadings]  # those that run here
 
 
-async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
-    now, has_store, replicas, served, failed, watched = replica
+async def _gauges(replica: ReplicaReadings, job: SlicedJob) -> list[Metric]:
+    now, has_store, replicas, served, failed, sites = replica
     families = {
         name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
         for name, (text, *labels) in _GAUGES.items()
@@ -75,10 +75,10 @@ async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
     for site, is_served in served.items():
         families["site_served"].add_metric([site], is_served)
         families["site_failed"].add_metric([site], site in failed)
-    for each in watched:
+    for each in sites:
         for name, value, *labels in _readings(each, now):
             families[name].add_metric([each.site.id, *labels], value)
-        await chore.rest_if_due()
+        await job.pause_if_due()
     return [
         GaugeMetricFamily("stationmaster_store_up", "Whether this replica can write to Redis.", has_store),
         GaugeMetricFamily("stationmaster_replicas", "How many replicas this one knows to be alive.", replicas),
@@ -86,7 +86,7 @@ async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
     ]
 
 
-class _Part(NamedTuple):
+class _SampleBatch(NamedTuple):
     """As many of a metric family's samples as can be written in one slice of time."""
 
     family: Metric
@@ -94,7 +94,7 @@ class _Part(NamedTuple):
 
     def collect(self) -> Iterator[Metric]:
         part = copy(self.family)
-        part.samples = part.samples[self.start : self.start + _SAMPLES_IN_A_PART]
+        part.samples = part.samples[self.start : self.start + _SAMPLES_IN_A_BATCH]
         yield part
 
     def as_text(self) -> bytes:
@@ -126,13 +126,13 @@ class Metrics:
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
 
-    async def as_text(self, replica: Replica, chore: LongChore) -> bytes:
+    async def as_text(self, replica: ReplicaReadings, job: SlicedJob) -> bytes:
         texts = []
         async with self._scraping:
-            for family in chain(await _gauges(replica, chore), self.registry.collect()):
-                for start in range(0, len(family.samples) or 1, _SAMPLES_IN_A_PART):
-                    await chore.rest_if_due()
-                    texts.append(_Part(family, start).as_text())
+            for family in chain(await _gauges(replica, job), self.registry.collect()):
+                for start in range(0, len(family.samples) or 1, _SAMPLES_IN_A_BATCH):
+                    await job.pause_if_due()
+                    texts.append(_SampleBatch(family, start).as_text())
         return b"".join(texts)
 
     def forget(self, site: str) -> None:
@@ -188,8 +188,8 @@ class SiteMetrics:
                 self._waiting.observe(stop.waiting)
 
 
-def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
-    site, snapshot, connections, bottlenecks, feeds, are_files_refused = watched
+def _readings(readings: SiteReadings, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
+    site, snapshot, connections, bottlenecks, feeds, are_files_refused = readings
     yield "files_refused", are_files_refused
     yield from (("feed_up", not feed["failure"], feed["feed"]) for feed in feeds)
     for server, is_up in connections.items():

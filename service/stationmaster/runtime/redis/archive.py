@@ -19,7 +19,7 @@ _PAGE = 200  # few, so that an event need not wait while many are read
 _LONGEST_HISTORY = 500
 
 
-class _Mark(NamedTuple):
+class _IndexEntry(NamedTuple):
     """The index entry of one journal record: its time, its id and the trains that it holds."""
 
     at: Instant
@@ -40,27 +40,27 @@ class Archive:
 
     def __init__(self, redis: Redis, key: str) -> None:
         self._redis, self._key = redis, key
-        self._marks: list[_Mark] = []
+        self._entries: list[_IndexEntry] = []
         self._newest = b"0"
         self._reading = asyncio.Lock()
 
     async def past(self, at: Instant, now: Instant) -> Past | None:
         """The records of the state at `at`. For a time before the journal begins, those of its first state."""
-        if not (marks := await self._index(now)):
+        if not (entries := await self._index(now)):
             return None
-        at = max(at, marks[0].at, now - DAY // 2)
-        marks = marks[: bisect_right(marks, at, key=attrgetter("at"))]
-        holders = {key: mark.id for mark in marks for key in mark.keys}
-        wanted: dict[bytes, list[RunKey]] = {marks[-1].id: []}
+        at = max(at, entries[0].at, now - DAY // 2)
+        entries = entries[: bisect_right(entries, at, key=attrgetter("at"))]
+        holders = {key: entry.id for entry in entries for key in entry.keys}
+        wanted: dict[bytes, list[RunKey]] = {entries[-1].id: []}
         for key, holder in holders.items():
             wanted.setdefault(holder, []).append(key)
         records = await self._fetch(wanted)
-        if marks[-1].id not in records:
+        if entries[-1].id not in records:
             return None
-        return Past(at, records[marks[-1].id], [(record, wanted[name]) for name, record in records.items()])
+        return Past(at, records[entries[-1].id], [(record, wanted[name]) for name, record in records.items()])
 
     async def about(self, key: RunKey, now: Instant) -> list[JournalRecord]:
-        names = [mark.id for mark in await self._index(now) if key in mark.keys]
+        names = [entry.id for entry in await self._index(now) if key in entry.keys]
         return list((await self._fetch(names[-_LONGEST_HISTORY:])).values())
 
     async def trains_of(self, date: str, midnight: Instant) -> list[Train]:
@@ -80,19 +80,19 @@ class Archive:
             for _, record in self._readable(page):
                 yield record
 
-    async def _index(self, now: Instant) -> list[_Mark]:
+    async def _index(self, now: Instant) -> list[_IndexEntry]:
         async with self._reading:
-            fresh: list[_Mark] = []
+            fresh: list[_IndexEntry] = []
             newest, cursor = self._newest, b"+"
             while page := await self._page(cursor, b"(" + self._newest):
                 records = self._readable(page)
-                fresh += (_Mark(record.at, name, record.keys) for name, record in records if record.has_state)
+                fresh += (_IndexEntry(record.at, name, record.keys) for name, record in records if record.has_state)
                 newest, cursor = page[0][0] if cursor == b"+" else newest, b"(" + page[-1][0]
                 if records and records[-1][1].at < now - _REACH:
                     break
-            marks = [*self._marks, *reversed(fresh)]
-            self._marks, self._newest = marks[bisect_left(marks, now - _REACH, key=attrgetter("at")) :], newest
-            return self._marks
+            entries = [*self._entries, *reversed(fresh)]
+            self._entries, self._newest = entries[bisect_left(entries, now - _REACH, key=attrgetter("at")) :], newest
+            return self._entries
 
     def _readable(self, page: Any) -> list[tuple[bytes, JournalRecord]]:
         records = []

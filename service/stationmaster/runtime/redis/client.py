@@ -20,7 +20,7 @@ from stationmaster.runtime.secrets import Tls, remember, secret
 
 UNAVAILABLE = (RedisError, OSError)
 _TIMEOUT_SECONDS = 2
-_REPLICA_MILLISECONDS = 1000
+_REPLICATION_MILLISECONDS = 1000
 _SENTINEL_PORT = 26379
 _EXAMPLE = "Write it like redis://127.0.0.1:6379/0, or redis+sentinel://HOST:26379,HOST:26379/MASTER/0."
 
@@ -67,8 +67,8 @@ def _by_sentinel(url: str, options: dict[str, Any], login: dict[str, Any]) -> Re
     hosts = [parse_address(host, "--redis", ("",), _SENTINEL_PORT) for host in parts[3].split(",")]
     options |= {"ssl": True} if url.startswith("rediss") else {}
     timeouts = {"socket_timeout": 0.5, "socket_connect_timeout": 0.5}
-    theirs = options | timeouts | {"password": secret("STATIONMASTER_SENTINEL_PASSWORD")}
-    sentinel = Sentinel([(each.host, each.port) for each in hosts], sentinel_kwargs=theirs)
+    sentinel_options = options | timeouts | {"password": secret("STATIONMASTER_SENTINEL_PASSWORD")}
+    sentinel = Sentinel([(each.host, each.port) for each in hosts], sentinel_kwargs=sentinel_options)
     client: Redis = sentinel.master_for(unquote(parts[4]), db=int(parts[5] or 0), **options, **login)
     return client
 
@@ -88,24 +88,24 @@ class Script:
     def __init__(self, source: str) -> None:
         self._source, self._digest = source, sha1(source.encode(), usedforsecurity=False).hexdigest()
 
-    async def run(self, redis: Redis, keys: Sequence[str], arguments: Sequence[Any], replicas: int = 0) -> Any:
+    async def run(self, redis: Redis, keys: Sequence[str], arguments: Sequence[Any], redis_replicas: int = 0) -> Any:
         """Run the script, and wait until `redis_replicas` Redis replicas have its writes and all earlier ones."""
         try:
-            return await self._run(redis, ("EVALSHA", self._digest, len(keys), *keys, *arguments), replicas)
+            return await self._run(redis, ("EVALSHA", self._digest, len(keys), *keys, *arguments), redis_replicas)
         except NoScriptError:
-            return await self._run(redis, ("EVAL", self._source, len(keys), *keys, *arguments), replicas)
+            return await self._run(redis, ("EVAL", self._source, len(keys), *keys, *arguments), redis_replicas)
 
-    async def _run(self, redis: Redis, command: Sequence[Any], replicas: int) -> Any:
-        if not replicas:
+    async def _run(self, redis: Redis, command: Sequence[Any], redis_replicas: int) -> Any:
+        if not redis_replicas:
             return await redis.execute_command(*command)  # type: ignore[no-untyped-call]
         async with redis.pipeline(transaction=False) as pipeline:  # WAIT covers only its own connection
             pipeline.execute_command(*command)
-            pipeline.wait(replicas, _REPLICA_MILLISECONDS)
+            pipeline.wait(redis_replicas, _REPLICATION_MILLISECONDS)
             answer, reached = await pipeline.execute(raise_on_error=False)
         # Raised here, since the pipeline's own error would quote the whole command.
         for error in (each for each in (answer, reached) if isinstance(each, Exception)):
             raise error
-        if reached < replicas:
+        if reached < redis_replicas:
             await redis.connection_pool.disconnect(inuse_connections=False)  # this may be a master no longer
-            raise NotReplicated(f"{reached} of its replicas answer, and {replicas} must")
+            raise NotReplicated(f"{reached} of its replicas answer, and {redis_replicas} must")
         return answer

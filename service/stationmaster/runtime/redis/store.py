@@ -28,7 +28,7 @@ class Fenced(Exception):
     """Another process has opened this site since."""
 
 
-class Behind(Exception):
+class CommitsLost(Exception):
     """Redis has lost commits that it once confirmed."""
 
 
@@ -48,7 +48,7 @@ class Keys(NamedTuple):
 class Retention(NamedTuple):
     """How safely, and for how long, Redis keeps what is written."""
 
-    replicas: int  # how many must have each write
+    redis_replicas: int  # how many must have each write
     journal_days: int
 
 
@@ -57,7 +57,7 @@ class StoreSettings(NamedTuple):
 
     owner: str
     mode: str  # live or rehearsal
-    keeping: Retention
+    retention: Retention
 
 
 class Commit(NamedTuple):
@@ -87,8 +87,8 @@ def refuse_if_foreign(site: str, found_format: str, found_mode: str, mode: str |
 class Store:
     """Reads and writes one site's state. It takes the site over from `predecessor`, the last owner if any."""
 
-    def __init__(self, redis: Redis, site: str, terms: StoreSettings, predecessor: str) -> None:
-        self._redis, self._site, self._terms, self._predecessor = redis, site, terms, predecessor
+    def __init__(self, redis: Redis, site: str, settings: StoreSettings, predecessor: str) -> None:
+        self._redis, self._site, self._settings, self._predecessor = redis, site, settings, predecessor
         self._keys = Keys.of(site)
         self._epoch = self._number = 0
         self.archive = Archive(redis, self._keys.journal)
@@ -99,9 +99,9 @@ class Store:
         return self._epoch, self._number
 
     async def open(self, timezone: str) -> SiteState:
-        owner, mode, keeping = self._terms
+        owner, mode, retention = self._settings
         arguments = records.FORMAT, mode, owner, self._predecessor, timezone
-        *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, keeping.replicas)
+        *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, retention.redis_replicas)
         refuse_if_foreign(self._site, found[0].decode(), found[1].decode(), mode)
         if not epoch:
             raise Fenced(self._site)
@@ -134,17 +134,17 @@ class Store:
         """If this raises a `RedisError`, the commit may or may not be stored: write the same one again."""
         trains = {records.dump_key(train.key): records.dump_train(train) for train in commit.trains}
         head, forgotten = records.dump_head(commit.head), [records.dump_key(key) for key in commit.forgotten]
-        owner, mode, keeping = self._terms
+        owner, mode, retention = self._settings
         arguments: list[Any] = [
             *(records.FORMAT, mode, owner, self._epoch, self._number + 1, int(commit.whole), head),
-            *(commit.head.now, IDS_ARE_KEPT_FOR, keeping.journal_days * DAY),
+            *(commit.head.now, IDS_ARE_KEPT_FOR, retention.journal_days * DAY),
             *((commit.journal_entry, *journal.packed(head, trains)) if commit.journal_entry else (b"",) * 3),
             *(len(trains), *chain(*trains.items()), len(forgotten), *forgotten),
             *(len(commit.ids), *chain(*commit.ids.items())),
         ]
-        answer = await _COMMIT.run(self._redis, self._keys, arguments, keeping.replicas)
+        answer = await _COMMIT.run(self._redis, self._keys, arguments, retention.redis_replicas)
         if answer != b"stored":
-            raise Fenced(self._site) if answer == b"fenced" else Behind(self._site)
+            raise Fenced(self._site) if answer == b"fenced" else CommitsLost(self._site)
         self._number += 1
 
     async def confirm(self) -> tuple[int, int]:
@@ -158,4 +158,4 @@ class Store:
     async def verify(self) -> None:
         """Like `confirm`, and also raise `CommitsLost` unless Redis holds our last commit."""
         if await self.confirm() != self.position:
-            raise Behind(self._site)
+            raise CommitsLost(self._site)

@@ -41,13 +41,13 @@ class BrokerSession:
         """Ask `run` to send what is left, publish `offline`, and return."""
         self._stopping.set()
 
-    def tell(self, receipt: Receipt, came: tuple[aiomqtt.Client, aiomqtt.Message] | None = None) -> None:
+    def send_receipt(self, receipt: Receipt, origin: tuple[aiomqtt.Client, aiomqtt.Message] | None = None) -> None:
         """Publish a receipt, then acknowledge its message. If we die in between, it comes again, as a duplicate."""
         if self._client is None:
             self._unsent.append(receipt)
             return
         # A message id is valid only on the connection that the message came on.
-        message = came[1] if came and came[0] is self._client else None
+        message = origin[1] if origin and origin[0] is self._client else None
         mqtt.answer(self._client, self._topic("receipts"), to_json(receipt), message)
 
     async def run(self) -> None:
@@ -79,7 +79,7 @@ class BrokerSession:
                 await self._writer.confirm()
                 self._client = client
                 while self._unsent:
-                    self.tell(self._unsent.popleft())
+                    self.send_receipt(self._unsent.popleft())
                 await self._serve(client)
                 await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
             except BaseException:
@@ -103,7 +103,7 @@ class BrokerSession:
 
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
-            answer = partial(self.tell, came=(client, message))
+            answer = partial(self.send_receipt, origin=(client, message))
             if self._writer.is_full:  # the broker keeps what is not acknowledged
                 raise aiomqtt.MqttError("too many events are waiting, so it is asked to hold them back")
             message.payload = message.payload[: LARGEST_EVENT_BYTES + 1]
@@ -118,7 +118,7 @@ class BrokerSession:
             while time.monotonic() < posted_at + _LONGEST_LAG_SECONDS and version != publication.snapshot.head.version:
                 version = publication.snapshot.head.version
                 await asyncio.sleep(_LULL_SECONDS)
-            await self._writer.turns.for_a_chore(since)
+            await self._writer.loop_priority.wait_for_idle(since)
             await mqtt.publish(client, publication.posts())
             posted_at = time.monotonic()
 

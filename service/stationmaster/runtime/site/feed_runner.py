@@ -51,7 +51,7 @@ class FeedRunner:
     def __init__(self, source: Source, translator: Translator, writer: Writer, broker: Address, clock: Clock) -> None:
         self.name, self._translator, self._feed = translator.feed.label, translator, translator.feed
         self._source, self._writer, self._broker, self._clock = source, writer, source.broker or broker, clock
-        self._counts, self._turn = Counter(dict.fromkeys(OUTCOMES, 0)), asyncio.Lock()
+        self._counts, self._lock = Counter(dict.fromkeys(OUTCOMES, 0)), asyncio.Lock()
         self._failures: dict[str, str] = {}  # under "url" and "topic"
         self._last_message: int | None = None
         self._problem, self._problem_at = "", 0.0
@@ -134,7 +134,7 @@ class FeedRunner:
 
     async def _take(self, message: bytes) -> None:
         """Translate one message, and return once its events are stored."""
-        async with self._turn:
+        async with self._lock:
             self._count("message")
             self._last_message = now = int(self._clock.now())
             read = partial(self._translator.read, message, now, self._writer.trains().values())
@@ -161,11 +161,11 @@ class FeedRunner:
     def _submitted(self, payload: bytes) -> asyncio.Future[Receipt]:
         answer: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
 
-        def tell(receipt: Receipt) -> None:
+        def resolve(receipt: Receipt) -> None:
             with suppress(asyncio.InvalidStateError):  # the feed has been stopped meanwhile
                 answer.set_result(receipt)
 
-        self._writer.submit(Message(payload, tell, sender=f"feed {self.name}"))
+        self._writer.submit(Message(payload, resolve, sender=f"feed {self.name}"))
         return answer
 
     def _count(self, outcome: str, count: int = 1) -> None:

@@ -12,18 +12,18 @@ from stationmaster.model.infrastructure.site import Site
 from stationmaster.optimiser.search import Effort, search
 from stationmaster.planning.optimise.proposals import proposals
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.runtime.site.optimiser_messages import Answer, Request, framed, read_framed
+from stationmaster.runtime.site.optimiser_messages import SearchRequest, StoredProposal, framed, read_framed
 
 _MOST_SITES = 500
 
 
-def _answer(site: Site, request: Request) -> list[Answer]:
+def _answer(site: Site, request: SearchRequest) -> list[StoredProposal]:
     head = records.load_head(request.head)
     board = PlanState(site, map(records.load_train, request.trains), head.closures, head.restrictions)
     effort = Effort(site.optimiser.search_for, seed=head.version)
     found = proposals(board, request.horizon, lambda problem, start: search(problem, effort, start).schedule)
     return [
-        Answer([*map(records.dump_train, before)], [*map(records.dump_train, after)], gain, until)
+        StoredProposal([*map(records.dump_train, before)], [*map(records.dump_train, after)], gain, until)
         for before, after, gain, until in found
     ]
 

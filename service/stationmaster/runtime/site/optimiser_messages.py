@@ -9,7 +9,7 @@ from stationmaster.model.times import Instant
 _SIZE_BYTES = 8
 
 
-class Request(NamedTuple):
+class SearchRequest(NamedTuple):
     """A site and its current plan, for the optimiser to improve."""
 
     site: bytes  # pickled
@@ -18,7 +18,7 @@ class Request(NamedTuple):
     trains: list[bytes]
 
 
-class Answer(NamedTuple):
+class StoredProposal(NamedTuple):
     """One of the optimiser's proposals, with its trains in their stored form."""
 
     before: list[bytes]
@@ -27,7 +27,7 @@ class Answer(NamedTuple):
     until: Instant
 
 
-def framed(message: Request | list[Answer]) -> bytes:
+def framed(message: SearchRequest | list[StoredProposal]) -> bytes:
     data = pickle.dumps(message)
     return len(data).to_bytes(_SIZE_BYTES) + data
 

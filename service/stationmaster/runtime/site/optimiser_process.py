@@ -6,6 +6,7 @@ No writer ever waits for it. Without it, the trains that events touch are still 
 import asyncio
 import pickle
 import sys
+from asyncio.subprocess import PIPE
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -18,7 +19,7 @@ from stationmaster.planning.paths.timing import SLIDE
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
-from stationmaster.runtime.site.optimiser_messages import Answer, Request, await_framed, framed
+from stationmaster.runtime.site.optimiser_messages import SearchRequest, StoredProposal, await_framed, framed
 from stationmaster.runtime.site.writer import Writer
 
 _SETTING_UP_SECONDS = 2  # a search takes about this much more than its own time
@@ -30,10 +31,10 @@ class OptimiserProcess:
     """The optimiser's child process, which all the sites of a replica share."""
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._turn = clock, asyncio.Lock()
+        self._clock, self._lock = clock, asyncio.Lock()
         self._process: asyncio.subprocess.Process | None = None
 
-    async def attend(self, writer: Writer) -> None:
+    async def serve(self, writer: Writer) -> None:
         backoff, dumps = Backoff(longest=MINUTE), dict[RunKey, tuple[Train, bytes]]()
         site, pickled = None, b""
         while True:
@@ -41,7 +42,7 @@ class OptimiserProcess:
             if writer.site.policy != "optimise":
                 writer.wants_search.clear()
                 continue
-            async with self._turn:
+            async with self._lock:
                 writer.wants_search.clear()
                 if site is not writer.site:
                     site, pickled = writer.site, pickle.dumps(writer.site.changed())
@@ -66,7 +67,7 @@ class OptimiserProcess:
                 found = [Proposal(await _loaded(a.before), await _loaded(a.after), a.gain, a.until) for a in answers]
                 await writer.consider(found if site is writer.site else [])
 
-    async def _request(self, writer: Writer, site: bytes, dumps: dict[RunKey, tuple[Train, bytes]]) -> Request:
+    async def _request(self, writer: Writer, site: bytes, dumps: dict[RunKey, tuple[Train, bytes]]) -> SearchRequest:
         """Build the next request. `dumps` caches each train's stored form from one request to the next."""
         head, known, settings = writer.publication.snapshot.head, writer.trains(), writer.site.optimiser
         current = [train for train in known.values() if train.phase == "current"]
@@ -79,21 +80,17 @@ class OptimiserProcess:
                 await asyncio.sleep(0)  # events come first
         lead = (settings.search_for + _SETTING_UP_SECONDS) * self._clock.speed + _TIME_TO_CONSIDER * settings.advisory
         horizon = -int(-(self._clock.now() + lead) // SLIDE) * SLIDE
-        return Request(site, horizon, records.dump_head(head), [dumps[key][1] for key in trains])
+        return SearchRequest(site, horizon, records.dump_head(head), [dumps[key][1] for key in trains])
 
-    async def _ask(self, request: Request) -> list[Answer]:
+    async def _ask(self, request: SearchRequest) -> list[StoredProposal]:
         if self._process is None:
             # In a group of its own, Ctrl-C does not reach it. In a session of its own, Linux would give it an equal
             # share of the processors, whatever its priority.
-            self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "stationmaster.runtime.site.optimiser_host"),
-                stdin=asyncio.subprocess.PIPE,
-                stdout=asyncio.subprocess.PIPE,
-                process_group=0,
-            )
+            command = sys.executable, "-P", "-m", "stationmaster.runtime.site.optimiser_host"
+            self._process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, process_group=0)
         assert self._process.stdin and self._process.stdout
         self._process.stdin.write(framed(request))
-        answers: list[Answer] = await await_framed(self._process.stdout)
+        answers: list[StoredProposal] = await await_framed(self._process.stdout)
         return answers
 
     async def end_process(self) -> None:

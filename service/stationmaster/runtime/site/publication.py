@@ -17,7 +17,7 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
 from stationmaster.runtime.addresses import topic
 
-Place = tuple[str, str]  # a station and one of its tracks
+_StationTrack = tuple[str, str]  # a station and one of its tracks
 
 
 class Post(NamedTuple):
@@ -43,7 +43,7 @@ class Publication:
         self._plan: bytes | None = None
         self._bottlenecks: tuple[int, list[ListedBottleneck]] = 0, []
         self._unposted: dict[RunKey, Train] = {}
-        self._unposted_places: set[Place] = set()
+        self._unposted_places: set[_StationTrack] = set()
         self._places = _places_of(site)
         self._outdated: set[str] = set()
 
@@ -163,5 +163,5 @@ class Publication:
             yield Post(topic(self._site.id, "forecasts", code), b"[%b]" % b",".join(text for _, text in sorted(calls)))
 
 
-def _places_of(site: Site) -> list[Place]:
+def _places_of(site: Site) -> list[_StationTrack]:
     return [(code, track.id) for code, station in site.stations.items() for track in station.tracks]

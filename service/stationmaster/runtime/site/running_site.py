@@ -8,7 +8,7 @@ from stationmaster.model.times import DAY, local
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
-from stationmaster.runtime.observability.metrics import Watched
+from stationmaster.runtime.observability.metrics import SiteReadings
 from stationmaster.runtime.site.broker_session import BrokerSession
 from stationmaster.runtime.site.feed_runner import FeedRunner
 from stationmaster.runtime.site.optimiser_process import OptimiserProcess
@@ -24,16 +24,16 @@ class RunningSite:
     """Starts and stops the tasks of one site, and passes changed files on to them."""
 
     def __init__(self, files: SiteFiles, writer: Writer, broker: Address, clock: Clock) -> None:
-        self.writer, self.link = writer, BrokerSession(writer, broker)
+        self.writer, self.broker_session = writer, BrokerSession(writer, broker)
         self.feeds: Sequence[FeedRunner] = ()
         self.has_ended = self._is_lost = False
         self._files, self._broker, self._clock = files, broker, clock
-        self._loaded, self._put_off = files.loaded, ""
+        self._loaded, self._why_postponed = files.loaded, ""
         self._stopping = asyncio.Event()
 
     @property
     def connections(self) -> dict[str, bool]:
-        is_listening = self.link.is_ready and all(feed.has_started.is_set() for feed in self.feeds)
+        is_listening = self.broker_session.is_ready and all(feed.has_started.is_set() for feed in self.feeds)
         return {"redis": self.writer.is_ready, "mqtt": is_listening}
 
     @property
@@ -49,7 +49,7 @@ class RunningSite:
     @property
     def refusal(self) -> str | None:
         """Why the files as they now stand are not in use."""
-        return self._files.refusal or self._put_off or None
+        return self._files.refusal or self._why_postponed or None
 
     def troubles(self) -> Iterator[str]:
         if self.refusal:
@@ -59,9 +59,9 @@ class RunningSite:
             yield f"The timetable has no trains after {last}."
         yield from filter(None, (feed.trouble for feed in self.feeds))
 
-    def watched(self) -> Watched:
+    def readings(self) -> SiteReadings:
         published, feeds = self.writer.publication, [feed.status for feed in self.feeds]
-        return Watched(
+        return SiteReadings(
             self.writer.site, published.snapshot, self.connections, published.bottlenecks, feeds, bool(self.refusal)
         )
 
@@ -69,14 +69,14 @@ class RunningSite:
         """Ask `run` to store and answer the waiting events, publish `offline`, and return."""
         self._stopping.set()
 
-    async def run(self, optimising: OptimiserProcess) -> None:
+    async def run(self, optimiser: OptimiserProcess) -> None:
         try:
             async with asyncio.TaskGroup() as group:
-                parts = {part: group.create_task(part.run()) for part in (self.writer, self.link)}
-                loops = self._follow_the_files(), optimising.attend(self.writer)
-                sidelines = [group.create_task(loop) for loop in loops]
+                parts = {part: group.create_task(part.run()) for part in (self.writer, self.broker_session)}
+                loops = self._follow_the_files(), optimiser.serve(self.writer)
+                background = [group.create_task(loop) for loop in loops]
                 await self._stopping.wait()
-                for task in sidelines:
+                for task in background:
                     task.cancel()
                 for part, task in parts.items():
                     part.stop()
@@ -100,16 +100,17 @@ class RunningSite:
 
     async def _adopt_a_change(self) -> None:
         while True:
-            if self._files.loaded is self._loaded or self._put_off:
+            if self._files.loaded is self._loaded or self._why_postponed:
+                timeout = _RETRY_SECONDS if self._why_postponed else None
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._files.has_changed.wait(), _RETRY_SECONDS if self._put_off else None)
+                    await asyncio.wait_for(self._files.has_changed.wait(), timeout)
             self._files.has_changed.clear()
             if (loaded := self._files.loaded) is self._loaded:
                 continue
             why = await self.writer.adopt(loaded.timetable)
-            if why != self._put_off and why:
+            if why != self._why_postponed and why:
                 logs.warning("the changed files must wait", site=self._files.id, why=why)
-            self._put_off = why
+            self._why_postponed = why
             if not why:
                 logs.info("the changed files are in use", site=self._files.id)
                 self._loaded = loaded

@@ -20,7 +20,7 @@ from stationmaster.runtime.site.feed_sources import Source, source_of
 _Stamps = dict[Path, tuple[int, int, int] | None]
 
 
-class Loaded(NamedTuple):
+class LoadedFiles(NamedTuple):
     """What a site's files hold: the timetable with its site, and the feeds."""
 
     timetable: Timetable
@@ -38,7 +38,7 @@ class SiteFiles:
         self.refusal: str | None = None
         self.has_changed = asyncio.Event()
 
-    async def look(self) -> None:
+    async def reload_if_changed(self) -> None:
         """Reload changed files once they are the same at two checks in a row, since one may be half written."""
         before, self._seen = self._seen, _stamps(list(self._read_at))
         if self._seen == self._read_at or self._seen != before:
@@ -59,7 +59,7 @@ class SiteFiles:
             self.loaded, self.refusal = loaded, None
             self.has_changed.set()
 
-    def _load(self) -> Loaded:
+    def _load(self) -> LoadedFiles:
         # Stamped before they are read, so that a change in between is seen at the next check.
         own = _stamps([self._path])
         self._read_at = self._read_at | own
@@ -67,8 +67,8 @@ class SiteFiles:
         timetable = load(self._path, policy=self._policy)
         if timetable.site.policy == "optimise":
             library()  # says now if it is missing
-        feeds = timetable.site.feeds
-        return Loaded(timetable, [(source_of(f, timetable.site), translator(f, timetable, self._path)) for f in feeds])
+        feeds = [(source_of(f, timetable.site), translator(f, timetable, self._path)) for f in timetable.site.feeds]
+        return LoadedFiles(timetable, feeds)
 
     def _named_by(self, site: Site) -> list[Path]:
         schedules = (beside(self._path, feed.schedule) for feed in site.feeds if feed.schedule)

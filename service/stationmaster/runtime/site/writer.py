@@ -28,12 +28,12 @@ from stationmaster.runtime.loop_priority import LoopPriority
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.observability.metrics import SiteMetrics
 from stationmaster.runtime.redis.client import UNAVAILABLE
-from stationmaster.runtime.redis.store import Behind, Commit, Store
+from stationmaster.runtime.redis.store import Commit, CommitsLost, Store
 from stationmaster.runtime.site.publication import Publication
 
 _LARGEST_BATCH = 500
 _MOST_WAITING = 10_000
-_BREATH_SECONDS = 0.005  # between two proposals, for an event that is on its way in
+_PAUSE_SECONDS = 0.005  # between two proposals, for an event that is on its way in
 _Result = TypeVar("_Result")
 
 
@@ -56,19 +56,19 @@ class Writer:
         clock: Clock,
         scheduler: AsyncIOScheduler,
         metrics: SiteMetrics,
-        turns: LoopPriority,
+        loop_priority: LoopPriority,
     ) -> None:
         self.site, self.timetable, self.archive = timetable.site, timetable, store.archive
         self.publication = Publication(self.site)
         self.is_ready = False
-        self.store, self._clock, self.turns = store, clock, turns
-        self._scheduler, self.metrics = scheduler, metrics
+        self.store, self._clock, self.loop_priority = store, clock, loop_priority
+        self._scheduler, self._alarm_id, self.metrics = scheduler, f"due {self.site.id}", metrics
         self._live = LiveSite(timetable)
         self._inbox: deque[Message] = deque()
         self._proposals: asyncio.Queue[Sequence[Proposal]] = asyncio.Queue()
         self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
         self._offered: tuple[Timetable, asyncio.Future[str]] | None = None
-        self._chore: asyncio.Task[None] | None = None
+        self._idle_wait: asyncio.Task[None] | None = None
         self._due: Instant = 0
         self._is_stopping = self._has_journalled = self._must_verify = False
 
@@ -84,20 +84,20 @@ class Writer:
 
     def drop_alarm(self) -> None:
         with suppress(JobLookupError):
-            self._scheduler.remove_job(f"due {self.site.id}")
+            self._scheduler.remove_job(self._alarm_id)
 
     def submit(self, message: Message) -> None:
         """Queue an event. While the writer stops, the event is dropped unanswered, so its sender still has it."""
         if not self._is_stopping:
             self._inbox.append(message)
-            if self._chore:
-                self._chore.cancel()
+            if self._idle_wait:
+                self._idle_wait.cancel()
             self._wake.set()
 
     async def consider(self, proposals: Sequence[Proposal]) -> None:
         """Apply the optimiser's proposals, each in a step of its own, and only while no event is waiting."""
-        for turn in [[proposal] for proposal in proposals] or [[]]:
-            self._proposals.put_nowait(turn)
+        for step in [[proposal] for proposal in proposals] or [[]]:
+            self._proposals.put_nowait(step)
         self._wake.set()
         await self._proposals.join()
 
@@ -109,7 +109,7 @@ class Writer:
 
     async def confirm(self) -> None:
         """Returns once Redis has said that the site is still this process's. Raises `Fenced` if it is not."""
-        await self._persistently(self.store.confirm, is_a_write=False)
+        await self._with_retries(self.store.confirm, is_a_write=False)
 
     def trains(self) -> dict[RunKey, Train]:
         return self._live.trains()
@@ -123,41 +123,41 @@ class Writer:
         self._wake.set()
 
     async def run(self) -> None:
-        state = self._checked(await self._persistently(lambda: self.store.open(self.site.timezone)))
-        await self.turns.take()
+        state = self._checked(await self._with_retries(lambda: self.store.open(self.site.timezone)))
+        await self.loop_priority.next_turn()
         self._live = LiveSite(self.timetable, state)
-        await self._turn([])
+        await self._step([])
         self.wants_search.set()
         while self._inbox or not self._is_stopping:
             if not self._inbox:
-                await (self._wake.wait() if self._proposals.empty() else asyncio.sleep(_BREATH_SECONDS))
+                await (self._wake.wait() if self._proposals.empty() else asyncio.sleep(_PAUSE_SECONDS))
             self._wake.clear()
             if self._must_verify:
                 self._must_verify = False
-                await self._keeping_up(self.store.verify, None)
+                await self._with_recovery(self.store.verify, None)
             if offered := self._offered:
                 self._offered = None
                 offered[1].set_result(await self._adopt(offered[0]))
             elif self._inbox:
-                async with self.turns.for_events():
-                    await self._turn([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
+                async with self.loop_priority.handling_events():
+                    await self._step([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
             elif self._clock.now() >= self._due:
                 await self._follow_the_clock()
             elif not self._proposals.empty():
-                await self._turn([], self._proposals.get_nowait())
+                await self._step([], self._proposals.get_nowait())
                 self._proposals.task_done()
 
     async def _follow_the_clock(self) -> None:
         """Step at low priority, since all sites fall due on the minute. An event that comes first steps instead."""
-        self._chore = asyncio.create_task(self.turns.for_a_chore())
-        await asyncio.wait([self._chore])
+        self._idle_wait = asyncio.create_task(self.loop_priority.wait_for_idle())
+        await asyncio.wait([self._idle_wait])
         if not self._inbox:
-            await self._turn([])
+            await self._step([])
 
-    async def _ring(self) -> None:
+    async def _on_alarm(self) -> None:
         self._wake.set()
 
-    async def _turn(self, batch: list[Message], proposals: Sequence[Proposal] | None = None) -> None:
+    async def _step(self, batch: list[Message], proposals: Sequence[Proposal] | None = None) -> None:
         started = time.perf_counter()
         readings = [_read(message) for message in batch]
         events = [reading for reading in readings if not isinstance(reading, Unreadable)]
@@ -203,7 +203,7 @@ class Writer:
         ids = (r["id"] for r in outcome.receipts if r["id"] is not None and r["status"] in ("applied", "stale"))
         commit = Commit(outcome.head, trains, forgotten, dict.fromkeys(ids, outcome.head.now), entry)
         self._has_journalled = True
-        await self._keeping_up(lambda: self.store.write(commit), entry)
+        await self._with_recovery(lambda: self.store.write(commit), entry)
 
     def _publish(self, outcome: StepOutcome) -> None:
         self.publication.update(self._live.snapshot(), outcome.changes)
@@ -216,10 +216,10 @@ class Writer:
         logs.exception("planning failed", site=self.site.id, events=len(batch))
         if not (batch or was_optimising):
             raise RuntimeError(f"site {self.site.id} cannot be planned")
-        self._live = LiveSite(self.timetable, await self._persistently(self.store.read))
+        self._live = LiveSite(self.timetable, await self._with_retries(self.store.read))
         if len(batch) != 1:
             for message in batch:
-                await self._turn([message])
+                await self._step([message])
             return
         reading = _read(batch[0])
         why = "It could not be planned, through a fault in Stationmaster. The log has the details."
@@ -240,20 +240,20 @@ class Writer:
         if due != self._due:
             self._due = due
             when = self._clock.wall_time_of(due)
-            self._scheduler.add_job(self._ring, "date", run_date=when, id=f"due {self.site.id}", replace_existing=True)
+            self._scheduler.add_job(self._on_alarm, "date", run_date=when, id=self._alarm_id, replace_existing=True)
 
-    async def _keeping_up(self, action: Callable[[], Awaitable[None]], entry: bytes | None) -> None:
+    async def _with_recovery(self, action: Callable[[], Awaitable[None]], entry: bytes | None) -> None:
         """Do `action` until it succeeds. If Redis has lost our commits, store the whole state again from memory."""
         try:
-            await self._persistently(action)
-        except Behind:
+            await self._with_retries(action)
+        except CommitsLost:
             logs.warning("Redis has lost data: storing the whole state again", site=self.site.id)
             state = self._live.state()
             entry = entry or journal.blank_entry(state.head)
             whole = Commit(state.head, state.trains, (), state.seen, entry, whole=True)
-            await self._persistently(lambda: self.store.write(whole))
+            await self._with_retries(lambda: self.store.write(whole))
 
-    async def _persistently(self, action: Callable[[], Awaitable[_Result]], is_a_write: bool = True) -> _Result:
+    async def _with_retries(self, action: Callable[[], Awaitable[_Result]], is_a_write: bool = True) -> _Result:
         backoff, failure = Backoff(longest=1), None
         while True:
             try:

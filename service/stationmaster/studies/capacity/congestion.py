@@ -12,13 +12,13 @@ from stationmaster.model.times import DAY, MINUTE
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
 from stationmaster.studies.capacity import sheet, waiting
-from stationmaster.studies.capacity.operation import Worked, thinned, worked
+from stationmaster.studies.capacity.operation import SimulatedDay, simulate_day, thinned
 from stationmaster.studies.capacity.waiting import Trial, summed
 from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, Series, Table, Workers
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.firing import Firing, filled
 from stationmaster.studies.fitting.overtakes import overtakes
-from stationmaster.studies.fitting.service import Service, Wish, services_if_any
+from stationmaster.studies.fitting.service import TrainService, Wish, services_if_any
 from stationmaster.studies.rounding import mean_minutes, minutes, per_cent
 
 _LOADS = (0.2, 0.4, 0.6, 0.8, 1, 1.2)  # of the freights that fit when all are fired at once
@@ -27,7 +27,7 @@ _SHARES_OF_THE_TIMETABLE = (0.25, 0.5, 0.75, 1)
 
 
 @dataclass(frozen=True)
-class Question:
+class CongestionQuestion:
     """The settings of a congestion study."""
 
     wish: Wish
@@ -35,8 +35,8 @@ class Question:
     seeds: Sequence[int]
 
 
-def congestion(timetable: Timetable, on: date, question: Question, workers: Workers) -> Findings:
-    day = Day(timetable, on, beyond=DAY)
+def congestion(timetable: Timetable, on: date, question: CongestionQuestion, workers: Workers) -> Findings:
+    day = StudyDay(timetable, on, beyond=DAY)
     directions, seeds = services_if_any(day, question.wish), question.seeds
     parts: list[Table | Chart] = []
     headlines, trials, settings = list[Headline](), list[Trial](), dict[str, Cell](seed=seeds[0], seeds=len(seeds))
@@ -50,19 +50,19 @@ def congestion(timetable: Timetable, on: date, question: Question, workers: Work
         )
         by_load = {load: found[place * len(seeds) : (place + 1) * len(seeds)] for place, load in enumerate(loads)}
         trials, settings = by_load[usual], sheet.train_settings(day, question.wish) | {"freights": usual} | settings
-        blames = [each.blame for each in trials]
+        causes = [each.causes for each in trials]
         parts += _freight_curve(by_load, directions)
-        parts += waiting.ranking("bottlenecks", f"Bottlenecks, with {usual} freights each way", blames)
+        parts += waiting.ranking("bottlenecks", f"Bottlenecks, with {usual} freights each way", causes)
         if (delay := mean_minutes(delay for each in trials for delay in each.delays)) is not None:
             headlines.append(Headline(f"{delay:.0f} min", f"of delay to each freight, with {usual} each way"))
-        headlines += waiting.worst_place(blames, "that")
+        headlines += waiting.worst_place(causes, "that")
     shares = workers(
         "Working the timetable",
-        lambda share: worked(thinned(timetable, share, seeds[0]), on, day.site.home),
+        lambda share: simulate_day(thinned(timetable, share, seeds[0]), on, day.site.home),
         _SHARES_OF_THE_TIMETABLE,
     )
     parts += _timetable_curve(shares)
-    parts += waiting.ranking("timetable_bottlenecks", "Bottlenecks of the timetable itself", [shares[-1].blame])
+    parts += waiting.ranking("timetable_bottlenecks", "Bottlenecks of the timetable itself", [shares[-1].causes])
     today = [train for train in day.timetabled if day.start <= train.run.timetabled < day.end]
     parts += [_track_use(day, trials), *_allowances(day, today), _overtakes(day)]
     own_waiting = shares[-1].figures["waiting"]
@@ -74,7 +74,7 @@ def usual_load(most: int) -> int:
     return max(1, round(_USUAL_LOAD * most))
 
 
-def _freight_curve(by_load: dict[int, list[Trial]], directions: Sequence[Service]) -> list[Table | Chart]:
+def _freight_curve(by_load: dict[int, list[Trial]], directions: Sequence[TrainService]) -> list[Table | Chart]:
     rows: list[list[Cell]] = []
     points, spread = [], []
     for load, trials in by_load.items():
@@ -96,7 +96,7 @@ def _freight_curve(by_load: dict[int, list[Trial]], directions: Sequence[Service
     ]
 
 
-def _timetable_curve(shares: Sequence[Worked]) -> list[Table | Chart]:
+def _timetable_curve(shares: Sequence[SimulatedDay]) -> list[Table | Chart]:
     means = [round(each.figures["waiting"] / max(1, each.trains), 2) for each in shares]
     rows = [
         [round(100 * share), each.trains, each.figures["waiting"], mean, each.figures["cost"]]
@@ -113,7 +113,7 @@ def _timetable_curve(shares: Sequence[Worked]) -> list[Table | Chart]:
     return [Table("timetable", title, columns, rows, note), curve]
 
 
-def _track_use(day: Day, trials: Sequence[Trial]) -> Table:
+def _track_use(day: StudyDay, trials: Sequence[Trial]) -> Table:
     stays, stood = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for train in day.timetabled:
         for call, visit in zip(train.run.calls, train.visits, strict=True):
@@ -136,7 +136,7 @@ def _track_use(day: Day, trials: Sequence[Trial]) -> Table:
     return Table("loops", "Standing on loops and other tracks", columns, rows)
 
 
-def _allowances(day: Day, trains: Sequence[Train]) -> list[Table]:
+def _allowances(day: StudyDay, trains: Sequence[Train]) -> list[Table]:
     by_train: list[tuple[str, str, int, int]] = []
     by_block: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for train in trains:
@@ -172,7 +172,7 @@ def _slack(timetabled: float, least: float) -> list[Cell]:
     return [minutes(timetabled), minutes(least), minutes(timetabled - least), per_cent(timetabled - least, least)]
 
 
-def _overtakes(day: Day) -> Table:
+def _overtakes(day: StudyDay) -> Table:
     rows: list[list[Cell]] = [
         [day.clock(each.at), each.place, each.faster.train, each.slower.train, minutes(each.stands)]
         for each in overtakes(day.timetabled)

@@ -15,11 +15,11 @@ from stationmaster.model.trains.train import Train
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.findings import Bars, Cell, Chart, Curves, Findings, Headline, Series, Table, Workers
 from stationmaster.studies.fitting import formulas
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.firing import Firing, filled
 from stationmaster.studies.fitting.loading import mixed_capacity
 from stationmaster.studies.fitting.packing import packed
-from stationmaster.studies.fitting.service import Conditions, Service, Wish, services, time_on_line
+from stationmaster.studies.fitting.service import Conditions, TrainService, Wish, services, time_on_line
 from stationmaster.studies.rounding import mean_minutes, minutes
 
 _STEPS_FOR_EACH_FREIGHT, _FEWEST_STEPS, _MOST_STEPS = 20, 1500, 2500
@@ -36,7 +36,7 @@ _CONDITIONS = {"speed_kmh": "km/h", "working_minutes": "Working time, min", "pas
 
 
 @dataclass(frozen=True)
-class Question:
+class CapacityQuestion:
     """The settings of a freight capacity study."""
 
     wish: Wish
@@ -50,7 +50,7 @@ class Question:
     optimise: bool
     steps: int | None
 
-    def limit(self, service: Service) -> float:
+    def limit(self, service: TrainService) -> float:
         return self.times_desirable * (self.desirable or service.free_time)
 
 
@@ -61,22 +61,22 @@ class _Filled(NamedTuple):
     only_within_limit: list[int]  # for each direction
 
 
-def capacity(timetable: Timetable, day: date, question: Question, workers: Workers) -> Findings:
+def capacity(timetable: Timetable, day: date, question: CapacityQuestion, workers: Workers) -> Findings:
     if question.optimise and (len(question.cases) > 1 or question.firing.most):
         raise BadInput("--optimise fills the day for one speed and one working time. Give one each, and no --freights.")
-    return _Study(timetable, day, question, workers).findings()
+    return _CapacityStudy(timetable, day, question, workers).findings()
 
 
-class _Study:
+class _CapacityStudy:
     """Fills the day for each case and seed, and builds the findings from the results."""
 
-    def __init__(self, timetable: Timetable, on: date, question: Question, workers: Workers) -> None:
+    def __init__(self, timetable: Timetable, on: date, question: CapacityQuestion, workers: Workers) -> None:
         self._question, self._workers, cases = question, workers, question.cases
 
         @cache
-        def line(case: Conditions) -> tuple[Day, list[Service]]:
+        def line(case: Conditions) -> tuple[StudyDay, list[TrainService]]:
             beyond = DAY * bool(question.seeds)
-            day = Day(case.applied(timetable, question.wish.train_class), on, beyond, bool(case.passenger_speed))
+            day = StudyDay(case.applied(timetable, question.wish.train_class), on, beyond, bool(case.passenger_speed))
             return day, services(day, question.wish)
 
         self._line, (self._day, self._services) = line, line(cases[0])

@@ -15,7 +15,7 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, HeatMap, Series, Table
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.service import Wish, corridor
 from stationmaster.studies.rounding import minutes
 
@@ -23,7 +23,7 @@ _Span = tuple[Instant, Instant]
 
 
 @dataclass(frozen=True)
-class Question:
+class OccupancyQuestion:
     """The settings of an occupancy study. Lengths of time are in seconds."""
 
     wish: Wish
@@ -32,7 +32,7 @@ class Question:
     maintenance: int
 
 
-class _Place(NamedTuple):
+class _Asset(NamedTuple):
     """A block, track, bottleneck or whole line whose occupancy is measured."""
 
     name: str
@@ -48,8 +48,8 @@ class _Harm(NamedTuple):
     start: Instant
 
 
-def occupancy(timetable: Timetable, on: date, question: Question) -> Findings:
-    day = Day(timetable, on, beyond=DAY)
+def occupancy(timetable: Timetable, on: date, question: OccupancyQuestion) -> Findings:
+    day = StudyDay(timetable, on, beyond=DAY)
     edges, places = [*range(day.start, day.end, question.bin), day.end], list(_places(day, question.wish))
     shares = {place.name: _shares(day, place, edges) for place in places}
     load = _load(day, edges)
@@ -75,7 +75,7 @@ def occupancy(timetable: Timetable, on: date, question: Question) -> Findings:
     return sheet.findings(day, "occupancy", "Occupancy", settings, _headlines(day, places, edges, load), parts)
 
 
-def _places(day: Day, wish: Wish) -> Iterator[_Place]:
+def _places(day: StudyDay, wish: Wish) -> Iterator[_Asset]:
     site = day.site
     stations = corridor(site, wish) if site.blocks else ()
     groups = {ends: f"Blocks, {way[0]} to {way[-1]}" for way in (stations, stations[::-1]) for ends in pairwise(way)}
@@ -86,22 +86,22 @@ def _places(day: Day, wish: Wish) -> Iterator[_Place]:
     for (a, b), group in groups.items():
         sections = [section for line in open_lines(site, a, b) for section in block_sections(site, a, b, line)]
         if not is_single:
-            yield _Place(f"{a}-{b}", group, sections)
+            yield _Asset(f"{a}-{b}", group, sections)
         elif list(groups).index((a, b)) < list(groups).index((b, a)):
-            yield _Place(f"{a}-{b}", "Blocks, both directions", sections)
+            yield _Asset(f"{a}-{b}", "Blocks, both directions", sections)
     for code in dict.fromkeys([*stations, *(site.stations if is_whole_site else ())]):
         layout = site.stations[code]
-        yield from (_Place(f"{code} track {t.id}", "Tracks", [Resource("track", code, t.id)]) for t in layout.tracks)
-        yield from (_Place(f"{code} {n}", "Bottlenecks", [Resource("bottleneck", code, n)]) for n in layout.bottlenecks)
+        yield from (_Asset(f"{code} track {t.id}", "Tracks", [Resource("track", code, t.id)]) for t in layout.tracks)
+        yield from (_Asset(f"{code} {n}", "Bottlenecks", [Resource("bottleneck", code, n)]) for n in layout.bottlenecks)
 
 
-def _whole_lines(places: Sequence[_Place]) -> list[_Place]:
+def _whole_lines(places: Sequence[_Asset]) -> list[_Asset]:
     groups = dict.fromkeys(place.group for place in places if place.group.startswith("Blocks"))
     parts = {group: [part for place in places if place.group == group for part in place.parts] for group in groups}
-    return [_Place(group.replace("Blocks", "All blocks"), group, parts[group]) for group in groups]
+    return [_Asset(group.replace("Blocks", "All blocks"), group, parts[group]) for group in groups]
 
 
-def _taken(day: Day, parts: Iterable[Resource]) -> list[_Span]:
+def _taken(day: StudyDay, parts: Iterable[Resource]) -> list[_Span]:
     """The spans in which any of these resources is taken or closed, margins included, without overlaps."""
     claims = (claim for part in parts for claim in day.board.table.between(part, day.start, day.end))
     spans: list[_Span] = []
@@ -121,28 +121,28 @@ def _seconds_in_bins(spans: Iterable[_Span], edges: Sequence[Instant]) -> list[i
     return seconds
 
 
-def _shares(day: Day, place: _Place, edges: Sequence[Instant]) -> list[float]:
+def _shares(day: StudyDay, place: _Asset, edges: Sequence[Instant]) -> list[float]:
     """The per cent of each bin for which the place is taken. For a block, the mean of its lines and sections."""
     seconds = _seconds_in_bins((span for part in place.parts for span in _taken(day, [part])), edges)
     return [round(100 * s / len(place.parts) / (b - a), 1) for s, (a, b) in zip(seconds, pairwise(edges), strict=True)]
 
 
-def _share_of_day(day: Day, place: _Place) -> float:
+def _share_of_day(day: StudyDay, place: _Asset) -> float:
     return _shares(day, place, [day.start, day.end])[0]
 
 
-def _load(day: Day, edges: Sequence[Instant]) -> list[float]:
+def _load(day: StudyDay, edges: Sequence[Instant]) -> list[float]:
     seconds = _seconds_in_bins(((t.visits[0].arrival, t.visits[-1].departure) for t in day.timetabled), edges)
     return [round(each / (b - a), 2) for each, (a, b) in zip(seconds, pairwise(edges), strict=True)]
 
 
-def _free(day: Day, place: _Place, longer_than: int) -> list[_Span]:
+def _free(day: StudyDay, place: _Asset, longer_than: int) -> list[_Span]:
     gaps = pairwise([(day.start, day.start), *_taken(day, place.parts), (day.end, day.end)])
     return [(before[1], after[0]) for before, after in gaps if after[0] - before[1] >= max(1, longer_than)]
 
 
 def _summary(
-    day: Day, places: Sequence[_Place], edges: Sequence[Instant], shares: dict[str, list[float]], longer_than: int
+    day: StudyDay, places: Sequence[_Asset], edges: Sequence[Instant], shares: dict[str, list[float]], longer_than: int
 ) -> Table:
     rows: list[list[Cell]] = []
     for place in sorted(places, key=lambda place: -_share_of_day(day, place)):
@@ -159,7 +159,7 @@ def _summary(
     return Table("places", "The busiest places", columns, rows, note)
 
 
-def _windows(day: Day, places: Sequence[_Place], longer_than: int) -> Table:
+def _windows(day: StudyDay, places: Sequence[_Asset], longer_than: int) -> Table:
     rows: list[list[Cell]] = [
         [place.name, day.clock(start), day.clock(end), minutes(end - start)]
         for place in places
@@ -169,7 +169,7 @@ def _windows(day: Day, places: Sequence[_Place], longer_than: int) -> Table:
     return Table("windows", f"Free windows of {spoken(longer_than)} or more", columns, rows)
 
 
-def _maintenance(day: Day, wholes: Sequence[_Place], places: Sequence[_Place], length: int) -> list[Table | Chart]:
+def _maintenance(day: StudyDay, wholes: Sequence[_Asset], places: Sequence[_Asset], length: int) -> list[Table | Chart]:
     rows: list[list[Cell]] = []
     series = []
     for place in (*wholes, *places):
@@ -188,7 +188,7 @@ def _maintenance(day: Day, wholes: Sequence[_Place], places: Sequence[_Place], l
     return [table, curves] if series else [table]
 
 
-def _harms(day: Day, place: _Place, length: int) -> list[_Harm]:
+def _harms(day: StudyDay, place: _Asset, length: int) -> list[_Harm]:
     """The harm of each start that could be the best: just after a train leaves, or so as to end as one enters."""
     uses: dict[RunKey, list[_Span]] = defaultdict(list)
     for part in place.parts:
@@ -206,7 +206,7 @@ def _harms(day: Day, place: _Place, length: int) -> list[_Harm]:
     return harms
 
 
-def _grid(day: Day, edges: Sequence[Instant], shares: dict[str, list[float]], load: Sequence[float]) -> Table:
+def _grid(day: StudyDay, edges: Sequence[Instant], shares: dict[str, list[float]], load: Sequence[float]) -> Table:
     names = [day.clock(edge) for edge in edges[:-1]]
     is_plain = len({f"{name:%H:%M}" for name in names}) == len(names)  # an hour comes twice when the clocks go back
     bins = [f"{name:%H:%M}" if is_plain else f"{name:%H:%M%z}" for name in names]
@@ -215,7 +215,9 @@ def _grid(day: Day, edges: Sequence[Instant], shares: dict[str, list[float]], lo
     return Table("heat_map", "The heat map in figures", columns, rows, "Per cent of each bin.", is_detail=True)
 
 
-def _headlines(day: Day, places: Sequence[_Place], edges: Sequence[Instant], load: Sequence[float]) -> list[Headline]:
+def _headlines(
+    day: StudyDay, places: Sequence[_Asset], edges: Sequence[Instant], load: Sequence[float]
+) -> list[Headline]:
     peak_from = day.clock(edges[load.index(max(load))])
     found = [Headline(f"{max(load):.1f}", f"trains on the site at the peak, from {peak_from:%H:%M}")]
     if places:

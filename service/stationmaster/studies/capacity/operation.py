@@ -12,25 +12,25 @@ from stationmaster.model.events.kinds import Event, Expected
 from stationmaster.model.published import Figures
 from stationmaster.model.times import HOUR, MINUTE, iso
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.studies.capacity.waiting import Blame
+from stationmaster.studies.capacity.waiting import WaitingCauses
 
 _SPREAD_OF_DELAYS = 1.1  # of their logarithm: one in ten is over four times the median
 _LONGEST_DELAY = 12 * HOUR
 _WARNING = 30 * MINUTE  # a delay is known this long before the train is due
 
 
-class Worked(NamedTuple):
+class SimulatedDay(NamedTuple):
     """The results of one day as the live planner would run it."""
 
     trains: int
     unplaced: int
     figures: Figures
-    blame: Blame
+    causes: WaitingCauses
     booked: Counter[str]  # stops at the station, by booked track
     kept: Counter[str]  # those of them that are made there
 
 
-def worked(timetable: Timetable, day: date, station: str, median_delay: int = 0, seed: int = 0) -> Worked:
+def simulate_day(timetable: Timetable, day: date, station: str, median_delay: int = 0, seed: int = 0) -> SimulatedDay:
     """Run one day through the live planner. The optimiser is too slow for a study, so `priority` replaces it."""
     site = timetable.site
     site = site.changed(policy="priority" if site.policy == "optimise" else site.policy, mode="automatic")
@@ -39,7 +39,8 @@ def worked(timetable: Timetable, day: date, station: str, median_delay: int = 0,
     calls = [call for train in plan["trains"] for call in train["calls"] if call["station"] == station]
     stops = [(call["booked_track"], call["track"]) for call in calls if call["role"] != "pass"]
     booked, kept = Counter(track for track, _ in stops if track), Counter(a for a, b in stops if a and a == b)
-    return Worked(len(plan["trains"]), len(plan["unplaced"]), plan["figures"], Blame.of(board), booked, kept)
+    causes = WaitingCauses.of(board)
+    return SimulatedDay(len(plan["trains"]), len(plan["unplaced"]), plan["figures"], causes, booked, kept)
 
 
 def thinned(timetable: Timetable, share: float, seed: int) -> Timetable:

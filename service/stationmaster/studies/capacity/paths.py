@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby, pairwise, product
+from itertools import chain, groupby, pairwise, product
 from typing import NamedTuple
 
 from stationmaster.model.errors import BadInput
@@ -13,13 +13,13 @@ from stationmaster.model.trains.train import Train
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.capacity.proposed import verdicts
 from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, Series, Table, Workers
-from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.service import Service, Wish, arrival, departure, services, time_on_line
+from stationmaster.studies.fitting.day import StudyDay
+from stationmaster.studies.fitting.service import TrainService, Wish, arrival, departure, services, time_on_line
 from stationmaster.studies.rounding import minutes
 
 
 @dataclass(frozen=True)
-class Question:
+class PathsQuestion:
     """The settings of a study of paths for one more train."""
 
     wish: Wish
@@ -37,15 +37,15 @@ class _Probe(NamedTuple):
     tightened: Train  # the same arrival, from the last start that makes it
 
 
-class _Start(NamedTuple):
+class _BestStart(NamedTuple):
     """A good time to start: the train's path, and how much later it could start."""
 
     train: Train
     until: Instant  # later starts are as good up to this one
 
 
-def paths(timetable: Timetable, on: date, question: Question, workers: Workers) -> Findings:
-    day = Day(timetable, on, beyond=2 * DAY)
+def paths(timetable: Timetable, on: date, question: PathsQuestion, workers: Workers) -> Findings:
+    day = StudyDay(timetable, on, beyond=2 * DAY)
     if question.proposed:
         return verdicts(day, question.proposed, question.wish)
     directions, wish = services(day, question.wish), question.wish
@@ -72,7 +72,9 @@ def paths(timetable: Timetable, on: date, question: Question, workers: Workers) 
     return sheet.findings(day, "paths", "Paths for one more train", settings, headlines, parts, trains=entries)
 
 
-def _probes(day: Day, directions: list[Service], question: Question, workers: Workers) -> dict[Service, list[_Probe]]:
+def _probes(
+    day: StudyDay, directions: list[TrainService], question: PathsQuestion, workers: Workers
+) -> dict[TrainService, list[_Probe]]:
     start, end = day.start, day.end - 1
     if between := question.between:
         start, end = day.at(between[0]), day.at(between[1] + DAY * (between[1] <= between[0]))
@@ -91,21 +93,22 @@ def _probes(day: Day, directions: list[Service], question: Question, workers: Wo
         raise BadInput(
             f"No train can get from {directions[0]} in two days: the timetable and maintenance leave no way."
         )
-    day.check_each([train for probe in found for train in probe])
+    for train in chain(*found):
+        day.check(train)
     return {service: [each for each in found if service.runs(each.as_fired)] for service in directions}
 
 
-def _best_starts(probes: Sequence[_Probe]) -> list[_Start]:
+def _best_starts(probes: Sequence[_Probe]) -> list[_BestStart]:
     """The starts with a local minimum of time on the line: the quickest first, and then the widest window."""
     paths = {arrival(probe.tightened): probe.tightened for probe in probes}.values()
     levels = [list(level) for _, level in groupby(paths, key=time_on_line)]
     depths = [DAY * 7, *(time_on_line(level[0]) for level in levels), DAY * 7]
     dips = (level for place, level in enumerate(levels) if depths[place] > depths[place + 1] < depths[place + 2])
-    starts = [_Start(level[0], departure(level[-1])) for level in dips]
+    starts = [_BestStart(level[0], departure(level[-1])) for level in dips]
     return sorted(starts, key=lambda start: (time_on_line(start.train), departure(start.train) - start.until))
 
 
-def _fit_together(day: Day, service: Service, starts: Sequence[int]) -> list[Train]:
+def _fit_together(day: StudyDay, service: TrainService, starts: Sequence[int]) -> list[Train]:
     for number, start in enumerate(starts):
         train = day.find(service.fired(day.at(start), number))
         if train is None:
@@ -114,7 +117,7 @@ def _fit_together(day: Day, service: Service, starts: Sequence[int]) -> list[Tra
     return day.checked()
 
 
-def _best_table(day: Day, best: dict[Service, list[_Start]]) -> Table:
+def _best_table(day: StudyDay, best: dict[TrainService, list[_BestStart]]) -> Table:
     chosen = [(service, start) for service, starts in best.items() for start in starts]
     rows = sheet.path_rows(day, [(start.train, service.free_time) for service, start in chosen])
     for row, (_, (train, until)) in zip(rows, chosen, strict=True):
@@ -124,12 +127,12 @@ def _best_table(day: Day, best: dict[Service, list[_Start]]) -> Table:
     return Table("best", "The best times to start", dict(names + list(sheet.PATH_COLUMNS.items())[5:]), rows, note)
 
 
-def _legs(day: Day, directions: list[Service], trains: Sequence[Train], stops: Sequence[str]) -> list[Table]:
+def _legs(day: StudyDay, directions: list[TrainService], trains: Sequence[Train], stops: Sequence[str]) -> list[Table]:
     if not stops:
         return []
     passed = sheet.overtakes_among(day, trains)
 
-    def rows(service: Service, train: Train) -> Iterator[list[Cell]]:
+    def rows(service: TrainService, train: Train) -> Iterator[list[Cell]]:
         codes, visits = service.stations, train.visits
         ends = [index for index, code in enumerate(codes) if code in (service.origin, service.goal, *stops)]
         for first, last in pairwise(ends):
@@ -145,7 +148,7 @@ def _legs(day: Day, directions: list[Service], trains: Sequence[Train], stops: S
     return [Table("legs", "Leg by leg", sheet.PATH_COLUMNS, found, note)]
 
 
-def _curves(day: Day, probes: dict[Service, list[_Probe]]) -> list[Chart]:
+def _curves(day: StudyDay, probes: dict[TrainService, list[_Probe]]) -> list[Chart]:
     arrivals, totals = [], []
     for service, found in probes.items():
         times = [(probe.as_fired.run.entry, arrival(probe.as_fired)) for probe in found]

@@ -14,7 +14,7 @@ from stationmaster.planning.explain.obstacles import why_no_way
 from stationmaster.planning.workings.working import Working
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.findings import Cell, Chart, Findings, Headline, Table
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.service import Wish, arrival, corridor
 from stationmaster.studies.fitting.timetabled import placed
 
@@ -22,7 +22,7 @@ _FAULTS_NAMED = 2
 _VALID = "valid"
 
 
-def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
+def verdicts(day: StudyDay, proposed: Timetable, wish: Wish) -> Findings:
     """Judge the proposed paths in the file's order. Each must keep clear of the paths given before it."""
     runs = sorted(proposed.runs_on(day.date), key=lambda run: run.order)
     if not runs:
@@ -45,7 +45,7 @@ def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
     return sheet.findings(day, "paths", "Proposed paths", {}, [headline], parts, trains=entries)
 
 
-def _judge(day: Day, run: Run) -> list[Cell]:
+def _judge(day: StudyDay, run: Run) -> list[Cell]:
     (wanted,) = placed([Working(day.site, [Train.of(run)])], day.board.table.copy())
     clashes = sorted(day.faults(wanted), key=lambda fault: fault.at)
     faults = list(dict.fromkeys([*_too_fast(day, wanted), *(_in_words(day, fault) for fault in clashes)]))
@@ -61,14 +61,14 @@ def _judge(day: Day, run: Run) -> list[Cell]:
     return ["no way", None, why_no_way(day.board, Working(day.site, [Train.of(run)]), run.entry)]
 
 
-def _in_words(day: Day, fault: Fault) -> str:
+def _in_words(day: StudyDay, fault: Fault) -> str:
     if len(fault.uses) < 2:
         return fault.text
     ours, theirs = fault.uses
     return f"{theirs.key.train} needs {ours.resource.spoken()} at {day.clock(fault.at):%H:%M}"
 
 
-def _too_fast(day: Day, train: Train) -> Iterator[str]:
+def _too_fast(day: StudyDay, train: Train) -> Iterator[str]:
     """Where a proposed train is faster than its class allows. Only the timetable's own trains may be."""
     calls, visits = train.run.calls, train.visits
     for index, least in enumerate(running_times(day.site, train.run.trip)):
@@ -76,12 +76,12 @@ def _too_fast(day: Day, train: Train) -> Iterator[str]:
             yield f"it is {spoken(short)} too fast from {calls[index].station} to {calls[index + 1].station}"
 
 
-def _at_its_own_speed(day: Day, run: Run) -> Run:
+def _at_its_own_speed(day: StudyDay, run: Run) -> Run:
     least = (0, *running_times(day.site, run.trip))
     calls = tuple(replace(call, running_time=seconds) for call, seconds in zip(run.calls, least, strict=True))
     return replace(run, calls=calls, **span_of(calls)._asdict())
 
 
-def _free_time(day: Day, train: Train) -> int:
+def _free_time(day: StudyDay, train: Train) -> int:
     stays = Working(day.site, [train]).stays
     return max(stays[-1].free_arrival, train.run.calls[-1].arrival or 0) - stays[0].free_departure

@@ -10,9 +10,9 @@ from stationmaster.model.published import PlannedTrain
 from stationmaster.model.times import HOUR, Instant
 from stationmaster.model.trains.train import Train
 from stationmaster.studies.findings import Cell, Chart, Findings, Headline, MasterChart, Point, Table, Trace
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.overtakes import Overtake, overtakes
-from stationmaster.studies.fitting.service import Service, Wish, arrival, departure, kilometres
+from stationmaster.studies.fitting.service import TrainService, Wish, arrival, departure, kilometres
 from stationmaster.studies.rounding import minutes
 
 PATH_COLUMNS = {
@@ -25,7 +25,7 @@ _MOST_TRACES_BOTH_WAYS = 70
 
 
 def findings(
-    day: Day,
+    day: StudyDay,
     study: str,
     title: str,
     settings: Mapping[str, Cell],
@@ -38,21 +38,26 @@ def findings(
     return Findings(study, title, subject(day), day.clock(day.start), settings, headlines, parts, known)
 
 
-def subject(day: Day) -> str:
+def subject(day: StudyDay) -> str:
     return f"{day.site.name or day.site.id}, {day.date:%a %Y-%m-%d}"
 
 
-def train_settings(day: Day, wish: Wish) -> dict[str, Cell]:
+def train_settings(day: StudyDay, wish: Wish) -> dict[str, Cell]:
     speed = day.site.train_class(wish.train_class).speed
     return {"class": wish.train_class, "speed_kmh": speed, "length_m": wish.length or None}
 
 
-def entries(day: Day, trains: Sequence[Train], with_reasons: bool = True) -> list[PlannedTrain]:
+def entries(day: StudyDay, trains: Sequence[Train], with_reasons: bool = True) -> list[PlannedTrain]:
     return [planned_train(day.site, day.explained(train) if with_reasons else train, 0) for train in trains]
 
 
 def path_table(
-    day: Day, services: Sequence[Service], trains: Sequence[Train], name: str, title: str, is_detail: bool = False
+    day: StudyDay,
+    services: Sequence[TrainService],
+    trains: Sequence[Train],
+    name: str,
+    title: str,
+    is_detail: bool = False,
 ) -> Table:
     free_times = {service.origin: service.free_time for service in services}
     in_order = sorted(trains, key=lambda train: (not services[0].runs(train), train.run.entry, departure(train)))
@@ -60,7 +65,7 @@ def path_table(
     return Table(name, title, PATH_COLUMNS, rows, PATH_NOTE, is_detail)
 
 
-def path_rows(day: Day, paths: Sequence[tuple[Train, int]]) -> list[list[Cell]]:
+def path_rows(day: StudyDay, paths: Sequence[tuple[Train, int]]) -> list[list[Cell]]:
     """A row of `PATH_COLUMNS` for each train, which is given with its free running time."""
     overtaken = Counter(each.slower for each in overtakes_among(day, [train for train, _ in paths]))
     rows: list[list[Cell]] = []
@@ -71,7 +76,7 @@ def path_rows(day: Day, paths: Sequence[tuple[Train, int]]) -> list[list[Cell]]:
     return rows
 
 
-def timings(day: Day, ready: Instant, leaves: Instant, arrives: Instant, free_time: int) -> list[Cell]:
+def timings(day: StudyDay, ready: Instant, leaves: Instant, arrives: Instant, free_time: int) -> list[Cell]:
     total, on_run = arrives - ready, round((arrives - leaves) / HOUR, 2)
     return [*map(day.clock, (ready, leaves, arrives)), minutes(total), minutes(total - free_time), on_run]
 
@@ -86,17 +91,17 @@ def call_table(trains: Sequence[PlannedTrain]) -> Table:
     return Table("calls", "Station by station", columns, rows, is_detail=True)
 
 
-def overtakes_among(day: Day, trains: Sequence[Train]) -> list[Overtake]:
+def overtakes_among(day: StudyDay, trains: Sequence[Train]) -> list[Overtake]:
     """Overtakes among these trains and the timetable's. A train that is not fitted overtakes no other."""
     not_fitted = {train.key for train in trains} - day.fitted.keys()
     return [each for each in overtakes([*day.timetabled, *trains]) if each.faster not in not_fitted]
 
 
-def hours(day: Day, instant: float) -> float:
+def hours(day: StudyDay, instant: float) -> float:
     return (instant - day.start) / HOUR
 
 
-def clash_table(day: Day) -> Table:
+def clash_table(day: StudyDay) -> Table:
     rows: dict[object, list[Cell]] = {}
     for fault in sorted(day.clashes, key=lambda fault: (fault.at, fault.text)):
         first, *others = sorted(fault.uses, key=lambda use: (use.start, use.key))
@@ -109,7 +114,7 @@ def clash_table(day: Day) -> Table:
     return Table("clashes", "Clashes in the timetable", columns, list(rows.values()), note, is_detail=True)
 
 
-def master_charts(day: Day, stations: Sequence[str], added: Sequence[Train], what: str, title: str) -> list[Chart]:
+def master_charts(day: StudyDay, stations: Sequence[str], added: Sequence[Train], what: str, title: str) -> list[Chart]:
     """One time-distance chart, or one for each direction if it would be crowded and most of the line is double."""
     km = dict(zip(stations, kilometres(day.site, stations), strict=True))
     blocks, back = list(pairwise(stations)), list(pairwise(stations[::-1]))
@@ -131,7 +136,9 @@ def master_charts(day: Day, stations: Sequence[str], added: Sequence[Train], wha
     return [chart(f"{title}: {each[0][0]} to {each[-1][1]}", each) for each in (blocks, back)]
 
 
-def _stretches(day: Day, train: Train, km: Mapping[str, float], blocks: set[tuple[str, str]]) -> Iterator[list[Point]]:
+def _stretches(
+    day: StudyDay, train: Train, km: Mapping[str, float], blocks: set[tuple[str, str]]
+) -> Iterator[list[Point]]:
     points: list[Point] = []
     for (call, visit), (onward, there) in pairwise(zip(train.run.calls, train.visits, strict=True)):
         if (call.station, onward.station) in blocks:
@@ -145,7 +152,7 @@ def _stretches(day: Day, train: Train, km: Mapping[str, float], blocks: set[tupl
         yield points
 
 
-def _closures(day: Day, km: Mapping[str, float], blocks: Sequence[tuple[str, str]]) -> Iterator[Trace]:
+def _closures(day: StudyDay, km: Mapping[str, float], blocks: Sequence[tuple[str, str]]) -> Iterator[Trace]:
     for closure in day.board.closures.values():
         kind, near, far, *_ = closure.place
         if kind == "block" and (

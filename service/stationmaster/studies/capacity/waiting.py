@@ -10,16 +10,16 @@ from stationmaster.model.trains.train import Train
 from stationmaster.planning.explain import bottlenecks
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.studies.findings import Bars, Cell, Headline, Table
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.loading import fire_at_random, total_time
-from stationmaster.studies.fitting.service import Service, time_on_line
+from stationmaster.studies.fitting.service import TrainService, time_on_line
 from stationmaster.studies.rounding import minutes, per_cent
 
 _MOST_BARS = 10
 _Key = TypeVar("_Key")
 
 
-class Blame(NamedTuple):
+class WaitingCauses(NamedTuple):
     """Seconds of waiting and numbers of trains, by the place where the waiting began."""
 
     seconds: Counter[str]
@@ -44,10 +44,10 @@ class Trial:
     stranded: int = 0
     standing: Counter[tuple[str, str]] = field(default_factory=Counter)  # seconds, by station and track; "" outside it
     stands: Counter[tuple[str, str]] = field(default_factory=Counter)
-    blame: Blame = field(default_factory=lambda: Blame(Counter(), Counter()))
+    causes: WaitingCauses = field(default_factory=lambda: WaitingCauses(Counter(), Counter()))
 
 
-def trial(day: Day, services: Sequence[Service], count: int, seed: int, asks_why: bool = True) -> Trial:
+def trial(day: StudyDay, services: Sequence[TrainService], count: int, seed: int, asks_why: bool = True) -> Trial:
     day, free_times = day.with_only(), {service.origin: service.free_time for service in services}
     found = Trial(stranded=list(fire_at_random(day, services, count, seed)).count(None))
     for train in day.checked():
@@ -57,7 +57,7 @@ def trial(day: Day, services: Sequence[Service], count: int, seed: int, asks_why
         found.standing.update(waits)
         found.stands.update(waits.keys())
     if asks_why:
-        found.blame = Blame.of(day.board)
+        found.causes = WaitingCauses.of(day.board)
     return found
 
 
@@ -65,22 +65,22 @@ def summed(counts: Iterable[Counter[_Key]]) -> Counter[_Key]:
     return sum(counts, Counter())
 
 
-def ranking(name: str, title: str, blames: Sequence[Blame]) -> list[Table | Bars]:
-    seconds, trains = summed(each.seconds for each in blames), summed(each.trains for each in blames)
+def ranking(name: str, title: str, causes: Sequence[WaitingCauses]) -> list[Table | Bars]:
+    seconds, trains = summed(each.seconds for each in causes), summed(each.trains for each in causes)
     rows: list[list[Cell]] = [
-        [place, minutes(lost / len(blames)), per_cent(lost, seconds.total()), round(trains[place] / len(blames), 1)]
+        [place, minutes(lost / len(causes)), per_cent(lost, seconds.total()), round(trains[place] / len(causes), 1)]
         for place, lost in seconds.most_common()
     ]
     columns = {"place": "Where waiting began", "minutes": "Minutes a day", "per_cent": "% of all", "trains": "Trains"}
     worst = dict(seconds.most_common(_MOST_BARS))
-    daily = [minutes(lost / len(blames)) for lost in worst.values()]
+    daily = [minutes(lost / len(causes)) for lost in worst.values()]
     bars = Bars(title, "Minutes of waiting a day", list(worst), {"": daily})
     return [Table(name, title, columns, rows), *[bars] * bool(worst)]
 
 
-def worst_place(blames: Iterable[Blame], of_what: str) -> Iterator[Headline]:
+def worst_place(causes: Iterable[WaitingCauses], of_what: str) -> Iterator[Headline]:
     """A headline for the place where most waiting begins, if any train waits."""
-    seconds = summed(each.seconds for each in blames)
+    seconds = summed(each.seconds for each in causes)
     for place, lost in seconds.most_common(1):
         yield Headline(f"{lost / seconds.total():.0%}", f"of {of_what} begins at {place}")
 

@@ -14,13 +14,13 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
 from stationmaster.studies.capacity import sheet, waiting
 from stationmaster.studies.capacity.congestion import usual_load
-from stationmaster.studies.capacity.operation import Worked, worked
+from stationmaster.studies.capacity.operation import SimulatedDay, simulate_day
 from stationmaster.studies.capacity.waiting import Trial, summed
 from stationmaster.studies.findings import Bars, Cell, Chart, Findings, Headline, Table, Workers
 from stationmaster.studies.fitting import formulas
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.firing import Firing, filled
-from stationmaster.studies.fitting.service import Service, Wish, services, services_if_any, time_on_line
+from stationmaster.studies.fitting.service import TrainService, Wish, services, services_if_any, time_on_line
 from stationmaster.studies.rounding import mean_minutes, minutes, per_cent
 
 _MOST_BARS = 12
@@ -28,7 +28,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
-class Question:
+class WhatIfQuestion:
     """The settings of a what-if study."""
 
     wish: Wish
@@ -48,25 +48,27 @@ class _Figure(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Side:
+class _StudySide:
     """The railway before or after the change, with the results of each experiment on it."""
 
     name: str
-    day: Day
-    directions: list[Service]
+    day: StudyDay
+    directions: list[TrainService]
     full: Sequence[Train] = ()
     trials: Sequence[Trial] = ()
-    on_time: Sequence[Worked] = ()
-    late: Sequence[Worked] = ()
+    on_time: Sequence[SimulatedDay] = ()
+    late: Sequence[SimulatedDay] = ()
 
 
-def what_if(before: Timetable, after: Timetable | None, on: date, question: Question, workers: Workers) -> Findings:
+def what_if(
+    before: Timetable, after: Timetable | None, on: date, question: WhatIfQuestion, workers: Workers
+) -> Findings:
     sides, station = _sides(before, after, on, question.wish), _station(before, on, question.station)
     if not (after or station):
         raise BadInput("Give an overlay with the change, or --station to try a station's tracks against delays.")
     settings = dict[str, Cell](seed=question.seeds[0], seeds=len(question.seeds))
 
-    def on_each_side(what: str, job: Callable[[_Side, int], _Result], seeds: Sequence[int]) -> list[list[_Result]]:
+    def on_each_side(what: str, job: Callable[[_StudySide, int], _Result], seeds: Sequence[int]) -> list[list[_Result]]:
         found = workers(what, lambda each: job(sides[each[0]], each[1]), list(product(range(len(sides)), seeds)))
         return [found[place * len(seeds) : (place + 1) * len(seeds)] for place in range(len(sides))]
 
@@ -79,8 +81,9 @@ def what_if(before: Timetable, after: Timetable | None, on: date, question: Ques
         sides = [replace(side, trials=trials) for side, trials in zip(sides, fired, strict=True)]
         settings |= sheet.train_settings(sides[0].day, question.wish) | {"freights": load}
 
-    def work(side: _Side, seed: int) -> Worked:
-        return worked(side.day.timetable, on, station or before.site.home, question.median_delay * (seed >= 0), seed)
+    def work(side: _StudySide, seed: int) -> SimulatedDay:
+        median_delay = question.median_delay if seed >= 0 else 0
+        return simulate_day(side.day.timetable, on, station or before.site.home, median_delay, seed)
 
     days = on_each_side("Working the timetable", work, [-1, *(question.seeds if station else ())])
     sides = [replace(side, on_time=found[:1], late=found[1:]) for side, found in zip(sides, days, strict=True)]
@@ -89,18 +92,18 @@ def what_if(before: Timetable, after: Timetable | None, on: date, question: Ques
     figures = [list(_figures(side, load, question.median_delay)) for side in sides]
     parts = [_figure_table(sides, figures), *_station_parts(sides, station), *_line_parts(sides, load)]
     title = f"What if: {after.site.name}" if after else f"The tracks at {station} against delays"
-    worst = waiting.worst_place((day.blame for day in sides[-1].late), "the waiting on late days")
+    worst = waiting.worst_place((day.causes for day in sides[-1].late), "the waiting on late days")
     found = sheet.findings(sides[-1].day, "what-if", title, settings, [*_headlines(figures), *worst], parts)
     return replace(found, subject=sheet.subject(sides[0].day))
 
 
-def _sides(before: Timetable, after: Timetable | None, on: date, wish: Wish) -> list[_Side]:
-    day = Day(before, on, beyond=DAY)
+def _sides(before: Timetable, after: Timetable | None, on: date, wish: Wish) -> list[_StudySide]:
+    day = StudyDay(before, on, beyond=DAY)
     if after is None:
-        return [_Side("Now", day, [])]
-    directions, changed = services_if_any(day, wish), Day(after, on, beyond=DAY)
+        return [_StudySide("Now", day, [])]
+    directions, changed = services_if_any(day, wish), StudyDay(after, on, beyond=DAY)
     same = services(changed, replace(wish, origin=directions[0].origin, goal=directions[0].goal)) if directions else []
-    return [_Side("Before", day, directions), _Side("After", changed, same)]
+    return [_StudySide("Before", day, directions), _StudySide("After", changed, same)]
 
 
 def _station(timetable: Timetable, on: date, named: str | None) -> str | None:
@@ -113,7 +116,7 @@ def _station(timetable: Timetable, on: date, named: str | None) -> str | None:
     return named or (site.home if is_booked else None)
 
 
-def _figures(side: _Side, load: int, median_delay: int) -> Iterator[_Figure]:
+def _figures(side: _StudySide, load: int, median_delay: int) -> Iterator[_Figure]:
     for way, service in zip(("out", "back"), side.directions, strict=False):
         times = [time_on_line(train) for train in side.full if service.runs(train)]
         yield _Figure(f"freights_{way}", f"Freights that fit, {service}", len(times), not side.late)
@@ -128,11 +131,11 @@ def _figures(side: _Side, load: int, median_delay: int) -> Iterator[_Figure]:
         yield _Figure("random_speed_kmh", f"{those}: km/h", round(km * HOUR / fmean(times), 1) if any(times) else None)
         yield _Figure("random_stranded", f"{those}: no way in 48 h", _mean([each.stranded for each in side.trials]))
     yield _Figure("clashes", "Clashes in the timetable", len(sheet.clash_table(side.day).rows))
-    yield from _worked_figures(side.on_time, "on_time", "Timetable, on time")
-    yield from _worked_figures(side.late, "late", f"Timetable, {spoken(median_delay)} late at the median")
+    yield from _simulated_figures(side.on_time, "on_time", "Timetable, on time")
+    yield from _simulated_figures(side.late, "late", f"Timetable, {spoken(median_delay)} late at the median")
 
 
-def _worked_figures(days: Sequence[Worked], key: str, title: str) -> Iterator[_Figure]:
+def _simulated_figures(days: Sequence[SimulatedDay], key: str, title: str) -> Iterator[_Figure]:
     if not days:
         return
     is_late, waited = key == "late", _mean([each.figures["waiting"] for each in days])
@@ -155,7 +158,7 @@ def _with_change(values: Sequence[float | None]) -> list[Cell]:
     return [before, after, None if before is None or after is None else round(after - before, 1)]
 
 
-def _side_columns(sides: Sequence[_Side]) -> dict[str, str]:
+def _side_columns(sides: Sequence[_StudySide]) -> dict[str, str]:
     return {name.lower(): name for name in (*(side.name for side in sides), *["Change"] * (len(sides) > 1))}
 
 
@@ -164,7 +167,7 @@ def _paired(figures: Sequence[Sequence[_Figure]]) -> Iterator[tuple[_Figure, lis
     return ((figure, [side.get(figure.key) for side in by_key]) for figure in figures[0])
 
 
-def _figure_table(sides: Sequence[_Side], figures: Sequence[Sequence[_Figure]]) -> Table:
+def _figure_table(sides: Sequence[_StudySide], figures: Sequence[Sequence[_Figure]]) -> Table:
     rows = [[figure.key, figure.title, *_with_change(values)] for figure, values in _paired(figures)]
     note = "Freights go round the timetable's own times. In the rows for the timetable, its trains give way instead."
     columns = {"key": "", "figure": "Figure"} | _side_columns(sides)
@@ -180,7 +183,7 @@ def _headlines(figures: Sequence[Sequence[_Figure]]) -> list[Headline]:
 
 
 def _compared(
-    name: str, title: str, sides: Sequence[_Side], seconds: Sequence[Counter[str]], days: int
+    name: str, title: str, sides: Sequence[_StudySide], seconds: Sequence[Counter[str]], days: int
 ) -> list[Table | Chart]:
     places = [place for place, _ in summed(seconds).most_common()]
     values = {place: [minutes(side[place] / days) for side in seconds] for place in places}
@@ -190,7 +193,7 @@ def _compared(
     return [table, Bars(title, "Minutes a day", places[:_MOST_BARS], series)] if places else [table]
 
 
-def _station_parts(sides: Sequence[_Side], station: str | None) -> list[Table | Chart]:
+def _station_parts(sides: Sequence[_StudySide], station: str | None) -> list[Table | Chart]:
     if station is None:
         return []
     days, rows = len(sides[0].late), list[list[Cell]]()
@@ -199,22 +202,22 @@ def _station_parts(sides: Sequence[_Side], station: str | None) -> list[Table | 
         shares = [per_cent(ours[track], all_of[track]) for ours, all_of in zip(kept, booked, strict=True)]
         rows.append([track, round(booked[0][track] / days), *_with_change(shares)])
     columns = {"track": "Track", "booked": "Stops booked"} | _side_columns(sides)
-    blames = [summed(day.blame.seconds for day in side.late) for side in sides]
+    causes = [summed(day.causes.seconds for day in side.late) for side in sides]
     return [
-        *_compared("limits", "Where waiting begins on late days", sides, blames, days),
+        *_compared("limits", "Where waiting begins on late days", sides, causes, days),
         Table("tracks", f"Stops at {station} that keep their booked track on late days, %", columns, rows),
     ]
 
 
-def _line_parts(sides: Sequence[_Side], load: int) -> list[Table | Chart]:
+def _line_parts(sides: Sequence[_StudySide], load: int) -> list[Table | Chart]:
     if not sides[0].trials:
         return []
     days, standing = len(sides[0].trials), [Counter[str]() for _ in sides]
     for side, seconds in zip(sides, standing, strict=True):
         for (code, _), stood in summed(each.standing for each in side.trials).items():
             seconds[code] += stood
-    blames = [summed(each.blame.seconds for each in side.trials) for side in sides]
-    parts = _compared("bottlenecks", f"Where the delay to {load} freights each way begins", sides, blames, days)
+    causes = [summed(each.causes.seconds for each in side.trials) for side in sides]
+    parts = _compared("bottlenecks", f"Where the delay to {load} freights each way begins", sides, causes, days)
     parts += _compared("standing", "Where those freights stand, at a station or short of it", sides, standing, days)
     for side in sides:
         parts += sheet.master_charts(side.day, side.directions[0].stations, side.full, "Freights", f"{side.name}, full")

@@ -31,7 +31,7 @@ class Unsound(Exception):
     """The checker has refused a path that the search found. That is a fault of the program, not of the input."""
 
 
-class Day:
+class StudyDay:
     """A day's timetabled trains, and the extra trains fitted so far. These may arrive `beyond` seconds after it."""
 
     def __init__(self, timetable: Timetable, day: date, beyond: int = 0, flat_out: bool = False) -> None:
@@ -93,13 +93,14 @@ class Day:
     def leaving_last(self, train: Train) -> Train:
         """The path that arrives no later, and sets out last. `train` must not be fitted just now."""
         run, by = train.run, train.visits[-1].arrival
-        too_late, is_lucky = by - (run.exit - run.entry) + 1, True
+        too_late, try_just_after = by - (run.exit - run.entry) + 1, True
         while (leaves := train.visits[0].departure) + _NEAR_ENOUGH < too_late:
             # A just-in-time path is usually the last one already, so try just after it before bisecting.
-            start = leaves + _NEAR_ENOUGH if is_lucky else (leaves + too_late) // 2
+            start = leaves + _NEAR_ENOUGH if try_just_after else (leaves + too_late) // 2
             later = self.find(ready_at(run, start), by, just_in_time=True)
             train, too_late = (later, too_late) if later else (train, start)
-            is_lucky = bool(later) and self._may_linger(run) and not (is_lucky and train.visits[0].departure == start)
+            gained_little = try_just_after and train.visits[0].departure == start
+            try_just_after = bool(later) and self._may_linger(run) and not gained_little
         return self.find(ready_at(run, train.visits[0].departure), by) or train
 
     def _may_linger(self, run: Run) -> bool:
@@ -123,14 +124,15 @@ class Day:
         checker.refresh(extra)
         return checker.faults([train.key for train in trains], self.board.closures.values())
 
-    def checked(self) -> list[Train]:
-        """All the fitted trains. Raises `Unsound` if the plan checker refuses one."""
-        _refuse(self.faults(*self.fitted.values()))
-        return list(self.fitted.values())
+    def check(self, *trains: Train) -> None:
+        """Raise `Unsound` if the plan checker finds a fault in these trains."""
+        if faults := self.faults(*trains):
+            raise Unsound(f"The checker refuses a path: {faults[0].text}.")
 
-    def check_each(self, alternatives: Iterable[Train]) -> None:
-        for train in alternatives:
-            _refuse(self.faults(train))
+    def checked(self) -> list[Train]:
+        """All the fitted trains, once the plan checker has passed them."""
+        self.check(*self.fitted.values())
+        return list(self.fitted.values())
 
     def explained(self, train: Train) -> Train:
         """The train with the reasons for its waits, as the day now stands."""
@@ -143,11 +145,6 @@ class Day:
 
     def is_today(self, train: Train) -> bool:
         return train.visits[0].arrival < self.end and train.visits[-1].departure >= self.start
-
-
-def _refuse(faults: list[Fault]) -> None:
-    if faults:
-        raise Unsound(f"The checker refuses a path: {faults[0].text}.")
 
 
 def ready_at(run: Run, start: Instant) -> Run:

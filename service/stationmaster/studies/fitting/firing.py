@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 
 from stationmaster.model.times import DAY, MINUTE, Instant
 from stationmaster.model.trains.train import Train
-from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.service import Service, arrival, departure, time_on_line
+from stationmaster.studies.fitting.day import StudyDay
+from stationmaster.studies.fitting.service import TrainService, arrival, departure, time_on_line
 
 Rule = Literal["at-once", "around-passengers"]
 
@@ -19,7 +19,7 @@ class Firing(NamedTuple):
     rule: Rule = "at-once"
     sets: int = 1  # so many from one origin, then from the other
     most: int | None = None  # each way
-    allowed: Callable[[Service], float] | None = None  # time on the line; one that would take longer starts later
+    allowed: Callable[[TrainService], float] | None = None  # time on the line; one that would take longer starts later
 
 
 class _Slot(NamedTuple):
@@ -29,7 +29,7 @@ class _Slot(NamedTuple):
     lead: int = 0  # how much earlier each further freight is fired. With none, they follow each other
 
 
-def filled(day: Day, services: Sequence[Service], firing: Firing) -> list[Train]:
+def filled(day: StudyDay, services: Sequence[TrainService], firing: Firing) -> list[Train]:
     """Fit freights into a copy of the day until no more can arrive within 24 h. Returns them, checked."""
     day = day.with_only()
     origins = deque(islice(_freights(day, service, firing), firing.most) for service in services)
@@ -40,7 +40,7 @@ def filled(day: Day, services: Sequence[Service], firing: Firing) -> list[Train]
     return day.checked()
 
 
-def _freights(day: Day, service: Service, firing: Firing) -> Iterator[Train]:
+def _freights(day: StudyDay, service: TrainService, firing: Firing) -> Iterator[Train]:
     """Yield one direction's freights. Each is fitted into the day only when it is asked for."""
     around = sorted(_around_passengers(day, service)) if firing.rule == "around-passengers" else []
     slots = deque([slot for slot in around if day.start <= slot.time < day.end] or [_Slot(day.start)])
@@ -54,14 +54,14 @@ def _freights(day: Day, service: Service, firing: Firing) -> Iterator[Train]:
             yield train
 
 
-def _first_within(day: Day, service: Service, number: int, time: Instant, allowed: float) -> Train | None:
+def _first_within(day: StudyDay, service: TrainService, number: int, time: Instant, allowed: float) -> Train | None:
     while (train := day.find(service.fired(time, number), day.start + DAY)) and time_on_line(train) > allowed:
         # No later start arrives sooner, so none before this can be quick enough.
         time = max(time + MINUTE // 4, arrival(train) - int(allowed))
     return train
 
 
-def _around_passengers(day: Day, service: Service) -> Iterator[_Slot]:
+def _around_passengers(day: StudyDay, service: TrainService) -> Iterator[_Slot]:
     """Slots just behind each train that is faster over the shared stretch, and just ahead of each slower one."""
     places = {block: place for place, block in enumerate(pairwise(service.stations))}
     for train in day.timetabled:

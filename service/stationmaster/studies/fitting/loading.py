@@ -4,22 +4,22 @@ from collections.abc import Iterator, Sequence
 from random import Random
 
 from stationmaster.model.trains.train import Train
-from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.service import Service, arrival
+from stationmaster.studies.fitting.day import StudyDay
+from stationmaster.studies.fitting.service import TrainService, arrival
 
 _ANY_LOAD = 10**9
 _PRECISION = 0.02  # of the load; one seed differs from the next by more
 
 
-def fire_at_random(day: Day, services: Sequence[Service], count: int, seed: int) -> Iterator[Train | None]:
+def fire_at_random(day: StudyDay, services: Sequence[TrainService], count: int, seed: int) -> Iterator[Train | None]:
     """Fit `count` trains each way at random times, in order of time. A larger count keeps the times of a smaller one.
 
     Yields None for a train that cannot arrive before the day's horizon.
     """
     firings = []
     for place in range(len(services)):
-        dice = Random(f"{seed} {place}")
-        times = sorted(dice.randrange(day.start, day.end) for _ in range(count))
+        rng = Random(f"{seed} {place}")
+        times = sorted(rng.randrange(day.start, day.end) for _ in range(count))
         firings += [(time, place, number) for number, time in enumerate(times)]
     for time, place, number in sorted(firings):
         if train := day.find(services[place].fired(time, number)):
@@ -32,7 +32,7 @@ def total_time(train: Train) -> int:
     return arrival(train) - train.run.entry
 
 
-def mixed_capacity(day: Day, services: Sequence[Service], seed: int, guess: int) -> int:
+def mixed_capacity(day: StudyDay, services: Sequence[TrainService], seed: int, guess: int) -> int:
     """The most trains each way whose mean total time is under twice the free one.
 
     Steps from the guess grow until there is a load on each side, as there must be: only so many fit before the horizon.
@@ -49,7 +49,7 @@ def mixed_capacity(day: Day, services: Sequence[Service], seed: int, guess: int)
     return fits
 
 
-def _is_under_double(day: Day, services: Sequence[Service], count: int, seed: int) -> bool:
+def _is_under_double(day: StudyDay, services: Sequence[TrainService], count: int, seed: int) -> bool:
     free_times = {service.origin: service.free_time for service in services}
     to_spare = count * sum(free_times.values())
     for train in fire_at_random(day, services, count, seed):

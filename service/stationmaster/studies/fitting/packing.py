@@ -13,8 +13,8 @@ from statistics import fmean
 from stationmaster.model.times import DAY, HOUR, MINUTE, Instant
 from stationmaster.model.trains.train import Train
 from stationmaster.studies.findings import Workers
-from stationmaster.studies.fitting.day import Day
-from stationmaster.studies.fitting.service import Service, arrival, departure, time_on_line
+from stationmaster.studies.fitting.day import StudyDay
+from stationmaster.studies.fitting.service import TrainService, arrival, departure, time_on_line
 
 _SEARCHES = 2  # on any machine, or a seed would not give the same result everywhere
 _ROUNDS_OF_PACKING, _ROUNDS_OF_TRIMMING = 7, 3
@@ -24,7 +24,7 @@ _WEIGHT_OF_TIME_ON_LINE = 0.3
 _TOLERANCE = 10 * MINUTE  # the mean of what a step may lose while packing
 
 
-def packed(day: Day, services: Sequence[Service], steps: int, seed: int, workers: Workers) -> Day:
+def packed(day: StudyDay, services: Sequence[TrainService], steps: int, seed: int, workers: Workers) -> StudyDay:
     """Improve a day that is already filled. Neither direction ends with fewer trains."""
     if not day.fitted:
         return day
@@ -41,22 +41,22 @@ def packed(day: Day, services: Sequence[Service], steps: int, seed: int, workers
         is_packing = number < _ROUNDS_OF_PACKING
         jobs = [(best, f"{number} {each}", -(-steps // (rounds * _SEARCHES)), is_packing) for each in range(_SEARCHES)]
         found = workers(f"Optimising, round {number + 1} of {rounds}", lambda job: search(*job), jobs)
-        value = partial(_packing_value, day) if is_packing else _ease
+        value = partial(_packing_value, day) if is_packing else _time_saved
         best = max(found, key=lambda trains: (len(trains), value(trains)))
     if fmean(map(time_on_line, best)) > fmean(map(time_on_line, first)):
         best = search(first, "", 0, is_packing=False)
     return day.with_only(_renumbered(services, best))
 
 
-def _packing_value(day: Day, trains: Sequence[Train]) -> float:
+def _packing_value(day: StudyDay, trains: Sequence[Train]) -> float:
     return sum(_WORTH_OF_A_TRAIN - (arrival(t) - day.start) - _WEIGHT_OF_TIME_ON_LINE * time_on_line(t) for t in trains)
 
 
-def _ease(trains: Sequence[Train]) -> int:
+def _time_saved(trains: Sequence[Train]) -> int:
     return -sum(map(time_on_line, trains))
 
 
-def _renumbered(services: Sequence[Service], trains: Sequence[Train]) -> list[Train]:
+def _renumbered(services: Sequence[TrainService], trains: Sequence[Train]) -> list[Train]:
     return [
         replace(train, run=service.fired(train.run.entry, number))
         for service in services
@@ -67,14 +67,14 @@ def _renumbered(services: Sequence[Service], trains: Sequence[Train]) -> list[Tr
 class _Packer:
     """One local search, which changes the fitted trains of the day that it is given."""
 
-    def __init__(self, day: Day, services: Sequence[Service], least: Sequence[int], dice: Random) -> None:
-        self._day, self._services, self._least, self._dice = day, services, least, dice
+    def __init__(self, day: StudyDay, services: Sequence[TrainService], least: Sequence[int], rng: Random) -> None:
+        self._day, self._services, self._least, self._rng = day, services, least, rng
         self._deadline, self._numbers = day.start + DAY, len(day.fitted)
 
     def pack(self, steps: int) -> None:
         def is_better(old: Sequence[Train], new: Sequence[Train]) -> bool:
             loss = _packing_value(self._day, old) - _packing_value(self._day, new)
-            return len(new) >= len(old) and loss <= self._dice.expovariate(1 / _TOLERANCE)
+            return len(new) >= len(old) and loss <= self._rng.expovariate(1 / _TOLERANCE)
 
         for _ in range(steps):
             self._step(is_better, tightens=False)
@@ -82,7 +82,7 @@ class _Packer:
     def trim(self, steps: int) -> None:
         self._tighten(list(self._day.fitted.values()))
         for _ in range(steps):
-            self._step(lambda old, new: (len(new), _ease(new)) >= (len(old), _ease(old)), tightens=True)
+            self._step(lambda old, new: (len(new), _time_saved(new)) >= (len(old), _time_saved(old)), tightens=True)
         self._tighten(list(self._day.fitted.values()))
 
     def _step(self, is_better: Callable[[Sequence[Train], Sequence[Train]], bool], tightens: bool) -> None:
@@ -101,19 +101,19 @@ class _Packer:
     def _neighbours(self) -> list[Train]:
         """A few trains that pass a random station at about the same time."""
         trains, stations = list(self._day.fitted.values()), self._services[0].stations
-        place = self._dice.randrange(len(stations))
+        place = self._rng.randrange(len(stations))
 
         def is_there(train: Train) -> Instant:
             return train.visits[place if self._services[0].runs(train) else -1 - place].arrival
 
-        time = is_there(self._dice.choice(trains))
-        return sorted(trains, key=lambda train: abs(is_there(train) - time))[: self._dice.randint(2, _MOST_TAKEN_OUT)]
+        time = is_there(self._rng.choice(trains))
+        return sorted(trains, key=lambda train: abs(is_there(train) - time))[: self._rng.randint(2, _MOST_TAKEN_OUT)]
 
     def _refill(self, start: Instant, by: Instant) -> list[Train]:
-        day, just_in_time, new = self._day, self._dice.random() < 0.5, []
+        day, just_in_time, new = self._day, self._rng.random() < 0.5, []
         origins = dict.fromkeys(self._services, max(start, day.start))
         while origins:
-            service = self._dice.choice(list(origins))
+            service = self._rng.choice(list(origins))
             self._numbers += 1
             if train := day.find(service.fired(origins[service], self._numbers), min(by, self._deadline), just_in_time):
                 day.add(train)

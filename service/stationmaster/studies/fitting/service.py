@@ -15,7 +15,7 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.workings import track_options
 from stationmaster.planning.workings.working import Working
-from stationmaster.studies.fitting.day import Day, ready_at
+from stationmaster.studies.fitting.day import StudyDay, ready_at
 
 FREIGHT = "freight"
 _LEAST_HEADWAY = 20  # seconds; so a day is always soon full
@@ -61,10 +61,10 @@ class Conditions(NamedTuple):
         return Timetable(site.changed(classes=classes, blocks=blocks), timetable.trains)
 
 
-class Service:
+class TrainService:
     """Identical trains in one direction. As on the railway, one direction has the odd numbers."""
 
-    def __init__(self, day: Day, wish: Wish, stations: Sequence[str], first_number: int) -> None:
+    def __init__(self, day: StudyDay, wish: Wish, stations: Sequence[str], first_number: int) -> None:
         site, self.stations = day.site, tuple(stations)
         self.origin, self.goal = stations[0], stations[-1]
         self.kilometres = kilometres(site, stations)
@@ -105,17 +105,17 @@ class Service:
         return train.run.calls[0].station == self.origin
 
 
-def services(day: Day, wish: Wish) -> list[Service]:
+def services(day: StudyDay, wish: Wish) -> list[TrainService]:
     stations = corridor(day.site, wish)
     for code in wish.stops:
         if code not in stations or not day.site.stations[code].tracks:
             possible = [each for each in stations[1:-1] if day.site.stations[each].tracks]
             raise BadInput(f"{quoted(code)} is not a station with tracks on the way. {suggest(code, possible)}")
     directions = [stations] if wish.one_way else [stations, stations[::-1]]
-    return [Service(day, wish, each, number) for number, each in enumerate(directions, 1)]
+    return [TrainService(day, wish, each, number) for number, each in enumerate(directions, 1)]
 
 
-def services_if_any(day: Day, wish: Wish) -> list[Service]:
+def services_if_any(day: StudyDay, wish: Wish) -> list[TrainService]:
     """Like `services`, but a site that models only one station gets none, unless the user names their ends."""
     stations = {row.station for train in day.timetable.trains for row in train.rows}
     is_station = stations == {day.site.home} and any(row.booked for t in day.timetable.trains for row in t.rows)

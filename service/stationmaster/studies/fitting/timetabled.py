@@ -24,7 +24,7 @@ _ANYHOW = LineAccess(Way(), None)
 
 
 def timetabled_trains(timetable: Timetable, start: Instant, end: Instant, flat_out: bool = False) -> list[Train]:
-    """The trains on the site in this span. With `flat_out` they keep their first time and stays, and run at full speed."""
+    """The trains on the site in this span. `flat_out`: at full speed, keeping only their first time and their stays."""
     runs = timetable.runs_during(start - LONGEST_TURNAROUND, end + LONGEST_TURNAROUND)
     dates = sorted({date.fromisoformat(run.key.date) for run in runs})
     workings = booked_workings(timetable, dates[0], (dates[-1] - dates[0]).days + 1) if dates else []
@@ -34,7 +34,7 @@ def timetabled_trains(timetable: Timetable, start: Instant, end: Instant, flat_o
 
 def placed(workings: Iterable[Working], taken: Reservations, flat_out: bool = False) -> list[Train]:
     """Put each train on its booked track, or else where it meets the fewest others. Adds their claims to `taken`."""
-    drafts = [_Draft(working, taken, flat_out) for working in workings]
+    drafts = [_Placement(working, taken, flat_out) for working in workings]
     stays = [(draft, index) for draft in drafts for index in range(len(draft.visits))]
     stays.sort(key=lambda each: (not _booked(each[0].working.stays[each[1]]), each[0].visits[each[1]].arrival))
     for draft, index in stays:
@@ -52,7 +52,7 @@ class _Berth(NamedTuple):
     way_out: LineAccess = _ANYHOW
 
 
-class _Draft:
+class _Placement:
     """A working with fixed times, whose tracks and lines are being chosen."""
 
     def __init__(self, working: Working, taken: Reservations, flat_out: bool) -> None:

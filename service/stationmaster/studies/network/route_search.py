@@ -7,11 +7,11 @@ from itertools import pairwise
 
 from stationmaster.studies.network.links import Links, nearest
 
-Route = tuple[str, ...]
+NetworkRoute = tuple[str, ...]
 Step = Callable[[str, str, float], float]  # the cost after a link, from that before it. It never falls as that rises
 
 _PENALTY = 0.15  # of a link's least cost, for each time that it was on a route that was tried
-_MOST_VAIN_TRIES = 40
+_MOST_FAILED_TRIES = 40
 
 
 class RouteSearch:
@@ -29,10 +29,10 @@ class RouteSearch:
             found.append(self._step(origin, goal, found[-1]))
         return found
 
-    def best(self) -> Iterator[Route]:
+    def best(self) -> Iterator[NetworkRoute]:
         """All routes that pass no station twice, the best first: Yen's algorithm, as Lawler improved it."""
         first = self._cheapest((self._origin,), self._start, ())
-        candidates, given = [(*first, 0)] if first else [], list[Route]()
+        candidates, given = [(*first, 0)] if first else [], list[NetworkRoute]()
         while candidates:
             _, route, parted_at = heappop(candidates)
             given.append(route)
@@ -44,22 +44,22 @@ class RouteSearch:
                 if found := self._cheapest(root, costs[index], tried):
                     heappush(candidates, (*found, index))
 
-    def distinct(self, share: float) -> Iterator[Route]:
+    def distinct(self, share: float) -> Iterator[NetworkRoute]:
         """The best route, then good ones with this share of their length off each earlier one. A heuristic."""
-        uses, given, vain = Counter[tuple[str, str]](), list[set[tuple[str, str]]](), 0
-        while vain < _MOST_VAIN_TRIES and (found := self._cheapest((self._origin,), self._start, (), uses)):
+        uses, given, failed_tries = Counter[tuple[str, str]](), list[set[tuple[str, str]]](), 0
+        while failed_tries < _MOST_FAILED_TRIES and (found := self._cheapest((self._origin,), self._start, (), uses)):
             lengths = {(a, b): self._links[a][b] for a, b in pairwise(found[1])}
             uses.update(lengths.keys())
             apart = (sum(km for link, km in lengths.items() if link not in other) for other in given)
-            vain += 1
+            failed_tries += 1
             if all(km > 0 and km >= share * sum(lengths.values()) for km in apart):
                 given.append(set(lengths))
-                vain = 0
+                failed_tries = 0
                 yield found[1]
 
     def _cheapest(
-        self, root: Route, cost: float, not_next: Collection[str], uses: Counter[tuple[str, str]] | None = None
-    ) -> tuple[float, Route] | None:
+        self, root: NetworkRoute, cost: float, not_next: Collection[str], uses: Counter[tuple[str, str]] | None = None
+    ) -> tuple[float, NetworkRoute] | None:
         """The cheapest route that begins with `root`, by A* search."""
         if root[-1] not in self._to_go:
             return None

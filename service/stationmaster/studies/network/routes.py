@@ -12,7 +12,7 @@ from stationmaster.model.times import HOUR, MINUTE
 from stationmaster.model.timetable.passings import NetworkStation, Passings
 from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, HeatMap, Map, Point, Series, Table
 from stationmaster.studies.network.links import Links, Network, nearest
-from stationmaster.studies.network.route_search import Route, RouteSearch
+from stationmaster.studies.network.route_search import NetworkRoute, RouteSearch
 
 Measure = Literal["time", "distance"]
 _MOST_NAMED, _MOST_DRAWN = 5, 6
@@ -21,7 +21,7 @@ _STRETCHES = 24  # of the heat map
 
 
 @dataclass(frozen=True)
-class Question:
+class RoutesQuestion:
     """The settings of a study of routes."""
 
     origin: str
@@ -34,14 +34,14 @@ class Question:
     distinct: float  # the share of a route that must lie off each better one
 
 
-def routes(passings: Passings, on: date, question: Question) -> Findings:
-    return _Study(passings, on, question).findings()
+def routes(passings: Passings, on: date, question: RoutesQuestion) -> Findings:
+    return _RoutesStudy(passings, on, question).findings()
 
 
-class _Study:
+class _RoutesStudy:
     """Finds the routes, and builds the findings from them."""
 
-    def __init__(self, passings: Passings, on: date, question: Question) -> None:
+    def __init__(self, passings: Passings, on: date, question: RoutesQuestion) -> None:
         self._question, self._places, self._network = question, passings.places, Network(passings, on)
         self._midnight, (origin, goal) = datetime.combine(on, time()), (question.origin, question.goal)
         self._refuse_unknown("--from", origin)
@@ -120,7 +120,7 @@ class _Study:
     def _clock(self, seconds: float) -> datetime:
         return self._midnight + timedelta(minutes=round(seconds / MINUTE))
 
-    def _kilometres(self, route: Route) -> list[float]:
+    def _kilometres(self, route: NetworkRoute) -> list[float]:
         return [round(km, 1) for km in accumulate((self._links[a][b] for a, b in pairwise(route)), initial=0)]
 
     def _summary(self) -> Table:
@@ -130,13 +130,13 @@ class _Study:
             apart = sum(self._links[a][b] for a, b in pairwise(route) if (a, b) not in first)
             figures = round(hours, 2), round(abs(hours - km / question.speed), 2), self._clock(times[-1])
             rows.append([rank, km, *figures, round(apart, 1), self._by_way_of(route)])
-        columns = {"route": "Route", "km": "km", "hours": "Hours", "congestion_hours": "Lost to congestion"}
+        columns = {"route": "NetworkRoute", "km": "km", "hours": "Hours", "congestion_hours": "Lost to congestion"}
         columns |= {"arrival": "Arrives", "apart_km": "km off the first", "via": "By way of"}
         fewer = f" No more than {len(rows)} could be found." * (len(rows) < question.count)
         hint = " For routes that differ by more, try --distinct 25." * (not question.distinct and len(rows) > 1)
         return Table("routes", "The best routes", columns, rows, f"Times are estimates, not paths.{fewer or hint}")
 
-    def _by_way_of(self, route: Route) -> str:
+    def _by_way_of(self, route: NetworkRoute) -> str:
         """Describe the best route by some of its junctions, and any other by where it differs from the best."""
         best, inner = self._routes[0], route[1:-1]
         own = [code for code in inner if route == best or code not in best]
@@ -154,10 +154,10 @@ class _Study:
             for rank, (route, times) in enumerate(zip(self._routes, self._times, strict=True), 1)
             for code, km, passes in zip(route, self._kilometres(route), times, strict=True)
         ]
-        columns = {"route": "Route", "station": "Station", "name": "Name", "km": "km", "passes": "Passes"}
+        columns = {"route": "NetworkRoute", "station": "Station", "name": "Name", "km": "km", "passes": "Passes"}
         return Table("stations", "Station by station", columns, rows, is_detail=True)
 
-    def _drawn(self) -> dict[str, Route]:
+    def _drawn(self) -> dict[str, NetworkRoute]:
         return {f"Route {rank}": route for rank, route in enumerate(self._routes[:_MOST_DRAWN], 1)}
 
     def _map(self) -> list[Map]:
@@ -185,7 +185,7 @@ class _Study:
         ]
         return Curves("Journey time against the time of starting", "", "Hours", series)
 
-    def _heat_map(self, route: Route) -> HeatMap:
+    def _heat_map(self, route: NetworkRoute) -> HeatMap:
         size, rows = -(-(len(route) - 1) // _STRETCHES), {}
         for first in range(0, len(route) - 1, size):
             stretch = route[first : first + size + 1]

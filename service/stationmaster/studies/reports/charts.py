@@ -94,7 +94,10 @@ def _curves(axes: Axes, chart: Curves) -> float:
         axes.set_ylim(bottom=0, top=1.04 * max(1, axes.get_ylim()[1]))
     for axis, label in ((axes.xaxis, chart.x_label), (axes.yaxis, chart.y_label)):
         axis.set_label_text(label)
-        _as_numbers(axis) if label else _as_clock(axis)
+        if label:
+            axis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10], integer=True, min_n_ticks=3))
+        else:
+            _as_clock(axis)
     axes.grid()
     _legend(axes, named)
     return 3.8
@@ -192,10 +195,6 @@ def _name_rows(axes: Axes, places: Sequence[float], names: Sequence[str]) -> Non
 def _legend(axes: Axes, named: dict[str, Any]) -> None:
     if named := {_label(name): artist for name, artist in named.items() if name}:
         axes.legend(named.values(), named, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2)
-
-
-def _as_numbers(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10], integer=True, min_n_ticks=3))
 
 
 def _as_clock(axis: Axis) -> None:

@@ -18,7 +18,7 @@ from stationmaster.model.events.kinds import Event, Unreadable, parse_event
 from stationmaster.model.events.path_request import PathRequest
 from stationmaster.model.published import Plan, Receipt
 from stationmaster.model.times import iso
-from stationmaster.runtime.loop_priority import LongChore
+from stationmaster.runtime.loop_priority import SlicedJob
 from stationmaster.runtime.site.running_site import RunningSite
 from stationmaster.runtime.site.writer import Message
 from stationmaster.web.access.callers import Caller
@@ -138,7 +138,7 @@ async def schemas(name: str) -> dict[str, Any]:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def metrics(service: TheService) -> Response:
     """For Prometheus. Scrape every replica: each gives the sites that it runs."""
-    text = await service.metrics.as_text(service.replica(), LongChore(service.turns))
+    text = await service.metrics.as_text(service.readings(), SlicedJob(service.loop_priority))
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
@@ -196,7 +196,7 @@ async def _receipt(site: RunningSite, payload: bytes, sender: str | None) -> Rec
     answer: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
 
     def tell(receipt: Receipt) -> None:
-        site.link.tell(receipt)
+        site.broker_session.send_receipt(receipt)
         answer.set_result(receipt)
 
     site.writer.submit(Message(payload, tell, sender=sender))

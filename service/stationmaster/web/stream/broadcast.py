@@ -17,7 +17,7 @@ from stationmaster.model.times import offsets_around
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
-from stationmaster.runtime.cluster.service import Service
+from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.running_site import RunningSite
 from stationmaster.web.stream.picture import frame, picture
@@ -30,7 +30,7 @@ _SUMMARY_SHARE = 0.03  # of the time, at most
 
 class Broadcast:
     def __init__(
-        self, running: RunningSite, service: Service, layout: Callable[[Timetable], object], stop: asyncio.Event
+        self, running: RunningSite, service: ServiceReplica, layout: Callable[[Timetable], object], stop: asyncio.Event
     ) -> None:
         self.running, self._service, self._stop = running, service, stop
         self._site, self._publication = running.writer.site, running.writer.publication
