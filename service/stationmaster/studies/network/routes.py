@@ -130,7 +130,7 @@ class _RoutesStudy:
             apart = sum(self._links[a][b] for a, b in pairwise(route) if (a, b) not in first)
             figures = round(hours, 2), round(abs(hours - km / question.speed), 2), self._clock(times[-1])
             rows.append([rank, km, *figures, round(apart, 1), self._by_way_of(route)])
-        columns = {"route": "NetworkRoute", "km": "km", "hours": "Hours", "congestion_hours": "Lost to congestion"}
+        columns = {"route": "Route", "km": "km", "hours": "Hours", "congestion_hours": "Lost to congestion"}
         columns |= {"arrival": "Arrives", "apart_km": "km off the first", "via": "By way of"}
         fewer = f" No more than {len(rows)} could be found." * (len(rows) < question.count)
         hint = " For routes that differ by more, try --distinct 25." * (not question.distinct and len(rows) > 1)
@@ -154,7 +154,7 @@ class _RoutesStudy:
             for rank, (route, times) in enumerate(zip(self._routes, self._times, strict=True), 1)
             for code, km, passes in zip(route, self._kilometres(route), times, strict=True)
         ]
-        columns = {"route": "NetworkRoute", "station": "Station", "name": "Name", "km": "km", "passes": "Passes"}
+        columns = {"route": "Route", "station": "Station", "name": "Name", "km": "km", "passes": "Passes"}
         return Table("stations", "Station by station", columns, rows, is_detail=True)
 
     def _drawn(self) -> dict[str, NetworkRoute]:
