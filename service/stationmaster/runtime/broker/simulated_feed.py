@@ -22,10 +22,12 @@ _WARNING = 75 * MINUTE  # how long before a train is due we hear how it is runni
 _SHARE_LATE, _SHARE_CANCELLED, _SHARE_DETAINED = 0.45, 0.02, 0.08
 _WORKS_EVERY = 3 * HOUR
 
-Event = dict[str, Any]
+_Payload = dict[str, Any]
 
 
 class SimulatedFeed:
+    """Reports the planned moves of a site's trains, with random delays, cancellations and track works."""
+
     def __init__(self, site: Site, clock: Clock, seed: int) -> None:
         self._site, self._clock, self._seed = site, clock, seed
         self._plan: Plan | None = None
@@ -53,7 +55,7 @@ class SimulatedFeed:
             self._sent = set(events)  # an id that is sent again is a harmless duplicate
             await asyncio.sleep(_LOOK_EVERY_SECONDS)
 
-    def _events(self) -> Iterator[Event]:
+    def _events(self) -> Iterator[_Payload]:
         # A little ahead, or on a fast clock every train would be overdue by the time its report arrived.
         soon = int(self._clock.now() + 4 * _LOOK_EVERY_SECONDS * self._clock.speed)
         for train in self._plan["trains"] if self._plan else ():
@@ -68,9 +70,9 @@ class SimulatedFeed:
             start, end = (iso(works + minutes * MINUTE, self._site.zone) for minutes in (45, 105))
             yield {"id": f"works/{works}", "type": "closed", "track": track.id, "from": start, "until": end}
 
-    def _call_events(self, train: PlannedTrain, call: PlannedCall, soon: Instant) -> Iterator[tuple[int, Event]]:
-        luck = Random(f"{self._seed} {train['train']} {train['date']} {train['run']}")
-        fate, delay, detention = luck.random(), min(150, round(luck.lognormvariate(2.7, 0.9))), luck.random()
+    def _call_events(self, train: PlannedTrain, call: PlannedCall, soon: Instant) -> Iterator[tuple[int, _Payload]]:
+        rng = Random(f"{self._seed} {train['train']} {train['date']} {train['run']}")
+        fate, delay, detention = rng.random(), min(150, round(rng.lognormvariate(2.7, 0.9))), rng.random()
         due, arrival, departure = map(_instant, (call["timetable_arrival"] or "", call["arrival"], call["departure"]))
         if self._began + 20 * MINUTE < due < soon + _WARNING and "formed_from" not in train:
             if fate < _SHARE_CANCELLED:
@@ -84,7 +86,7 @@ class SimulatedFeed:
         elif call["reported"] == ["arrival"] and departure <= soon:
             yield 3, {"type": "departed", "at": call["departure"], **where}
         if call["reported"] == ["arrival"] and call["role"] == "through" and detention < _SHARE_DETAINED:
-            later = iso(departure + luck.randint(5, 20) * MINUTE, self._site.zone)
+            later = iso(departure + rng.randint(5, 20) * MINUTE, self._site.zone)
             yield 2, {"type": "expected", "of": "departure", "time": later, **where}
 
 

@@ -1,21 +1,13 @@
 """Prometheus metrics. No label holds a train's number, so the number of series depends on the site alone."""
 
 import asyncio
-from collections import Counter as Tally
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from itertools import chain
 from typing import NamedTuple, get_args
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Histogram,
-    ProcessCollector,
-    disable_created_metrics,
-    generate_latest,
-)
+import prometheus_client as prometheus
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from stationmaster.live.state import Snapshot, StepOutcome
@@ -24,9 +16,9 @@ from stationmaster.live.views.alerts import alerts
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.trains.train import Status
-from stationmaster.runtime.loop_priority import LongChore
+from stationmaster.runtime.loop_priority import SlicedJob
 
-_SAMPLES_IN_A_PART = 100
+_SAMPLES_IN_A_BATCH = 100
 _FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
 _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
 
@@ -52,7 +44,9 @@ _GAUGES = {
 }
 
 
-class Watched(NamedTuple):
+class SiteReadings(NamedTuple):
+    """The state of one running site, from which its gauges are read."""
+
     site: Site
     snapshot: Snapshot
     connections: dict[str, bool]
@@ -61,17 +55,19 @@ class Watched(NamedTuple):
     are_files_refused: bool
 
 
-class Replica(NamedTuple):
+class ReplicaReadings(NamedTuple):
+    """The state of this replica, from which the gauges are read."""
+
     now: int
     has_store: bool
     replicas: int
     served: dict[str, bool]  # each site, wherever it runs
     failed: Sequence[str]
-    watched: Sequence[Watched]  # those that run here
+    sites: Sequence[SiteReadings]  # those that run here
 
 
-async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
-    now, has_store, replicas, served, failed, watched = replica
+async def _gauges(replica: ReplicaReadings, job: SlicedJob) -> list[Metric]:
+    now, has_store, replicas, served, failed, sites = replica
     families = {
         name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
         for name, (text, *labels) in _GAUGES.items()
@@ -79,10 +75,10 @@ async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
     for site, is_served in served.items():
         families["site_served"].add_metric([site], is_served)
         families["site_failed"].add_metric([site], site in failed)
-    for each in watched:
+    for each in sites:
         for name, value, *labels in _readings(each, now):
             families[name].add_metric([each.site.id, *labels], value)
-        await chore.rest_if_due()
+        await job.pause_if_due()
     return [
         GaugeMetricFamily("stationmaster_store_up", "Whether this replica can write to Redis.", has_store),
         GaugeMetricFamily("stationmaster_replicas", "How many replicas this one knows to be alive.", replicas),
@@ -90,32 +86,33 @@ async def _gauges(replica: Replica, chore: LongChore) -> list[Metric]:
     ]
 
 
-class _Part(NamedTuple):
-    """So many of a family's samples as can be written in a stint."""
+class _SampleBatch(NamedTuple):
+    """As many of a metric family's samples as can be written in one slice of time."""
 
     family: Metric
     start: int
 
     def collect(self) -> Iterator[Metric]:
         part = copy(self.family)
-        part.samples = part.samples[self.start : self.start + _SAMPLES_IN_A_PART]
+        part.samples = part.samples[self.start : self.start + _SAMPLES_IN_A_BATCH]
         yield part
 
     def as_text(self) -> bytes:
-        text = generate_latest(self)
-        return text.split(b"\n", 2)[2] if self.start else text  # HELP and TYPE stand once
+        text = prometheus.generate_latest(self)
+        return text.split(b"\n", 2)[2] if self.start else text  # only the first part has HELP and TYPE
 
 
 class Metrics:
-    """Counters move as things happen; gauges are read from the published plans when they are scraped."""
+    """A replica's metrics. Counters change as things happen, and gauges are read from the plans at each scrape."""
 
     def __init__(self) -> None:
-        self.registry, self._by_site = CollectorRegistry(), list[Counter | Histogram]()
+        self.registry = prometheus.CollectorRegistry()
+        self._by_site: list[prometheus.Counter | prometheus.Histogram] = []
         self._scraping = asyncio.Lock()
-        disable_created_metrics()  # type: ignore[no-untyped-call]  # more series, which nothing reads
-        ProcessCollector(registry=self.registry)
+        prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]  # more series, which nothing reads
+        prometheus.ProcessCollector(registry=self.registry)
         text = "HTTP requests turned away for their host, origin, credentials or rate."
-        self.refusals = Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
+        self.refusals = prometheus.Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
         for status in ("401", "403", "421", "429"):
             self.refusals.labels(status)
         self.events = self._counter("events", "Events by outcome.", "outcome")
@@ -129,31 +126,34 @@ class Metrics:
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
 
-    async def as_text(self, replica: Replica, chore: LongChore) -> bytes:
+    async def as_text(self, replica: ReplicaReadings, job: SlicedJob) -> bytes:
         texts = []
         async with self._scraping:
-            for family in chain(await _gauges(replica, chore), self.registry.collect()):
-                for start in range(0, len(family.samples) or 1, _SAMPLES_IN_A_PART):
-                    await chore.rest_if_due()
-                    texts.append(_Part(family, start).as_text())
+            for family in chain(await _gauges(replica, job), self.registry.collect()):
+                for start in range(0, len(family.samples) or 1, _SAMPLES_IN_A_BATCH):
+                    await job.pause_if_due()
+                    texts.append(_SampleBatch(family, start).as_text())
         return b"".join(texts)
 
     def forget(self, site: str) -> None:
-        """Its next owner counts from nothing, which Prometheus takes in its stride."""
+        """Remove a site's series. Its next owner counts from zero, which Prometheus handles as a counter reset."""
         for metric in self._by_site:
             metric.remove_by_labels({"site": site})
 
-    def _counter(self, name: str, text: str, *labels: str) -> Counter:
-        self._by_site.append(made := Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry))
+    def _counter(self, name: str, text: str, *labels: str) -> prometheus.Counter:
+        made = prometheus.Counter(f"stationmaster_{name}", text, ["site", *labels], registry=self.registry)
+        self._by_site.append(made)
         return made
 
-    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> Histogram:
-        made = Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
+    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> prometheus.Histogram:
+        made = prometheus.Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
         self._by_site.append(made)
         return made
 
 
 class SiteMetrics:
+    """The counters and histograms of one site."""
+
     def __init__(self, metrics: Metrics, site: str) -> None:
         self._site, self._feeds = site, metrics.feeds
         self._events = {status: metrics.events.labels(site, status) for status in get_args(EventStatus)}
@@ -188,8 +188,8 @@ class SiteMetrics:
                 self._waiting.observe(stop.waiting)
 
 
-def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
-    site, snapshot, connections, bottlenecks, feeds, are_files_refused = watched
+def _readings(readings: SiteReadings, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
+    site, snapshot, connections, bottlenecks, feeds, are_files_refused = readings
     yield "files_refused", are_files_refused
     yield from (("feed_up", not feed["failure"], feed["feed"]) for feed in feeds)
     for server, is_up in connections.items():
@@ -198,9 +198,9 @@ def _readings(watched: Watched, now: int) -> Iterator[tuple[str, float, *tuple[s
     if not snapshot.head.version:
         return
     yield "feed_age_seconds", max(0, now - snapshot.head.last_news)
-    statuses = Tally(train.status for train in snapshot.trains)
+    statuses = Counter(train.status for train in snapshot.trains)
     yield from (("trains", statuses[status], status) for status in get_args(Status))
-    kinds = Tally(alert.kind for alert in alerts(site, snapshot))
+    kinds = Counter(alert.kind for alert in alerts(site, snapshot))
     yield from (("alerts", kinds[kind], kind) for kind in get_args(AlertKind))
     yield "manual_mode", snapshot.head.mode_at(site) == "manual"
     if traffic := snapshot.head.traffic:

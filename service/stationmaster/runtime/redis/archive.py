@@ -3,6 +3,7 @@
 import asyncio
 from bisect import bisect_left, bisect_right
 from collections.abc import AsyncIterator, Iterable
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
@@ -18,7 +19,9 @@ _PAGE = 200  # few, so that an event need not wait while many are read
 _LONGEST_HISTORY = 500
 
 
-class _Mark(NamedTuple):
+class _IndexEntry(NamedTuple):
+    """The index entry of one journal record: its time, its id and the trains that it holds."""
+
     at: Instant
     id: bytes
     keys: tuple[RunKey, ...]
@@ -33,29 +36,31 @@ class Past(NamedTuple):
 
 
 class Archive:
+    """Finds past states and trains' histories in one site's journal."""
+
     def __init__(self, redis: Redis, key: str) -> None:
         self._redis, self._key = redis, key
-        self._marks: list[_Mark] = []
+        self._entries: list[_IndexEntry] = []
         self._newest = b"0"
         self._reading = asyncio.Lock()
 
     async def past(self, at: Instant, now: Instant) -> Past | None:
-        """Before the journal begins, its beginning."""
-        if not (marks := await self._index(now)):
+        """The records of the state at `at`. For a time before the journal begins, those of its first state."""
+        if not (entries := await self._index(now)):
             return None
-        at = max(at, marks[0].at, now - DAY // 2)
-        marks = marks[: bisect_right(marks, at, key=_time)]
-        holders = {key: mark.id for mark in marks for key in mark.keys}
-        wanted: dict[bytes, list[RunKey]] = {marks[-1].id: []}
+        at = max(at, entries[0].at, now - DAY // 2)
+        entries = entries[: bisect_right(entries, at, key=attrgetter("at"))]
+        holders = {key: entry.id for entry in entries for key in entry.keys}
+        wanted: dict[bytes, list[RunKey]] = {entries[-1].id: []}
         for key, holder in holders.items():
             wanted.setdefault(holder, []).append(key)
         records = await self._fetch(wanted)
-        if marks[-1].id not in records:
+        if entries[-1].id not in records:
             return None
-        return Past(at, records[marks[-1].id], [(record, wanted[name]) for name, record in records.items()])
+        return Past(at, records[entries[-1].id], [(record, wanted[name]) for name, record in records.items()])
 
     async def about(self, key: RunKey, now: Instant) -> list[JournalRecord]:
-        names = [mark.id for mark in await self._index(now) if key in mark.keys]
+        names = [entry.id for entry in await self._index(now) if key in entry.keys]
         return list((await self._fetch(names[-_LONGEST_HISTORY:])).values())
 
     async def trains_of(self, date: str, midnight: Instant) -> list[Train]:
@@ -75,19 +80,19 @@ class Archive:
             for _, record in self._readable(page):
                 yield record
 
-    async def _index(self, now: Instant) -> list[_Mark]:
+    async def _index(self, now: Instant) -> list[_IndexEntry]:
         async with self._reading:
-            fresh: list[_Mark] = []
+            fresh: list[_IndexEntry] = []
             newest, cursor = self._newest, b"+"
             while page := await self._page(cursor, b"(" + self._newest):
                 records = self._readable(page)
-                fresh += (_Mark(record.at, name, record.keys) for name, record in records if record.has_state)
+                fresh += (_IndexEntry(record.at, name, record.keys) for name, record in records if record.has_state)
                 newest, cursor = page[0][0] if cursor == b"+" else newest, b"(" + page[-1][0]
                 if records and records[-1][1].at < now - _REACH:
                     break
-            marks = [*self._marks, *reversed(fresh)]
-            self._marks, self._newest = marks[bisect_left(marks, now - _REACH, key=_time) :], newest
-            return self._marks
+            entries = [*self._entries, *reversed(fresh)]
+            self._entries, self._newest = entries[bisect_left(entries, now - _REACH, key=attrgetter("at")) :], newest
+            return self._entries
 
     def _readable(self, page: Any) -> list[tuple[bytes, JournalRecord]]:
         records = []
@@ -102,12 +107,8 @@ class Archive:
         return await self._redis.xrevrange(self._key, before, after, _PAGE)
 
     async def _fetch(self, names: Iterable[bytes]) -> dict[bytes, JournalRecord]:
-        """Any that Redis has lost are left out."""
+        """The records with these ids, without any that Redis has lost."""
         async with self._redis.pipeline(transaction=False) as pipeline:
             for name in names:
                 pipeline.xrange(self._key, name, name)
             return {name: JournalRecord(fields) for found in await pipeline.execute() for name, fields in found}
-
-
-def _time(mark: _Mark) -> Instant:
-    return mark.at

@@ -28,11 +28,13 @@ class Fenced(Exception):
     """Another process has opened this site since."""
 
 
-class Behind(Exception):
+class CommitsLost(Exception):
     """Redis has lost commits that it once confirmed."""
 
 
 class Keys(NamedTuple):
+    """The Redis keys of one site."""
+
     meta: str
     trains: str
     seen: str
@@ -44,19 +46,23 @@ class Keys(NamedTuple):
 
 
 class Retention(NamedTuple):
-    replicas: int  # of Redis, that must have each write
+    """How safely, and for how long, Redis keeps what is written."""
+
+    redis_replicas: int  # how many must have each write
     journal_days: int
 
 
 class StoreSettings(NamedTuple):
-    """On which one process stores all its sites."""
+    """The settings with which one replica stores all its sites."""
 
     owner: str
     mode: str  # live or rehearsal
-    keeping: Retention
+    retention: Retention
 
 
 class Commit(NamedTuple):
+    """The changes to a site that are stored together in one atomic write."""
+
     head: Head
     trains: Iterable[Train]
     forgotten: Iterable[RunKey]
@@ -79,23 +85,23 @@ def refuse_if_foreign(site: str, found_format: str, found_mode: str, mode: str |
 
 
 class Store:
-    """`predecessor` is the owner, gone or none, from which the site is to be taken."""
+    """Reads and writes one site's state. It takes the site over from `predecessor`, the last owner if any."""
 
-    def __init__(self, redis: Redis, site: str, terms: StoreSettings, predecessor: str) -> None:
-        self._redis, self._site, self._terms, self._predecessor = redis, site, terms, predecessor
+    def __init__(self, redis: Redis, site: str, settings: StoreSettings, predecessor: str) -> None:
+        self._redis, self._site, self._settings, self._predecessor = redis, site, settings, predecessor
         self._keys = Keys.of(site)
         self._epoch = self._number = 0
         self.archive = Archive(redis, self._keys.journal)
 
     @property
     def position(self) -> tuple[int, int]:
-        """Its epoch, and the number of its last commit."""
+        """The epoch of our ownership, and the number of our last commit."""
         return self._epoch, self._number
 
     async def open(self, timezone: str) -> SiteState:
-        owner, mode, keeping = self._terms
+        owner, mode, retention = self._settings
         arguments = records.FORMAT, mode, owner, self._predecessor, timezone
-        *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, keeping.replicas)
+        *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, retention.redis_replicas)
         refuse_if_foreign(self._site, found[0].decode(), found[1].decode(), mode)
         if not epoch:
             raise Fenced(self._site)
@@ -128,21 +134,21 @@ class Store:
         """If this raises a `RedisError`, the commit may or may not be stored: write the same one again."""
         trains = {records.dump_key(train.key): records.dump_train(train) for train in commit.trains}
         head, forgotten = records.dump_head(commit.head), [records.dump_key(key) for key in commit.forgotten]
-        owner, mode, keeping = self._terms
+        owner, mode, retention = self._settings
         arguments: list[Any] = [
             *(records.FORMAT, mode, owner, self._epoch, self._number + 1, int(commit.whole), head),
-            *(commit.head.now, IDS_ARE_KEPT_FOR, keeping.journal_days * DAY),
+            *(commit.head.now, IDS_ARE_KEPT_FOR, retention.journal_days * DAY),
             *((commit.journal_entry, *journal.packed(head, trains)) if commit.journal_entry else (b"",) * 3),
             *(len(trains), *chain(*trains.items()), len(forgotten), *forgotten),
             *(len(commit.ids), *chain(*commit.ids.items())),
         ]
-        answer = await _COMMIT.run(self._redis, self._keys, arguments, keeping.replicas)
+        answer = await _COMMIT.run(self._redis, self._keys, arguments, retention.redis_replicas)
         if answer != b"stored":
-            raise Fenced(self._site) if answer == b"fenced" else Behind(self._site)
+            raise Fenced(self._site) if answer == b"fenced" else CommitsLost(self._site)
         self._number += 1
 
     async def confirm(self) -> tuple[int, int]:
-        """That the site is still ours. Returns the position that Redis has."""
+        """Raise `Fenced` unless the site is still ours. Returns the position that Redis has."""
         answer: Any = await self._redis.hmget(self._keys.meta, ["epoch", "commit"])
         epoch, number = (int(value or 0) for value in answer)
         if epoch > self._epoch:
@@ -150,6 +156,6 @@ class Store:
         return epoch, number
 
     async def verify(self) -> None:
-        """That Redis also still holds our last commit."""
+        """Like `confirm`, and also raise `CommitsLost` unless Redis holds our last commit."""
         if await self.confirm() != self.position:
-            raise Behind(self._site)
+            raise CommitsLost(self._site)

@@ -1,4 +1,4 @@
-"""A site's link to the broker: events in; receipts and retained topics out; back by itself when it drops."""
+"""A site's connection to the broker: events come in, and receipts and retained topics go out."""
 
 import asyncio
 import time
@@ -25,6 +25,8 @@ _MOST_RECEIPTS_KEPT = 100_000
 
 
 class BrokerSession:
+    """Keeps one site's MQTT session, and connects again whenever the connection drops."""
+
     def __init__(self, writer: Writer, broker: Address) -> None:
         self.is_ready = False
         self._writer, self._broker, self._publication = writer, broker, writer.publication
@@ -36,21 +38,21 @@ class BrokerSession:
         self._stopping = asyncio.Event()
 
     def stop(self) -> None:
-        """`run` sends what is left, says `offline`, and returns."""
+        """Ask `run` to send what is left, publish `offline`, and return."""
         self._stopping.set()
 
-    def tell(self, receipt: Receipt, came: tuple[aiomqtt.Client, aiomqtt.Message] | None = None) -> None:
+    def send_receipt(self, receipt: Receipt, origin: tuple[aiomqtt.Client, aiomqtt.Message] | None = None) -> None:
         """Publish a receipt, then acknowledge its message. If we die in between, it comes again, as a duplicate."""
         if self._client is None:
             self._unsent.append(receipt)
             return
-        # On another connection than its own, a message's number is another message's.
-        message = came[1] if came and came[0] is self._client else None
+        # A message id is valid only on the connection that the message came on.
+        message = origin[1] if origin and origin[0] is self._client else None
         mqtt.answer(self._client, self._topic("receipts"), to_json(receipt), message)
 
     async def run(self) -> None:
         await self._publication.exists.wait()
-        backoff, failure = Backoff(longest=2), None
+        backoff, failure, site = Backoff(longest=2), None, self._writer.site.id
         while not self._stopping.is_set():
             self._ready_at = None
             await self._writer.confirm()
@@ -62,25 +64,22 @@ class BrokerSession:
             except* aiomqtt.MqttError as errors:
                 if self._ready_at or str(errors.exceptions[0]) != failure:
                     failure = str(errors.exceptions[0])
-                    logs.warning("the broker is not available", site=self._writer.site.id, error=failure)
+                    logs.warning("the broker is not available", site=site, error=failure)
                 if self._ready_at and time.monotonic() > self._ready_at + _STEADY_SECONDS:
                     backoff.reset()
                 elif self._ready_at:
-                    logs.warning(
-                        "dropped soon after connecting: is another service running this site?",
-                        site=self._writer.site.id,
-                    )
+                    logs.warning("dropped soon after connecting: is another service running this site?", site=site)
                 await backoff.pause()
 
     async def _session(self) -> None:
         will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
         async with mqtt.connection(self._broker, self._session_id, will) as client:
             try:
-                # This may have been paused since it last asked, and must not now publish over the site's new owner.
+                # Ask again: if this process was paused, it must not publish over the site's new owner.
                 await self._writer.confirm()
                 self._client = client
                 while self._unsent:
-                    self.tell(self._unsent.popleft())
+                    self.send_receipt(self._unsent.popleft())
                 await self._serve(client)
                 await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
             except BaseException:
@@ -104,14 +103,14 @@ class BrokerSession:
 
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
-            answer = partial(self.tell, came=(client, message))
+            answer = partial(self.send_receipt, origin=(client, message))
             if self._writer.is_full:  # the broker keeps what is not acknowledged
                 raise aiomqtt.MqttError("too many events are waiting, so it is asked to hold them back")
             message.payload = message.payload[: LARGEST_EVENT_BYTES + 1]
             self._writer.submit(Message(bytes(message.payload), answer, message.retain))
 
     async def _post(self, client: aiomqtt.Client) -> None:
-        """News goes out at once, but in a burst the whole plan is not sent again for every event."""
+        """Publish changes at once. In a burst of events, wait a little so as not to send the plan for each one."""
         publication, posted_at = self._publication, 0.0
         while True:
             await publication.has_news.wait()
@@ -119,12 +118,12 @@ class BrokerSession:
             while time.monotonic() < posted_at + _LONGEST_LAG_SECONDS and version != publication.snapshot.head.version:
                 version = publication.snapshot.head.version
                 await asyncio.sleep(_LULL_SECONDS)
-            await self._writer.turns.for_a_chore(since)
+            await self._writer.loop_priority.wait_for_idle(since)
             await mqtt.publish(client, publication.posts())
             posted_at = time.monotonic()
 
     async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
-        """Trains that left, and tracks that were removed, while we were away are still retained on the broker."""
+        """Clear the retained topics of trains that left, and of tracks that were removed, while we were away."""
         found, filters = set(), [f"{self._topic(level)}/#" for level in ("allocations", "tracks", "forecasts")]
         with suppress(aiomqtt.MqttError, TimeoutError):
             async with mqtt.connection(self._broker) as reader:

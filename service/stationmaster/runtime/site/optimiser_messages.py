@@ -9,27 +9,31 @@ from stationmaster.model.times import Instant
 _SIZE_BYTES = 8
 
 
-class Request(NamedTuple):
+class SearchRequest(NamedTuple):
+    """A site and its current plan, for the optimiser to improve."""
+
     site: bytes  # pickled
     horizon: Instant
     head: bytes
     trains: list[bytes]
 
 
-class Answer(NamedTuple):
+class StoredProposal(NamedTuple):
+    """One of the optimiser's proposals, with its trains in their stored form."""
+
     before: list[bytes]
     after: list[bytes]
     gain: float
     until: Instant
 
 
-def framed(message: Request | list[Answer]) -> bytes:
+def framed(message: SearchRequest | list[StoredProposal]) -> bytes:
     data = pickle.dumps(message)
     return len(data).to_bytes(_SIZE_BYTES) + data
 
 
 def read_framed(stream: IO[bytes]) -> Any:
-    """None at the end."""
+    """The next message, or None at the end of the stream."""
     size = int.from_bytes(stream.read(_SIZE_BYTES))
     data = stream.read(size)
     return pickle.loads(data) if size and len(data) == size else None

@@ -17,16 +17,20 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
 from stationmaster.runtime.addresses import topic
 
-Place = tuple[str, str]  # a station and one of its tracks
+_StationTrack = tuple[str, str]  # a station and one of its tracks
 
 
 class Post(NamedTuple):
+    """One MQTT message to publish."""
+
     topic: str
     payload: bytes
     retain: bool = True
 
 
 class Publication:
+    """A site's published plan, and the topics that have changed since the broker was last sent them."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
         self.snapshot = Snapshot(Head(), ())
@@ -39,16 +43,15 @@ class Publication:
         self._plan: bytes | None = None
         self._bottlenecks: tuple[int, list[ListedBottleneck]] = 0, []
         self._unposted: dict[RunKey, Train] = {}
-        self._unposted_places: set[Place] = set()
+        self._unposted_places: set[_StationTrack] = set()
         self._places = _places_of(site)
         self._outdated: set[str] = set()
 
     def start_again(self, site: Site) -> None:
-        """For changed files. The next update must follow at once."""
+        """Switch to the site of changed files. Call `update` straight afterwards."""
         self._outdated.update(topic(site.id, "tracks", *place) for place in set(self._places) - set(_places_of(site)))
-        self._outdated.update(
-            topic(site.id, "forecasts", code) for code in self._site.stations.keys() - site.stations.keys()
-        )
+        removed_stations = self._site.stations.keys() - site.stations.keys()
+        self._outdated.update(topic(site.id, "forecasts", code) for code in removed_stations)
         self._site, self._places, self._entries, self._forecasts = site, _places_of(site), {}, {}
         self._unposted = {key: train for key, train in self._unposted.items() if not self._outdated}
         self._unposted_places.update(self._places)
@@ -85,7 +88,7 @@ class Publication:
         return self._plan
 
     def bottlenecks(self) -> list[ListedBottleneck]:
-        """Worked out only when someone asks."""
+        """The ranked bottlenecks. They are worked out only when asked for, once for each version."""
         site, snapshot, (version, found) = self._site, self.snapshot, self._bottlenecks
         if version != snapshot.head.version:
             found = enquiries.ranked_bottlenecks(enquiries.plan_state_of(site, snapshot), snapshot.head.now)
@@ -93,12 +96,10 @@ class Publication:
         return found
 
     def start_afresh(self) -> None:
-        """For a new connection: the broker may remember nothing."""
+        """Mark every topic as unsent, since after a new connection the broker may remember nothing."""
         self.retained.clear()
-        now = self.snapshot.head.now
-        self._unposted.update(
-            (train.key, train) for train in self.snapshot.trains if not publishing.has_gone(train, now)
-        )
+        now, trains = self.snapshot.head.now, self.snapshot.trains
+        self._unposted.update((train.key, train) for train in trains if not publishing.has_gone(train, now))
         self._unposted_places.update(self._places)
         self.has_news.set()
 
@@ -162,5 +163,5 @@ class Publication:
             yield Post(topic(self._site.id, "forecasts", code), b"[%b]" % b",".join(text for _, text in sorted(calls)))
 
 
-def _places_of(site: Site) -> list[Place]:
+def _places_of(site: Site) -> list[_StationTrack]:
     return [(code, track.id) for code, station in site.stations.items() for track in station.tracks]

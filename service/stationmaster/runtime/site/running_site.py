@@ -1,4 +1,4 @@
-"""One site as this process runs it: its writer, its link to the broker and its feeds."""
+"""One site as this replica runs it: its writer, its broker session and its feeds."""
 
 import asyncio
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from stationmaster.model.times import DAY, local
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
-from stationmaster.runtime.observability.metrics import Watched
+from stationmaster.runtime.observability.metrics import SiteReadings
 from stationmaster.runtime.site.broker_session import BrokerSession
 from stationmaster.runtime.site.feed_runner import FeedRunner
 from stationmaster.runtime.site.optimiser_process import OptimiserProcess
@@ -21,34 +21,35 @@ _WARNING_OF_THE_END = DAY
 
 
 class RunningSite:
+    """Starts and stops the tasks of one site, and passes changed files on to them."""
+
     def __init__(self, files: SiteFiles, writer: Writer, broker: Address, clock: Clock) -> None:
-        self.writer, self.link = writer, BrokerSession(writer, broker)
+        self.writer, self.broker_session = writer, BrokerSession(writer, broker)
         self.feeds: Sequence[FeedRunner] = ()
         self.has_ended = self._is_lost = False
         self._files, self._broker, self._clock = files, broker, clock
-        self._loaded, self._put_off = files.loaded, ""
+        self._loaded, self._why_postponed = files.loaded, ""
         self._stopping = asyncio.Event()
 
     @property
     def connections(self) -> dict[str, bool]:
-        is_listening = self.link.is_ready and all(feed.has_started.is_set() for feed in self.feeds)
+        is_listening = self.broker_session.is_ready and all(feed.has_started.is_set() for feed in self.feeds)
         return {"redis": self.writer.is_ready, "mqtt": is_listening}
 
     @property
     def is_serving(self) -> bool:
-        return self.writer.publication.exists.is_set() and not (
-            self._stopping.is_set() or self.has_ended or self._is_lost
-        )
+        is_over = self._stopping.is_set() or self.has_ended or self._is_lost
+        return self.writer.publication.exists.is_set() and not is_over
 
     def check(self, ours: tuple[int, int], stored: tuple[int, int]) -> None:
-        """With the epoch and the commit that we had before we asked Redis, and those that it then gave."""
+        """Compare our position before a heartbeat with the one that Redis gave, to notice a takeover or lost data."""
         self._is_lost |= 0 < ours[0] < stored[0] and ours[0] == self.writer.store.position[0]
         self.writer.check(must_verify=self._is_lost or stored < ours)
 
     @property
     def refusal(self) -> str | None:
         """Why the files as they now stand are not in use."""
-        return self._files.refusal or self._put_off or None
+        return self._files.refusal or self._why_postponed or None
 
     def troubles(self) -> Iterator[str]:
         if self.refusal:
@@ -58,30 +59,28 @@ class RunningSite:
             yield f"The timetable has no trains after {last}."
         yield from filter(None, (feed.trouble for feed in self.feeds))
 
-    def watched(self) -> Watched:
+    def readings(self) -> SiteReadings:
         published, feeds = self.writer.publication, [feed.status for feed in self.feeds]
-        return Watched(
+        return SiteReadings(
             self.writer.site, published.snapshot, self.connections, published.bottlenecks, feeds, bool(self.refusal)
         )
 
     def stop(self) -> None:
-        """`run` stores and answers the events in hand, says `offline`, and returns."""
+        """Ask `run` to store and answer the waiting events, publish `offline`, and return."""
         self._stopping.set()
 
-    async def run(self, optimising: OptimiserProcess) -> None:
+    async def run(self, optimiser: OptimiserProcess) -> None:
         try:
             async with asyncio.TaskGroup() as group:
-                parts = {part: group.create_task(part.run()) for part in (self.writer, self.link)}
-                sidelines = [
-                    group.create_task(self._follow_the_files()),
-                    group.create_task(optimising.attend(self.writer)),
-                ]
+                parts = {part: group.create_task(part.run()) for part in (self.writer, self.broker_session)}
+                loops = self._follow_the_files(), optimiser.serve(self.writer)
+                background = [group.create_task(loop) for loop in loops]
                 await self._stopping.wait()
-                for task in sidelines:
+                for task in background:
                     task.cancel()
                 for part, task in parts.items():
                     part.stop()
-                    # One whose server is away cannot finish. It has acknowledged nothing that it holds, so it can go.
+                    # A part without its server cannot finish. Its events are not acknowledged, so none is lost.
                     await asyncio.wait([task], timeout=_DRAIN_SECONDS * part.is_ready)
                     task.cancel()
         finally:
@@ -90,28 +89,28 @@ class RunningSite:
     async def _follow_the_files(self) -> None:
         await self.writer.publication.exists.wait()
         while True:
-            earlier, self.feeds = {feed.name: feed for feed in self.feeds}, []
+            earlier = {feed.name: feed for feed in self.feeds}
             self.feeds = [FeedRunner(*feed, self.writer, self._broker, self._clock) for feed in self._loaded.feeds]
             async with asyncio.TaskGroup() as group:
-                tasks = [
-                    group.create_task(feed.run(self.writer.confirm, earlier.get(feed.name))) for feed in self.feeds
-                ]
+                runs = (feed.run(self.writer.confirm, earlier.get(feed.name)) for feed in self.feeds)
+                tasks = [group.create_task(run) for run in runs]
                 await self._adopt_a_change()
                 for task in tasks:
                     task.cancel()
 
     async def _adopt_a_change(self) -> None:
         while True:
-            if self._files.loaded is self._loaded or self._put_off:
+            if self._files.loaded is self._loaded or self._why_postponed:
+                timeout = _RETRY_SECONDS if self._why_postponed else None
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._files.has_changed.wait(), _RETRY_SECONDS if self._put_off else None)
+                    await asyncio.wait_for(self._files.has_changed.wait(), timeout)
             self._files.has_changed.clear()
             if (loaded := self._files.loaded) is self._loaded:
                 continue
             why = await self.writer.adopt(loaded.timetable)
-            if why != self._put_off and why:
+            if why != self._why_postponed and why:
                 logs.warning("the changed files must wait", site=self._files.id, why=why)
-            self._put_off = why
+            self._why_postponed = why
             if not why:
                 logs.info("the changed files are in use", site=self._files.id)
                 self._loaded = loaded

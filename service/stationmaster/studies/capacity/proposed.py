@@ -14,7 +14,7 @@ from stationmaster.planning.explain.obstacles import why_no_way
 from stationmaster.planning.workings.working import Working
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.findings import Cell, Chart, Findings, Headline, Table
-from stationmaster.studies.fitting.day import Day
+from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.service import Wish, arrival, corridor
 from stationmaster.studies.fitting.timetabled import placed
 
@@ -22,8 +22,8 @@ _FAULTS_NAMED = 2
 _VALID = "valid"
 
 
-def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
-    """They are taken in the file's order, and each must keep clear of the paths given to those before it."""
+def verdicts(day: StudyDay, proposed: Timetable, wish: Wish) -> Findings:
+    """Judge the proposed paths in the file's order. Each must keep clear of the paths given before it."""
     runs = sorted(proposed.runs_on(day.date), key=lambda run: run.order)
     if not runs:
         raise BadInput(f"--proposed: none of its trains runs on a {day.date:%A}. Check its 'days', or give --date.")
@@ -31,8 +31,7 @@ def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
         raise BadInput(f"--proposed: train {run.key.train} is in the timetable already. Give it another number.")
     rows = [[run.key.train, *_judge(day, replace(run, forms=None))] for run in runs]
     trains = day.checked()
-    overtaken = sheet.times_overtaken(day, trains)
-    timings = [sheet.path_row(day, train, _free_time(day, train), overtaken[train.key]) for train in trains]
+    timings = sheet.path_rows(day, [(train, _free_time(day, train)) for train in trains])
     columns = {"train": "Train", "verdict": "Verdict", "late_minutes": "Nearest path is later by, min", "why": "Why"}
     entries = sheet.entries(day, trains)
     parts: list[Table | Chart] = [
@@ -46,16 +45,15 @@ def verdicts(day: Day, proposed: Timetable, wish: Wish) -> Findings:
     return sheet.findings(day, "paths", "Proposed paths", {}, [headline], parts, trains=entries)
 
 
-def _judge(day: Day, run: Run) -> list[Cell]:
+def _judge(day: StudyDay, run: Run) -> list[Cell]:
     (wanted,) = placed([Working(day.site, [Train.of(run)])], day.board.table.copy())
-    faults = [*_too_fast(day, wanted), *(_in_words(day, fault) for fault in _in_order(day.faults(wanted)))]
+    clashes = sorted(day.faults(wanted), key=lambda fault: fault.at)
+    faults = list(dict.fromkeys([*_too_fast(day, wanted), *(_in_words(day, fault) for fault in clashes)]))
     if not faults:
         day.add(wanted)
         return [_VALID, 0, None]
-    faults = list(dict.fromkeys(faults))
-    why = "; ".join(faults[:_FAULTS_NAMED]) + f"; and {len(faults) - _FAULTS_NAMED} more" * (
-        len(faults) > _FAULTS_NAMED
-    )
+    named, others = faults[:_FAULTS_NAMED], faults[_FAULTS_NAMED:]
+    why = "; ".join(named) + f"; and {len(others)} more" * bool(others)
     run = _at_its_own_speed(day, run)
     if train := day.find(run):
         day.add(train)
@@ -63,31 +61,27 @@ def _judge(day: Day, run: Run) -> list[Cell]:
     return ["no way", None, why_no_way(day.board, Working(day.site, [Train.of(run)]), run.entry)]
 
 
-def _in_order(faults: list[Fault]) -> list[Fault]:
-    return sorted(faults, key=lambda fault: fault.at)
-
-
-def _in_words(day: Day, fault: Fault) -> str:
+def _in_words(day: StudyDay, fault: Fault) -> str:
     if len(fault.uses) < 2:
         return fault.text
     ours, theirs = fault.uses
     return f"{theirs.key.train} needs {ours.resource.spoken()} at {day.clock(fault.at):%H:%M}"
 
 
-def _too_fast(day: Day, train: Train) -> Iterator[str]:
-    """The timetable's own trains are believed when they beat their class's speed. A proposal is not."""
+def _too_fast(day: StudyDay, train: Train) -> Iterator[str]:
+    """Where a proposed train is faster than its class allows. Only the timetable's own trains may be."""
     calls, visits = train.run.calls, train.visits
     for index, least in enumerate(running_times(day.site, train.run.trip)):
         if (short := least - (visits[index + 1].arrival - visits[index].departure)) > 0:
             yield f"it is {spoken(short)} too fast from {calls[index].station} to {calls[index + 1].station}"
 
 
-def _at_its_own_speed(day: Day, run: Run) -> Run:
+def _at_its_own_speed(day: StudyDay, run: Run) -> Run:
     least = (0, *running_times(day.site, run.trip))
     calls = tuple(replace(call, running_time=seconds) for call, seconds in zip(run.calls, least, strict=True))
     return replace(run, calls=calls, **span_of(calls)._asdict())
 
 
-def _free_time(day: Day, train: Train) -> int:
+def _free_time(day: StudyDay, train: Train) -> int:
     stays = Working(day.site, [train]).stays
     return max(stays[-1].free_arrival, train.run.calls[-1].arrival or 0) - stays[0].free_departure
