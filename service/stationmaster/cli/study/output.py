@@ -3,23 +3,15 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import zip_longest
 from pathlib import Path
-from typing import NamedTuple
 
 from rich.cells import cell_len
 
-from stationmaster.cli.terminal import (
-    counted,
-    fail,
-    print_json,
-    print_table,
-    printable,
-    refuse_if_unwritable,
-    write_file,
-)
+from stationmaster.cli.files import refuse_if_unwritable, write_file
+from stationmaster.cli.terminal import counted, fail, print_json, print_table, printable
 from stationmaster.studies.findings import Findings, Table
 from stationmaster.studies.fitting.day import Unsound
 from stationmaster.studies.reports import data, wording
@@ -29,33 +21,30 @@ _NARROWEST_HEADING = 8
 _WIDEST_NOTE = 110
 
 
-class Output(NamedTuple):
-    as_json: bool
-    csv: Path | None
-    html: Path | None
+def run_and_report(
+    study: Callable[[], Findings], inputs: Sequence[Path | None], as_json: bool, csv: Path | None, html: Path | None
+) -> None:
+    """Run the study, then print its findings and write them. No file of `inputs` is written over."""
+    if html:
+        refuse_if_unwritable("--html", html, [*inputs, csv])
+    if csv:
+        refuse_if_unwritable("--csv", csv, inputs)
+    try:
+        findings = study()
+    except Unsound as error:
+        fail(f"Through a fault in Stationmaster, this study has no result. {error}")
+    files = data.csv_files(findings, csv) if csv else {}
+    for path in files:
+        refuse_if_unwritable("--csv", path, inputs)
+    if html:
+        from stationmaster.studies.reports.page import as_html  # matplotlib takes a second to load
 
-    def deliver(self, study: Callable[[], Findings], inputs: Iterable[Path | None]) -> None:
-        needed = [path for path in inputs if path]
-        if self.html:
-            refuse_if_unwritable("--html", self.html, [*needed, *filter(None, [self.csv])])
-        if self.csv:
-            refuse_if_unwritable("--csv", self.csv, needed)
-        try:
-            findings = study()
-        except Unsound as error:
-            fail(f"Through a fault in Stationmaster, this study has no result. {error}")
-        files = data.csv_files(findings, self.csv) if self.csv else {}
-        for path in files:
-            refuse_if_unwritable("--csv", path, needed)
-        if self.html:
-            from stationmaster.studies.reports.page import as_html  # matplotlib takes a second to load
-
-            files[self.html] = as_html(findings).encode()
-        for path, content in files.items():
-            write_file(path, content)
-        print_json(data.as_json(findings)) if self.as_json else _print(findings)
-        if files:
-            print(f"Written: {', '.join(map(str, files))}", file=sys.stderr)
+        files[html] = as_html(findings).encode()
+    for path, content in files.items():
+        write_file(path, content)
+    print_json(data.as_json(findings)) if as_json else _print(findings)
+    if files:
+        print(f"Written: {', '.join(map(str, files))}", file=sys.stderr)
 
 
 def _print(findings: Findings) -> None:

@@ -1,11 +1,11 @@
-"""The values of a study's flags. Each that will not do gets a message that names its flag."""
+"""Reads the values of a study's flags. A bad value gets a message that names its flag."""
 
 import re
 from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from stationmaster.cli.terminal import parsed
+from stationmaster.cli.flags import parsed
 from stationmaster.model.daily import parse_time_of_day
 from stationmaster.model.errors import BadInput, quoted
 from stationmaster.model.times import DAY, HOUR, parse_duration, spoken
@@ -13,11 +13,11 @@ from stationmaster.studies.fitting.service import Conditions
 
 _SLOWEST, _FASTEST = 1, 600
 _MOST_CASES = 200
-_AS_IT_IS: Any = None
+_UNCHANGED: Any = None  # as the site has it
 
 
 def several(texts: Sequence[str] | None) -> list[str]:
-    """Given with commas, or by repeating the flag."""
+    """The values of a flag that takes several, with commas or by repeating the flag."""
     return [part.strip() for text in texts or () for part in text.split(",") if part.strip()]
 
 
@@ -56,11 +56,11 @@ def span_of_day(flag: str, text: str) -> tuple[int, int]:
 def cases(
     speeds: Sequence[str] | None, working_times: Sequence[str] | None, passenger_speeds: Sequence[str] | None
 ) -> list[Conditions]:
-    """Every combination."""
+    """Every combination of the values given."""
     found = product(
-        [speed("--speed", text) for text in several(speeds)] or [_AS_IT_IS],
-        [duration("--working-time", text, most=2 * HOUR) for text in several(working_times)] or [_AS_IT_IS],
-        [speed("--passenger-speed", text) for text in several(passenger_speeds)] or [_AS_IT_IS],
+        [speed("--speed", text) for text in several(speeds)] or [_UNCHANGED],
+        [duration("--working-time", text, most=2 * HOUR) for text in several(working_times)] or [_UNCHANGED],
+        [speed("--passenger-speed", text) for text in several(passenger_speeds)] or [_UNCHANGED],
     )
     distinct = [Conditions(*each) for each in dict.fromkeys(found)]
     if len(distinct) > _MOST_CASES:

@@ -1,4 +1,4 @@
-"""A study's jobs, on all the cores that this process may use, with a progress bar at a terminal."""
+"""Runs a study's jobs on all the cores that this process may use, with a progress bar at a terminal."""
 
 import multiprocessing
 import os
@@ -14,18 +14,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _CHUNKS_FOR_EACH_CORE = 16
-_inherited: list[Callable[[int], Any]] = []  # a fork has the job already, so it need not be one that pickles
+_inherited: list[Callable[[int], Any]] = []  # a forked worker inherits the job, so it need not be pickled
 
 
 def on_all_cores(what: str, job: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     console, results = Console(stderr=True), []
     columns = what, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    # With no thread to refresh it, since a fork must not be made while one holds a lock.
+    # The bar has no thread to refresh it, since forking is unsafe while another thread holds a lock.
     with Progress(
         *columns, console=console, auto_refresh=False, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task("", total=len(items))
-        for result in _results(lambda place: job(items[place]), len(items)):
+        for result in _results(lambda index: job(items[index]), len(items)):
             results.append(result)
             bar.update(task, advance=1, refresh=True)
     return results
@@ -37,22 +37,22 @@ def _results(job: Callable[[int], _Result], count: int) -> Iterator[_Result]:
         yield from map(job, range(count))
         return
     _inherited[:] = [job]
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _follow_the_parent)
+    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("fork"), _start_worker)
     try:
-        yield from pool.map(_do, range(count), chunksize=max(1, count // (cores * _CHUNKS_FOR_EACH_CORE)))
+        yield from pool.map(_run_job, range(count), chunksize=max(1, count // (cores * _CHUNKS_FOR_EACH_CORE)))
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _do(place: int) -> Any:
-    return _inherited[0](place)
+def _run_job(index: int) -> Any:
+    return _inherited[0](index)
 
 
-def _follow_the_parent() -> None:
-    def end_with_it() -> None:
+def _start_worker() -> None:
+    def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker with no traceback
-    Thread(target=end_with_it, daemon=True).start()
+    Thread(target=exit_with_parent, daemon=True).start()

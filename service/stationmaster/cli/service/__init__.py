@@ -1,0 +1,1 @@
+"""The commands that run the service, talk to it, and say who may use it. `run` and `demo` share `process`."""

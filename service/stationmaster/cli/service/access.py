@@ -1,0 +1,100 @@
+"""The `access` commands, which edit the file of users and tokens."""
+
+import sys
+from collections.abc import Container, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from stationmaster.cli.files import refuse_if_unwritable, writing
+from stationmaster.cli.flags import parsed
+from stationmaster.cli.terminal import print_table, printable
+from stationmaster.model.errors import BadInput, quoted, suggest
+
+if TYPE_CHECKING:
+    from stationmaster.formats.access_file import Access, Role, Token, User
+
+_DEFAULT_FILE = Path("access.yaml")
+_SHORTEST_PASSWORD = 10
+
+_NameArgument = Annotated[str, typer.Argument(metavar="NAME", help="As the journal will give it.")]
+_FileOption = Annotated[
+    Path, typer.Option("--file", metavar="FILE", envvar="STATIONMASTER_ACCESS", help="The access file.")
+]
+_RoleOption = Annotated[
+    Literal["viewer", "controller", "feed"] | None, typer.Option(help="Default: the one that it has, or viewer.")
+]
+
+
+def add_user(name: _NameArgument, role: _RoleOption = None, file: _FileOption = _DEFAULT_FILE) -> None:
+    """Add a person, or change their password. It is asked for, or read from standard input."""
+    from getpass import getpass
+
+    from argon2 import PasswordHasher
+
+    from stationmaster.formats.access_file import User, write_access
+
+    access, name = _file_and_name(file, name)
+    role = _role_for(name, role, access.users, access.tokens)
+    if role == "feed":
+        raise BadInput("A feed is a program, so give it a token: stationmaster access add-token.")
+    password = getpass() if sys.stdin.isatty() else sys.stdin.readline().rstrip("\r\n")
+    if len(password) < _SHORTEST_PASSWORD:
+        raise BadInput(f"A password needs at least {_SHORTEST_PASSWORD} characters.")
+    if sys.stdin.isatty() and getpass("Again: ") != password:
+        raise BadInput("The two passwords differ.")
+    user = User(role=role, argon2=PasswordHasher().hash(password.encode(errors="replace")))
+    with writing(file):
+        write_access(file, access.changed(users=access.users | {name: user}))
+    print(printable(f"{name} may sign in as a {role}."))
+
+
+def add_token(name: _NameArgument, role: _RoleOption = None, file: _FileOption = _DEFAULT_FILE) -> None:
+    """Add a program, or replace its token, and print the token."""
+    from secrets import token_urlsafe
+
+    from stationmaster.formats.access_file import Token, digest, write_access
+
+    access, name = _file_and_name(file, name)
+    role, token = _role_for(name, role, access.tokens, access.users), f"sm_{token_urlsafe(32)}"
+    with writing(file):
+        write_access(file, access.changed(tokens=access.tokens | {name: Token(role=role, sha256=digest(token))}))
+    print(token)
+    print("Keep it now: it is not stored, and cannot be shown again.", file=sys.stderr)
+
+
+def remove(name: _NameArgument, file: _FileOption = _DEFAULT_FILE) -> None:
+    """Take a user or a token out. A running service shuts it out within seconds."""
+    from stationmaster.formats.access_file import read_access, write_access
+
+    if name not in (names := [*(access := read_access(file)).users, *access.tokens]):
+        raise BadInput(f"{file} has no {quoted(name)}. {suggest(name, names)}")
+    users, tokens = ({key: each[key] for key in each if key != name} for each in (access.users, access.tokens))
+    with writing(file):
+        write_access(file, access.changed(users=users, tokens=tokens))
+    print(printable(f"{name} is removed."))
+
+
+def list_(file: _FileOption = _DEFAULT_FILE) -> None:
+    """List the users and the tokens."""
+    from stationmaster.formats.access_file import read_access
+
+    access = read_access(file)
+    rows = [[name, "user", each.role] for name, each in access.users.items()]
+    print_table(["Name", "Kind", "Role"], rows + [[name, "token", each.role] for name, each in access.tokens.items()])
+
+
+def _file_and_name(file: Path, name: str) -> tuple["Access", str]:
+    """Check the arguments of a new entry. A missing or empty file counts as one with no entries."""
+    from stationmaster.formats.access_file import Access, read_access
+    from stationmaster.model.fields import parse_id
+
+    refuse_if_unwritable("--file", file)
+    return read_access(file) if file.exists() and file.stat().st_size else Access(), parsed("NAME", name, parse_id)
+
+
+def _role_for(name: str, role: "Role | None", same: Mapping[str, "User | Token"], other: Container[str]) -> "Role":
+    if name in other:  # the journal could not show which of the two sent an event
+        raise BadInput(f"A user and a token cannot both be {quoted(name)}. Choose another name, or remove that one.")
+    return role or (same[name].role if name in same else "viewer")

@@ -1,0 +1,1 @@
+"""The `study` commands. They share `flags`, `values`, `inputs`, `output` and `cores`."""
