@@ -9,7 +9,7 @@ from stationmaster.live.views import history, publishing
 from stationmaster.live.what_if import consequences
 from stationmaster.model.events.kinds import parse_event
 from stationmaster.model.times import HOUR
-from stationmaster.web.stream.picture import picture
+from stationmaster.web.stream.frames import train_json
 from tests.properties.test_simulation import SEEDS
 from tests.support.simulation import MIDNIGHT, Simulation
 
@@ -19,7 +19,7 @@ class SecondThoughts(Simulation):
         super().step()
         for event in events:
             self.weigh_and_send(event)
-        assert all(json.loads(picture(self.site, train, self.now)) for train in self.trains)
+        assert all(json.loads(train_json(self.site, train, self.now)) for train in self.trains)
 
     def weigh_and_send(self, event):
         state, fork = self.live.state(), self.live.fork()

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from stationmaster.web.routes import api, exports, pages, signing_in
+from stationmaster.web.routes import api, exports, pages, sign_in
 from tests.support.commands import command, stationmaster
 from tests.support.servers import eventually
 from tests.system.conftest import Rig
@@ -19,7 +19,7 @@ EVENTS = "/api/sites/test/events"
 
 def every_route():
     """From the routers themselves, so that a new route cannot be left out."""
-    routes = [route for each in (api, exports, pages, signing_in) for route in each.router.routes]
+    routes = [route for each in (api, exports, pages, sign_in) for route in each.router.routes]
     listed = [(method, each.path_format.format(site="test", name="plan")) for each in routes for method in each.methods]
     return [*sorted(listed), ("GET", "/openapi.json"), ("GET", "/no-such-route")]
 

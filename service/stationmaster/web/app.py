@@ -1,4 +1,4 @@
-"""Puts the routes together."""
+"""Builds the FastAPI application from the routes."""
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
@@ -8,27 +8,23 @@ from fastapi import FastAPI, Request, Response
 from redis.exceptions import RedisError
 
 from stationmaster import __version__
-from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.runtime.cluster.service import Service
 from stationmaster.runtime.site.running_site import RunningSite
-from stationmaster.web.routes import api, exports, pages, signing_in
+from stationmaster.web.routes import api, exports, pages, sign_in
 from stationmaster.web.routes.description import description
 from stationmaster.web.sites import as_json
 from stationmaster.web.stream.broadcast import Broadcast
-from stationmaster.web.stream.layout import layout
 
 
 def create_app(service: Service, stop: asyncio.Event) -> FastAPI:
-    """The displays' streams end at `stop`."""
+    """Build the application. The displays' streams end when `stop` is set."""
     # FastAPI's own documentation pages load scripts from the internet, and control rooms are offline.
     about = "Track allocation for railway stations. Times are ISO 8601, in the site's zone."
     app = FastAPI(title="Stationmaster", version=__version__, description=about, docs_url=None, redoc_url=None)
     app.openapi = cache(partial(description, app))  # type: ignore[method-assign]
-    app.include_router(api.router)
-    app.include_router(exports.router)
-    app.include_router(pages.router)
-    app.include_router(signing_in.router)
-    app.mount("/static", pages.Assets())
+    for routes in (api, exports, pages, sign_in):
+        app.include_router(routes.router)
+    app.mount("/static", pages.UncachedFiles(directory=pages.STATIC))
     app.add_exception_handler(RedisError, _without_redis)
 
     broadcasts: dict[str, Broadcast] = {}
@@ -37,14 +33,10 @@ def create_app(service: Service, stop: asyncio.Event) -> FastAPI:
         for name in [name for name, each in broadcasts.items() if each.running.has_ended]:
             del broadcasts[name]
         if (site := running.writer.site.id) not in broadcasts:
-            broadcasts[site] = Broadcast(running, service, drawn, stop)
+            broadcasts[site] = Broadcast(running, service, stop)
         return broadcasts[site]
 
-    def drawn(timetable: Timetable) -> dict[str, object]:
-        sites = [{"id": name, "name": each.loaded.timetable.site.name or name} for name, each in service.files.items()]
-        return layout(timetable) | {"release": __version__, "sites": sites}
-
-    app.state.service, app.state.broadcast, app.state.enquirer = service, broadcast, ThreadPoolExecutor(1)
+    app.state.service, app.state.broadcast, app.state.enquiry_thread = service, broadcast, ThreadPoolExecutor(1)
     return app
 
 

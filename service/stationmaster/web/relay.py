@@ -1,6 +1,6 @@
-"""A request about a site that runs on another replica is answered by that replica, by way of Redis.
+"""Passes a request through Redis to the replica that runs its site, and passes the answer back.
 
-So there is one code path for every route, and replicas need not be able to reach each other.
+So every route has one code path, and replicas do not need to reach each other.
 """
 
 import asyncio
@@ -23,18 +23,20 @@ from stationmaster.web.access.callers import Caller
 from stationmaster.web.sites import as_json
 
 _ABOUT_A_SITE = re.compile(r"/(?:api/sites|display)/(.+)/[^/]+", re.DOTALL)
-_HANDOVER_SECONDS = 1.5  # for which a request waits, while its site is between two replicas
+_HANDOVER_SECONDS = 1.5  # how long a request waits while its site moves from one replica to another
 _ANSWER_SECONDS = 8
 _QUIET_SECONDS = 2
 _MOST_UNSENT = 100  # parts of one answer. A display that falls further behind is cut off, and reconnects
 
-_Part = tuple[dict[str, Any], bytes]
+_AnswerPart = tuple[dict[str, Any], bytes]
 
 
 class Relay:
+    """ASGI middleware that forwards requests for other replicas' sites, and answers those forwarded to it."""
+
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app, self._service, self._numbers = app, service, count()
-        self._awaited: dict[int, asyncio.Queue[_Part]] = {}
+        self._awaited: dict[int, asyncio.Queue[_AnswerPart]] = {}
         self._answering: dict[tuple[str, int], asyncio.Task[None]] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -45,7 +47,7 @@ class Relay:
             await self._app(scope, receive, send)
 
     async def listen(self) -> None:
-        """The subscription is also how the other replicas see at once that this one has died."""
+        """Take messages from this replica's channel. When the subscription ends, the others know that it has died."""
         backoff, refusal = Backoff(longest=0.5), ""
         async with asyncio.TaskGroup() as group:
             while True:
@@ -65,16 +67,16 @@ class Relay:
                 await channel.ping()
             elif message["type"] == "message":
                 head, _, body = message["data"].partition(b"\n")
-                with suppress(ValueError, KeyError):  # it is of a release that speaks otherwise
-                    self._take(json.loads(head), body, group)
+                with suppress(ValueError, KeyError):  # a message from a release with another format
+                    self._handle(json.loads(head), body, group)
 
-    def _take(self, head: dict[str, Any], body: bytes, group: asyncio.TaskGroup) -> None:
+    def _handle(self, head: dict[str, Any], body: bytes, group: asyncio.TaskGroup) -> None:
         if head["is"] == "request":
             self._answering[head["from"], head["number"]] = group.create_task(self._answer(head, body))
         elif head["is"] == "enough" and (task := self._answering.pop((head["from"], head["number"]), None)):
             task.cancel()
         elif head["is"] == "answer" and head["number"] in self._awaited:
-            with suppress(asyncio.QueueFull):  # the gap is noticed
+            with suppress(asyncio.QueueFull):  # `_ask` notices the missing part
                 self._awaited[head["number"]].put_nowait((head, body))
 
     async def _owner_elsewhere(self, site: str) -> str | None:
@@ -91,20 +93,19 @@ class Relay:
 
     async def _tell(self, replica: str, head: dict[str, Any], body: bytes = b"") -> None:
         message = json.dumps(head | {"from": self._service.name}).encode() + b"\n" + body
-        with suppress(*UNAVAILABLE):  # as Redis's own error, the routes would try to answer it
+        with suppress(*UNAVAILABLE):  # a RedisError would be caught by the routes' own handler
             if await self._service.redis.publish(channel_of(replica), message):
                 return
         raise ConnectionError
 
     async def _ask(self, owner: str, scope: Scope, receive: Receive, send: Send) -> None:
-        number, parts = next(self._numbers), asyncio.Queue[_Part](_MOST_UNSENT)
+        number, parts = next(self._numbers), asyncio.Queue[_AnswerPart](_MOST_UNSENT)
         self._awaited[number] = parts
-        request = {key: scope[key] for key in ("method", "path", "caller")} | {
-            "query": scope["query_string"].decode("latin-1")
-        }
+        request = {key: scope[key] for key in ("method", "path", "caller")}
+        request["query"] = scope["query_string"].decode("latin-1")
         hung_up, expected, has_more = asyncio.create_task(_until_hung_up(receive)), 0, True
         try:
-            with suppress(*UNAVAILABLE):  # which a time-out is too
+            with suppress(*UNAVAILABLE):  # these include TimeoutError
                 await self._tell(owner, {"is": "request", "number": number, **request}, scope["body"])
                 while has_more and not hung_up.done():
                     head, body = await self._next_part(owner, parts)
@@ -126,7 +127,7 @@ class Relay:
             with suppress(*UNAVAILABLE):
                 await (self._tell(owner, {"is": "enough", "number": number}) if has_more else asyncio.sleep(0))
 
-    async def _next_part(self, owner: str, parts: asyncio.Queue[_Part]) -> _Part:
+    async def _next_part(self, owner: str, parts: asyncio.Queue[_AnswerPart]) -> _AnswerPart:
         for _ in range(_ANSWER_SECONDS):
             with suppress(TimeoutError):
                 return await asyncio.wait_for(parts.get(), 1)
@@ -153,7 +154,7 @@ class Relay:
         try:
             await self._app(scope, never, send)
         except* UNAVAILABLE:
-            pass  # whoever asked has gone, or will time out
+            pass  # the replica that asked has gone, or will time out
         except* Exception:
             logs.exception("a request from another replica failed", path=request["path"])
         finally:

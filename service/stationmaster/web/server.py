@@ -1,4 +1,4 @@
-"""Where HTTP is served, and to whom. It runs on the service's own event loop."""
+"""The HTTP server and its listening socket. It runs on the service's own event loop."""
 
 import asyncio
 import socket
@@ -15,22 +15,27 @@ from stationmaster.model.errors import BadInput
 from stationmaster.runtime.addresses import Address, http_address
 from stationmaster.runtime.cluster.service import Service
 from stationmaster.runtime.secrets import Tls
-from stationmaster.web.access.callers import Callers
-from stationmaster.web.access.guard import Guard, Rules
+from stationmaster.web.access.callers import Authenticator
+from stationmaster.web.access.guard import Guard
 from stationmaster.web.app import create_app
 from stationmaster.web.relay import Relay
 
 _MOST_UNSENT_BYTES = 65_536
 _MOST_CONNECTIONS = 4000
+_TLS_PREFIX = "STATIONMASTER_HTTP"  # of the environment variables that name the certificate and key
 
 
-class _Server(uvicorn.Server):
+class _ServerWithoutSignals(uvicorn.Server):
+    """A uvicorn server that leaves signals to the service, which decides when to stop and in what order."""
+
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        yield  # the service decides when to stop, and in what order
+        yield
 
 
 class HttpSettings(NamedTuple):
+    """Where HTTP is served and who may use it. It opens the socket, and runs the server on it."""
+
     address: str
     access: Path | None
     allow_anyone: bool
@@ -38,7 +43,7 @@ class HttpSettings(NamedTuple):
     rate: float
 
     def listen(self) -> socket.socket:
-        address, tls = http_address(self.address), _tls()
+        address, tls = http_address(self.address), Tls.of(_TLS_PREFIX)
         if self.address.startswith("https:") and not tls.certificate:
             raise BadInput("HTTPS needs a certificate. Set STATIONMASTER_HTTP_CERT and STATIONMASTER_HTTP_KEY.")
         if self.access and self.allow_anyone:
@@ -49,7 +54,7 @@ class HttpSettings(NamedTuple):
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             listener.bind((address.host, address.port))
-            # By the address that it got, and before it takes a connection: a name could stand for anything.
+            # Check the bound address, since a host name could mean any address. No connection is taken yet.
             if not (ip_address(listener.getsockname()[0]).is_loopback or self.access or self.allow_anyone):
                 listener.close()
                 raise BadInput(
@@ -61,20 +66,20 @@ class HttpSettings(NamedTuple):
             listener.close()
             raise BadInput(f"Cannot listen on {address}: {error.strerror}. Give another --http.") from None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
-        if hasattr(socket, "TCP_NOTSENT_LOWAT"):  # or a slow display would be fed megabytes of old news
+        if hasattr(socket, "TCP_NOTSENT_LOWAT"):  # or megabytes of old updates would queue for a slow display
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _MOST_UNSENT_BYTES)
         return listener
 
     def url(self, listener: socket.socket) -> str:
-        return f"{'https' if _tls().certificate else 'http'}://{Address(*listener.getsockname()[:2])}/"
+        return f"{'https' if Tls.of(_TLS_PREFIX).certificate else 'http'}://{Address(*listener.getsockname()[:2])}/"
 
     async def serve(self, service: Service, listener: socket.socket, stop: asyncio.Event) -> None:
-        relay, tls = Relay(create_app(service, stop), service), _tls()
+        relay, tls = Relay(create_app(service, stop), service), Tls.of(_TLS_PREFIX)
         own_name = http_address(self.address).host
         hosts = [own_name, *(host.strip() for listed in self.hosts for host in listed.split(","))]
-        rules = Rules(Callers(self.access, service.redis) if self.access else None, hosts, self.rate)
+        authenticator = Authenticator(self.access, service.redis) if self.access else None
         config = uvicorn.Config(
-            Guard(relay, rules, service.metrics),
+            Guard(relay, authenticator, hosts, self.rate, service.metrics),
             log_config=None,
             access_log=False,
             server_header=False,
@@ -85,15 +90,11 @@ class HttpSettings(NamedTuple):
             ssl_certfile=tls.certificate,
             ssl_keyfile=tls.key,
         )
-        server = _Server(config)
+        server = _ServerWithoutSignals(config)
         async with asyncio.TaskGroup() as group:
             listening, serving = group.create_task(relay.listen()), group.create_task(server.serve([listener]))
             await stop.wait()
             server.should_exit = True
             await serving
-            while listening.cancel():  # again, if a failing connection has swallowed it
+            while listening.cancel():  # repeated, as a failing connection can swallow a cancellation
                 await asyncio.wait([listening], timeout=0.2)
-
-
-def _tls() -> Tls:
-    return Tls.of("STATIONMASTER_HTTP")

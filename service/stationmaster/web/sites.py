@@ -1,4 +1,4 @@
-"""What the routes share: the site that a path names, and work that must not hold up its writer."""
+"""What the routes share: the site that a path names, JSON answers, and the thread for slow enquiries."""
 
 import asyncio
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from stationmaster.runtime.cluster.service import Service
 from stationmaster.runtime.site.running_site import RunningSite
 
 SITE = "/api/sites/{site:path}"
-FRESH = {"Cache-Control": "no-store"}
-_Answer = TypeVar("_Answer")
+NO_STORE = {"Cache-Control": "no-store"}
+_Result = TypeVar("_Result")
 
 
 async def _service(request: Request) -> Service:
@@ -21,11 +21,11 @@ async def _service(request: Request) -> Service:
     return service
 
 
-TheService = Annotated[Service, Depends(_service)]
+ServiceParam = Annotated[Service, Depends(_service)]
 
 
 async def _running(
-    site: Annotated[str, Path(description="Its id, percent-encoded.")], service: TheService, request: Request
+    site: Annotated[str, Path(description="Its id, percent-encoded.")], service: ServiceParam, request: Request
 ) -> RunningSite:
     if site not in service.files:
         raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, service.files)}")
@@ -33,13 +33,13 @@ async def _running(
         raise unavailable("The site has failed, and will be tried again. The log says why.")
     if site not in service.sites or not service.sites[site].is_serving:
         raise unavailable("No replica is running the site just now.")
-    # Its plan may be older than that of a replica which has taken it since. A display shows that Redis is away.
+    # Another replica may have taken the site and have a newer plan. A display is still served, and shows the outage.
     if service.may_have_moved(site) and (service.has_store or not request.scope["path"].startswith("/display/")):
         raise unavailable("This replica has lost touch with Redis, so another may have a newer plan.")
     return service.sites[site]
 
 
-TheSite = Annotated[RunningSite, Depends(_running)]
+SiteParam = Annotated[RunningSite, Depends(_running)]
 
 
 def unavailable(why: str) -> HTTPException:
@@ -48,12 +48,12 @@ def unavailable(why: str) -> HTTPException:
 
 def as_json(content: Any, status: int = 200) -> Response:
     body = content if isinstance(content, bytes) else to_json(content)
-    return Response(body, status, FRESH, "application/json")
+    return Response(body, status, NO_STORE, "application/json")
 
 
-async def aside(request: Request, enquiry: Callable[..., _Answer], *arguments: Any) -> _Answer:
-    """Enquiries share one thread, since each more would take more of the interpreter from the writers."""
+async def in_thread(request: Request, enquiry: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Run slow work off the event loop. There is only one thread, since more would slow the sites' writers."""
     try:
-        return await asyncio.get_running_loop().run_in_executor(request.app.state.enquirer, enquiry, *arguments)
+        return await asyncio.get_running_loop().run_in_executor(request.app.state.enquiry_thread, enquiry, *arguments)
     except Rejected as why:
         raise HTTPException(422, str(why)) from None

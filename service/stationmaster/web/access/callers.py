@@ -1,4 +1,4 @@
-"""Who is calling: a program with its token, or a person with the session that their password opened."""
+"""Identifies callers: a program by its token, and a person by the session that their password opened."""
 
 import asyncio
 import json
@@ -25,22 +25,26 @@ _MOST_SESSIONS_KEPT = 10_000
 
 
 class Caller(NamedTuple):
+    """The sender of a request, and its role. The name is None if the service has no access file."""
+
     name: str | None
     role: Role
 
 
-ANYONE = Caller(None, "controller")  # where there is no access file
+ANYONE = Caller(None, "controller")
 
 
-class Callers:
+class Authenticator:
+    """Checks tokens, passwords and sessions against the access file, which it reads again when it changes."""
+
     def __init__(self, path: Path, redis: Redis) -> None:
         self._path, self._redis, self._hasher, self._hashing = path, redis, PasswordHasher(), asyncio.Lock()
-        self._stamp, self._looked_at = self._stamp_now(), time.monotonic()
-        self._take_the_file()
-        self._sessions: dict[str, tuple[float, bytes]] = {}  # as Redis last had them, so displays outlast its absence
+        self._stamp, self._checked_at = self._file_stamp(), time.monotonic()
+        self._load()
+        self._sessions: dict[str, tuple[float, bytes]] = {}  # a cache, so displays keep working while Redis is down
 
     async def identify(self, token: str | None, session: str | None) -> Caller | None:
-        self._look_at_the_file()
+        self._reload_if_changed()
         if token:
             return self._tokens.get(digest(token))
         if session and (found := await self._session(_key_of(session))):
@@ -50,14 +54,14 @@ class Callers:
         return None
 
     async def sign_in(self, name: str, password: str) -> str | None:
-        """A new session. An unknown name takes as long to refuse as a wrong password."""
-        self._look_at_the_file()
+        """Open a session, or give None. An unknown name takes as long to refuse as a wrong password."""
+        self._reload_if_changed()
         user = self._users.get(name)
-        if (stand_in := user or next(iter(self._users.values()), None)) is None:
+        if (compared := user or next(iter(self._users.values()), None)) is None:
             return None
         try:
             async with self._hashing:  # one at a time: each takes 64 MB
-                await asyncio.to_thread(self._hasher.verify, stand_in.argon2, password.encode(errors="replace"))
+                await asyncio.to_thread(self._hasher.verify, compared.argon2, password.encode(errors="replace"))
         except (VerificationError, InvalidHashError):
             return None
         if user is None:
@@ -82,22 +86,22 @@ class Callers:
                 del self._sessions[next(iter(self._sessions))]
         return found
 
-    def _look_at_the_file(self) -> None:
-        if time.monotonic() < self._looked_at + 1:
+    def _reload_if_changed(self) -> None:
+        if time.monotonic() < self._checked_at + 1:
             return
-        self._looked_at, before, self._stamp = time.monotonic(), self._stamp, self._stamp_now()
+        self._checked_at, before, self._stamp = time.monotonic(), self._stamp, self._file_stamp()
         try:
             if before != self._stamp:
-                self._take_the_file()
+                self._load()
         except BadInput as error:
             logs.warning("the changed access file is refused, and the old one stays", why=str(error))
 
-    def _take_the_file(self) -> None:
+    def _load(self) -> None:
         access = read_access(self._path)
         self._users = access.users
         self._tokens = {token.sha256: Caller(name, token.role) for name, token in access.tokens.items()}
 
-    def _stamp_now(self) -> object:
+    def _file_stamp(self) -> object:
         with suppress(OSError):
             status = self._path.stat()
             return status.st_mtime_ns, status.st_size, status.st_ino

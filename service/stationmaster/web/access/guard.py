@@ -1,11 +1,10 @@
-"""What every request passes first: its host and origin, its caller's role and rate, and its size. Closed by default."""
+"""The checks that every request must pass. A path needs a known caller unless it is listed here as open."""
 
 import asyncio
 import time
 from collections.abc import Collection
 from contextlib import suppress
 from ipaddress import ip_address
-from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
 from starlette.datastructures import MutableHeaders
@@ -16,8 +15,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from stationmaster.model.events.kinds import LARGEST_EVENT_BYTES
 from stationmaster.runtime.observability.metrics import Metrics
 from stationmaster.runtime.redis.client import UNAVAILABLE
-from stationmaster.web.access.callers import ANYONE, COOKIE, RECHECK_SECONDS, Caller, Callers
-from stationmaster.web.access.rates import Rate
+from stationmaster.web.access.callers import ANYONE, COOKIE, RECHECK_SECONDS, Authenticator, Caller
+from stationmaster.web.access.rates import RateLimiter
 from stationmaster.web.sites import as_json
 
 PAGES = ("/", "/board", "/docs")
@@ -33,28 +32,29 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
 }
+_REFUSAL_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 
 
-class Rules(NamedTuple):
-    callers: Callers | None  # with none, anyone may do anything
-    hosts: Collection[str]  # besides localhost and addresses
-    rate: float  # requests a second, from each caller
+class _RequestRefused(Exception):
+    """A request has failed a check, and gets this HTTP status and reason."""
 
-
-class _Refused(Exception):
     def __init__(self, status: int, why: str) -> None:
         self.status, self.why = status, why
 
 
-class _Lapsed(Exception):
+class _AccessLost(Exception):
     """The caller has lost its access in the middle of a stream."""
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, rules: Rules, metrics: Metrics) -> None:
-        self._app, self._callers, self._metrics = app, rules.callers, metrics
-        self._hosts = {"localhost", *(host.lower().rstrip(".") for host in rules.hosts)}
-        self._rate, self._under_way = Rate(rules.rate, max(50, _BURST_SECONDS * rules.rate)), 0
+    """ASGI middleware that checks a request's host, origin and size, and its caller's role and requests a second."""
+
+    def __init__(
+        self, app: ASGIApp, authenticator: Authenticator | None, hosts: Collection[str], rate: float, metrics: Metrics
+    ) -> None:
+        self._app, self._authenticator, self._metrics = app, authenticator, metrics
+        self._hosts = {"localhost", *(host.lower().rstrip(".") for host in hosts)}  # any IP address is allowed too
+        self._rate, self._under_way = RateLimiter(rate, max(50, _BURST_SECONDS * rate)), 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request, checked_at = Request(scope, receive), time.monotonic()
@@ -66,20 +66,20 @@ class Guard:
             elif message.get("more_body") and time.monotonic() > checked_at + RECHECK_SECONDS:
                 checked_at = time.monotonic()
                 if await self._identify(request) != scope.get("caller"):
-                    raise _Lapsed
+                    raise _AccessLost
             await send(message)
 
         self._under_way += 1
         try:
-            scope["caller"], scope["callers"] = await self._admit(request), self._callers
+            scope["caller"], scope["authenticator"] = await self._admit(request), self._authenticator
             scope["body"] = await _body(request) if request.method == "POST" else b""
             await self._app(scope, receive, send_guarded)
-        except* _Refused as refusals:
+        except* _RequestRefused as refusals:
             (refusal,) = refusals.exceptions
-            assert isinstance(refusal, _Refused)
+            assert isinstance(refusal, _RequestRefused)
             self._metrics.refusals.labels(str(refusal.status)).inc()
             await _answer_to(request, refusal)(scope, receive, send_guarded)
-        except* _Lapsed:
+        except* _AccessLost:
             await send({"type": "http.response.body"})
         except* ClientDisconnect:
             pass
@@ -93,34 +93,31 @@ class Guard:
             caller = await self._identify(request)
         except UNAVAILABLE:
             if not is_open:
-                raise _Refused(503, "Redis is not available, so the session cannot be checked.") from None
+                raise _RequestRefused(503, "Redis is not available, so the session cannot be checked.") from None
             caller = None
         if path in _PROBES and not (caller and self._is_our_host(request)):
             return None
-        # A page of another site has no token, whatever name it has pointed at this address.
+        # Against DNS rebinding. A caller with a token is exempt, since another web site's page cannot have one.
         if not (caller and caller.name and _token(request)) and not self._is_our_host(request):
-            raise _Refused(421, "The service does not know itself by this host name. Start it with --host NAME.")
-        if request.method not in ("GET", "HEAD") and _is_from_elsewhere(request):
-            raise _Refused(403, "Requests from a page of another origin are refused.")
-        if path not in _PROBES and not self._rate.allows(
-            (caller and caller.name, request.client and request.client.host)
-        ):
-            raise _Refused(429, "Too many requests. Slow down.")
+            raise _RequestRefused(421, "The service does not know itself by this host name. Start it with --host NAME.")
+        if request.method not in ("GET", "HEAD") and _is_cross_origin(request):
+            raise _RequestRefused(403, "Requests from a page of another origin are refused.")
+        sender = caller and caller.name, request.client and request.client.host
+        if path not in _PROBES and not self._rate.allows(sender):
+            raise _RequestRefused(429, "Too many requests. Slow down.")
         if path not in _PROBES and self._under_way > _MOST_AT_ONCE:
-            raise _Refused(503, f"This replica has {_MOST_AT_ONCE} requests and displays already.")
+            raise _RequestRefused(503, f"This replica has {_MOST_AT_ONCE} requests and displays already.")
         if not is_open and caller is None:
-            raise _Refused(401, "Sign in, or send a token as 'Authorization: Bearer TOKEN'.")
-        if (
-            not is_open
-            and caller
-            and caller.role == "feed"
-            and not (request.method == "POST" and path.endswith("/events"))
-        ):
-            raise _Refused(403, "The role 'feed' may only send events.")
+            raise _RequestRefused(401, "Sign in, or send a token as 'Authorization: Bearer TOKEN'.")
+        sends_event = request.method == "POST" and path.endswith("/events")
+        if caller and caller.role == "feed" and not (is_open or sends_event):
+            raise _RequestRefused(403, "The role 'feed' may only send events.")
         return caller
 
     async def _identify(self, request: Request) -> Caller | None:
-        return await self._callers.identify(_token(request), request.cookies.get(COOKIE)) if self._callers else ANYONE
+        if self._authenticator is None:  # there is no access file, so anyone may do anything
+            return ANYONE
+        return await self._authenticator.identify(_token(request), request.cookies.get(COOKIE))
 
     def _is_our_host(self, request: Request) -> bool:
         with suppress(ValueError):
@@ -134,8 +131,8 @@ def _token(request: Request) -> str | None:
     return token.strip() or None if scheme.lower() == "bearer" else None
 
 
-def _is_from_elsewhere(request: Request) -> bool:
-    """Browsers say where a request comes from, in one header or both. Programs send neither."""
+def _is_cross_origin(request: Request) -> bool:
+    """Whether another origin's page sent it. Browsers say so in one header or both; programs send neither."""
     if (relation := request.headers.get("sec-fetch-site")) is not None and relation not in ("same-origin", "none"):
         return True
     origin = request.headers.get("origin")
@@ -143,7 +140,7 @@ def _is_from_elsewhere(request: Request) -> bool:
 
 
 async def _body(request: Request) -> bytes:
-    """No more than is needed to tell that it is too large."""
+    """Read the body, up to one byte over the limit: enough to tell that it is too large."""
     body = b""
     try:
         async with asyncio.timeout(_BODY_SECONDS):
@@ -151,18 +148,14 @@ async def _body(request: Request) -> bytes:
                 if len(body := body + chunk) > LARGEST_EVENT_BYTES:
                     break
     except TimeoutError:
-        raise _Refused(408, f"The body did not come within {_BODY_SECONDS} s.") from None
+        raise _RequestRefused(408, f"The body did not come within {_BODY_SECONDS} s.") from None
     return body[: LARGEST_EVENT_BYTES + 1]
 
 
-def _answer_to(request: Request, refusal: _Refused) -> Response:
+def _answer_to(request: Request, refusal: _RequestRefused) -> Response:
     path, query = request.scope["path"], request.scope["query_string"].decode("latin-1")
     if refusal.status == 401 and path in PAGES and "text/html" in request.headers.get("accept", ""):
         return RedirectResponse(f"sign-in?{urlencode({'page': path, 'query': query})}", 303)
     response = as_json({"detail": refusal.why}, refusal.status)
-    response.headers.update(
-        {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}.get(
-            refusal.status, {}
-        )
-    )
+    response.headers.update(_REFUSAL_HEADERS.get(refusal.status, {}))
     return response

@@ -1,4 +1,4 @@
-"""How often each caller may do a thing."""
+"""Limits how often each caller may do a thing."""
 
 import time
 from collections.abc import Hashable
@@ -6,8 +6,8 @@ from collections.abc import Hashable
 _MOST_CALLERS = 20_000
 
 
-class Rate:
-    """A token bucket for each caller. The one not heard from for longest is forgotten first."""
+class RateLimiter:
+    """A token bucket for each caller. When there are too many, the least recently used is dropped."""
 
     def __init__(self, per_second: float, burst: float) -> None:
         self._per_second, self._burst = per_second, burst

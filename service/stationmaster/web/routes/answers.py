@@ -1,4 +1,4 @@
-"""The shapes of HTTP answers, besides the plan and the receipt."""
+"""The shapes of HTTP answers, besides the plan and the receipt. Their names and docstrings are published."""
 
 from typing_extensions import TypedDict
 
@@ -6,13 +6,16 @@ from stationmaster.model.published import Consequences, FeedStatus, Forecast, La
 
 
 class Problem(TypedDict):
-    """Names the cause, and what to do about it."""
+    """An error. Names the cause, and what to do about it."""
 
     detail: str
 
 
 class ListedSite(TypedDict):
-    """`now` and `speed` are those of the site's clock. `connections` says whether it can use `mqtt` and `redis`."""
+    """One site of the service.
+
+    `now` and `speed` are those of the site's clock. `connections` says whether it can use `mqtt` and `redis`.
+    """
 
     id: str
     name: str
@@ -24,42 +27,53 @@ class ListedSite(TypedDict):
     connections: dict[str, bool]
 
 
-class _OfAPlan(TypedDict):
+class _PlanVersion(TypedDict):
+    """The fields that say which version of which plan an answer is about."""
+
     site: str
     version: int
     at: str
 
 
-class Forecasts(_OfAPlan):
+class Forecasts(_PlanVersion):
+    """When each train is expected at each station."""
+
     forecasts: list[Forecast]
 
 
-class Bottlenecks(_OfAPlan):
+class Bottlenecks(_PlanVersion):
+    """The places where waiting begins, the worst first."""
+
     bottlenecks: list[ListedBottleneck]
 
 
-class LatestStartAnswer(_OfAPlan, LatestStart):
-    """`start` is null if there is none. `event` books it, once it is given a `train`."""
+class LatestStartAnswer(_PlanVersion, LatestStart):
+    """An extra train's path. `start` is null if there is none. `event` books it, once it is given a `train`."""
 
 
-class WhatIf(_OfAPlan, Consequences):
-    """If it is not `possible`, `detail` says why. `undo` lists the events that would take it back."""
+class WhatIf(_PlanVersion, Consequences):
+    """What events would do to the plan.
+
+    If it is not `possible`, `detail` says why. `undo` lists the events that would take it back.
+    """
 
 
 class Feeds(TypedDict):
-    """`files_refused` says why a change to the site file or the timetable is not in use."""
+    """The state of each feed. `files_refused` says why a change to the site file or the timetable is not in use."""
 
     feeds: list[FeedStatus]
     files_refused: str | None
 
 
 class WhoIsCalling(TypedDict):
+    """The caller's name and role."""
+
     name: str | None
     role: str
 
 
 class Readiness(TypedDict):
-    """`sites` is empty for a caller who may not see them."""
+    """Whether the service is ready. `sites` is empty for a caller who may not see them."""
 
     ready: bool
     sites: dict[str, dict[str, bool]]

@@ -24,17 +24,17 @@ from stationmaster.runtime.site.writer import Message
 from stationmaster.web.access.callers import Caller
 from stationmaster.web.routes import answers
 from stationmaster.web.routes.description import EVENT_BODY, EVENTS_BODY, PATH_QUERY, about_a_site, problem
-from stationmaster.web.sites import SITE, TheService, TheSite, as_json, aside, unavailable
+from stationmaster.web.sites import SITE, ServiceParam, SiteParam, as_json, in_thread, unavailable
 
 _RECEIPT_SECONDS = 5
-_MOST_EVENTS_WEIGHED = 20
-_ORDERS = ("held", "released", "pinned", "unpinned", "mode", "accepted")
+_MOST_WHAT_IF_EVENTS = 20
+_CONTROLLER_ORDERS = ("held", "released", "pinned", "unpinned", "mode", "accepted")
 
 router = APIRouter()
 
 
 @router.get("/api/sites")
-async def sites(service: TheService) -> list[answers.ListedSite]:
+async def sites(service: ServiceParam) -> list[answers.ListedSite]:
     """Each site of this service, with its clock and connections."""
     return [
         {
@@ -52,7 +52,7 @@ async def sites(service: TheService) -> list[answers.ListedSite]:
 
 
 @router.get(f"{SITE}/plan", responses=about_a_site(Plan))
-async def plan(running: TheSite) -> Response:
+async def plan(running: SiteParam) -> Response:
     """The look-ahead window. It is never older than a receipt."""
     return as_json(running.writer.publication.plan())
 
@@ -64,22 +64,28 @@ async def plan(running: TheSite) -> Response:
     responses=about_a_site(Receipt)
     | {403: problem("The caller's role does not allow it."), 422: {"model": Receipt, "description": "Rejected."}},
 )
-async def events(running: TheSite, service: TheService, request: Request) -> Response:
+async def events(running: SiteParam, service: ServiceParam, request: Request) -> Response:
     """Answers once it is stored and planned for. After a 503, send it again with the same id."""
-    _refuse_if_not_theirs(caller := request.scope["caller"], body := request.scope["body"])
+    _check_role(caller := request.scope["caller"], body := request.scope["body"])
     if not service.has_store:
         raise unavailable("Redis is not available, so the event was not taken. Send it again.")
     receipt = await _receipt(running, body, caller.name)
     return as_json(receipt, 422 if receipt["status"] == "rejected" else 200)
 
 
-@router.post(f"{SITE}/what-if", summary="What if", openapi_extra=EVENTS_BODY, responses=about_a_site(answers.WhatIf))
-async def weigh(running: TheSite, service: TheService, request: Request) -> Response:
+@router.post(
+    f"{SITE}/what-if",
+    name="weigh",  # part of the published operation id
+    summary="What if",
+    openapi_extra=EVENTS_BODY,
+    responses=about_a_site(answers.WhatIf),
+)
+async def try_events(running: SiteParam, service: ServiceParam, request: Request) -> Response:
     """Who would move, and by how much, if these events were sent now, one after another. It changes nothing."""
     body, fork = request.scope["body"], running.writer.fork()
     head = fork.head
     try:
-        found = await aside(request, what_if.consequences, fork, int(service.clock.now()), _events_in(body))
+        found = await in_thread(request, what_if.consequences, fork, int(service.clock.now()), _events_in(body))
     except Unreadable as why:
         found = what_if.refused(str(why))
     return _as_of(running, head, **found)
@@ -87,7 +93,7 @@ async def weigh(running: TheSite, service: TheService, request: Request) -> Resp
 
 @router.get(f"{SITE}/forecasts", responses=about_a_site(answers.Forecasts))
 async def forecasts(
-    running: TheSite,
+    running: SiteParam,
     station: Annotated[str | None, Query(description="Only at this station.")] = None,
     train: Annotated[str | None, Query(description="Only of trains with this number.")] = None,
 ) -> Response:
@@ -100,14 +106,14 @@ async def forecasts(
 
 
 @router.get(f"{SITE}/bottlenecks", responses=about_a_site(answers.Bottlenecks))
-async def bottlenecks(running: TheSite) -> Response:
+async def bottlenecks(running: SiteParam) -> Response:
     """Where the waiting that is still to come begins, the worst first."""
     publication = running.writer.publication
     return _as_of(running, publication.snapshot.head, bottlenecks=publication.bottlenecks())
 
 
 @router.get(f"{SITE}/feeds", responses=about_a_site(answers.Feeds))
-async def feeds(running: TheSite) -> Response:
+async def feeds(running: SiteParam) -> Response:
     """How each feed is doing, and whether the site's files are in use as they stand."""
     return as_json({"feeds": [feed.status for feed in running.feeds], "files_refused": running.refusal})
 
@@ -117,13 +123,13 @@ async def feeds(running: TheSite) -> Response:
     openapi_extra=PATH_QUERY,
     responses=about_a_site(answers.LatestStartAnswer) | {422: problem("The question makes no sense here.")},
 )
-async def latest_start(running: TheSite, service: TheService, request: Request) -> Response:
+async def latest_start(running: SiteParam, service: ServiceParam, request: Request) -> Response:
     """How late an extra train can set out and still arrive in time, delaying no other."""
     site, snapshot = running.writer.site, running.writer.publication.snapshot
     # A query string turns the plus sign of an offset into a space.
     fields = {k: re.sub(r"(:\d\d) (\d\d:?\d\d)$", r"\1+\2", v) for k, v in request.query_params.items()}
     now = int(service.clock.now())
-    answer = await aside(request, lambda: enquiries.latest_start_now(site, snapshot, PathRequest.of(fields), now))
+    answer = await in_thread(request, lambda: enquiries.latest_start_now(site, snapshot, PathRequest.of(fields), now))
     return _as_of(running, snapshot.head, **answer)
 
 
@@ -136,7 +142,7 @@ async def schemas(name: str) -> dict[str, Any]:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def metrics(service: TheService) -> Response:
+async def metrics(service: ServiceParam) -> Response:
     """For Prometheus. Scrape every replica: each gives the sites that it runs."""
     text = await service.metrics.as_text(service.replica(), LongChore(service.turns))
     return Response(text, media_type=CONTENT_TYPE_LATEST)
@@ -149,7 +155,7 @@ async def health() -> dict[str, bool]:
 
 
 @router.get("/readyz", responses={status: {"model": answers.Readiness} for status in (200, 503)})
-async def readiness(service: TheService, request: Request) -> Response:
+async def readiness(service: ServiceParam, request: Request) -> Response:
     """Whether every site that has not failed is running on some replica, with Redis and the broker."""
     may_see = (caller := request.scope["caller"]) and caller.role != "feed"
     body = {"ready": service.is_ready, "sites": {site: service.connections(site) for site in service.files if may_see}}
@@ -167,24 +173,24 @@ def _as_of(running: RunningSite, head: Head, **content: object) -> Response:
     return as_json({"site": site.id, "version": head.version, "at": iso(head.now, site.zone), **content})
 
 
-def _refuse_if_not_theirs(caller: Caller, body: bytes) -> None:
+def _check_role(caller: Caller, body: bytes) -> None:
     if caller.role == "viewer":
         raise HTTPException(403, "The role 'viewer' may not send events.")
-    with suppress(Unreadable):  # it gets its receipt
-        if caller.role == "feed" and (kind := parse_event(body).type) in _ORDERS:
+    with suppress(Unreadable):  # an unreadable event is rejected later, with a receipt
+        if caller.role == "feed" and (kind := parse_event(body).type) in _CONTROLLER_ORDERS:
             raise HTTPException(403, f"'{kind}' is a controller's order, which the role 'feed' may not send.")
 
 
 def _events_in(body: bytes) -> list[Event]:
-    """One event, or a list of them."""
+    """Read a body that holds one event, or a list of them."""
     try:
         listed = json.loads(body)
     except (ValueError, RecursionError):
         listed = None  # `parse_event` says what is wrong
     if not isinstance(listed, list):
         return [parse_event(body)]
-    if not 0 < len(listed) <= _MOST_EVENTS_WEIGHED:
-        raise Unreadable(f"Give from 1 to {_MOST_EVENTS_WEIGHED} events.")
+    if not 0 < len(listed) <= _MOST_WHAT_IF_EVENTS:
+        raise Unreadable(f"Give from 1 to {_MOST_WHAT_IF_EVENTS} events.")
     return [parse_event(json.dumps(each)) for each in listed]
 
 

@@ -13,8 +13,6 @@ from stationmaster.web.routes.answers import Problem
 _EVENT = {"$ref": "#/components/schemas/Event"}
 _REQUEST = PathRequest.model_json_schema()
 
-Responses = dict[int | str, dict[str, Any]]
-
 
 def _body(schema: object) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
@@ -34,8 +32,8 @@ def problem(description: str) -> dict[str, Any]:
     return {"model": Problem, "description": description}
 
 
-def about_a_site(answer: type | str) -> Responses:
-    """`answer` is a shape of JSON, or another media type."""
+def about_a_site(answer: type | str) -> dict[int | str, dict[str, Any]]:
+    """The responses of a route about one site. `answer` is the type of its JSON, or else a media type."""
     found: dict[str, Any] = {"content": {answer: {}}} if isinstance(answer, str) else {"model": answer}
     return {200: found, 404: problem("There is no such site."), 503: problem("Not ready. Try again.")}
 
@@ -44,7 +42,7 @@ def description(app: FastAPI) -> dict[str, Any]:
     found = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
     event = TypeAdapter(Event).json_schema(ref_template="#/components/schemas/{model}")
     shapes = found["components"]["schemas"] | event.pop("$defs") | {"Event": event}
-    # Every parameter is plain text, so FastAPI's own refusal never comes.
+    # Every parameter is plain text, so FastAPI never answers with its own validation error.
     for operation in (each for methods in found["paths"].values() for each in methods.values()):
         if "HTTPValidationError" in str(operation["responses"].get("422")):
             del operation["responses"]["422"]

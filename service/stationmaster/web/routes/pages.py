@@ -1,4 +1,4 @@
-"""The pages, and the routes under `/display` that only they use. Those change with the pages, and are not public."""
+"""The pages, and the routes under `/display` that only they use. Those routes are not a public API."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,23 +15,23 @@ from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.runtime.redis.archive import Past
-from stationmaster.web.sites import FRESH, TheService, TheSite, as_json, aside
-from stationmaster.web.stream.picture import frame, picture
+from stationmaster.web.sites import NO_STORE, ServiceParam, SiteParam, as_json, in_thread
+from stationmaster.web.stream.frames import frame, train_json
 
-_STATIC = Path(__file__).parents[1] / "static"
+STATIC = Path(__file__).parents[1] / "static"
+_PAGE_FILES = {"/": "display.html", "/board": "board.html", "/docs": "reference.html"}
 _SITE = "/display/{site:path}"
-_CHECKED = {"Cache-Control": "no-cache"}  # or a page could mix the scripts of two releases
+_NO_CACHE = {"Cache-Control": "no-cache"}  # or a page could mix the scripts of two releases
 
 router = APIRouter(include_in_schema=False)
 
 
-class Assets(StaticFiles):
-    def __init__(self) -> None:
-        super().__init__(directory=_STATIC)
+class UncachedFiles(StaticFiles):
+    """Static files that a browser must check with the server before it uses its cached copy."""
 
     def file_response(self, *arguments: Any, **options: Any) -> Response:
         response = super().file_response(*arguments, **options)
-        response.headers.update(_CHECKED)
+        response.headers.update(_NO_CACHE)
         return response
 
 
@@ -39,48 +39,42 @@ async def _run_key(train: str, date: str, run: str) -> RunKey:
     return RunKey(train, date, run)
 
 
-TheRun = Annotated[RunKey, Depends(_run_key)]
+RunParam = Annotated[RunKey, Depends(_run_key)]
 
 
 @router.get("/")
-async def display() -> Response:
-    return FileResponse(_STATIC / "display.html", headers=_CHECKED)
-
-
 @router.get("/board")
-async def board() -> Response:
-    return FileResponse(_STATIC / "board.html", headers=_CHECKED)
-
-
 @router.get("/docs")
-async def reference() -> Response:
-    return FileResponse(_STATIC / "reference.html", headers=_CHECKED)
+async def page(request: Request) -> Response:
+    return FileResponse(STATIC / _PAGE_FILES[request.scope["route"].path], headers=_NO_CACHE)
 
 
 @router.get(f"{_SITE}/stream")
-async def stream(running: TheSite, request: Request) -> Response:
+async def stream(running: SiteParam, request: Request) -> Response:
     messages = request.app.state.broadcast(running).messages()
-    return StreamingResponse(messages, headers={**FRESH, "X-Accel-Buffering": "no"}, media_type="text/event-stream")
+    return StreamingResponse(messages, headers={**NO_STORE, "X-Accel-Buffering": "no"}, media_type="text/event-stream")
 
 
 @router.get(f"{_SITE}/tracks")
-async def other_tracks(running: TheSite, service: TheService, key: TheRun, call: int, request: Request) -> Response:
-    options = await aside(request, what_if.other_tracks, running.writer.fork(), int(service.clock.now()), key, call)
+async def other_tracks(
+    running: SiteParam, service: ServiceParam, key: RunParam, call: int, request: Request
+) -> Response:
+    options = await in_thread(request, what_if.other_tracks, running.writer.fork(), int(service.clock.now()), key, call)
     return as_json([option._asdict() for option in options])
 
 
 @router.get(f"{_SITE}/history")
-async def train_history(running: TheSite, service: TheService, key: TheRun, request: Request) -> Response:
+async def train_history(running: SiteParam, service: ServiceParam, key: RunParam, request: Request) -> Response:
     records = await running.writer.archive.about(key, int(service.clock.now()))
-    return as_json([line._asdict() for line in await aside(request, _story, running.writer.site, records, key)])
+    return as_json([line._asdict() for line in await in_thread(request, _story, running.writer.site, records, key)])
 
 
 @router.get(f"{_SITE}/past")
-async def past(running: TheSite, service: TheService, at: int, request: Request) -> Response:
+async def past(running: SiteParam, service: ServiceParam, at: int, request: Request) -> Response:
     now = int(service.clock.now())
     if not (found := await running.writer.archive.past(min(at, now), now)):
         raise HTTPException(404, "The journal has nothing from that time.")
-    return as_json(await aside(request, _frame_of, running.writer.timetable, found))
+    return as_json(await in_thread(request, _frame_of, running.writer.timetable, found))
 
 
 def _story(site: Site, records: Sequence[JournalRecord], key: RunKey) -> list[history.StoryLine]:
@@ -90,5 +84,5 @@ def _story(site: Site, records: Sequence[JournalRecord], key: RunKey) -> list[hi
 def _frame_of(timetable: Timetable, past: Past) -> bytes:
     trains = (train for record, keys in past.sources for train in record.trains(keys))
     site, snapshot = timetable.site, history.as_it_stood(timetable, past.last.head(), trains, past.at)
-    pictures = (picture(site, train, past.at) for train in snapshot.trains)
-    return b'{"at":%d,"frame":%b}' % (past.at, frame(site, snapshot, pictures))
+    encoded = (train_json(site, train, past.at) for train in snapshot.trains)
+    return b'{"at":%d,"frame":%b}' % (past.at, frame(site, snapshot, encoded))

@@ -1,1 +1,1 @@
-"""What the display is sent."""
+"""The stream of updates to a display: the site's layout, then frames of trains."""

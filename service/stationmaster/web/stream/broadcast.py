@@ -1,12 +1,11 @@
-"""One site's server-sent events. Each is written once for all displays, and none is queued for any.
+"""One site's server-sent events. Each update is encoded once for all displays, and none is queued.
 
-A display that is still taking one edition when the next has come and gone gets the whole picture instead. So a stalled
-one costs a socket's buffer and nothing else.
+A slow display that has missed an update gets the whole state instead. So a stalled one costs only a socket's buffer.
 """
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import suppress
 
 from pydantic_core import to_json
@@ -15,76 +14,77 @@ from stationmaster.live.site import LiveSite
 from stationmaster.live.views import enquiries, statistics
 from stationmaster.model.times import offsets_around
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
 from stationmaster.runtime.cluster.service import Service
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.running_site import RunningSite
-from stationmaster.web.stream.picture import frame, picture
+from stationmaster.web.stream.frames import frame, train_json
+from stationmaster.web.stream.layout import layout
 
 _PULSE_SECONDS = 1
-_LEAST_GAP_SECONDS = 0.04  # in a burst of events, receipts come first
+_LEAST_GAP_SECONDS = 0.04  # between updates, so that a burst of events gets its receipts first
 _LEAST_SUMMARY_GAP_SECONDS = 2
-_SUMMARY_SHARE = 0.03  # of the time, at most
+_SUMMARY_SHARE = 0.03  # the most of the time that is spent on summaries
 
 
 class Broadcast:
-    def __init__(
-        self, running: RunningSite, service: Service, layout: Callable[[Timetable], object], stop: asyncio.Event
-    ) -> None:
+    """Sends the changes to one site's plan to all its displays. It works only while a display is connected."""
+
+    def __init__(self, running: RunningSite, service: Service, stop: asyncio.Event) -> None:
         self.running, self._service, self._stop = running, service, stop
         self._site, self._publication = running.writer.site, running.writer.publication
-        self._layout, self._opening = layout, b""
-        self._audience = 0
+        self._layout, self._displays = b"", 0
         self._task: asyncio.Task[None] | None = None
         self._snapshot = self._publication.snapshot
-        self._pictures: dict[RunKey, tuple[Train, bytes]] = {}
-        self._number, self._edition, self._issued = 0, b"", asyncio.Event()
+        self._train_json: dict[RunKey, tuple[Train, bytes]] = {}
+        self._number, self._update, self._updated = 0, b"", asyncio.Event()
         self._whole: bytes | None = None
         self._summary = self._unsent_summary = b""
 
     async def messages(self) -> AsyncIterator[bytes]:
-        self._audience += 1
+        self._displays += 1
         if self._task is None:
-            self._issue()
+            self._next_update()
             self._task = asyncio.create_task(self._run())
         try:
-            seen, opening = -1, None
+            seen, sent_layout = -1, None
             while self._task and not (self._stop.is_set() or self.running.has_ended):
-                is_next = seen + 1 == self._number and opening is self._opening
-                message = self._edition if is_next else self._pulse() + self._everything()
-                message, opening = self._opening * (opening is not self._opening) + message, self._opening
-                seen, issued = self._number, self._issued
+                is_next = seen + 1 == self._number and sent_layout is self._layout
+                message = self._update if is_next else self._pulse() + self._whole_state()
+                if sent_layout is not self._layout:
+                    message, sent_layout = self._layout + message, self._layout
+                seen, updated = self._number, self._updated
                 yield message
-                await issued.wait()
+                await updated.wait()
         finally:
-            self._audience -= 1
+            self._displays -= 1
 
     async def _run(self) -> None:
         summarising = asyncio.create_task(self._summarise())
         try:
-            while self._audience and not (self._stop.is_set() or self.running.has_ended):
+            while self._displays and not (self._stop.is_set() or self.running.has_ended):
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._publication.has_changed.wait(), _PULSE_SECONDS)
                 before = self._snapshot
-                self._issue()
+                self._next_update()
                 await asyncio.sleep(0 if self._snapshot is before else _LEAST_GAP_SECONDS)
         except Exception:
             logs.exception("the display's stream failed", site=self._site.id)
         finally:
             summarising.cancel()
             self._task = None
-            self._issued.set()
+            self._updated.set()
 
-    def _issue(self) -> None:
+    def _next_update(self) -> None:
         self._publication.has_changed.clear()
-        if self._site is not (timetable := self.running.writer.timetable).site or not self._opening:
-            self._site, self._opening = timetable.site, _message("layout", to_json(self._layout(timetable)))
-            self._pictures = {}
-        self._edition, self._unsent_summary = self._pulse() + self._news() + self._unsent_summary, b""
+        if self._site is not (timetable := self.running.writer.timetable).site or not self._layout:
+            sites = (each.loaded.timetable.site for each in self._service.files.values())
+            self._layout = _message("layout", to_json(layout(timetable, sites)))
+            self._site, self._train_json = timetable.site, {}
+        self._update, self._unsent_summary = self._pulse() + self._changes() + self._unsent_summary, b""
         self._number += 1
-        self._issued.set()
-        self._issued = asyncio.Event()
+        self._updated.set()
+        self._updated = asyncio.Event()
 
     def _pulse(self) -> bytes:
         now = self._service.clock.now()
@@ -92,22 +92,22 @@ class Broadcast:
         pulse = {"now": now, "speed": self._service.clock.speed, "connections": connections, "offsets": offsets}
         return _message("pulse", to_json(pulse | {"troubles": list(self.running.troubles())}))
 
-    def _news(self) -> bytes:
-        snapshot, old = self._publication.snapshot, self._pictures
+    def _changes(self) -> bytes:
+        snapshot, old = self._publication.snapshot, self._train_json
         if snapshot.head == self._snapshot.head and self._number:
             return b""
-        self._snapshot, self._pictures, self._whole, changed = snapshot, {}, None, []
+        self._snapshot, self._train_json, self._whole, changed = snapshot, {}, None, []
         for train in snapshot.trains:
             was, text = old.pop(train.key, (None, b""))
-            is_timed = train.hands_over or train.takes_over  # a handover is shown at its time, and changes no train
-            if (was is not train or is_timed) and text != (text := picture(self._site, train, snapshot.head.now)):
+            is_timed = train.hands_over or train.takes_over  # a handover depends on the clock, not only on the train
+            if (was is not train or is_timed) and text != (text := train_json(self._site, train, snapshot.head.now)):
                 changed.append(text)
-            self._pictures[train.key] = train, text
+            self._train_json[train.key] = train, text
         return _message("frame", frame(self._site, snapshot, changed, gone=old))
 
-    def _everything(self) -> bytes:
+    def _whole_state(self) -> bytes:
         if self._whole is None:
-            trains = (text for _, text in self._pictures.values())
+            trains = (text for _, text in self._train_json.values())
             self._whole = _message("frame", frame(self._site, self._snapshot, trains))
         return self._whole + self._summary
 
@@ -129,5 +129,5 @@ def _summary(fork: LiveSite) -> bytes:
 
 
 def _message(kind: str, data: bytes) -> bytes:
-    """JSON has no raw line breaks, so no name can end a message early."""
+    """One server-sent event. JSON has no raw line breaks, so no name can end it early."""
     return b"event: %b\ndata: %b\n\n" % (kind.encode(), data)

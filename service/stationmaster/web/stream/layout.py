@@ -1,10 +1,11 @@
-"""A site as the display draws it."""
+"""Describes a site's stations, routes and corridors for the display to draw."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations, pairwise
 from typing import Any
 
+from stationmaster import __version__
 from stationmaster.model.infrastructure.layout import Side
 from stationmaster.model.infrastructure.site import SHED, Site
 from stationmaster.model.timetable.weekly import Timetable, WeeklyTrain
@@ -13,7 +14,7 @@ from stationmaster.planning.workings.track_options import ways
 _SIDES: tuple[Side, Side] = ("from", "to")
 
 
-def layout(timetable: Timetable) -> dict[str, Any]:
+def layout(timetable: Timetable, all_sites: Iterable[Site]) -> dict[str, Any]:
     site, corridors = timetable.site, _corridors(timetable.site)
     paths = [*map(_path, timetable.trains), *corridors]
     through = Counter(passage for path in paths for passage in zip(path, path[1:], path[2:], strict=False))
@@ -29,6 +30,8 @@ def layout(timetable: Timetable) -> dict[str, Any]:
         "stations": [_station(site, code, corridors[0], through) for code in site.stations],
         "blocks": [{"between": block.between, "km": block.km, "lines": block.lines} for block in site.blocks],
         "corridors": corridors,
+        "release": __version__,
+        "sites": [{"id": each.id, "name": each.name or each.id} for each in all_sites],
     }
 
 
@@ -47,7 +50,7 @@ def _station(site: Site, code: str, main: tuple[str, ...], through: Counter[tupl
 
 
 def _routes(site: Site, code: str, neighbour: str) -> Iterator[dict[str, Any]]:
-    """With those that the site file only implies."""
+    """The routes between a station and a neighbour, including those that the site file only implies."""
     for side in _SIDES:
         served: dict[tuple[str, ...], list[str]] = {}
         for track in site.stations[code].tracks:
@@ -60,25 +63,25 @@ def _routes(site: Site, code: str, neighbour: str) -> Iterator[dict[str, Any]]:
 def _ends(
     site: Site, code: str, main: tuple[str, ...], through: Counter[tuple[str, str, str]]
 ) -> tuple[list[str], list[str]]:
-    """A site file does not say which way a neighbour lies. Those between which trains run are put opposite."""
+    """Guess which neighbours are left and right of a station. Two that trains run between go at opposite ends."""
     routes = site.stations[code].routes
     ends: tuple[list[str], list[str]] = ([], [])
 
     def bottlenecks(names: list[str]) -> set[str]:
         return {name for route in routes if (route.from_ or route.to) in names for name in route.via}
 
-    def misfit(neighbour: str, end: list[str]) -> tuple[int, int, int]:
+    def penalty(neighbour: str, end: list[str]) -> tuple[int, int, int]:
         trains = sum(through[neighbour, code, other] + through[other, code, neighbour] for other in end)
         return trains, -len(bottlenecks([neighbour]) & bottlenecks(end)), len(end)
 
     neighbours = sorted(site.links[code], key=lambda name: main.index(name) if name in main else len(main))
     for neighbour in [*neighbours, *[SHED] * any(SHED in (route.from_, route.to) for route in routes)]:
-        min(ends, key=lambda end: misfit(neighbour, end)).append(neighbour)
+        min(ends, key=lambda end: penalty(neighbour, end)).append(neighbour)
     return ends
 
 
 def _corridors(site: Site) -> list[tuple[str, ...]]:
-    """The longest chain of stations first, then others until every block is on one."""
+    """Chains of stations that together cover every block, the longest first."""
     ends = [code for code, links in site.links.items() if len(links) != 2] or list(site.links)
     paths = [path for pair in combinations(ends, 2) if (path := site.shortest_path(*pair))]
     paths += (block.between for block in site.blocks)

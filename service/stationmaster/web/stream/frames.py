@@ -1,6 +1,6 @@
-"""Trains as the display draws them; `static/base/types.js` has the shapes.
+"""Encodes trains as JSON for the display; `static/base/types.js` has the shapes.
 
-Unlike the published plan, it shows where a train that has no way is standing, and when each wait begins.
+Unlike the published plan, this shows where an unplaced train is standing, and when each wait begins.
 """
 
 from collections.abc import Iterable, Iterator
@@ -18,12 +18,12 @@ from stationmaster.model.trains.train import ARRIVAL, DEPARTURE, Train
 
 
 def frame(site: Site, snapshot: Snapshot, trains: Iterable[bytes], gone: Iterable[RunKey] | None = None) -> bytes:
-    """With no list of those `gone`, it is whole, and replaces all that came before."""
+    """One update of the display. With no list of trains that are `gone`, it replaces all earlier frames."""
     rest = {"whole": gone is None, "head": publishing.plan_head(site, snapshot), "gone": [*map(_key, gone or ())]}
     return b'%b,"trains":[%b]}' % (to_json(rest)[:-1], b",".join(trains))
 
 
-def picture(site: Site, train: Train, now: Instant) -> bytes:
+def train_json(site: Site, train: Train, now: Instant) -> bytes:
     run = train.run
     named = {"key": _key(train.key), **train.key._asdict(), "name": run.name, "class": run.train_class}
     calls = [_call(train, index, due, now) for index, due in enumerate(_timetabled(run))]
@@ -36,7 +36,7 @@ def picture(site: Site, train: Train, now: Instant) -> bytes:
         "formed_from": train.takes_over and train.formed_from and train.formed_from.train,
         "promoted": train.promoted,
     }
-    return to_json({**named, "length": run.length, "status": train.status, "calls": calls, **_given(notes)})
+    return to_json({**named, "length": run.length, "status": train.status, "calls": calls, **_non_empty(notes)})
 
 
 def _key(key: RunKey) -> str:
@@ -74,11 +74,11 @@ def _call(train: Train, index: int, due: tuple[Instant, Instant], now: Instant) 
         "departure": departure,
         "due": due,
         "state": publishing.call_state(train, index, now),
-        **_given(notes),
+        **_non_empty(notes),
     }
 
 
-def _given(notes: dict[str, Any]) -> dict[str, Any]:
+def _non_empty(notes: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in notes.items() if value}
 
 
