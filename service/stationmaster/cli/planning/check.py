@@ -41,11 +41,7 @@ def check(
         for feed in railway.feeds:
             translator(feed, loaded, site)  # raises if the feed's settings are bad
         tracks = sum(len(station.tracks) for station in railway.stations.values())
-        size = (
-            counted(len(railway.stations), "station"),
-            counted(tracks, "track"),
-            counted(len(loaded.numbers), "train"),
-        )
+        size = map(counted, (len(railway.stations), tracks, len(loaded.numbers)), ("station", "track", "train"))
         print(printable(f"{railway.name or railway.id}: the files are valid. {', '.join(size)}."))
         for misfit in unfit:
             print(printable(f"Train {misfit.train}{' cannot be placed' * misfit.unplaced}. {misfit.text}"))

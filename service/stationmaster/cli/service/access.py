@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Container, Mapping
+from getpass import getpass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -29,8 +30,6 @@ _RoleOption = Annotated[
 
 def add_user(name: _NameArgument, role: _RoleOption = None, file: _FileOption = _DEFAULT_FILE) -> None:
     """Add a person, or change their password. It is asked for, or read from standard input."""
-    from getpass import getpass
-
     from argon2 import PasswordHasher
 
     from stationmaster.formats.access_file import User, write_access

@@ -1,5 +1,6 @@
 """The `backup` command."""
 
+import gzip
 import os
 
 from stationmaster.cli import flags
@@ -16,8 +17,6 @@ def backup(
     force: flags.ForceOption = False,
 ) -> None:
     """Copy the stored sites and their journals to a file. The service may go on running."""
-    from gzip import GzipFile
-
     from redis.asyncio import Redis
 
     from stationmaster.cli.storage.connection import with_store
@@ -32,7 +31,7 @@ def backup(
     async def work(store: Redis) -> None:
         names, records, damaged = await backups.stored_sites(store, sites or ()), 0, []
         with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as raw:
-            with GzipFile("", "wb", 3, raw) as out:
+            with gzip.GzipFile("", "wb", 3, raw) as out:
                 out.write(HEADER)
                 for site in names:
                     async for part in backups.parts_of(store, site):

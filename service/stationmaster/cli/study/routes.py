@@ -38,9 +38,8 @@ def routes(
 
     closures = [values.several([text]) for text in closed or ()]
     for ends in (ends for ends in closures if len(ends) not in (1, 2)):
-        raise BadInput(
-            f"--closed: {quoted(','.join(ends))} is not one station or two. Repeat the flag for each closure."
-        )
+        given = quoted(",".join(ends))
+        raise BadInput(f"--closed: {given} is not one station or two. Repeat the flag for each closure.")
     day = first_date(date, None)
     timing = values.time_of_day("--start", start), values.speed("--speed", speed)
     question = routes.Question(origin, goal, count, by, *timing, closures, distinct / 100)
