@@ -67,9 +67,9 @@ def simulate(kind, first):
     from tests.support.simulation import LiveSite, Simulation
 
     plan = either("live.views.publishing:plan", "live.views:plan")
-    dump_train = either("formats.storage.records:dump_train", "formats.stored:dump_train")
-    dump_head = either("formats.storage.records:dump_head", "formats.stored:dump_head")
-    picture = either("web.stream.picture:picture", "web.picture:picture")
+    dump_train = either("formats.storage.codec:dump_train", "formats.stored:dump_train")
+    dump_head = either("formats.storage.codec:dump_head", "formats.stored:dump_head")
+    picture = either("web.stream.frames:train_json", "web.picture:picture")
     ranked = either("live.views.enquiries:ranked_bottlenecks", "live.enquiries:ranked_bottlenecks")
     state_of = either("live.views.enquiries:plan_state_of", "live.enquiries:board_of")
     real_step = LiveSite.step

@@ -20,7 +20,8 @@ from stationmaster.formats.site.overlay import read_overlaid
 from stationmaster.importers.gtfs.importer import imported
 from stationmaster.importers.spreadsheet import draft
 from stationmaster.live.views import publishing
-from stationmaster.model.events.kinds import EVENT_TYPES, Unreadable, parse_event
+from stationmaster.model.events.kinds import EVENT_TYPES
+from stationmaster.model.events.parsing import Unreadable, parse_event
 from stationmaster.studies.network.routes import RoutesQuestion, routes
 from tests.support import feeds
 from tests.support.scenario import Live

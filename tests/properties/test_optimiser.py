@@ -114,7 +114,7 @@ class OptimisedDay(Simulation):
         self.waiting = []
         if events and self.site.policy == "optimise" and self.luck.random() < 0.4:
             horizon = self.now // 15 * 15 + self.luck.choice([15, 120])
-            self.waiting = proposals(self.live.board_copy(), horizon, self.solve)
+            self.waiting = proposals(self.live.plan_state_copy(), horizon, self.solve)
 
     def restart(self):
         self.waiting = []

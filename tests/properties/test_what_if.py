@@ -7,9 +7,9 @@ import pytest
 
 from stationmaster.live.views import history, publishing
 from stationmaster.live.what_if import consequences
-from stationmaster.model.events.kinds import parse_event
+from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.times import HOUR
-from stationmaster.web.stream.picture import picture
+from stationmaster.web.stream.frames import train_json
 from tests.properties.test_simulation import SEEDS
 from tests.support.simulation import MIDNIGHT, Simulation
 
@@ -19,7 +19,7 @@ class SecondThoughts(Simulation):
         super().step()
         for event in events:
             self.weigh_and_send(event)
-        assert all(json.loads(picture(self.site, train, self.now)) for train in self.trains)
+        assert all(json.loads(train_json(self.site, train, self.now)) for train in self.trains)
 
     def weigh_and_send(self, event):
         state, fork = self.live.state(), self.live.fork()
@@ -55,10 +55,10 @@ def test_the_clock_alone_replays_the_moves_between_two_decisions(seed, tmp_path)
     live, decided = day.live, {train.key: train for train in day.trains}
     while (now := live.next_due()) < MIDNIGHT + 12 * HOUR:
         for key, (before, after) in live.step(now).changes.items():
-            decided |= {key: after} if after and (not before or before.visits != after.visits) else {}
+            decided |= {key: after} if after and (not before or before.plans != after.plans) else {}
         replayed = history.as_it_stood(day.timetable, live.head, decided.values(), now)
         assert states(day.site, replayed) <= states(day.site, live.snapshot())
-        assert {t.key for t in replayed.trains} >= {t.key for t in live.snapshot().trains if t.made < t.last_move} & {
+        assert {t.key for t in replayed.trains} >= {t.key for t in live.snapshot().trains if not t.is_finished} & {
             *decided
         }
 

@@ -5,7 +5,7 @@ from datetime import date
 
 from stationmaster.live.replay import replay
 from stationmaster.live.what_if import consequences
-from stationmaster.model.events.kinds import parse_event
+from stationmaster.model.events.parsing import parse_event
 from stationmaster.optimiser.budget import Budget
 from stationmaster.optimiser.search import Effort, search
 from stationmaster.planning.optimise.proposals import proposals
@@ -34,7 +34,7 @@ def live_site(timetable=LONG_THEN_SHORT, tracks="1", **settings):
 
 def proposed(live):
     return proposals(
-        live.core.board_copy(), live.now + 15, lambda *given: search(given[0], Effort(0, 2000), given[1]).schedule
+        live.core.plan_state_copy(), live.now + 15, lambda *given: search(given[0], Effort(0, 2000), given[1]).schedule
     )
 
 

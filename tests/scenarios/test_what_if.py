@@ -1,7 +1,7 @@
 import json
 
 from stationmaster.live.what_if import consequences, other_tracks
-from stationmaster.model.events.kinds import parse_event
+from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.timetable.run import RunKey
 from tests.support.scenario import DATE, Live, event, line
 

@@ -17,7 +17,7 @@ import yaml
 from stationmaster.formats.site.loading import load
 from stationmaster.live.site import LiveSite
 from stationmaster.live.views import publishing
-from stationmaster.model.events.kinds import parse_event
+from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.times import HOUR, MINUTE, iso
 from stationmaster.model.timetable.weekly import Timetable
 from tests.support.auditor import ARRIVAL, DEPARTURE, WORDS, Auditor, Railway, instant

@@ -21,12 +21,12 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from stationmaster.formats.site.loading import load
-from stationmaster.formats.storage import records
+from stationmaster.formats.storage import codec
 from stationmaster.live.replay import replay
 from stationmaster.live.site import LiveSite
 from stationmaster.live.state import SiteState
 from stationmaster.live.views import publishing
-from stationmaster.model.events.kinds import parse_event
+from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.times import instant_of
 
 DATE = "2026-12-23"
@@ -128,8 +128,8 @@ def plan_for(timetable, events=(), day=DATE, days=1, **settings):
 def restarted(core, timetable):
     """By way of the stored format."""
     state = core.state()
-    trains = tuple(records.load_train(records.dump_train(train)) for train in state.trains)
-    return LiveSite(timetable, SiteState(records.load_head(records.dump_head(state.head)), trains, state.seen))
+    trains = tuple(codec.load_train(codec.dump_train(train)) for train in state.trains)
+    return LiveSite(timetable, SiteState(codec.load_head(codec.dump_head(state.head)), trains, state.seen))
 
 
 class Live:

@@ -6,11 +6,11 @@ from random import Random
 
 from stationmaster.checking.checker import Checker
 from stationmaster.formats.site.loading import load
-from stationmaster.formats.storage import records
+from stationmaster.formats.storage import codec
 from stationmaster.live.site import LiveSite
 from stationmaster.live.state import SiteState
 from stationmaster.live.views import enquiries, publishing
-from stationmaster.model.events.kinds import parse_event
+from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.times import HOUR, MINUTE, NEVER, iso
 from tests.support.random_railway import write_railway
 
@@ -42,13 +42,13 @@ class Simulation:
                 self.restart()
         self.put_right()
         for _ in range(2000):
-            if not any(train.status == "placed" and train.made < train.last_move for train in self.trains):
+            if not any(train.status == "placed" and not train.is_finished for train in self.trains):
                 break
             self.now = max(self.now + 1, self.live.next_due() - 1)
             self.step(*self.reports(share=1))
         for train in self.trains:
             excused = train.cancelled or (self.may_lie and train.no_way)
-            assert train.made == train.last_move or excused, f"{train.key} never finished: {train.no_way}"
+            assert train.is_finished or excused, f"{train.key} never finished: {train.no_way}"
 
     @property
     def trains(self):
@@ -61,20 +61,20 @@ class Simulation:
     def note(self, outcome):
         for key, (_, after) in outcome.changes.items():
             self.dumps.pop(key, None)
-            self.dumps |= {key: records.dump_train(after)} if after else {}
+            self.dumps |= {key: codec.dump_train(after)} if after else {}
         self.check(outcome)
 
     def restart(self):
         """From what the changes alone would have stored."""
         before = self.live.state()
-        trains = tuple(map(records.load_train, self.dumps.values()))
+        trains = tuple(map(codec.load_train, self.dumps.values()))
         assert {train.key: train for train in trains} == {train.key: train for train in before.trains}
         self.live = LiveSite(
-            self.timetable, SiteState(records.load_head(records.dump_head(before.head)), trains, before.seen)
+            self.timetable, SiteState(codec.load_head(codec.dump_head(before.head)), trains, before.seen)
         )
         self.step()
         after = {train.key: train for train in self.live.state().trains}
-        moved = [train.key for train in trains if train.status == "placed" and after[train.key].visits != train.visits]
+        moved = [train.key for train in trains if train.status == "placed" and after[train.key].plans != train.plans]
         assert not moved, f"a restart moved {moved}"
 
     def check(self, outcome):
@@ -104,11 +104,11 @@ class Simulation:
         """Of the moves that the plan has made due, as a feed would send them."""
         for train in self.trains:
             if train.status == "placed" and (self.site.tracking == "events" or self.luck.random() < 0.1):
-                moves = ((move, time) for move, time in train.moves_ahead() if move[1] < 2)
+                moves = ((move, time) for move, time in train.moves_ahead() if move.point < 2)
                 (index, step), time = next(moves, ((0, 0), NEVER))
                 is_safe = self.may_lie or time == self.now
                 if time <= self.now + 14 * self.may_lie and is_safe and self.luck.random() < share:
-                    about = self.about(train, index) | {"at": self.time(time), "track": train.visits[index].track}
+                    about = self.about(train, index) | {"at": self.time(time), "track": train.calls[index].plan.track}
                     yield {"type": "departed" if step else "arrived", **about}
 
     def trouble(self):
@@ -116,7 +116,7 @@ class Simulation:
         if not self.trains:
             return None
         train = luck.choice(self.trains)
-        index = luck.randrange(len(train.visits))
+        index = luck.randrange(len(train.calls))
         about = self.about(train, index)
         layout = self.site.stations[about["station"]]
         track = luck.choice([*layout.track_by_id] or [None])
@@ -168,8 +168,7 @@ class Simulation:
         self.step(*events)
 
     def about(self, train, index):
-        code = train.run.calls[index].station
-        visit = sum(call.station == code for call in train.run.calls[: index + 1])
+        code, visit = train.calls[index].booked.id
         return {"train": train.key.train, "date": train.key.date, "run": train.key.run, "station": code, "visit": visit}
 
     def time(self, instant):

@@ -7,7 +7,7 @@ import pytest
 from stationmaster.checking.checker import Checker
 from stationmaster.live.views import publishing
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction
-from stationmaster.model.trains.train import Fact, Way
+from stationmaster.model.trains.calls import Fact
 from stationmaster.planning.paths import graph
 from tests.support.scenario import Live, event, line
 

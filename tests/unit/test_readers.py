@@ -8,7 +8,7 @@ from stationmaster.formats.site.loading import load
 from stationmaster.formats.site.site_file import read_site
 from stationmaster.model.calendar import parse_days
 from stationmaster.model.daily import parse_time
-from stationmaster.model.events.kinds import Unreadable, parse_event
+from stationmaster.model.events.parsing import Unreadable, parse_event
 from tests.support.shared import ROOT
 
 SITE = """\

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import sub
 
 from stationmaster.model.infrastructure import resources, running
-from stationmaster.model.infrastructure.layout import Side, ThroatRoute, Track
+from stationmaster.model.infrastructure.layout import Side, ThroatRoute, Track, section_names
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Restriction
 from stationmaster.model.infrastructure.site import SHED, Site
 from stationmaster.model.times import NEVER, Instant
@@ -157,7 +157,7 @@ class CallRules:
             return None
         if any(r.sections == taken and (on_bypass or not r.lines or points in r.lines) for r in routes or ()):
             return None
-        return f"no route {side} {neighbour} for track {track} via {[section.name for section in taken]}"
+        return f"no route {side} {neighbour} for track {track} via {section_names(taken)}"
 
     def _stays_long_enough(self, train: Train, call: Call) -> str | None:
         arrival, least, starts = call.plan.arrival, call.booked.dwell, call.booked.role == "start"

@@ -15,7 +15,8 @@ from stationmaster.feeds.messages import unpack_message
 from stationmaster.feeds.names import SiteNames
 from stationmaster.live.handlers.extras import extra_run
 from stationmaster.model.errors import Rejected, quoted
-from stationmaster.model.events.kinds import Added, parse_event
+from stationmaster.model.events.kinds import Added
+from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.infrastructure.feeds import Feed
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import DAY, Instant, iso, local
@@ -166,11 +167,11 @@ class Translator:
 
     def _send_call(self, journey: Journey, run: Run, place: int, call: FeedCall) -> None:
         own, track = run.calls[place], self._track(call)
-        visits = [index for index, each in enumerate(run.calls) if each.station == call.station]
-        about = {**run.key._asdict(), "station": call.station, "visit": visits.index(place) + 1 if visits[1:] else None}
-        subject = (run.key, place, "track")
+        comes_again = any(each.station == call.station and each.visit > 1 for each in run.calls)
+        about = {**run.key._asdict(), "station": call.station, "visit": own.visit if comes_again else None}
+        subject = (run.key, own.id, "track")
         is_there = call.is_behind or any(each.actual and each.actual <= journey.stamp for each in call.timings)
-        if track and not is_there and (track != own.booked or self._sent.get(subject)):
+        if track and not is_there and (track != own.track or self._sent.get(subject)):
             self._send(subject, track, journey.stamp, {"type": "pinned", **about, "track": track}, stamped=True)
         self._send_moves(journey, about, call, own.role)
 

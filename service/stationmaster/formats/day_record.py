@@ -29,13 +29,13 @@ def _rows(site: Site, train: Train, now: Instant) -> Iterator[list[object]]:
         booked = local(timetabled, site.zone) if timetabled and counts else None
         return [booked, local(time, site.zone) if is_known else None, delay]
 
-    for index, (call, visit, facts) in enumerate(zip(run.calls, train.visits, train.facts, strict=True)):
+    for call in train.calls:
+        _, booked, facts, plan, reason = call
         yield [
-            run.key.date, run.key.train, run.key.run, run.name, run.train_class, train.status, call.station, call.role,
-            call.booked, None if train.cancelled else visit.track,
-            *timed(call.arrival, visit.arrival, call.role != "start"),
-            *timed(call.departure, visit.departure, call.role != "end"),
-            " ".join(what for what, fact in (("arrival", facts.arrived), ("departure", facts.departed)) if fact),
-            publishing.call_state(train, index, now),
-            str(train.reasons[index]) if is_placed else publishing.listed_train(site, train)["reason"],
+            run.key.date, run.key.train, run.key.run, run.name, run.train_class, train.status, booked.station,
+            booked.role, booked.track, None if train.cancelled else plan.track,
+            *timed(booked.arrival, plan.arrival, booked.role != "start"),
+            *timed(booked.departure, plan.departure, booked.role != "end"),
+            " ".join(publishing.reported(facts)), publishing.call_state(train, call, now),
+            str(reason) if is_placed else publishing.listed_train(site, train)["reason"],
         ]  # fmt: skip

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ from stationmaster.formats.tables.headers import Columns
 from stationmaster.formats.tables.table import InputTable
 from stationmaster.formats.text import read_text
 from stationmaster.model.errors import BadInput, InputProblem
-from stationmaster.model.events.kinds import EVENT_KEYS, Event, Unreadable, parse_event
+from stationmaster.model.events.kinds import Event
+from stationmaster.model.events.parsing import EVENT_KEYS, Unreadable, parse_event
+from stationmaster.model.published import NotApplied, Plan, Receipt
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
 _BETWEEN_EVENTS = re.compile(r"(?:[\s,\[\]\ufeff\u200b]|(?:#|//).*)*+")
@@ -36,6 +38,14 @@ def read_events(path: Path) -> list[EventLine]:
     if problems:
         raise BadInput(*sorted(problems, key=lambda problem: problem.line or 0))
     return events
+
+
+def note_not_applied(plan: Plan, path: object, lines: Sequence[EventLine], receipts: Sequence[Receipt]) -> list[str]:
+    """Lists in the plan the events of a file that were not applied, if there are any. Returns a message for each."""
+    pairs = zip(lines, receipts, strict=True)
+    if found := [NotApplied(**receipt, line=line.line) for line, receipt in pairs if receipt["status"] != "applied"]:
+        plan["not_applied"] = found
+    return [str(InputProblem(f"{each['status']}: {each['detail']}", str(path), each["line"])) for each in found]
 
 
 def _objects(text: str) -> Iterator[tuple[int, str]]:

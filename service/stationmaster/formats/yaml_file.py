@@ -1,5 +1,6 @@
 """YAML in which every scalar stays text, since YAML would make `NO` false, `010` eight and `12:30` 750."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,16 @@ _NAMED_SECTIONS = ("stations", "classes")
 class YamlDocument:
     """A YAML file as plain data, with the line number of each part.
 
+    It can also be given a program's mapping, which is then read by the same rules.
     `no_keys_message` is the error for a file that is not a mapping.
     """
 
-    def __init__(self, path: Path, no_keys_message: str, keeps_empty: bool = False) -> None:
-        self._file, self._keeps_empty = str(path), keeps_empty
+    def __init__(self, source: Path | Mapping[str, Any], no_keys_message: str, keeps_empty: bool = False) -> None:
+        self._file, self._keeps_empty = str(source) if isinstance(source, Path) else "", keeps_empty
         self._lines: dict[KeyPath, int] = {}
         try:
-            root = yaml.compose(read_text(path), yaml.BaseLoader)
+            text = read_text(source) if isinstance(source, Path) else yaml.safe_dump(source, sort_keys=False)
+            root = yaml.compose(text, yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             has_tab = "\\t" in str(error.problem)
@@ -45,10 +48,12 @@ class YamlDocument:
 
     def problem(self, path: KeyPath, message: str) -> InputProblem:
         known = next(path[:length] for length in range(len(path), -1, -1) if path[:length] in self._lines)
+        if not self._file:
+            return InputProblem(message, "site" + "".join(f"[{part!r}]" for part in known))
         return InputProblem(message, self._file, self._lines[known])
 
     def _bad(self, message: str, line: int) -> BadInput:
-        return BadInput(InputProblem(message, self._file, line))
+        return BadInput(InputProblem(message, self._file, line) if self._file else f"site: {message}")
 
     def _plain(self, node: yaml.Node, path: KeyPath) -> Any:
         line = self._lines.setdefault(path, node.start_mark.line + 1)

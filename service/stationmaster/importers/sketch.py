@@ -114,10 +114,12 @@ def _stays(timetable: Timetable, first: date, margins: TrackMargins) -> dict[str
     found: dict[str, list[_BookedStay]] = defaultdict(list)
     for working in booked_workings(Timetable(site, timetable.trains), first, _DAYS_TRIED):
         for stay in working.stays:
-            start = stay.arriving.call.arrival or stay.free_arrival
-            end = stay.leaving.call.departure or stay.free_departure
+            start = stay.arriving.call.booked.arrival or stay.free_arrival
+            end = stay.leaving.call.booked.departure or stay.free_departure
             free_at = max(start + 1, end + margins.clearance)
-            found[stay.station].append(_BookedStay(start, end, free_at, stay.arriving.call.booked, len(stay.parts) > 1))
+            found[stay.station].append(
+                _BookedStay(start, end, free_at, stay.arriving.call.booked.track, len(stay.parts) > 1)
+            )
     return found
 
 

@@ -49,8 +49,7 @@ def replay(
     """Runs the days. Each event becomes known at its `at`, or if it has none, with the event before it."""
     site = timetable.site.changed(tracking="clock", optimiser=timetable.site.optimiser.changed(advisory=False))
     timetable = Timetable(site, timetable.trains).limited_to(first, days)
-    midnight = instant_of(datetime.combine(first, time()), site.zone)
-    start = min(midnight, timetable.next_entry_after(midnight - 7 * DAY)) - site.look_ahead
+    start = first_step(timetable, first)
     end = max((run.exit for offset in range(days) for run in timetable.runs_on(first + timedelta(offset))), default=0)
     if site.policy != "optimise" or optimiser is None or (site.mode == "manual" and not events):
         return _run(LiveSite(timetable), start, end, events, None)
@@ -66,6 +65,12 @@ def replay(
     state = SiteState(Head(now=start, closures=tuple(best.state.closures.values())), tuple(trains))
     found = _run(LiveSite(Timetable(site, timetable.trains, timetable.dates), state), start, start, (), optimiser)
     return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)
+
+
+def first_step(timetable: Timetable, first: date) -> Instant:
+    """When to start, so that every train of a timetable limited to some days is planned a whole window ahead."""
+    midnight = instant_of(datetime.combine(first, time()), timetable.site.zone)
+    return min(midnight, timetable.next_entry_after(midnight - 7 * DAY)) - timetable.site.look_ahead
 
 
 def _merit(result: Replay) -> tuple[int, float]:

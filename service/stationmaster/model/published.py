@@ -211,6 +211,27 @@ class Consequences(TypedDict):
     undo: list[dict[str, Any]]
 
 
+class PlanVersion(TypedDict):
+    """The fields that say which version of which plan an answer is about."""
+
+    site: str
+    version: int
+    at: str
+
+
+class WhatIf(PlanVersion, Consequences):
+    """What events would do to the plan.
+
+    If it is not `possible`, `detail` says why. `undo` lists the events that would take it back.
+    """
+
+
+class NotApplied(Receipt):
+    """The receipt of an event in a file that was a duplicate, stale or rejected, with its line."""
+
+    line: int
+
+
 class Figures(TypedDict):
     """The cost of a plan, and its parts."""
 
@@ -222,12 +243,9 @@ class Figures(TypedDict):
     off_type: int
 
 
-class PlanHead(TypedDict):
+class PlanHead(PlanVersion):
     """A plan without its placed trains."""
 
-    site: str
-    version: int
-    at: str
     policy: Policy
     mode: Mode
     traffic: ListedTraffic | None
@@ -246,6 +264,7 @@ class Plan(PlanHead):
     trains: list[PlannedTrain]
     figures: NotRequired[Figures]
     bottlenecks: NotRequired[list[ListedBottleneck]]
+    not_applied: NotRequired[list[NotApplied]]
 
 
 class FeedStatus(TypedDict):

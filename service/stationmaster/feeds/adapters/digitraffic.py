@@ -14,7 +14,7 @@ from stationmaster.feeds.names import SiteNames
 from stationmaster.model.times import HOUR, Instant
 
 
-class _Row(BaseModel, alias_generator=to_camel):
+class _DigitrafficRow(BaseModel, alias_generator=to_camel):
     """One arrival or departure in a Digitraffic message."""
 
     station_short_code: str
@@ -33,7 +33,7 @@ class _Row(BaseModel, alias_generator=to_camel):
         return FeedTiming(aimed, expected, actual, self.commercial_track or None, self.cancelled)
 
 
-class _Train(BaseModel, alias_generator=to_camel):
+class _DigitrafficTrain(BaseModel, alias_generator=to_camel):
     """One train in a Digitraffic message."""
 
     train_number: int
@@ -44,7 +44,7 @@ class _Train(BaseModel, alias_generator=to_camel):
     cancelled: bool = False
     deleted: bool | None = None
     timetable_type: str = ""
-    time_table_rows: list[_Row]
+    time_table_rows: list[_DigitrafficRow]
 
 
 class Digitraffic:
@@ -62,7 +62,7 @@ class Digitraffic:
             codes = (row.get("stationShortCode") for row in rows if isinstance(row, dict))
             if not self._names.station(*codes):
                 return None
-        train = _Train.model_validate(entry)
+        train = _DigitrafficTrain.model_validate(entry)
         if train.version < (self._versions.get(key := (train.departure_date, train.train_number)) or 0):
             return None
         self._versions.put(key, train.version)
@@ -79,7 +79,7 @@ class Digitraffic:
             origin_date=train.departure_date,
         )
 
-    def _calls(self, rows: list[_Row]) -> Iterator[FeedCall]:
+    def _calls(self, rows: list[_DigitrafficRow]) -> Iterator[FeedCall]:
         """An arrival and the departure right after it are one call."""
         last_reported = max((place for place, row in enumerate(rows) if row.actual_time), default=-1)
         for place, row in enumerate(rows):

@@ -51,7 +51,7 @@ def _is_empty(update: Any) -> bool:
 
 def _add_stops(timetable: Timetable, update: Any, train: Train, rows: Iterable[WeeklyRow]) -> None:
     sequences = iter([row.sequence for row in rows])
-    for number, (call, visit) in enumerate(zip(train.run.calls, train.visits, strict=True), 1):
+    for number, (_, call, _, plan, _) in enumerate(train.calls, 1):
         sequence = next(sequences, number if train.run.added else None) if call.arrival is not None else None
         if call.role == "pass" or call.arrival is None:
             continue
@@ -59,14 +59,14 @@ def _add_stops(timetable: Timetable, update: Any, train: Train, rows: Iterable[W
         stop = update.stop_time_update.add(stop_id=station.stop_id or call.station)
         if sequence is not None:
             stop.stop_sequence = sequence
-        if visit.track in station.track_by_id:
-            platform = station.track_by_id[visit.track].stop_id or f"{stop.stop_id}:{visit.track}"
+        if plan.track in station.track_by_id:
+            platform = station.track_by_id[plan.track].stop_id or f"{stop.stop_id}:{plan.track}"
             stop.stop_time_properties.assigned_stop_id = platform
             if sequence is None:
                 stop.stop_id = platform  # if it is given, it must be the assigned one
             else:
                 stop.ClearField("stop_id")
-        _set_times(stop, call, visit.arrival, visit.departure)
+        _set_times(stop, call, plan.arrival, plan.departure)
 
 
 def _set_times(stop: Any, call: BookedCall, arrival: Instant, departure: Instant) -> None:

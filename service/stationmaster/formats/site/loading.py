@@ -1,27 +1,34 @@
 """Loads a site together with its timetable."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from stationmaster.formats.site.overlay import read_overlaid
 from stationmaster.formats.site.site_file import read_site
 from stationmaster.formats.site.timetable_file import read_timetable
+from stationmaster.formats.tables.table import TableSource
 from stationmaster.model.errors import BadInput, quoted, suggest
-from stationmaster.model.infrastructure.site import Policy, Site
+from stationmaster.model.infrastructure.site import Policy, Site, Tracking
 from stationmaster.model.timetable.weekly import Timetable
 
 
 def load(
-    site_path: Path, timetable_path: Path | None = None, policy: str | None = None, overlay: Path | None = None
+    source: Path | Mapping[str, Any],
+    timetable: TableSource | None = None,
+    policy: str | None = None,
+    overlay: Path | None = None,
+    tracking: str | None = None,
 ) -> Timetable:
     """Read a site and its timetable. The site is in the result's `site`."""
-    if policy is not None and policy not in get_args(Policy):
-        raise BadInput(f"The policy {quoted(policy)} is not available. {suggest(policy, get_args(Policy))}")
-    site_path = site_file_in(site_path)
-    site = read_overlaid(site_path, overlay) if overlay else read_site(site_path)
-    site = site.changed(policy=policy or site.policy)
-    timetable_path = timetable_path or timetable_file_of(site_path, site)
-    return read_timetable(timetable_path, site) if timetable_path else Timetable(site, ())
+    for name, value, known in (("policy", policy, get_args(Policy)), ("tracking", tracking, get_args(Tracking))):
+        if value is not None and value not in known:
+            raise BadInput(f"The {name} {quoted(value)} is not available. {suggest(str(value), known)}")
+    path = site_file_in(source) if isinstance(source, Path) else None
+    site = read_overlaid(path, overlay) if path and overlay else read_site(path or source)
+    site = site.changed(policy=policy or site.policy, tracking=tracking or site.tracking)
+    timetable = timetable_file_of(path or Path(), site) if timetable is None else timetable
+    return read_timetable(timetable, site) if timetable else Timetable(site, ())
 
 
 def site_file_in(path: Path) -> Path:

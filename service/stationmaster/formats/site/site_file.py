@@ -1,7 +1,7 @@
 """Reads a site file."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,13 +17,13 @@ from stationmaster.model.infrastructure.site import Site
 _MOST_PASSES = 20  # each pass of validation reaches at least one level deeper
 
 
-def read_site(path: Path) -> Site:
-    document = site_document(path)
+def read_site(source: Path | Mapping[str, Any]) -> Site:
+    document = site_document(source)
     return validated(document.data, document.problem)
 
 
-def site_document(path: Path) -> YamlDocument:
-    return YamlDocument(path, "this is not a site file. It needs the keys id, timezone and stations.")
+def site_document(source: Path | Mapping[str, Any]) -> YamlDocument:
+    return YamlDocument(source, "this is not a site file. It needs the keys id, timezone and stations.")
 
 
 def validated(data: dict[str, Any], problem: Callable[[KeyPath, str], InputProblem]) -> Site:

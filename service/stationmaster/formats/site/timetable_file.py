@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
-from pathlib import Path
 
 from stationmaster.formats.site.timetable_rows import ParsedRow, read_rows
+from stationmaster.formats.tables.table import TableSource
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.timetable.run import path_through
 from stationmaster.model.timetable.weekly import Timetable, WeeklyTrain
@@ -13,8 +13,8 @@ from stationmaster.model.timetable.weekly import Timetable, WeeklyTrain
 _RowFault = tuple[int, str]
 
 
-def read_timetable(path: Path, site: Site) -> Timetable:
-    table, rows = read_rows(path, site.timetable_format, site)
+def read_timetable(source: TableSource, site: Site) -> Timetable:
+    table, rows = read_rows(source, site.timetable_format, site)
     groups, trains = group_into_runs(rows), []
     faults, train_on_line = dict(_repeats(rows, groups)), {row.line_number: row.train for row in rows}
     # One fault in a train causes others, so only the first kind of fault is reported for each train.

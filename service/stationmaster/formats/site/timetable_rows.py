@@ -4,13 +4,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from stationmaster.formats.tables import cells
 from stationmaster.formats.tables.clock_cells import ClockCells
 from stationmaster.formats.tables.headers import IGNORE, Columns
-from stationmaster.formats.tables.table import InputTable, TableRow
+from stationmaster.formats.tables.table import InputTable, TableRow, TableSource
 from stationmaster.model.calendar import EVERY_DAY, Calendar, parse_days
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.fields import parse_text
@@ -60,7 +59,7 @@ class ParsedRow(NamedTuple):
     forms: str | None
 
 
-def read_rows(path: Path, layout: TimetableFormat, site: Site | None) -> tuple[InputTable, list[ParsedRow]]:
+def read_rows(source: TableSource, layout: TimetableFormat, site: Site | None) -> tuple[InputTable, list[ParsedRow]]:
     """Return the table, which holds the problems found, and the rows of the trains that have no faulty row.
 
     With no `site`, names stay as they are written, and a row with no station gets the station ''.
@@ -70,7 +69,7 @@ def read_rows(path: Path, layout: TimetableFormat, site: Site | None) -> tuple[I
             remedy = suggest(name, (IGNORE, *COLUMNS))
             raise BadInput(f"timetable_format: {quoted(heading)} cannot be '{name}'. {remedy}")
     required = ("train",) if layout.default_class else ("train", "class")
-    table = InputTable(path, Columns(COLUMNS, required, _ALIASES, layout.columns), layout.sheet, layout.encoding)
+    table = InputTable(source, Columns(COLUMNS, required, _ALIASES, layout.columns), layout.sheet, layout.encoding)
     parser = _RowParser(records := list(table), table, layout, site)
     rows = [parser.parse(record) for record in records]
     faulty_trains = {record.cells.get("train") for record, row in zip(records, rows, strict=True) if row is None}

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from stationmaster.formats.storage import records
 from stationmaster.live.state import Alert, Head, Offer, Traffic
-from stationmaster.model.infrastructure.layout import ThroatRoute, route_across, route_time
+from stationmaster.model.infrastructure.layout import ThroatRoute, route_across, route_time, section_names
 from stationmaster.model.infrastructure.resources import Closure, Resource, Restriction
 from stationmaster.model.timetable.run import BookedCall, Run, RunKey
 from stationmaster.model.trains.calls import (
@@ -125,12 +125,20 @@ def _facts_record(facts: CallFacts) -> dict[str, object]:
 def _plan_record(plan: CallPlan) -> records.CallPlanRecord:
     way_in, way_out = _route_record(plan.route_in), _route_record(plan.route_out)
     return records.CallPlanRecord(
-        plan.track, plan.arrival, plan.departure, way_in, way_out, plan.line, plan.signals, plan.announced_for, plan.gain
+        plan.track,
+        plan.arrival,
+        plan.departure,
+        way_in,
+        way_out,
+        plan.line,
+        plan.signals,
+        plan.announced_for,
+        plan.gain,
     )
 
 
 def _route_record(route: ThroatRoute) -> tuple[tuple[str, ...], int]:
-    return (tuple(section.name for section in route), route_time(route)) if route else ((), 0)
+    return (tuple(section_names(route)), route_time(route)) if route else ((), 0)
 
 
 def _plan(record: records.CallPlanRecord) -> CallPlan:

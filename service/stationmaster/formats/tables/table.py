@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -18,6 +18,7 @@ _MOST_TITLE_LINES = 20
 _BLANKS = " \t\n\x0b\x0c\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([-=+@#0-9].*)""", re.DOTALL)  # two ways to stop a spreadsheet converting it
 _Value = TypeVar("_Value")
+TableSource = Path | Sequence[Mapping[str, str]]  # a file, or a program's rows, which count from 1
 _RowIterator = Iterator[tuple[int, list[str]]]
 
 
@@ -43,9 +44,15 @@ class TableRow(NamedTuple):
 class InputTable:
     """A table that is read row by row. Faults in its layout are collected in `problems`, with those the caller adds."""
 
-    def __init__(self, path: Path, columns: Columns, sheet: str | None = None, encoding: str | None = None) -> None:
-        self._path, self._separator, data = path, "", read_bytes(path)
-        if data.startswith(WORKBOOK_MARKS):
+    def __init__(
+        self, source: TableSource, columns: Columns, sheet: str | None = None, encoding: str | None = None
+    ) -> None:
+        path = source if isinstance(source, Path) else Path("rows")
+        self._path, self._separator = path, ""
+        if not isinstance(source, Path):
+            keys = list(dict.fromkeys(key for row in source for key in row))
+            self._rows: _RowIterator = enumerate([keys, *([row.get(key, "") for key in keys] for row in source)])
+        elif (data := read_bytes(path)).startswith(WORKBOOK_MARKS):
             self._rows = self._workbook_rows(read_sheets(data, path), columns, sheet)
         else:
             self._rows = self._text_rows(text_of(data, path, encoding), columns)

@@ -5,6 +5,7 @@ from typing import Any, Literal, cast
 
 from stationmaster.live.state import Snapshot, Traffic
 from stationmaster.live.views.alerts import alerts
+from stationmaster.model.infrastructure.layout import section_names
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction, track_parts
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import (
@@ -158,8 +159,8 @@ def _call(site: Site, train: Train, call: Call, now: Instant) -> PlannedCall:
         "departure": iso(plan.departure, site.zone),
         "timetable_arrival": _time(site, booked.arrival),
         "timetable_departure": _time(site, booked.departure),
-        "via_in": [section.name for section in plan.route_in],
-        "via_out": [section.name for section in plan.route_out],
+        "via_in": section_names(plan.route_in),
+        "via_out": section_names(plan.route_out),
         "state": call_state(train, call, now),
         "reported": reported(facts),
         "reason": str(reason),

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from stationmaster.model.errors import Rejected, near_miss, quoted, suggest
 from stationmaster.model.events.kinds import EVENT_TYPES, Event
 from stationmaster.model.fields import parse_id, plain_words
+from stationmaster.model.published import Receipt
 
 LARGEST_EVENT_BYTES = 16_384
 _WORDS = ("type", "of", "what", "role", "mode")  # keys whose values may be written in any case
@@ -21,6 +22,9 @@ class Unreadable(Rejected):
     def __init__(self, why: str, event_id: str | None = None) -> None:
         super().__init__(why)
         self.id = event_id
+
+    def receipt(self, version: int) -> Receipt:
+        return Receipt(id=self.id, status="rejected", version=version, detail=str(self))
 
 
 def parse_event(payload: bytes | str) -> Event:

@@ -65,6 +65,10 @@ def route_across(side: Side, via: Iterable[str], time: int) -> ThroatRoute:
     return tuple(RouteSection(name, time, 0) if side == "from" else RouteSection(name, 0, time) for name in via)
 
 
+def section_names(route: ThroatRoute) -> list[str]:
+    return [section.name for section in route]
+
+
 def route_time(route: ThroatRoute) -> int:
     """How long a train takes over the route."""
     return max((section.before + section.after for section in route), default=0)

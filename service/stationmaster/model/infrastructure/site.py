@@ -18,6 +18,7 @@ from stationmaster.model.times import HOUR
 SHED = "shed"
 
 Policy = Literal["fcfs", "priority", "optimise"]
+Tracking = Literal["clock", "events"]
 Mode = Literal["automatic", "manual"]
 
 _DEFAULT_CLASS = TrainClass()
@@ -61,7 +62,7 @@ class Site(Settings):
     """Path of the CSV or Excel file, relative to this file. Without one, all trains come from feeds and events."""
     timetable_format: TimetableFormat = TimetableFormat()
     policy: Policy = "priority"
-    tracking: Literal["clock", "events"] = "clock"
+    tracking: Tracking = "clock"
     look_ahead: Seconds = written("6 h")
     """How long before it is due a train is given its track."""
     announce_before: Seconds = written("10 min")

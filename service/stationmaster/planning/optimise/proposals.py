@@ -11,7 +11,8 @@ from stationmaster.engine.nodes import Solver
 from stationmaster.engine.reservations import Reservations
 from stationmaster.engine.search import find_path
 from stationmaster.model.infrastructure.layout import route_time
-from stationmaster.model.times import Instant
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import Gain
 from stationmaster.model.trains.train import Train
@@ -19,8 +20,12 @@ from stationmaster.planning.cost import SMALLEST_GAIN, change_price, cost_of
 from stationmaster.planning.optimise.problem import best_plans
 from stationmaster.planning.paths.graph import PathGraph
 from stationmaster.planning.paths.requirements import train_claims
+from stationmaster.planning.paths.timing import SLIDE
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.workings.working import StayPlans, Working
+
+_SETTING_UP_SECONDS = 2  # a search takes about this much more than its own time
+_TIME_TO_CONSIDER = 2 * MINUTE  # the shortest time for which advice stays open to the controller
 
 
 class Proposal(NamedTuple):
@@ -39,6 +44,12 @@ class _NewPlan(NamedTuple):
     plans: StayPlans
     saving: float
     change_prices: float
+
+
+def search_horizon(site: Site, now: float, clock_speed: float = 1) -> Instant:
+    """The first time at which a search that starts now may change anything."""
+    lead = (site.optimiser.search_for + _SETTING_UP_SECONDS) * clock_speed + _TIME_TO_CONSIDER * site.optimiser.advisory
+    return -int(-(now + lead) // SLIDE) * SLIDE
 
 
 def proposals(state: PlanState, horizon: Instant, solve: Solver) -> list[Proposal]:

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from redis.asyncio import Redis
 
-from stationmaster.formats.storage import records
+from stationmaster.formats.storage import codec, migrations
 from stationmaster.formats.storage.backup import BackupPart, SavedSite
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.runtime.cluster.leases import sites_in_service
@@ -43,7 +43,9 @@ async def parts_of(redis: Redis, site: str) -> AsyncIterator[BackupPart]:
         return  # it has been opened, but has yet to commit anything
     texts = {key.decode(): train.decode(errors="replace") for key, train in trains.items()}
     mode, head, timezone = (meta.get(name, b"").decode(errors="replace") for name in (b"mode", b"head", b"timezone"))
-    yield SavedSite(site, mode, head, texts, {name.decode(): int(at) for name, at in seen}, timezone)
+    yield SavedSite(site, mode, head, texts, {name.decode(): int(at) for name, at in seen}, timezone).upgraded(
+        int(meta.get(b"format", 1))
+    )
     cursor = b"-"
     while newest and (page := cast(Any, await redis.xrange(keys.journal, cursor, newest[0][0], _PAGE))):
         cursor = b"(" + page[-1][0]
@@ -73,10 +75,15 @@ async def restore(redis: Redis, state: SavedSite, journal: Iterable[tuple[bytes,
             pipeline.expire(staged.journal, _STAGED_FOR_SECONDS)
             await pipeline.execute()
     before: Any = await redis.hmget(keys.meta, ["head", "epoch"])
-    head, has_journal = records.load_head(state.head), await redis.exists(staged.journal)
+    head, has_journal = codec.load_head(state.head), await redis.exists(staged.journal)
     if version := _version_of(before[0]):  # clients that saw later plans must see the next one as newer
         head = replace(head, version=max(head.version, version + 1))
-    meta: dict[Any, Any] = {"format": records.FORMAT, "mode": state.mode, "commit": 0, "head": records.dump_head(head)}
+    meta: dict[Any, Any] = {
+        "format": migrations.current_format(),
+        "mode": state.mode,
+        "commit": 0,
+        "head": codec.dump_head(head),
+    }
     async with redis.pipeline(transaction=True) as pipeline:
         # A higher epoch fences off any replica that was only paused.
         pipeline.delete(*keys)
@@ -93,6 +100,6 @@ async def restore(redis: Redis, state: SavedSite, journal: Iterable[tuple[bytes,
 
 def _version_of(head: bytes | None) -> int:
     try:
-        return records.load_head(head).version if head else 0
+        return codec.load_head(head).version if head else 0
     except ValueError:  # damage may be why it is being restored
         return 0

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
 
+from stationmaster.formats.storage.migrations import current_format
 from stationmaster.runtime.redis.client import Script
 from stationmaster.runtime.redis.store import Keys
 
@@ -69,17 +70,20 @@ class Leases:
     async def beat(
         self, offered: Collection[str], running: Mapping[str, Sequence[str]], has_broker: bool | None
     ) -> ClusterView:
-        status = json.dumps({"offers": sorted(offered), "runs": running, "broker": has_broker})
+        status = json.dumps(
+            {"offers": sorted(offered), "runs": running, "broker": has_broker, "format": current_format()}
+        )
         replicas, sites, is_new = await _HEARTBEAT.run(self._redis, self._keys, [self.name, status, channel_of("")])
         statuses = {
             name.decode(): json.loads(status)
             for name, silence, listeners, status in replicas
             if _is_alive(silence / 1000, listeners)
         }
+        leases = dict(zip(self._sites, map(_parse_lease, sites.decode(errors="replace").split("\n")), strict=False))
         return ClusterView(
-            _usable_offers(statuses),
+            _usable_offers(statuses, leases),
             {name: each.get("runs", {}) for name, each in statuses.items()},
-            dict(zip(self._sites, map(_parse_lease, sites.decode(errors="replace").split("\n")), strict=False)),
+            leases,
             {name.decode() for name, _, listeners, _ in replicas if listeners},
             bool(is_new),
         )
@@ -108,12 +112,17 @@ async def sites_in_service(redis: Redis) -> set[str]:
     return {site for each in parsed for site in (*each.get("offers", ()), *each.get("runs", ()))}
 
 
-def _usable_offers(statuses: Mapping[str, Any]) -> Offers:
-    """The replicas' offers. One without a broker keeps only the sites that no replica with a broker offers."""
-    better = {site for each in statuses.values() if each.get("broker") for site in each.get("offers", ())}
-    return tuple(
-        (name, tuple(site for site in each.get("offers", ()) if each.get("broker") is not False or site not in better))
+def _usable_offers(statuses: Mapping[str, Any], leases: Mapping[str, SiteLease]) -> Offers:
+    """The sites that each replica offers and can read. With no broker, it gets only those that no other can take."""
+    formats = {site: int(lease.format) for site, lease in leases.items() if lease.format.isdecimal()}
+    offers = {
+        name: [site for site in each.get("offers", ()) if formats.get(site, 1) <= each.get("format", 1)]
         for name, each in sorted(statuses.items())
+    }
+    better = {site for name, sites in offers.items() if statuses[name].get("broker") for site in sites}
+    return tuple(
+        (name, tuple(site for site in sites if statuses[name].get("broker") is not False or site not in better))
+        for name, sites in offers.items()
     )
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from redis.asyncio import Redis
 
+from stationmaster.formats.storage.migrations import can_read
 from stationmaster.live.clock import window
 from stationmaster.model.errors import BadInput
 from stationmaster.runtime.addresses import Address
@@ -142,7 +143,7 @@ class ServiceReplica:
         in_grace, assigned = time.monotonic() < self._grace_until, shares(self.view.offers)
         for site, lease in self.view.leases.items():
             owner = self.view.owner_of(site)
-            if site in self.failures and all(self.connections(site).values()):
+            if site in self.failures and all(self.connections(site).values()) and can_read(lease.format):
                 del self.failures[site]
             if site in self.sites:
                 if assigned.get(site, self.name) != self.name and not in_grace:

@@ -4,9 +4,9 @@ local meta, trains, seen, journal = unpack(KEYS)
 local format, mode, owner, epoch, number, whole, head, now, ids_kept_for, journal_kept_for = unpack(ARGV, 1, 10)
 local entry, changed, state = unpack(ARGV, 11, 13)
 
-local stored = redis.call('HMGET', meta, 'epoch', 'commit')
+local stored = redis.call('HMGET', meta, 'epoch', 'commit', 'format')
 local stored_epoch, stored_number = tonumber(stored[1] or 0), tonumber(stored[2] or 0)
-if stored_epoch > tonumber(epoch) then return 'fenced' end
+if stored_epoch > tonumber(epoch) or (tonumber(stored[3]) or 0) > tonumber(format) then return 'fenced' end
 local is_ours = stored_epoch == tonumber(epoch)
 if is_ours and stored_number == tonumber(number) then
   redis.call('HSET', meta, 'commit', number) -- a write, for WAIT to wait for
@@ -31,7 +31,7 @@ each(2, function(id, time) redis.call('ZADD', seen, time, id) end)
 redis.call('ZREMRANGEBYSCORE', seen, '-inf', string.format('(%.0f', now - ids_kept_for))
 
 if entry ~= '' then
-  redis.call('XADD', journal, '*', 'entry', entry, 'trains', changed, 'state', state)
+  redis.call('XADD', journal, '*', 'entry', entry, 'trains', changed, 'state', state, 'format', format)
   -- By the site's clock, which in a rehearsal is not Redis's. A few at a time are more than are added.
   for _ = 1, 4 do
     local oldest = redis.call('XRANGE', journal, '-', '+', 'COUNT', 1)[1]

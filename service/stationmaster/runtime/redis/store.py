@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 from redis.asyncio import Redis
 
-from stationmaster.formats.storage import journal, records
+from stationmaster.formats.storage import codec, journal, migrations
 from stationmaster.live.state import IDS_ARE_KEPT_FOR, Head, SiteState
 from stationmaster.model.errors import BadInput
 from stationmaster.model.times import DAY, Instant
@@ -72,11 +72,8 @@ class Commit(NamedTuple):
 
 
 def refuse_if_foreign(site: str, found_format: str, found_mode: str, mode: str | None = None) -> None:
-    if found_format not in ("", str(records.FORMAT)):
-        raise BadInput(
-            f"Site {site} is stored in format {found_format}, and this version reads format {records.FORMAT}. "
-            "Upgrade Stationmaster, or use other storage."
-        )
+    if found_format and not migrations.can_read(found_format):
+        raise BadInput(f"Site {site} is stored {migrations.refusal(found_format)}, or use other storage.")
     if mode and found_mode not in ("", mode):
         raise BadInput(
             f"The stored state of site {site} is {found_mode} data, which a {mode} run must not use. "
@@ -100,43 +97,47 @@ class Store:
 
     async def open(self, timezone: str) -> SiteState:
         owner, mode, retention = self._settings
-        arguments = records.FORMAT, mode, owner, self._predecessor, timezone
+        arguments = migrations.current_format(), mode, owner, self._predecessor, timezone
         *found, epoch = await _TAKE_OVER.run(self._redis, [self._keys.meta], arguments, retention.redis_replicas)
         refuse_if_foreign(self._site, found[0].decode(), found[1].decode(), mode)
         if not epoch:
             raise Fenced(self._site)
         self._epoch = epoch
-        return await self.read()
+        state = await self.read()
+        if int(found[0]) < migrations.current_format():  # one commit rewrites every record and raises the format
+            await self.write(Commit(state.head, state.trains, (), state.seen, None, whole=True))
+        return state
 
     async def release(self) -> None:
         await _RELEASE.run(self._redis, [self._keys.meta], [self._epoch])
 
     async def read(self) -> SiteState:
         async with self._redis.pipeline(transaction=True) as pipeline:
-            pipeline.hmget(self._keys.meta, ["commit", "head"])
+            pipeline.hmget(self._keys.meta, ["commit", "head", "format"])
             pipeline.hvals(self._keys.trains)
             pipeline.zrange(self._keys.seen, 0, -1, withscores=True)
-            (number, head), dumps, ids = await pipeline.execute()
+            (number, head, found), dumps, ids = await pipeline.execute()
         self._number = int(number or 0)
         try:
+            trains = [codec.load_train(migrations.upgraded("train", dump, int(found or 1))) for dump in dumps]
             return SiteState(
-                records.load_head(head) if head else Head(),
-                tuple(sorted(map(records.load_train, dumps), key=lambda train: (train.run.entry, train.key))),
+                codec.load_head(migrations.upgraded("head", head, int(found or 1))) if head else Head(),
+                tuple(sorted(trains, key=lambda train: (train.run.entry, train.key))),
                 {event_id.decode(): int(time) for event_id, time in ids},
             )
-        except ValidationError as error:
-            why = error.errors()[0]["msg"]
+        except ValueError as error:
+            why = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
             raise BadInput(
                 f"The stored state of site {self._site} is damaged ({why}). Restore it from a backup."
             ) from None
 
     async def write(self, commit: Commit) -> None:
         """If this raises a `RedisError`, the commit may or may not be stored: write the same one again."""
-        trains = {records.dump_key(train.key): records.dump_train(train) for train in commit.trains}
-        head, forgotten = records.dump_head(commit.head), [records.dump_key(key) for key in commit.forgotten]
+        trains = {codec.dump_key(train.key): codec.dump_train(train) for train in commit.trains}
+        head, forgotten = codec.dump_head(commit.head), [codec.dump_key(key) for key in commit.forgotten]
         owner, mode, retention = self._settings
         arguments: list[Any] = [
-            *(records.FORMAT, mode, owner, self._epoch, self._number + 1, int(commit.whole), head),
+            *(migrations.current_format(), mode, owner, self._epoch, self._number + 1, int(commit.whole), head),
             *(commit.head.now, IDS_ARE_KEPT_FOR, retention.journal_days * DAY),
             *((commit.journal_entry, *journal.packed(head, trains)) if commit.journal_entry else (b"",) * 3),
             *(len(trains), *chain(*trains.items()), len(forgotten), *forgotten),

@@ -9,7 +9,7 @@ from functools import partial
 import aiomqtt
 from pydantic_core import to_json
 
-from stationmaster.model.events.kinds import LARGEST_EVENT_BYTES
+from stationmaster.model.events.parsing import LARGEST_EVENT_BYTES
 from stationmaster.model.published import Receipt
 from stationmaster.runtime.addresses import Address, session_of, topic
 from stationmaster.runtime.backoff import Backoff

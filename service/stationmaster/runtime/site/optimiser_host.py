@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 from functools import lru_cache
 
-from stationmaster.formats.storage import records
+from stationmaster.formats.storage import codec
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.optimiser.search import Effort, search
 from stationmaster.planning.optimise.proposals import proposals
@@ -18,12 +18,12 @@ _MOST_SITES = 500
 
 
 def _answer(site: Site, request: SearchRequest) -> list[StoredProposal]:
-    head = records.load_head(request.head)
-    board = PlanState(site, map(records.load_train, request.trains), head.closures, head.restrictions)
+    head = codec.load_head(request.head)
+    state = PlanState(site, map(codec.load_train, request.trains), head.closures, head.restrictions)
     effort = Effort(site.optimiser.search_for, seed=head.version)
-    found = proposals(board, request.horizon, lambda problem, start: search(problem, effort, start).schedule)
+    found = proposals(state, request.horizon, lambda problem, start: search(problem, effort, start).schedule)
     return [
-        StoredProposal([*map(records.dump_train, before)], [*map(records.dump_train, after)], gain, until)
+        StoredProposal([*map(codec.dump_train, before)], [*map(codec.dump_train, after)], gain, until)
         for before, after, gain, until in found
     ]
 

@@ -10,21 +10,18 @@ from asyncio.subprocess import PIPE
 from collections.abc import Iterable
 from contextlib import suppress
 
-from stationmaster.formats.storage import records
+from stationmaster.formats.storage import codec
 from stationmaster.model.times import MINUTE
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.optimise.proposals import Proposal
-from stationmaster.planning.paths.timing import SLIDE
+from stationmaster.planning.optimise.proposals import Proposal, search_horizon
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.optimiser_messages import SearchRequest, StoredProposal, await_framed, framed
 from stationmaster.runtime.site.writer import Writer
 
-_SETTING_UP_SECONDS = 2  # a search takes about this much more than its own time
 _PATIENCE_SECONDS = 10  # beyond three times its own time
-_TIME_TO_CONSIDER = 2 * MINUTE  # the shortest time for which advice stays open to the controller
 
 
 class OptimiserProcess:
@@ -69,18 +66,17 @@ class OptimiserProcess:
 
     async def _request(self, writer: Writer, site: bytes, dumps: dict[RunKey, tuple[Train, bytes]]) -> SearchRequest:
         """Build the next request. `dumps` caches each train's stored form from one request to the next."""
-        head, known, settings = writer.publication.snapshot.head, writer.trains(), writer.site.optimiser
+        head, known = writer.publication.snapshot.head, writer.trains()
         current = [train for train in known.values() if train.phase == "current"]
         trains = {key: known[key] for train in current for key in (train.formed_from, train.key) if key in known}
         for key in dumps.keys() - trains.keys():
             del dumps[key]
         for key, train in trains.items():
             if key not in dumps or dumps[key][0] is not train:
-                dumps[key] = train, records.dump_train(train)
+                dumps[key] = train, codec.dump_train(train)
                 await asyncio.sleep(0)  # events come first
-        lead = (settings.search_for + _SETTING_UP_SECONDS) * self._clock.speed + _TIME_TO_CONSIDER * settings.advisory
-        horizon = -int(-(self._clock.now() + lead) // SLIDE) * SLIDE
-        return SearchRequest(site, horizon, records.dump_head(head), [dumps[key][1] for key in trains])
+        horizon = search_horizon(writer.site, self._clock.now(), self._clock.speed)
+        return SearchRequest(site, horizon, codec.dump_head(head), [dumps[key][1] for key in trains])
 
     async def _ask(self, request: SearchRequest) -> list[StoredProposal]:
         if self._process is None:
@@ -102,4 +98,4 @@ class OptimiserProcess:
 
 
 async def _loaded(dumps: Iterable[bytes]) -> tuple[Train, ...]:
-    return tuple([await asyncio.sleep(0, records.load_train(dump)) for dump in dumps])
+    return tuple([await asyncio.sleep(0, codec.load_train(dump)) for dump in dumps])

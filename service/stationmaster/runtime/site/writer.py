@@ -15,7 +15,8 @@ from stationmaster.live import reconcile
 from stationmaster.live.site import LiveSite
 from stationmaster.live.state import SiteState, StepOutcome
 from stationmaster.model.errors import BadInput
-from stationmaster.model.events.kinds import Event, Unreadable, parse_event
+from stationmaster.model.events.kinds import Event
+from stationmaster.model.events.parsing import Unreadable, parse_event
 from stationmaster.model.published import Receipt
 from stationmaster.model.times import HOUR, Instant, iso
 from stationmaster.model.timetable.run import RunKey
@@ -169,8 +170,8 @@ class Writer:
         decided = time.perf_counter()
         await self._commit(outcome, [m for m, r in zip(batch, readings, strict=True) if not isinstance(r, Unreadable)])
         stored = time.perf_counter()
-        answers = iter(outcome.receipts)
-        self._answer(batch, [self._rejection(r) if isinstance(r, Unreadable) else next(answers) for r in readings])
+        answers, version = iter(outcome.receipts), outcome.head.version
+        self._answer(batch, [r.receipt(version) if isinstance(r, Unreadable) else next(answers) for r in readings])
         self._publish(outcome)
         self.metrics.observe(self.site, outcome, decided - started, stored - decided)
 
@@ -223,10 +224,7 @@ class Writer:
             return
         reading = _read(batch[0])
         why = "It could not be planned, through a fault in Stationmaster. The log has the details."
-        self._answer(batch, [self._rejection(Unreadable(why, reading.id))])
-
-    def _rejection(self, why: Unreadable) -> Receipt:
-        return Receipt(id=why.id, status="rejected", version=self._live.head.version, detail=str(why))
+        self._answer(batch, [Unreadable(why, reading.id).receipt(self._live.head.version)])
 
     def _answer(self, batch: list[Message], receipts: list[Receipt]) -> None:
         for message, receipt in zip(batch, receipts, strict=True):

@@ -18,7 +18,7 @@ from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headli
 from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.firing import Firing, filled
 from stationmaster.studies.fitting.overtakes import overtakes
-from stationmaster.studies.fitting.service import TrainService, Wish, services_if_any
+from stationmaster.studies.fitting.service import TrainService, TrainSpec, services_if_any
 from stationmaster.studies.rounding import mean_minutes, minutes, per_cent
 
 _LOADS = (0.2, 0.4, 0.6, 0.8, 1, 1.2)  # of the freights that fit when all are fired at once
@@ -30,7 +30,7 @@ _SHARES_OF_THE_TIMETABLE = (0.25, 0.5, 0.75, 1)
 class CongestionQuestion:
     """The settings of a congestion study."""
 
-    wish: Wish
+    wish: TrainSpec
     freights: int | None  # each way, for the ranking and the loops
     seeds: Sequence[int]
 
@@ -116,11 +116,11 @@ def _timetable_curve(shares: Sequence[SimulatedDay]) -> list[Table | Chart]:
 def _track_use(day: StudyDay, trials: Sequence[Trial]) -> Table:
     stays, stood = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for train in day.timetabled:
-        for call, visit in zip(train.run.calls, train.visits, strict=True):
-            seconds = min(visit.departure, day.end) - max(visit.arrival, day.start)
-            if visit.track is not None and seconds > 0:
-                stays[call.station, visit.track] += 1
-                stood[call.station, visit.track] += seconds
+        for _, call, _, plan, _ in train.calls:
+            seconds = min(plan.departure, day.end) - max(plan.arrival, day.start)
+            if plan.track is not None and seconds > 0:
+                stays[call.station, plan.track] += 1
+                stood[call.station, plan.track] += seconds
     stands, standing = summed(each.stands for each in trials), summed(each.standing for each in trials)
     days, tracks = max(1, len(trials)), [(c, t) for c, layout in day.site.stations.items() for t in layout.track_by_id]
     in_all = {track: stood[track] + standing[track] / days for track in tracks}
@@ -142,7 +142,9 @@ def _allowances(day: StudyDay, trains: Sequence[Train]) -> list[Table]:
     for train in trains:
         calls, least = train.run.calls, running_times(day.site, train.run.trip)
         rows = [index for index, call in enumerate(calls) if call.arrival is not None]
-        runs = [(train.visits[b].arrival - train.visits[a].departure, sum(least[a:b])) for a, b in pairwise(rows)]
+        runs = [
+            (train.calls[b].plan.arrival - train.calls[a].plan.departure, sum(least[a:b])) for a, b in pairwise(rows)
+        ]
         for (a, b), run in zip(pairwise(rows), runs, strict=True):
             by_block[f"{calls[a].station}-{calls[b].station}"].append(run)
         if runs:

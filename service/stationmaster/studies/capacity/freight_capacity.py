@@ -19,7 +19,7 @@ from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.firing import Firing, filled
 from stationmaster.studies.fitting.loading import mixed_capacity
 from stationmaster.studies.fitting.packing import packed
-from stationmaster.studies.fitting.service import Conditions, TrainService, Wish, services, time_on_line
+from stationmaster.studies.fitting.service import Conditions, TrainService, TrainSpec, services, time_on_line
 from stationmaster.studies.rounding import mean_minutes, minutes
 
 _STEPS_FOR_EACH_FREIGHT, _FEWEST_STEPS, _MOST_STEPS = 20, 1500, 2500
@@ -39,7 +39,7 @@ _CONDITIONS = {"speed_kmh": "km/h", "working_minutes": "Working time, min", "pas
 class CapacityQuestion:
     """The settings of a freight capacity study."""
 
-    wish: Wish
+    wish: TrainSpec
     cases: Sequence[Conditions]  # more than one is a sweep
     firing: Firing
     times_desirable: float

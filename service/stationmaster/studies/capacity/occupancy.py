@@ -16,7 +16,7 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, HeatMap, Series, Table
 from stationmaster.studies.fitting.day import StudyDay
-from stationmaster.studies.fitting.service import Wish, corridor
+from stationmaster.studies.fitting.service import TrainSpec, corridor
 from stationmaster.studies.rounding import minutes
 
 _Span = tuple[Instant, Instant]
@@ -26,7 +26,7 @@ _Span = tuple[Instant, Instant]
 class OccupancyQuestion:
     """The settings of an occupancy study. Lengths of time are in seconds."""
 
-    wish: Wish
+    wish: TrainSpec
     bin: int
     longer_than: int
     maintenance: int
@@ -75,7 +75,7 @@ def occupancy(timetable: Timetable, on: date, question: OccupancyQuestion) -> Fi
     return sheet.findings(day, "occupancy", "Occupancy", settings, _headlines(day, places, edges, load), parts)
 
 
-def _places(day: StudyDay, wish: Wish) -> Iterator[_Asset]:
+def _places(day: StudyDay, wish: TrainSpec) -> Iterator[_Asset]:
     site = day.site
     stations = corridor(site, wish) if site.blocks else ()
     groups = {ends: f"Blocks, {way[0]} to {way[-1]}" for way in (stations, stations[::-1]) for ends in pairwise(way)}
@@ -103,7 +103,7 @@ def _whole_lines(places: Sequence[_Asset]) -> list[_Asset]:
 
 def _taken(day: StudyDay, parts: Iterable[Resource]) -> list[_Span]:
     """The spans in which any of these resources is taken or closed, margins included, without overlaps."""
-    claims = (claim for part in parts for claim in day.board.table.between(part, day.start, day.end))
+    claims = (claim for part in parts for claim in day.state.table.between(part, day.start, day.end))
     spans: list[_Span] = []
     for start, end in sorted((max(claim.start, day.start), min(claim.free_at, day.end)) for claim in claims):
         if spans and start <= spans[-1][1]:
@@ -132,7 +132,7 @@ def _share_of_day(day: StudyDay, place: _Asset) -> float:
 
 
 def _load(day: StudyDay, edges: Sequence[Instant]) -> list[float]:
-    seconds = _seconds_in_bins(((t.visits[0].arrival, t.visits[-1].departure) for t in day.timetabled), edges)
+    seconds = _seconds_in_bins(((t.calls[0].plan.arrival, t.calls[-1].plan.departure) for t in day.timetabled), edges)
     return [round(each / (b - a), 2) for each, (a, b) in zip(seconds, pairwise(edges), strict=True)]
 
 
@@ -147,7 +147,7 @@ def _summary(
     rows: list[list[Cell]] = []
     for place in sorted(places, key=lambda place: -_share_of_day(day, place)):
         peak, free = max(shares[place.name]), _free(day, place, 0)
-        claims = (claim for part in place.parts for claim in day.board.table.between(part, day.start, day.end - 1))
+        claims = (claim for part in place.parts for claim in day.state.table.between(part, day.start, day.end - 1))
         rows.append([
             place.name, len({claim.owner for claim in claims if not claim.barrier}), _share_of_day(day, place), peak,
             day.clock(edges[shares[place.name].index(peak)]) if peak else None,
@@ -192,10 +192,10 @@ def _harms(day: StudyDay, place: _Asset, length: int) -> list[_Harm]:
     """The harm of each start that could be the best: just after a train leaves, or so as to end as one enters."""
     uses: dict[RunKey, list[_Span]] = defaultdict(list)
     for part in place.parts:
-        for claim in day.board.table.between(part, day.start, day.end + length):
+        for claim in day.state.table.between(part, day.start, day.end + length):
             if not claim.barrier:
-                uses[day.board.train_of(claim).key].append((claim.start, claim.end))
-    weights = {key: day.site.train_class(day.board.trains[key].run.train_class).weight for key in uses}
+                uses[day.state.train_of(claim).key].append((claim.start, claim.end))
+    weights = {key: day.site.train_class(day.state.trains[key].run.train_class).weight for key in uses}
     trains = [(min(spans)[0], max(end for _, end in spans), weights[key]) for key, spans in uses.items()]
     starts = {day.start, day.end - MINUTE}
     starts.update(time for enters, leaves, _ in trains for time in (enters - length, leaves - 1, leaves))

@@ -14,7 +14,7 @@ from stationmaster.studies.capacity import sheet
 from stationmaster.studies.capacity.proposed import verdicts
 from stationmaster.studies.findings import Cell, Chart, Curves, Findings, Headline, Series, Table, Workers
 from stationmaster.studies.fitting.day import StudyDay
-from stationmaster.studies.fitting.service import TrainService, Wish, arrival, departure, services, time_on_line
+from stationmaster.studies.fitting.service import TrainService, TrainSpec, arrival, departure, services, time_on_line
 from stationmaster.studies.rounding import minutes
 
 
@@ -22,7 +22,7 @@ from stationmaster.studies.rounding import minutes
 class PathsQuestion:
     """The settings of a study of paths for one more train."""
 
-    wish: Wish
+    wish: TrainSpec
     every: int
     between: tuple[int, int] | None  # times of day
     best: int
@@ -133,13 +133,13 @@ def _legs(day: StudyDay, directions: list[TrainService], trains: Sequence[Train]
     passed = sheet.overtakes_among(day, trains)
 
     def rows(service: TrainService, train: Train) -> Iterator[list[Cell]]:
-        codes, visits = service.stations, train.visits
+        codes, plans = service.stations, train.plans
         ends = [index for index, code in enumerate(codes) if code in (service.origin, service.goal, *stops)]
         for first, last in pairwise(ends):
-            ready = visits[first].arrival + train.run.calls[first].dwell if first else train.run.entry
-            leaves, arrives = visits[first].departure, visits[last].arrival
+            ready = plans[first].arrival + train.run.calls[first].dwell if first else train.run.entry
+            leaves, arrives = plans[first].departure, plans[last].arrival
             free = service.free_times[last][0] - service.free_times[first][1]
-            overtaken = sum(each.slower == train.key and visits[first].arrival <= each.at < arrives for each in passed)
+            overtaken = sum(each.slower == train.key and plans[first].arrival <= each.at < arrives for each in passed)
             times = sheet.timings(day, ready, leaves, arrives, free)
             yield [train.key.train, codes[first], codes[last], *times, overtaken]
 

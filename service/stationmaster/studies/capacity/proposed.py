@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from stationmaster.checking.checker import Fault
 from stationmaster.model.errors import BadInput
@@ -15,19 +16,19 @@ from stationmaster.planning.workings.working import Working
 from stationmaster.studies.capacity import sheet
 from stationmaster.studies.findings import Cell, Chart, Findings, Headline, Table
 from stationmaster.studies.fitting.day import StudyDay
-from stationmaster.studies.fitting.service import Wish, arrival, corridor
+from stationmaster.studies.fitting.service import TrainSpec, arrival, corridor
 from stationmaster.studies.fitting.timetabled import placed
 
 _FAULTS_NAMED = 2
 _VALID = "valid"
 
 
-def verdicts(day: StudyDay, proposed: Timetable, wish: Wish) -> Findings:
+def verdicts(day: StudyDay, proposed: Timetable, wish: TrainSpec) -> Findings:
     """Judge the proposed paths in the file's order. Each must keep clear of the paths given before it."""
     runs = sorted(proposed.runs_on(day.date), key=lambda run: run.order)
     if not runs:
         raise BadInput(f"--proposed: none of its trains runs on a {day.date:%A}. Check its 'days', or give --date.")
-    for run in (run for run in runs if run.key in day.board.trains):
+    for run in (run for run in runs if run.key in day.state.trains):
         raise BadInput(f"--proposed: train {run.key.train} is in the timetable already. Give it another number.")
     rows = [[run.key.train, *_judge(day, replace(run, forms=None))] for run in runs]
     trains = day.checked()
@@ -46,7 +47,7 @@ def verdicts(day: StudyDay, proposed: Timetable, wish: Wish) -> Findings:
 
 
 def _judge(day: StudyDay, run: Run) -> list[Cell]:
-    (wanted,) = placed([Working(day.site, [Train.of(run)])], day.board.table.copy())
+    (wanted,) = placed([Working(day.site, [Train.of(run)])], day.state.table.copy())
     clashes = sorted(day.faults(wanted), key=lambda fault: fault.at)
     faults = list(dict.fromkeys([*_too_fast(day, wanted), *(_in_words(day, fault) for fault in clashes)]))
     if not faults:
@@ -58,7 +59,7 @@ def _judge(day: StudyDay, run: Run) -> list[Cell]:
     if train := day.find(run):
         day.add(train)
         return ["not valid", round(max(0, arrival(train) - arrival(wanted)) / MINUTE, 1), f"{why}."]
-    return ["no way", None, why_no_way(day.board, Working(day.site, [Train.of(run)]), run.entry)]
+    return ["no way", None, why_no_way(day.state, Working(day.site, [Train.of(run)]), run.entry)]
 
 
 def _in_words(day: StudyDay, fault: Fault) -> str:
@@ -70,10 +71,9 @@ def _in_words(day: StudyDay, fault: Fault) -> str:
 
 def _too_fast(day: StudyDay, train: Train) -> Iterator[str]:
     """Where a proposed train is faster than its class allows. Only the timetable's own trains may be."""
-    calls, visits = train.run.calls, train.visits
-    for index, least in enumerate(running_times(day.site, train.run.trip)):
-        if (short := least - (visits[index + 1].arrival - visits[index].departure)) > 0:
-            yield f"it is {spoken(short)} too fast from {calls[index].station} to {calls[index + 1].station}"
+    for (left, call), least in zip(pairwise(train.calls), running_times(day.site, train.run.trip), strict=True):
+        if (short := least - (call.plan.arrival - left.plan.departure)) > 0:
+            yield f"it is {spoken(short)} too fast from {left.station} to {call.station}"
 
 
 def _at_its_own_speed(day: StudyDay, run: Run) -> Run:

@@ -12,7 +12,7 @@ from stationmaster.model.trains.train import Train
 from stationmaster.studies.findings import Cell, Chart, Findings, Headline, MasterChart, Point, Table, Trace
 from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.overtakes import Overtake, overtakes
-from stationmaster.studies.fitting.service import TrainService, Wish, arrival, departure, kilometres
+from stationmaster.studies.fitting.service import TrainService, TrainSpec, arrival, departure, kilometres
 from stationmaster.studies.rounding import minutes
 
 PATH_COLUMNS = {
@@ -42,7 +42,7 @@ def subject(day: StudyDay) -> str:
     return f"{day.site.name or day.site.id}, {day.date:%a %Y-%m-%d}"
 
 
-def train_settings(day: StudyDay, wish: Wish) -> dict[str, Cell]:
+def train_settings(day: StudyDay, wish: TrainSpec) -> dict[str, Cell]:
     speed = day.site.train_class(wish.train_class).speed
     return {"class": wish.train_class, "speed_kmh": speed, "length_m": wish.length or None}
 
@@ -140,10 +140,10 @@ def _stretches(
     day: StudyDay, train: Train, km: Mapping[str, float], blocks: set[tuple[str, str]]
 ) -> Iterator[list[Point]]:
     points: list[Point] = []
-    for (call, visit), (onward, there) in pairwise(zip(train.run.calls, train.visits, strict=True)):
+    for (_, call, _, plan, _), (_, onward, _, there, _) in pairwise(train.calls):
         if (call.station, onward.station) in blocks:
-            near, far, times = km[call.station], km[onward.station], (visit.departure, *visit.signals, there.arrival)
-            points += [] if points or visit.track is None else [(hours(day, visit.arrival), near)]
+            near, far, times = km[call.station], km[onward.station], (plan.departure, *plan.signals, there.arrival)
+            points += [] if points or plan.track is None else [(hours(day, plan.arrival), near)]
             points += [(hours(day, t), near + (far - near) * n / (len(times) - 1)) for n, t in enumerate(times)]
         elif points:
             yield points
@@ -153,7 +153,7 @@ def _stretches(
 
 
 def _closures(day: StudyDay, km: Mapping[str, float], blocks: Sequence[tuple[str, str]]) -> Iterator[Trace]:
-    for closure in day.board.closures.values():
+    for closure in day.state.closures.values():
         kind, near, far, *_ = closure.place
         if kind == "block" and (
             (near, far) in blocks or ((far, near) in blocks and day.site.links[near][far].lines == 1)

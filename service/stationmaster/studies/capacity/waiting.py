@@ -26,9 +26,9 @@ class WaitingCauses(NamedTuple):
     trains: Counter[str]
 
     @classmethod
-    def of(cls, board: PlanState) -> Self:
+    def of(cls, state: PlanState) -> Self:
         found = cls(Counter(), Counter())
-        for each in bottlenecks.ranking(board):
+        for each in bottlenecks.ranking(state):
             name = each.resource.spoken().removeprefix("the ")
             found.seconds[name] += round(each.seconds)
             found.trains[name] += len(each.trains)
@@ -57,7 +57,7 @@ def trial(day: StudyDay, services: Sequence[TrainService], count: int, seed: int
         found.standing.update(waits)
         found.stands.update(waits.keys())
     if asks_why:
-        found.causes = WaitingCauses.of(day.board)
+        found.causes = WaitingCauses.of(day.state)
     return found
 
 
@@ -86,10 +86,10 @@ def worst_place(causes: Iterable[WaitingCauses], of_what: str) -> Iterator[Headl
 
 
 def _waits(train: Train) -> Iterable[tuple[tuple[str, str], int]]:
-    calls, visits = train.run.calls, train.visits
-    yield (calls[0].station, visits[0].track or ""), visits[0].departure - train.run.entry
-    for (left, visit), call in zip(pairwise(visits), calls[1:], strict=True):
-        held, stood = visit.arrival - left.departure - call.running_time, visit.departure - visit.arrival - call.dwell
-        yield (call.station, ""), held + stood * (visit.track is None)
-        if visit.track is not None:
-            yield (call.station, visit.track), stood
+    calls, plans = train.run.calls, train.plans
+    yield (calls[0].station, plans[0].track or ""), plans[0].departure - train.run.entry
+    for (left, plan), call in zip(pairwise(plans), calls[1:], strict=True):
+        held, stood = plan.arrival - left.departure - call.running_time, plan.departure - plan.arrival - call.dwell
+        yield (call.station, ""), held + stood * (plan.track is None)
+        if plan.track is not None:
+            yield (call.station, plan.track), stood

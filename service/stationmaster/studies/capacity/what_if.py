@@ -20,7 +20,7 @@ from stationmaster.studies.findings import Bars, Cell, Chart, Findings, Headline
 from stationmaster.studies.fitting import formulas
 from stationmaster.studies.fitting.day import StudyDay
 from stationmaster.studies.fitting.firing import Firing, filled
-from stationmaster.studies.fitting.service import TrainService, Wish, services, services_if_any, time_on_line
+from stationmaster.studies.fitting.service import TrainService, TrainSpec, services, services_if_any, time_on_line
 from stationmaster.studies.rounding import mean_minutes, minutes, per_cent
 
 _MOST_BARS = 12
@@ -31,7 +31,7 @@ _Result = TypeVar("_Result")
 class WhatIfQuestion:
     """The settings of a what-if study."""
 
-    wish: Wish
+    wish: TrainSpec
     freights: int | None  # each way, that come at random
     station: str | None
     median_delay: int
@@ -97,7 +97,7 @@ def what_if(
     return replace(found, subject=sheet.subject(sides[0].day))
 
 
-def _sides(before: Timetable, after: Timetable | None, on: date, wish: Wish) -> list[_StudySide]:
+def _sides(before: Timetable, after: Timetable | None, on: date, wish: TrainSpec) -> list[_StudySide]:
     day = StudyDay(before, on, beyond=DAY)
     if after is None:
         return [_StudySide("Now", day, [])]
@@ -112,7 +112,7 @@ def _station(timetable: Timetable, on: date, named: str | None) -> str | None:
     with_tracks = [code for code, layout in site.stations.items() if layout.tracks]
     if named and named not in with_tracks:
         raise BadInput(f"--station: {quoted(named)} is not a station with tracks. {suggest(named, with_tracks)}")
-    is_booked = any(call.booked and call.station == site.home for run in timetable.runs_on(on) for call in run.calls)
+    is_booked = any(call.track and call.station == site.home for run in timetable.runs_on(on) for call in run.calls)
     return named or (site.home if is_booked else None)
 
 

@@ -68,8 +68,8 @@ def _around_passengers(day: StudyDay, service: TrainService) -> Iterator[_Slot]:
         blocks = enumerate(pairwise(call.station for call in train.run.calls))
         if shared := [(index, places[block]) for index, block in blocks if block in places]:
             (first, ours), (last, our_last) = shared[0], shared[-1]
-            sets_off, own_start = train.visits[first].departure, service.free_times[ours][1]
-            if train.visits[last + 1].arrival - sets_off <= service.free_times[our_last + 1][0] - own_start:
+            sets_off, own_start = train.calls[first].plan.departure, service.free_times[ours][1]
+            if train.calls[last + 1].plan.arrival - sets_off <= service.free_times[our_last + 1][0] - own_start:
                 yield _Slot(sets_off - own_start)
             else:
                 block = day.site.links[service.stations[ours]][service.stations[ours + 1]]

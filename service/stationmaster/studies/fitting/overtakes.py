@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from stationmaster.model.times import Instant
@@ -31,13 +32,11 @@ def overtakes(trains: Iterable[Train]) -> list[Overtake]:
     """Find the overtakes: at a station between the same two blocks, or on another line of one block."""
     passages: dict[tuple[str, ...], list[_Passage]] = defaultdict(list)
     for train in trains:
-        codes, visits = [call.station for call in train.run.calls], train.visits
-        for index in range(1, len(codes)):
-            block = _Passage(visits[index - 1].departure, visits[index].arrival, train.key)
-            passages[codes[index - 1], codes[index]].append(block)
-            if index + 1 < len(codes):
-                stay = _Passage(visits[index].arrival, visits[index].departure, train.key)
-                passages[tuple(codes[index - 1 : index + 2])].append(stay)
+        for left, call in pairwise(train.calls):
+            passages[left.station, call.station].append(_Passage(left.plan.departure, call.plan.arrival, train.key))
+            if onward := train.after(call):
+                stay = _Passage(call.plan.arrival, call.plan.departure, train.key)
+                passages[left.station, call.station, onward.station].append(stay)
     return sorted(each for place, found in passages.items() for each in _overtakes_at(place, sorted(found)))
 
 

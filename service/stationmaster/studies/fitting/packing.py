@@ -5,7 +5,6 @@ rewarded, which gathers the spare minutes into room for one more. Then only the 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from random import Random
 from statistics import fmean
@@ -58,7 +57,7 @@ def _time_saved(trains: Sequence[Train]) -> int:
 
 def _renumbered(services: Sequence[TrainService], trains: Sequence[Train]) -> list[Train]:
     return [
-        replace(train, run=service.fired(train.run.entry, number))
+        train.with_run(service.fired(train.run.entry, number))
         for service in services
         for number, train in enumerate(sorted(filter(service.runs, trains), key=departure))
     ]
@@ -104,7 +103,7 @@ class _Packer:
         place = self._rng.randrange(len(stations))
 
         def is_there(train: Train) -> Instant:
-            return train.visits[place if self._services[0].runs(train) else -1 - place].arrival
+            return train.calls[place if self._services[0].runs(train) else -1 - place].plan.arrival
 
         time = is_there(self._rng.choice(trains))
         return sorted(trains, key=lambda train: abs(is_there(train) - time))[: self._rng.randint(2, _MOST_TAKEN_OUT)]

@@ -23,7 +23,7 @@ _USUAL_FREIGHT = TrainClass(priority=9, weight=0.5, speed=50, platform=False)  #
 
 
 @dataclass(frozen=True)
-class Wish:
+class TrainSpec:
     """The extra trains that the user asks for. Where a value is None, the site decides."""
 
     origin: str | None = None
@@ -64,7 +64,7 @@ class Conditions(NamedTuple):
 class TrainService:
     """Identical trains in one direction. As on the railway, one direction has the odd numbers."""
 
-    def __init__(self, day: StudyDay, wish: Wish, stations: Sequence[str], first_number: int) -> None:
+    def __init__(self, day: StudyDay, wish: TrainSpec, stations: Sequence[str], first_number: int) -> None:
         site, self.stations = day.site, tuple(stations)
         self.origin, self.goal = stations[0], stations[-1]
         self.kilometres = kilometres(site, stations)
@@ -105,7 +105,7 @@ class TrainService:
         return train.run.calls[0].station == self.origin
 
 
-def services(day: StudyDay, wish: Wish) -> list[TrainService]:
+def services(day: StudyDay, wish: TrainSpec) -> list[TrainService]:
     stations = corridor(day.site, wish)
     for code in wish.stops:
         if code not in stations or not day.site.stations[code].tracks:
@@ -115,14 +115,14 @@ def services(day: StudyDay, wish: Wish) -> list[TrainService]:
     return [TrainService(day, wish, each, number) for number, each in enumerate(directions, 1)]
 
 
-def services_if_any(day: StudyDay, wish: Wish) -> list[TrainService]:
+def services_if_any(day: StudyDay, wish: TrainSpec) -> list[TrainService]:
     """Like `services`, but a site that models only one station gets none, unless the user names their ends."""
     stations = {row.station for train in day.timetable.trains for row in train.rows}
     is_station = stations == {day.site.home} and any(row.booked for t in day.timetable.trains for row in t.rows)
     return services(day, wish) if wish.origin or wish.goal or (day.site.blocks and not is_station) else []
 
 
-def corridor(site: Site, wish: Wish) -> tuple[str, ...]:
+def corridor(site: Site, wish: TrainSpec) -> tuple[str, ...]:
     """The stations of the line to study. An end that is not named is the furthest, and an edge of the site if any."""
     for flag, code in (("--from", wish.origin), ("--to", wish.goal)):
         if code is not None and code not in site.stations:
@@ -152,18 +152,18 @@ def kilometres(site: Site, stations: Sequence[str]) -> list[float]:
 
 
 def departure(train: Train) -> Instant:
-    return train.visits[0].departure
+    return train.calls[0].plan.departure
 
 
 def arrival(train: Train) -> Instant:
-    return train.visits[-1].arrival
+    return train.calls[-1].plan.arrival
 
 
 def time_on_line(train: Train) -> int:
     return arrival(train) - departure(train)
 
 
-def _with_stops(site: Site, wish: Wish, stations: Sequence[str]) -> Site:
+def _with_stops(site: Site, wish: TrainSpec, stations: Sequence[str]) -> Site:
     """The site with the requested stops as fixed halts, and no halt at the two ends of the run."""
     changed = {code: site.stations[code].changed(halts={}) for code in (stations[0], stations[-1])}
     for code in set(wish.stops) - changed.keys():
