@@ -1,3 +1,4 @@
+"""Lets `python -m stationmaster` run the commands."""
 from stationmaster.cli.main import main
 
 main()

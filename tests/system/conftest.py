@@ -35,13 +35,11 @@ class Rig:
             write_files(folder, TIMETABLE, id=name)
         return self._folder / "sites"
 
-    def service(self, *flags, sites=None, mqtt=None, redis=None, clock="2026-12-23T09:00", environment=None):
+    def service(self, *flags, sites=None, mqtt=None, redis=None, clock="2026-12-23T09:00", **process):
         self._services += 1
         servers = "--mqtt", mqtt or self.broker.url, "--redis", redis or self.store.url
         arguments = "run", *(sites or [self.site_file]), *servers, *(("--clock", clock) if clock else ()), *flags
-        return self._stack.enter_context(
-            Service(self._folder / f"service-{self._services}", *arguments, environment=environment)
-        )
+        return self._stack.enter_context(Service(self._folder / f"service-{self._services}", *arguments, **process))
 
     def client(self, **which):
         return self._stack.enter_context(Client(self.broker.port, **which))

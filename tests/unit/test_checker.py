@@ -6,8 +6,9 @@ import pytest
 
 from stationmaster.checking.checker import Checker
 from stationmaster.live.views import publishing
+from stationmaster.model.infrastructure.layout import RouteSection
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Resource, Restriction
-from stationmaster.model.trains.calls import Fact
+from stationmaster.model.trains.calls import CallFacts, Fact
 from stationmaster.planning.paths import graph
 from tests.support.scenario import Live, event, line
 
@@ -41,12 +42,12 @@ def faults(live, name, change=lambda train: train, closures=(), restrictions=())
 
 
 def at_call(index, **changes):
-    """A change to one visit. A number is added to the time; anything else replaces the value."""
+    """A change to one call's plan. A number is added to the time; anything else replaces the value."""
 
     def change(train):
-        visit = train.visits[index]
-        new = {k: getattr(visit, k) + v if isinstance(v, int) else v for k, v in changes.items()}
-        return replace(train, visits=(*train.visits[:index], replace(visit, **new), *train.visits[index + 1 :]))
+        call = train.calls[index]
+        new = {k: getattr(call.plan, k) + v if isinstance(v, int) else v for k, v in changes.items()}
+        return train.with_call(call, plan=replace(call.plan, **new))
 
     return change
 
@@ -66,8 +67,12 @@ def test_the_plan_as_made_passes(live):
         ("A", at_call(1, track="short"), "A at S: stands on track short, which is too short"),
         ("A", at_call(1, track="bare"), "A at S: track bare has no platform"),
         ("A", at_call(1, track="typed"), "A at S: track typed is not for this train"),
-        ("A", at_call(1, way_in=Way()), "A at S: no route from W for track 1 via []"),
-        ("A", at_call(1, way_out=Way(("throat",), 1)), "A at S: no route to W for track 1 via ['throat']"),
+        ("A", at_call(1, route_in=()), "A at S: no route from W for track 1 via []"),
+        (
+            "A",
+            at_call(1, route_out=(RouteSection("throat", 0, 1),)),
+            "A at S: no route to W for track 1 via ['throat']",
+        ),
         ("A", at_call(1, departure=18 * 60 + 1), "track 1 at S: A (10:00-10:28) clashes with B (10:30-10:40)"),
         (
             "A",
@@ -79,7 +84,7 @@ def test_the_plan_as_made_passes(live):
         ("X", at_call(1, arrival=601), "Y at S: stays less than 1200 s"),
         (
             "A",
-            lambda t: t.with_facts(1, replace(t.facts[1], pinned=Fact("2", 0))),
+            lambda t: t.with_call(t.calls[1], facts=CallFacts(pinned=Fact("2", 0))),
             "A at S: is not on the track to which it is pinned, but on 1",
         ),
     ],
@@ -114,14 +119,14 @@ def on_a_line():
 
 def later_from_s(seconds):
     def change(train):
-        signals = tuple(time + seconds for time in train.visits[1].signals)
+        signals = tuple(time + seconds for time in train.calls[1].plan.signals)
         return at_call(2, arrival=seconds, departure=seconds)(at_call(1, departure=seconds, signals=signals)(train))
 
     return change
 
 
 def on_line(number):
-    return lambda train: replace(train, visits=(replace(train.visits[0], line=number), *train.visits[1:]))
+    return lambda train: train.with_call(train.calls[0], plan=replace(train.calls[0].plan, line=number))
 
 
 @pytest.mark.parametrize(
@@ -150,13 +155,13 @@ def test_a_restriction_must_be_obeyed(on_a_line):
 
 
 def test_what_has_happened_is_not_judged(live):
-    assert faults(live, "A", lambda train: replace(at_call(1, track="short")(train), made=(1, 0))) == []
+    assert faults(live, "A", lambda train: replace(at_call(1, track="short")(train), made=train.calls[1].arrives)) == []
 
 
 def test_a_faulty_plan_is_withheld_and_the_rest_is_published(live, monkeypatch):
-    sound = graph.PathGraph.visits
+    sound = graph.PathGraph.plans
     monkeypatch.setattr(
-        graph.PathGraph, "visits", lambda *a: tuple(replace(v, track=v.track and "short") for v in sound(*a))
+        graph.PathGraph, "plans", lambda *a: tuple(replace(v, track=v.track and "short") for v in sound(*a))
     )
     live.core.step(live.now, [event("09:00 expected A delay=1")])
     plan = publishing.plan(live.core.site, live.core.snapshot())

@@ -81,13 +81,15 @@ class Relay:
 
     async def _owner_elsewhere(self, site: str) -> str | None:
         service, deadline = self._service, time.monotonic() + _HANDOVER_SECONDS
-        while service.has_store and time.monotonic() < deadline and site not in service.failures:
+        while service.has_store and time.monotonic() < deadline:
             owner, here = service.view.owner_of(site), service.sites.get(site)
             if service.is_in_touch and here and here.is_serving:
                 break
             is_elsewhere = owner in service.view.listening and owner != service.name
             if service.is_in_touch and is_elsewhere and site in service.view.running[owner or ""]:
                 return owner
+            if site in service.failures:
+                break
             await asyncio.sleep(0.05)
         return None
 

@@ -179,6 +179,8 @@ def _trip(train_class: str, length: float, calls: Sequence[BookedCall]) -> Trip:
 
 
 class RunSpan(NamedTuple):
+    """The fields of a `Run` that follow from its calls."""
+
     first_row: int
     due: Instant
     entry: Instant
@@ -186,7 +188,6 @@ class RunSpan(NamedTuple):
 
 
 def span_of(calls: Sequence[BookedCall]) -> RunSpan:
-    """The fields of a `Run` that follow from its calls."""
     first_row, due = next((index, call.arrival) for index, call in enumerate(calls) if call.arrival is not None)
     now = entry = (
         due - calls[first_row].running_time - sum(call.running_time + call.dwell for call in calls[:first_row])

@@ -1,0 +1,128 @@
+"""What the release stored opens whole, and a rise of the format harms nothing. Never edit a fixture."""
+
+import gzip
+import json
+import subprocess
+import sys
+from base64 import b64decode
+
+import pytest
+
+from stationmaster.runtime.cluster.leases import SiteLease, _usable_offers
+from tests.support.commands import stationmaster
+from tests.support.servers import STATIONMASTER, eventually
+from tests.unit.test_stored_format import RELEASE, holds
+
+KEYS, ANSWERS = (json.loads(gzip.decompress((RELEASE / f"{n}.json.gz").read_bytes())) for n in ("redis", "answers"))
+SITE, EXTRA = "summit-line", "Éxtra/1"
+# The program as it would be with a format 2, whose step leaves a mark that can be seen.
+NEWER = (
+    sys.executable,
+    "-c",
+    """
+from stationmaster.formats.storage import migrations
+
+def step(kind, record):
+    if kind == "train" and record["run"].get("added"):
+        record["run"]["name"] += "migrated"
+
+migrations.STEPS.append(step)
+from stationmaster.cli.main import main
+main()
+""",
+)
+
+
+def key(part, site=SITE):
+    return f"stationmaster:{{{site}}}:{part}"
+
+
+def store_as_the_release_did(redis):
+    redis.hset(key("meta"), mapping=KEYS["meta"])
+    redis.hset(key("trains"), mapping=KEYS["trains"])
+    redis.zadd(key("seen"), KEYS["seen"])
+    for name, fields in KEYS["journal"].items():
+        redis.xadd(key("journal"), fields | {"state": b64decode(fields["state"])}, name)
+
+
+def serving(rig, program=STATIONMASTER, sites=(RELEASE,)):
+    return rig.service("--speed", 0.001, sites=sites, clock=ANSWERS["plan"]["at"], program=program)
+
+
+def name_of_the_extra(trains):
+    return next(train["name"] for train in trains if train["train"] == EXTRA)
+
+
+def past(service):
+    return service.http.get(f"/display/{SITE}/past", params=ANSWERS["past"]["query"]).json()
+
+
+@pytest.mark.parametrize("source", ["keys", "backup"])
+def test_the_state_and_the_journal_of_the_release_give_the_answers_that_they_gave(rig, source):
+    if source == "keys":
+        store_as_the_release_did(rig.redis)
+    else:
+        assert stationmaster("restore", RELEASE / "backup.gz", "--redis", rig.store.url).returncode == 0
+    lines = stationmaster("journal", RELEASE / "site.yaml", "--redis", rig.store.url, "--last", 0, "--json").stdout
+    assert holds([json.loads(line) for line in lines.splitlines()], ANSWERS["journal"])
+    service = serving(rig).ready()
+    assert holds(service.plan(SITE), ANSWERS["plan"])
+    history = service.http.get(f"/display/{SITE}/history", params=ANSWERS["history"]["query"]).json()
+    assert holds(history, ANSWERS["history"]["answer"])
+    assert holds(past(service), ANSWERS["past"]["answer"])
+    assert service.post({"id": "e1", "type": "held", "train": "none"}, SITE).json()["status"] == "duplicate"
+
+
+def test_a_newer_version_migrates_the_state_once_and_reads_the_old_journal(rig):
+    store_as_the_release_did(rig.redis)
+    service = serving(rig, NEWER).ready()
+    assert service.post({"type": "expected", "train": EXTRA, "delay": 5}, SITE).json()["status"] == "applied"
+    service.stop()
+    assert rig.redis.hget(key("meta"), "format") == b"2"
+    assert [fields.get(b"format") for _, fields in rig.redis.xrange(key("journal"))][-2:] == [None, b"2"]
+    assert name_of_the_extra(service.start().ready().plan(SITE)["trains"]) == "migrated"
+    assert name_of_the_extra(past(service)["frame"]["trains"]) == "migrated"
+    assert service.post({"id": "e1", "type": "held", "train": "none"}, SITE).json()["status"] == "duplicate"
+
+
+def test_a_newer_version_backs_up_and_restores_older_data_and_an_older_one_refuses_its_backup(rig, tmp_path):
+    def newer(*words):
+        subprocess.run([*NEWER, *words, "--redis", rig.store.url], check=True, capture_output=True)
+
+    store_as_the_release_did(rig.redis)
+    newer("backup", tmp_path / "new.gz")
+    assert rig.redis.hget(key("meta"), "format") == b"1"
+    refused = stationmaster("restore", tmp_path / "new.gz", "--force", "--redis", rig.store.url)
+    assert (refused.returncode, "in format 2, and this version reads up to format 1" in refused.stderr) == (2, True)
+    for backup in (tmp_path / "new.gz", RELEASE / "backup.gz"):
+        newer("restore", backup, "--force")
+        runs = [json.loads(train)["run"] for train in rig.redis.hvals(key("trains"))]
+        assert [run["name"] for run in runs if run.get("added")] == ["migrated"]
+        assert rig.redis.hget(key("meta"), "format") == b"2"
+
+
+def test_in_a_rolling_upgrade_the_older_replica_leaves_migrated_sites_alone(rig):
+    sites = [rig.write_sites("a", "b")]
+    older = rig.service(sites=sites).ready()
+    newer = rig.service(sites=sites, program=NEWER)
+    (moved,) = eventually(lambda: newer.ready().sites())
+    (kept,) = eventually(lambda: len(found := older.sites()) == 1 and found)
+    assert [rig.redis.hget(key("meta", site), "format") for site in (kept, moved)] == [b"1", b"2"]
+    assert older.post({"type": "expected", "train": "A", "delay": 5}, moved).json()["status"] == "applied"
+
+    newer.stop()
+    stored = rig.redis.hgetall(key("meta", moved)), rig.redis.hgetall(key("trains", moved))
+    eventually(lambda: older.log.count("stored in format 2") >= 2)  # it has tried again
+    assert (rig.redis.hgetall(key("meta", moved)), rig.redis.hgetall(key("trains", moved))) == stored
+    assert (older.sites(), older.readiness()) == ({kept}, 200)
+
+    newer.start().ready()
+    older.stop()
+    eventually(lambda: newer.sites() == {"a", "b"})
+    assert newer.plan(moved)["trains"][0]["calls"][0]["arrival"][11:16] == "10:05"
+
+
+def test_a_site_is_never_handed_to_a_replica_that_cannot_read_it():
+    statuses = {"old": {"offers": ["a", "b"], "broker": True}, "new": {"offers": ["a", "b"], "format": 2}}
+    leases = {"a": SiteLease("new", (1, 1), "2", "live"), "b": SiteLease("", (0, 0), "", "")}
+    assert _usable_offers(statuses, leases) == (("new", ("a", "b")), ("old", ("b",)))
