@@ -1,6 +1,7 @@
 """A newcomer can read the source: each class and module says what it is, and a type's name means one thing."""
 
 import ast
+import re
 from collections import defaultdict
 
 from tests.support.shared import ROOT
@@ -31,3 +32,10 @@ def test_no_two_types_have_one_name():
             homes[name].add(path)
     assert homes["Train"]
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def test_every_file_that_the_architecture_page_names_exists():
+    named = set(re.findall(r"`([\w./-]+\.(?:py|lua|js|md)|\w+(?:/\w+)+)`", (ROOT / "docs/architecture.md").read_text()))
+    paths = [path.as_posix() for folder in ("service", "docs", "tests") for path in (ROOT / folder).rglob("*")]
+    assert len(named) > 40
+    assert [name for name in named if not any(path.endswith(f"/{name}") for path in paths)] == []
