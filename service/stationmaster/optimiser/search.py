@@ -1,4 +1,4 @@
-"""Two annealers cool side by side. After each round, the one that is behind carries on from the other."""
+"""The search on two threads, each with an annealer. After each round, the dearer one carries on from the other."""
 
 import time
 from collections.abc import Callable
@@ -18,18 +18,20 @@ _SHORTEST_ROUND_SECONDS = 0.03  # or the threads spend their time waking each ot
 _FEWEST_STEPS_A_ROUND = 250
 _FIRST_HEAT, _LAST_HEAT = 1, 0.015
 _STEPS_AT_ONCE = 25
-_ROUNDS_UNAIDED = 8  # of tries at a first schedule, before a search for the way out of a tangle
+_ROUNDS_BEFORE_OPENING = 8  # of tries at a first schedule, before `opening` finds paths for the jobs that have started
 _STEPS_FOR_EACH_PAIR = 4000  # of jobs. More than this has not been seen to help, so a small problem ends early
 
 
 class Report(NamedTuple):
-    share: float  # of the effort, that is spent
+    """The progress of a search, which is given after each round."""
+
+    share: float  # of the effort that has been spent, from 0 to 1
     cost: float  # infinite while there is no schedule
 
 
 @dataclass(frozen=True)
 class Effort:
-    """With `steps`, time does not count, and the same seed gives the same result."""
+    """How long a search may run. With `steps`, time does not count, and the same seed gives the same result."""
 
     seconds: float
     steps: int | None = None
@@ -38,55 +40,59 @@ class Effort:
     report: Callable[[Report], None] = lambda _: None
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
+    """The best schedule that a search found, if any, and the work that it took."""
+
     schedule: Schedule | None
     is_proven: bool  # that there is none cheaper, or none at all
     steps: int
     first_seconds: float  # until it had any schedule
 
 
-def search(problem: JointProblem, effort: Effort, start: Schedule | None = None) -> Found:
+def search(problem: JointProblem, effort: Effort, start: Schedule | None = None) -> SearchResult:
     if not problem:
-        return Found([], True, 0, 0)
+        return SearchResult([], True, 0, 0)
     with ThreadPoolExecutor(_ANNEALERS) as pool:
         return _Search(problem, effort, pool).run(start)
 
 
 class _Search:
+    """One search in progress, which runs its annealers round by round."""
+
     def __init__(self, problem: JointProblem, effort: Effort, pool: ThreadPoolExecutor) -> None:
         self._problem, self._effort, self._pool, self._began = problem, effort, pool, time.monotonic()
         encoded, seeds = Encoded(problem), range(_ANNEALERS * effort.seed, _ANNEALERS * (effort.seed + 1))
-        self._team = list(pool.map(lambda seed: Annealer(encoded, seed), seeds))
+        self._annealers = list(pool.map(lambda seed: Annealer(encoded, seed), seeds))
         self._deadline = self._began + effort.seconds if effort.steps is None else inf
         enough = _STEPS_FOR_EACH_PAIR * len(problem) ** 2
         self._most_steps = enough if effort.steps is None else min(enough, ceil(effort.steps / _ANNEALERS))
         rounds = self._most_steps / _FEWEST_STEPS_A_ROUND if effort.steps else effort.seconds / _SHORTEST_ROUND_SECONDS
         self._rounds = round(max(_FEWEST_ROUNDS, min(_MOST_ROUNDS, rounds)))
 
-    def run(self, start: Schedule | None) -> Found:
-        if self._team[0].floor == inf:
-            return Found(None, True, 0, 0)
-        if not (start and self._team[0].load(start)):
+    def run(self, start: Schedule | None) -> SearchResult:
+        if self._annealers[0].floor == inf:
+            return SearchResult(None, True, 0, 0)
+        if not (start and self._annealers[0].load(start)):
             self._construct()
         if self._best.best_cost == inf:
-            return Found(None, False, 0, 0)
+            return SearchResult(None, False, 0, 0)
         first_seconds, steps = time.monotonic() - self._began, 0
         for number in range(self._rounds):
             if self._effort.stop.is_set() or self._best.best_cost <= self._best.floor:
                 break
-            leader = min((each for each in self._team if each.best_cost < inf), key=lambda each: each.cost)
-            for each in self._team:
+            leader = min((each for each in self._annealers if each.best_cost < inf), key=lambda each: each.cost)
+            for each in self._annealers:
                 if each is not leader:
                     each.follow(leader)
             heat = _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (number / (self._rounds - 1))
             until = time.monotonic() + (self._deadline - time.monotonic()) / (self._rounds - number)
-            steps += sum(self._pool.map(self._anneal, self._team, [heat] * _ANNEALERS, [until] * _ANNEALERS))
+            steps += sum(self._pool.map(self._anneal, self._annealers, [heat] * _ANNEALERS, [until] * _ANNEALERS))
             self._effort.report(Report((number + 1) / self._rounds, self._best.best_cost))
-        return Found(self._best.best(), self._best.best_cost <= self._best.floor, steps, first_seconds)
+        return SearchResult(self._best.best(), self._best.best_cost <= self._best.floor, steps, first_seconds)
 
     @property
     def _best(self) -> Annealer:
-        return min(self._team, key=lambda each: each.best_cost)
+        return min(self._annealers, key=lambda each: each.best_cost)
 
     def _construct(self) -> None:
         def try_some(annealer: Annealer, given: Schedule) -> bool:
@@ -94,10 +100,10 @@ class _Search:
             return any(annealer.construct(given) or self._is_over(self._deadline) for _ in range(_STEPS_AT_ONCE))
 
         openings: list[Schedule] = [()] * _ANNEALERS
-        for number in range(max(_ROUNDS_UNAIDED, self._most_steps // _STEPS_AT_ONCE) + 1):
-            if number == _ROUNDS_UNAIDED:
+        for number in range(max(_ROUNDS_BEFORE_OPENING, self._most_steps // _STEPS_AT_ONCE) + 1):
+            if number == _ROUNDS_BEFORE_OPENING:
                 openings[0] = opening(self._problem)
-            if any([*self._pool.map(try_some, self._team, openings)]):
+            if any([*self._pool.map(try_some, self._annealers, openings)]):
                 return
 
     def _anneal(self, annealer: Annealer, heat: float, until: float) -> int:

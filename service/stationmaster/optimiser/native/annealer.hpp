@@ -3,20 +3,20 @@
 
 #include "insertion.hpp"
 
-// SplitMix64. The standard library's distributions differ between platforms, and a seed must not.
-class Dice {
+// Random numbers (SplitMix64) that are the same on every platform, unlike the standard library's distributions.
+class Random {
 public:
-    explicit Dice(std::uint64_t seed) : state(seed) {}
+    explicit Random(std::uint64_t seed) : state(seed) {}
 
-    std::uint64_t roll() {
+    std::uint64_t next_bits() {
         std::uint64_t bits = state += 0x9e3779b97f4a7c15;
         bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
         bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
         return bits ^ bits >> 31;
     }
-    int below(std::size_t count) { return roll() % count; }
-    double share() { return (roll() >> 11) * 0x1p-53; }
-    bool chance(double odds) { return share() < odds; }
+    int below(std::size_t count) { return next_bits() % count; }
+    double fraction() { return (next_bits() >> 11) * 0x1p-53; }
+    bool chance(double odds) { return fraction() < odds; }
     void shuffle(std::vector<int>& items) {
         for (std::size_t count = items.size(); count > 1; --count) std::swap(items[count - 1], items[below(count)]);
     }
@@ -25,12 +25,13 @@ private:
     std::uint64_t state;
 };
 
+// One run of simulated annealing, with its current schedule and the best that it has seen.
 class Annealer {
 public:
     Schedule schedule;
     std::vector<Path> best;
     Cost best_cost = UNBOUNDED;
-    Cost floor = 0;  // what the jobs would cost if each were alone; unbounded if one has no path even then
+    Cost least_cost = 0;  // what the jobs would cost if each were alone; unbounded if one has no path even then
 
     Annealer(const Problem& problem, std::uint64_t seed);
 
@@ -43,22 +44,22 @@ public:
 private:
     const Problem& problem;
     Insertion insertion;
-    Dice dice;
-    std::vector<Cost> floors;   // by job
-    std::vector<int> arrivals;  // the order of construction
+    Random random;
+    std::vector<Cost> least_costs;  // by job
+    std::vector<int> job_order;     // the order of construction
     std::vector<char> is_unsaved;
-    std::vector<int> party;
-    Time pace = 1;  // how long one job typically holds up another
+    std::vector<int> group;  // the jobs that this step takes out
+    Time usual_hold = 1;     // how long one job typically holds up another
     int tries = 0;
 
     void step(Cost allowed);
     bool rebuild(Cost allowed);
-    bool place(int job, const Manner& manner, bool is_closing_up);
+    bool place(int job, const InsertionRules& rules, bool is_closing_up);
     void take_out(int job);
-    void choose_party();
+    void choose_group();
     int delayed_job();
     int neighbour_of(int job);
     int worst_hit() const;
-    Manner some_manner();
-    void note_progress();
+    InsertionRules random_rules();
+    void save_if_best();
 };

@@ -23,12 +23,12 @@ std::vector<Path> read(const Problem& problem, const std::int64_t* pairs, int co
 int write(const std::vector<Path>& paths, std::int64_t* pairs) {
     int count = 0;
     for (const Path& path : paths)
-        for (const Step& step : path) pairs[count++] = step.operation, pairs[count++] = step.key;
+        for (const Start& step : path) pairs[count++] = step.operation, pairs[count++] = step.key;
     return count;
 }
 
 // Lazy operations start as late as they can without moving anything else.
-void dawdle(Schedule& schedule) {
+void delay_lazy_starts(Schedule& schedule) {
     const Problem& problem = schedule.problem;
     std::vector<int> lazy;
     for (const auto& path : schedule.paths)
@@ -51,7 +51,7 @@ extern "C" {
 Search* search_open(const double* numbers, std::uint64_t seed) { return new Search(numbers, seed); }
 void search_close(Search* search) { delete search; }
 
-double search_floor(const Search* search) { return search->annealer.floor; }
+double search_floor(const Search* search) { return search->annealer.least_cost; }
 double search_best_cost(const Search* search) { return search->annealer.best_cost; }
 double search_cost(const Search* search) { return search->annealer.schedule.total; }
 
@@ -72,7 +72,7 @@ bool search_follow(Search* search, const Search* leader) {
 int search_best(const Search* search, std::int64_t* pairs) {
     Schedule schedule(search->problem);
     schedule.load(search->annealer.best);
-    dawdle(schedule);
+    delay_lazy_starts(schedule);
     return write(schedule.all_paths(), pairs);
 }
 }

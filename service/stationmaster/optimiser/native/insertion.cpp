@@ -1,3 +1,4 @@
+// Finds the gaps for one job, and estimates what it costs to push other jobs later.
 #include "insertion.hpp"
 
 namespace {
@@ -11,23 +12,24 @@ Insertion::Insertion(const Schedule& schedule)
     : schedule(schedule),
       problem(schedule.problem),
       settled(problem.operations.size(), NONE),
-      leeways(problem.operations.size()),
-      leeway_versions(problem.jobs.size()) {}
+      slacks(problem.operations.size()),
+      slack_versions(problem.jobs.size()) {}
 
-const Path& Insertion::find(int number, const Manner& wanted) {
+const Path& Insertion::find(int number, const InsertionRules& wanted) {
     const Job& job = problem.jobs[number];
-    manner = wanted;
+    rules = wanted;
     for (const Label& label : labels) settled[label.operation] = NONE;
     labels.clear(), attempts.clear(), path.clear();
-    const std::size_t most_labels = manner.at_most == UNBOUNDED ? SIZE_MAX : MOST_LABELS_EACH * (job.limbo - job.entry);
+    const std::size_t most_labels =
+        rules.at_most == UNBOUNDED ? SIZE_MAX : MOST_LABELS_EACH * (job.stand_in - job.entry);
     attempt(job.entry, NONE, -1, 0);
     while (!attempts.empty() && labels.size() < most_labels) {
         std::pop_heap(attempts.begin(), attempts.end());
         const Attempt next = attempts.back();
         attempts.pop_back();
         const int reached = next.label == NONE ? enter(next) : next.label;
-        if (reached == NONE || is_outdone(labels[reached])) continue;
-        labels[reached].rival = std::exchange(settled[next.operation], reached);
+        if (reached == NONE || is_dominated(labels[reached])) continue;
+        labels[reached].earlier = std::exchange(settled[next.operation], reached);
         if (next.operation == job.exit) {
             for (int at = reached; at != NONE; at = labels[at].parent)
                 path.push_back({labels[at].operation, labels[at].gap.place});
@@ -43,49 +45,49 @@ const Path& Insertion::find(int number, const Manner& wanted) {
 
 void Insertion::attempt(int id, int parent, Key place, Time start) {
     start = std::max(start, problem.operations[id].earliest);
-    if (id != manner.banned && place < NEVER)
-        queue({0, 0, 0, id, parent, place, start, NONE},
-              problem.operations[id].cost(start) + (parent == NONE ? 0 : labels[parent].cost));
+    if (id != rules.banned && place < NEVER)
+        enqueue({0, 0, 0, id, parent, place, start, NONE},
+                problem.operations[id].cost(start) + (parent == NONE ? 0 : labels[parent].cost));
 }
 
-void Insertion::queue(Attempt next, Cost cost) {
-    const Outlook& outlook = problem.operations[next.operation].outlook;
-    next.bound = cost + outlook.at(next.start);
-    if (next.bound > manner.at_most || next.bound == UNBOUNDED) return;
-    next.finish = next.start + outlook.duration;
-    const std::uint32_t lot = (next.operation ^ manner.salt) * 2654435761u;
-    next.tie = std::uint64_t(next.parent + 1) << 32 | (lot ^ lot << 13);  // the newest branch first
+void Insertion::enqueue(Attempt next, Cost cost) {
+    const CostToGo& to_go = problem.operations[next.operation].to_go;
+    next.bound = cost + to_go.at(next.start);
+    if (next.bound > rules.at_most || next.bound == UNBOUNDED) return;
+    next.finish = next.start + to_go.duration;
+    const std::uint32_t hash = (next.operation ^ rules.tie_seed) * 2654435761u;
+    next.tie = std::uint64_t(next.parent + 1) << 32 | (hash ^ hash << 13);  // the newest branch first
     attempts.push_back(next);
     std::push_heap(attempts.begin(), attempts.end());
 }
 
-// Returns a label if it is as good as was hoped. One that is dearer waits for its turn.
+// Makes the attempt's label, and returns it if it meets the attempt's bound. Otherwise it goes back in the queue.
 int Insertion::enter(const Attempt& next) {
     const Operation& operation = problem.operations[next.operation];
-    const Gap gap = gap_from(operation, std::max(next.place, key_at(next.start - manner.most_push) - 1), next.start);
+    const Gap gap = gap_from(operation, std::max(next.place, key_at(next.start - rules.most_push) - 1), next.start);
     if (gap.start > operation.latest || gap.start >= FOREVER || gap.start + operation.duration > operation.leave_by)
         return NONE;
     Label label{next.operation, next.parent, NONE, gap, operation.cost(gap.start), {}};
     if (next.parent != NONE) {
         const Label& parent = labels[next.parent];
         if (gap.place >= parent.gap.closes || gap.start > problem.operations[parent.operation].leave_by) return NONE;
-        label.debts = parent.debts;
-        label.cost += parent.cost + push(parent.gap.follower, gap.start - parent.gap.free_until, label.debts);
+        label.pushes = parent.pushes;
+        label.cost += parent.cost + push(parent.gap.follower, gap.start - parent.gap.free_until, label.pushes);
         if (label.cost == UNBOUNDED) return NONE;
     }
     if (gap.next < NEVER && (next.parent == NONE || gap.next < labels[next.parent].gap.closes))
         attempt(next.operation, next.parent, gap.next, std::max(gap.start, time_of(gap.next)));
     if (operation.successors.empty() && gap.closes < NEVER) return NONE;  // an exit never ends
-    label.cost += push(gap.follower, gap.start + operation.duration - gap.free_until, label.debts);
-    label.cost += push(gap.brief_follower, gap.start - gap.briefly_until, label.debts);
-    if (label.cost == UNBOUNDED || is_outdone(label)) return NONE;
+    label.cost += push(gap.follower, gap.start + operation.duration - gap.free_until, label.pushes);
+    label.cost += push(gap.brief_follower, gap.start - gap.briefly_until, label.pushes);
+    if (label.cost == UNBOUNDED || is_dominated(label)) return NONE;
     labels.push_back(label);
-    if (gap.start == next.start && label.cost + operation.outlook.at(gap.start) <= next.bound) return labels.size() - 1;
-    queue({0, 0, 0, next.operation, next.parent, gap.place, gap.start, int(labels.size()) - 1}, label.cost);
+    if (gap.start == next.start && label.cost + operation.to_go.at(gap.start) <= next.bound) return labels.size() - 1;
+    enqueue({0, 0, 0, next.operation, next.parent, gap.place, gap.start, int(labels.size()) - 1}, label.cost);
     return NONE;
 }
 
-// Every use that begins up to a place in the order is ahead of the job, and must have ended.
+// The first gap from `place` on. Each use that begins at or before that place must end before the operation starts.
 Insertion::Gap Insertion::gap_from(const Operation& operation, Key place, Time start) const {
     const auto start_of = [&](int use) { return schedule.keys[problem.uses[use].operation]; };
     for (;;) {
@@ -117,47 +119,48 @@ Insertion::Gap Insertion::gap_from(const Operation& operation, Key place, Time s
     }
 }
 
-Cost Insertion::push(int follower, Time by, Debts& debts) {
+Cost Insertion::push(int follower, Time by, PaidPushes& pushes) {
     if (by <= 0 || follower == NONE) return 0;
-    if (by > manner.most_push) return UNBOUNDED;
-    const Leeway& leeway = leeway_of(follower);
-    if (by > leeway.most) return UNBOUNDED;
-    const Cost amount = manner.push_weight * leeway.rate * std::max<double>(by - leeway.free, FREE_PUSH_SHARE * by);
+    if (by > rules.most_push) return UNBOUNDED;
+    const Slack& slack = slack_of(follower);
+    if (by > slack.most) return UNBOUNDED;
+    const Cost amount = rules.push_weight * slack.rate * std::max<double>(by - slack.free, FREE_PUSH_SHARE * by);
     const int job = problem.operations[follower].job;
-    for (Debt& debt : debts)
-        if (debt.job == job) return amount > debt.amount ? amount - std::exchange(debt.amount, amount) : 0;
-    std::rotate(debts.begin(), debts.begin() + 1, debts.end());
-    debts.back() = {job, amount};
+    for (PaidPush& paid : pushes)
+        if (paid.job == job) return amount > paid.amount ? amount - std::exchange(paid.amount, amount) : 0;
+    std::rotate(pushes.begin(), pushes.begin() + 1, pushes.end());
+    pushes.back() = {job, amount};
     return amount;
 }
 
-const Insertion::Leeway& Insertion::leeway_of(int wanted) {
+const Insertion::Slack& Insertion::slack_of(int wanted) {
     const int job = problem.operations[wanted].job;
-    if (std::exchange(leeway_versions[job], schedule.versions[job]) == schedule.versions[job]) return leeways[wanted];
-    Leeway leeway{FOREVER, FOREVER, 0};
+    if (std::exchange(slack_versions[job], schedule.versions[job]) == schedule.versions[job]) return slacks[wanted];
+    Slack slack{FOREVER, FOREVER, 0};
     for (int id = schedule.paths[job].back(); id != NONE; id = schedule.backward[id]) {
         const Operation& operation = problem.operations[id];
         const Time start = time_of(schedule.keys[id]);
         if (schedule.onward[id] != NONE) {
             const Time end = time_of(schedule.keys[schedule.onward[id]]), wait = end - start - operation.duration;
-            leeway.free += wait;
-            leeway.most = std::min(leeway.most, operation.leave_by - end) + wait;
+            slack.free += wait;
+            slack.most = std::min(slack.most, operation.leave_by - end) + wait;
         }
-        leeway.most = std::min(leeway.most, operation.latest - start);
+        slack.most = std::min(slack.most, operation.latest - start);
         for (const Charge& charge : operation.charges) {
-            leeway.free = std::min(leeway.free, std::max<Time>(0, charge.due - start));
-            leeway.rate += charge.rate + charge.step / 60;
+            slack.free = std::min(slack.free, std::max<Time>(0, charge.due - start));
+            slack.rate += charge.rate + charge.fee / 60;
         }
-        leeways[id] = leeway;
+        slacks[id] = slack;
     }
-    return leeways[wanted];
+    return slacks[wanted];
 }
 
-bool Insertion::is_outdone(const Label& label) const {
-    for (int at = settled[label.operation]; at != NONE; at = labels[at].rival) {
-        const Label& rival = labels[at];
-        if (rival.gap.start <= label.gap.start && rival.cost <= label.cost && rival.gap.closes >= label.gap.closes &&
-            (rival.gap.place <= label.gap.place || manner.at_most < UNBOUNDED))
+bool Insertion::is_dominated(const Label& label) const {
+    for (int at = settled[label.operation]; at != NONE; at = labels[at].earlier) {
+        const Label& earlier = labels[at];
+        if (earlier.gap.start <= label.gap.start && earlier.cost <= label.cost &&
+            earlier.gap.closes >= label.gap.closes &&
+            (earlier.gap.place <= label.gap.place || rules.at_most < UNBOUNDED))
             return true;
     }
     return false;

@@ -1,4 +1,4 @@
-// Jobs as graphs of operations, as `library.py` writes them.
+// The problem to solve: jobs, each a graph of operations that use resources.
 #pragma once
 
 #include <algorithm>
@@ -13,26 +13,28 @@ constexpr Time FOREVER = 100'000'000'000;
 constexpr Cost UNBOUNDED = std::numeric_limits<Cost>::infinity();
 constexpr int NONE = -1;
 
-// Another job may start to use the resource only `tail` plus its own `lead` after this use has ended.
+// One operation's use of one resource. The next job must wait for this use's `tail` plus its own `lead`.
 struct Use {
     int operation, job, resource;
     Time lead, tail;
-    bool is_brief;  // it ends as it begins, and not with its operation
+    bool is_brief;  // it lasts only for the instant at which its operation starts
 };
 
+// The cost of starting at `due` or later: `fee` once, and `rate` for each second after `due`.
 struct Charge {
     Time due;
-    Cost rate, step;
+    Cost rate, fee;
 };
 
-// Lower bounds on what is left from the start of an operation, its own cost aside.
-struct Outlook {
+// Lower bounds on the cost and time from an operation's start to its job's end, without the operation's own cost.
+struct CostToGo {
     Cost price = UNBOUNDED, rate = 0, due = 0;
     Time duration = 0;
 
     Cost at(Time start) const { return start > due ? price + rate * (start - due) : price; }
 };
 
+// One stage of a job, which lasts until the job starts one of its successors. Python calls it a `Node`.
 struct Operation {
     int job = 0;
     Time earliest = 0, latest = FOREVER, duration = 0, leave_by = FOREVER;
@@ -41,22 +43,24 @@ struct Operation {
     int first_use = 0, end_use = 0;
     std::vector<Charge> charges;
     std::vector<int> successors;
-    Outlook outlook;
+    CostToGo to_go;
 
     Cost cost(Time start) const {
         Cost sum = price;
         for (const Charge& charge : charges)
-            if (start >= charge.due) sum += charge.step + charge.rate * (start - charge.due);
+            if (start >= charge.due) sum += charge.fee + charge.rate * (start - charge.due);
         return sum;
     }
 };
 
-// `limbo` is an extra operation, which ends the entry of a job that has started but has no path.
+// A job is the operations from `entry` to `exit`. One that has started already holds the resources of its entry.
+// While such a job has no path, the extra operation `stand_in` follows its entry, so that the entry has an end.
 struct Job {
-    int entry, exit, limbo;
+    int entry, exit, stand_in;
     bool has_started;
 };
 
+// All the jobs, with their operations and uses numbered across the whole problem.
 struct Problem {
     std::vector<Job> jobs;
     std::vector<Operation> operations;  // each before its successors
@@ -66,7 +70,7 @@ struct Problem {
     explicit Problem(const double* numbers) : cursor(numbers) {
         resources = next();
         for (int count = next(); count > 0; --count) read_job();
-        for (const Job& job : jobs) look_ahead(job);
+        for (const Job& job : jobs) work_out_costs_to_go(job);
     }
 
 private:
@@ -99,32 +103,32 @@ private:
         for (int count = next(); count > 0; --count) operation.successors.push_back(entry + next());
     }
 
-    void look_ahead(const Job& job) {
-        operations[job.exit].outlook.price = 0;
+    void work_out_costs_to_go(const Job& job) {
+        operations[job.exit].to_go.price = 0;
         for (int id = job.exit - 1; id >= job.entry; --id) {
-            Outlook& best = operations[id].outlook;
+            CostToGo& best = operations[id].to_go;
             for (int successor : operations[id].successors) {
-                const Outlook option = including_itself(operations[successor]);
+                const CostToGo option = including_itself(operations[successor]);
                 if (option.price == UNBOUNDED) continue;
                 best = best.price == UNBOUNDED
                            ? option
-                           : Outlook{std::min(best.price, option.price), std::min(best.rate, option.rate),
-                                     std::max(best.due, option.due), std::min(best.duration, option.duration)};
+                           : CostToGo{std::min(best.price, option.price), std::min(best.rate, option.rate),
+                                      std::max(best.due, option.due), std::min(best.duration, option.duration)};
             }
             best.due -= operations[id].duration;
             best.duration += operations[id].duration;
         }
     }
 
-    // Several rates from several times cost no less than their sum from the mean of those times.
-    static Outlook including_itself(const Operation& operation) {
-        Outlook outlook = operation.outlook;
-        outlook.price += operation.price;
+    // Charges are merged into one: the sum of their rates, due at their weighted mean time. That never costs more.
+    static CostToGo including_itself(const Operation& operation) {
+        CostToGo to_go = operation.to_go;
+        to_go.price += operation.price;
         for (const Charge& charge : operation.charges) {
             if (!charge.rate) continue;
-            outlook.rate += charge.rate;
-            outlook.due += (charge.due - outlook.due) * (charge.rate / outlook.rate);
+            to_go.rate += charge.rate;
+            to_go.due += (charge.due - to_go.due) * (charge.rate / to_go.rate);
         }
-        return outlook;
+        return to_go;
     }
 };

@@ -1,3 +1,4 @@
+// Keeps the times and costs of a schedule up to date as jobs are taken out and put in.
 #include "schedule.hpp"
 
 #include <tuple>
@@ -19,7 +20,7 @@ Schedule::Schedule(const Problem& problem)
       ahead(problem.uses.size(), NONE),
       behind(ahead),
       versions(paths.size(), 1),
-      standings(keys.size(), ABSENT),
+      presences(keys.size(), ABSENT),
       is_queued(keys.size()),
       is_loose(keys.size()),
       has_old_path(paths.size()),
@@ -36,7 +37,7 @@ bool Schedule::load(const std::vector<Path>& wanted) {
         link(job, PLACED);
         costs[job] = 0, ++versions[job];
     }
-    // Of two uses with the same key, first the one that began before it, then the one that is over sooner.
+    // Among uses with the same key, the longer lead goes first, and then the earlier end.
     const auto span = [&](int use) {
         const Use& of = problem.uses[use];
         return std::tuple(keys[of.operation], -of.lead, end_of(use), of.tail, use);
@@ -47,9 +48,9 @@ bool Schedule::load(const std::vector<Path>& wanted) {
             join(place ? queue[place - 1] : NONE, place < queue.size() ? queue[place] : NONE);
     }
     std::vector<int> waits(keys.size()), ready;
-    std::size_t steps = 0;
+    std::size_t starts = 0;
     for (const auto& path : paths)
-        for (int id : path) ++steps, for_followers(id, [&](int follower, Time) { ++waits[follower]; });
+        for (int id : path) ++starts, for_followers(id, [&](int follower, Time) { ++waits[follower]; });
     for (const auto& path : paths)
         if (!path.empty() && !waits[path[0]]) ready.push_back(path[0]);
     total = 0;
@@ -63,7 +64,7 @@ bool Schedule::load(const std::vector<Path>& wanted) {
             if (!--waits[follower]) ready.push_back(follower);
         });
     }
-    return ready.size() == steps;
+    return ready.size() == starts;
 }
 
 void Schedule::insert(int job, const Path& path) {
@@ -78,15 +79,15 @@ void Schedule::remove(int job) {
     for (int id : paths[job]) for_followers(id, [&](int follower, Time) { loosen(follower); });
     unlink(job);
     paths[job].clear();
-    charge(job, -costs[job]);
+    add_cost(job, -costs[job]);
 }
 
-// The old keys are still an order in which nothing comes before what it waits for, so one pass is enough.
+// One pass in the order of the old keys is enough, because each start comes after all that it waits for.
 bool Schedule::settle(bool is_closing_up) {
     if (is_closing_up) {
         for (int id : loose) {
             is_loose[id] = false;
-            if (standings[id] != ABSENT) enqueue(id);
+            if (presences[id] != ABSENT) enqueue(id);
         }
         loose.clear();
     }
@@ -95,13 +96,13 @@ bool Schedule::settle(bool is_closing_up) {
         agenda.pop();
         is_queued[id] = false;
         const Key key = earliest_key(id), old = keys[id];
-        const bool is_fresh = std::exchange(standings[id], PLACED) == FRESH;
+        const bool is_fresh = std::exchange(presences[id], PLACED) == FRESH;
         if (!is_fresh && key < old && !is_closing_up) loosen(id);
         if (!is_fresh && (key == old || (key < old && !is_closing_up))) continue;
         set_key(id, key);
         if (!is_in_time(id)) return false;
         const Operation& operation = problem.operations[id];
-        charge(operation.job, operation.cost(time_of(key)) - (is_fresh ? 0 : operation.cost(time_of(old))));
+        add_cost(operation.job, operation.cost(time_of(key)) - (is_fresh ? 0 : operation.cost(time_of(old))));
         for_followers(id, [&](int follower, Time gap) {
             const bool was_binding = !is_fresh && key < old && after(old, gap) >= keys[follower];
             if (was_binding || after(key, gap) > keys[follower]) enqueue(follower);
@@ -157,7 +158,7 @@ bool Schedule::is_in_time(int id) const {
 }
 
 void Schedule::enqueue(int id) {
-    if (!std::exchange(is_queued[id], true)) agenda.push({2 * keys[id] + (standings[id] == FRESH), id});
+    if (!std::exchange(is_queued[id], true)) agenda.push({2 * keys[id] + (presences[id] == FRESH), id});
 }
 
 void Schedule::loosen(int id) {
@@ -166,7 +167,7 @@ void Schedule::loosen(int id) {
 
 void Schedule::set_key(int id, Key key) { old_keys.push_back({id, std::exchange(keys[id], key)}); }
 
-void Schedule::charge(int job, Cost amount) {
+void Schedule::add_cost(int job, Cost amount) {
     if (!std::exchange(has_old_cost[job], true)) old_costs.push_back({job, costs[job]});
     costs[job] += amount, total += amount, ++versions[job];
 }
@@ -175,10 +176,10 @@ void Schedule::remember_path(int job) {
     if (!std::exchange(has_old_path[job], true)) old_paths.push_back({job, paths[job]});
 }
 
-void Schedule::link(int job, Standing standing) {
+void Schedule::link(int job, Presence presence) {
     int before = NONE;
     for (int id : paths[job]) {
-        standings[id] = standing, backward[id] = before, onward[id] = NONE;
+        presences[id] = presence, backward[id] = before, onward[id] = NONE;
         if (before != NONE) onward[before] = id;
         before = id;
         for (int use = problem.operations[id].first_use; use < problem.operations[id].end_use; ++use) {
@@ -194,7 +195,7 @@ void Schedule::link(int job, Standing standing) {
 
 void Schedule::unlink(int job) {
     for (int id : paths[job]) {
-        standings[id] = ABSENT;
+        presences[id] = ABSENT;
         for (int use = problem.operations[id].first_use; use < problem.operations[id].end_use; ++use) {
             auto& queue = queues[problem.uses[use].resource];
             queue.erase(std::find(queue.begin(), queue.end(), use));

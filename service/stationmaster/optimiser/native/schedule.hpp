@@ -1,6 +1,6 @@
-// A path for each job and an order on each resource. Every operation starts as early as those allow.
+// The schedule that the search changes, and the keys that put its starts in order.
 //
-// A start is held as a key: its time, and below that its turn among the starts of that instant. Keys rise along every
+// A key has a start's time in its high bits, and its turn within that second in the low bits. Keys rise along every
 // path and every resource, so sorting by them gives an order in which the moves can really be made.
 #pragma once
 
@@ -17,12 +17,14 @@ constexpr Key key_at(Time time) { return time * (Key{1} << TURN_BITS); }
 constexpr Time time_of(Key key) { return key >> TURN_BITS; }
 constexpr Key NEVER = key_at(FOREVER);
 
-struct Step {
+// The start of one operation.
+struct Start {
     int operation;
     Key key;
 };
-using Path = std::vector<Step>;
+using Path = std::vector<Start>;
 
+// A path for each job and an order on each resource. Every operation starts as early as those allow.
 class Schedule {
 public:
     const Problem& problem;
@@ -37,7 +39,7 @@ public:
 
     explicit Schedule(const Problem& problem);
 
-    // The keys given need only be in the right order. Says whether that order can be kept.
+    // Replaces every path. Only the order of the given keys counts. Says whether that order is feasible.
     bool load(const std::vector<Path>& wanted);
     // Each key says where in the order the job goes: after every start up to that key. Call `settle` next.
     void insert(int job, const Path& path);
@@ -48,7 +50,7 @@ public:
 
     void commit();
     void roll_back();
-    // Since the last commit, each with its cost at that time.
+    // The jobs that have changed since the last commit, each with the cost that it had then.
     const std::vector<std::pair<int, Cost>>& changed_jobs() const { return old_costs; }
 
     Path path_of(int job) const;
@@ -59,7 +61,7 @@ public:
         return ending == NONE ? NEVER : keys[ending];
     }
 
-    // The uses of the nearest other job, going through `links`. Those beyond it are bound through it.
+    // Visits the uses of the nearest other job along `links`. That job in turn keeps more distant ones away.
     template <typename Visit>
     void for_neighbours(int use, const std::vector<int>& links, Visit visit) const {
         int other = links[use];
@@ -70,7 +72,7 @@ public:
             visit(other);
     }
 
-    // Of the starts that wait for this one.
+    // Visits each start that waits for this one, with the least time between the two.
     template <typename Visit>
     void for_followers(int id, Visit visit) const {
         const auto of_uses = [&](int operation, bool is_brief) {
@@ -87,15 +89,15 @@ public:
     }
 
 private:
-    enum Standing : char { ABSENT, FRESH, PLACED };
-    using Turn = std::pair<Key, int>;
+    enum Presence : char { ABSENT, FRESH, PLACED };
+    using AgendaItem = std::pair<Key, int>;
 
-    std::vector<Standing> standings;  // by operation, as are the next two
+    std::vector<Presence> presences;  // by operation, as are the next two
     std::vector<char> is_queued, is_loose;
-    std::priority_queue<Turn, std::vector<Turn>, std::greater<>> agenda;
+    std::priority_queue<AgendaItem, std::vector<AgendaItem>, std::greater<>> agenda;
     std::vector<int> loose;  // starts that may be able to move earlier
 
-    std::vector<Step> old_keys;
+    std::vector<Start> old_keys;
     std::vector<std::pair<int, std::vector<int>>> old_paths;
     std::vector<std::pair<int, Cost>> old_costs;
     std::vector<char> has_old_path, has_old_cost;
@@ -105,9 +107,9 @@ private:
     void enqueue(int id);
     void loosen(int id);
     void set_key(int id, Key key);
-    void charge(int job, Cost amount);
+    void add_cost(int job, Cost amount);
     void remember_path(int job);
-    void link(int job, Standing standing);
+    void link(int job, Presence presence);
     void unlink(int job);
     void join(int first, int second);
 };
