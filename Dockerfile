@@ -2,7 +2,7 @@ FROM python:3.11-slim-bookworm AS build
 # The optimiser is compiled.
 RUN apt-get update && apt-get install -y --no-install-recommends g++
 WORKDIR /source
-COPY pyproject.toml constraints.txt hatch_build.py README.md LICENSE ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY config config
 COPY service service
 RUN python -m venv /opt/stationmaster \

@@ -1,16 +1,22 @@
 """The search on two threads, each with an annealer. After each round, the dearer one carries on from the other."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import ceil, inf
 from threading import Event
 from typing import NamedTuple
 
-from stationmaster.engine.nodes import JointProblem, Schedule
+from stationmaster.engine.nodes import JointProblem, NodeStart, Schedule
 from stationmaster.engine.opening import opening
-from stationmaster.optimiser.library import Annealer, Encoded
+from stationmaster.optimiser.library import library
+
+with suppress(ImportError):  # `search` reports it
+    from stationmaster.optimiser._native import Annealer, Problem
 
 _ANNEALERS = 2  # on any machine, or a seed would not give the same result everywhere
 _FEWEST_ROUNDS, _MOST_ROUNDS = 5, 40
@@ -52,6 +58,7 @@ class SearchResult(NamedTuple):
 def search(problem: JointProblem, effort: Effort, start: Schedule | None = None) -> SearchResult:
     if not problem:
         return SearchResult([], True, 0, 0)
+    library()
     with ThreadPoolExecutor(_ANNEALERS) as pool:
         return _Search(problem, effort, pool).run(start)
 
@@ -61,8 +68,8 @@ class _Search:
 
     def __init__(self, problem: JointProblem, effort: Effort, pool: ThreadPoolExecutor) -> None:
         self._problem, self._effort, self._pool, self._began = problem, effort, pool, time.monotonic()
-        encoded, seeds = Encoded(problem), range(_ANNEALERS * effort.seed, _ANNEALERS * (effort.seed + 1))
-        self._annealers = list(pool.map(lambda seed: Annealer(encoded, seed), seeds))
+        checked, seeds = Problem(problem), range(_ANNEALERS * effort.seed, _ANNEALERS * (effort.seed + 1))
+        self._annealers = list(pool.map(lambda seed: Annealer(checked, seed % 2**64), seeds))
         self._deadline = self._began + effort.seconds if effort.steps is None else inf
         enough = _STEPS_FOR_EACH_PAIR * len(problem) ** 2
         self._most_steps = enough if effort.steps is None else min(enough, ceil(effort.steps / _ANNEALERS))
@@ -70,7 +77,7 @@ class _Search:
         self._rounds = round(max(_FEWEST_ROUNDS, min(_MOST_ROUNDS, rounds)))
 
     def run(self, start: Schedule | None) -> SearchResult:
-        if self._annealers[0].floor == inf:
+        if self._annealers[0].least_cost == inf:
             return SearchResult(None, True, 0, 0)
         if not (start and self._annealers[0].load(start)):
             self._construct()
@@ -78,7 +85,7 @@ class _Search:
             return SearchResult(None, False, 0, 0)
         first_seconds, steps = time.monotonic() - self._began, 0
         for number in range(self._rounds):
-            if self._effort.stop.is_set() or self._best.best_cost <= self._best.floor:
+            if self._effort.stop.is_set() or self._best.best_cost <= self._best.least_cost:
                 break
             leader = min((each for each in self._annealers if each.best_cost < inf), key=lambda each: each.cost)
             for each in self._annealers:
@@ -88,7 +95,8 @@ class _Search:
             until = time.monotonic() + (self._deadline - time.monotonic()) / (self._rounds - number)
             steps += sum(self._pool.map(self._anneal, self._annealers, [heat] * _ANNEALERS, [until] * _ANNEALERS))
             self._effort.report(Report((number + 1) / self._rounds, self._best.best_cost))
-        return SearchResult(self._best.best(), self._best.best_cost <= self._best.floor, steps, first_seconds)
+        schedule = [list(map(NodeStart._make, starts)) for starts in self._best.best()]
+        return SearchResult(schedule, self._best.best_cost <= self._best.least_cost, steps, first_seconds)
 
     @property
     def _best(self) -> Annealer:
@@ -99,7 +107,7 @@ class _Search:
             """Says whether there is no more to try: it has a schedule, or time is up."""
             return any(annealer.construct(given) or self._is_over(self._deadline) for _ in range(_STEPS_AT_ONCE))
 
-        openings: list[Schedule] = [()] * _ANNEALERS
+        openings: list[Schedule] = [[()] * len(self._problem)] * _ANNEALERS
         for number in range(max(_ROUNDS_BEFORE_OPENING, self._most_steps // _STEPS_AT_ONCE) + 1):
             if number == _ROUNDS_BEFORE_OPENING:
                 openings[0] = opening(self._problem)
@@ -108,7 +116,7 @@ class _Search:
 
     def _anneal(self, annealer: Annealer, heat: float, until: float) -> int:
         steps, most = 0, ceil(self._most_steps / self._rounds)
-        while steps < most and not self._is_over(until) and annealer.best_cost > annealer.floor:
+        while steps < most and not self._is_over(until) and annealer.best_cost > annealer.least_cost:
             annealer.anneal(more := min(_STEPS_AT_ONCE, most - steps), heat)
             steps += more
         return steps

@@ -20,9 +20,9 @@ double log_uniform(Random& random, double low, double high) { return low * std::
 }  // namespace
 
 Annealer::Annealer(const Problem& problem, std::uint64_t seed)
-    : schedule(problem),
+    : problem(problem),
+      schedule(problem),
       best(problem.jobs.size()),
-      problem(problem),
       insertion(schedule),
       random(seed),
       job_order(best.size()),
@@ -50,14 +50,15 @@ Annealer::Annealer(const Problem& problem, std::uint64_t seed)
 
 bool Annealer::load(const std::vector<Path>& paths) {
     std::fill(is_unsaved.begin(), is_unsaved.end(), true);
-    if (!schedule.load(paths)) return false;
-    save_if_best();
-    return true;
+    has_schedule = schedule.load(paths);
+    if (has_schedule) save_if_best();
+    return has_schedule;
 }
 
 // Jobs that have started stand in each other's way. Each is first taken to leave as soon as it can, so that
 // others can be planned through its place, and must then find a way out ahead of them.
 bool Annealer::construct(const std::vector<Path>& given) {
+    has_schedule = false;
     std::vector<Path> initial = given;
     for (std::size_t job = 0; job < best.size(); ++job) {
         const auto [entry, exit, stand_in, has_started] = problem.jobs[job];

@@ -28,7 +28,9 @@ private:
 // One run of simulated annealing, with its current schedule and the best that it has seen.
 class Annealer {
 public:
+    const Problem& problem;
     Schedule schedule;
+    bool has_schedule = false;  // `schedule` is feasible and has a path for every job
     std::vector<Path> best;
     Cost best_cost = UNBOUNDED;
     Cost least_cost = 0;  // what the jobs would cost if each were alone; unbounded if one has no path even then
@@ -42,7 +44,6 @@ public:
     void anneal(int steps, double heat);
 
 private:
-    const Problem& problem;
     Insertion insertion;
     Random random;
     std::vector<Cost> least_costs;  // by job

@@ -41,9 +41,9 @@ struct Operation {
     Cost price = 0;
     bool is_lazy = false;
     int first_use = 0, end_use = 0;
-    std::vector<Charge> charges;
-    std::vector<int> successors;
-    CostToGo to_go;
+    std::vector<Charge> charges{};
+    std::vector<int> successors{};
+    CostToGo to_go{};
 
     Cost cost(Time start) const {
         Cost sum = price;
@@ -67,42 +67,16 @@ struct Problem {
     std::vector<Use> uses;
     int resources = 0;
 
-    explicit Problem(const double* numbers) : cursor(numbers) {
-        resources = next();
-        for (int count = next(); count > 0; --count) read_job();
-        for (const Job& job : jobs) work_out_costs_to_go(job);
+    // Makes a job of the operations from `entry` on, once they and their uses have all been added.
+    void finish_job(int entry) {
+        const int stand_in = operations.size();
+        operations.emplace_back().job = jobs.size();
+        const Operation& first = operations[entry];
+        jobs.push_back({entry, stand_in - 1, stand_in, first.latest < FOREVER && first.end_use > first.first_use});
+        work_out_costs_to_go(jobs.back());
     }
 
 private:
-    const double* cursor;
-
-    double next() { return *cursor++; }
-
-    void read_job() {
-        const int entry = operations.size(), count = next();
-        for (int number = 0; number < count; ++number) read_operation(entry);
-        operations.emplace_back().job = jobs.size();
-        const Operation& first = operations[entry];
-        jobs.push_back(
-            {entry, entry + count - 1, entry + count, first.latest < FOREVER && first.end_use > first.first_use});
-    }
-
-    void read_operation(int entry) {
-        const int id = operations.size();
-        Operation& operation = operations.emplace_back();
-        operation.job = jobs.size();
-        for (Time* field : {&operation.earliest, &operation.latest, &operation.duration, &operation.leave_by})
-            *field = next();
-        operation.price = next();
-        operation.is_lazy = next();
-        operation.first_use = uses.size();
-        for (int count = next(); count > 0; --count)
-            uses.push_back({id, operation.job, int(next()), Time(next()), Time(next()), bool(next())});
-        operation.end_use = uses.size();
-        for (int count = next(); count > 0; --count) operation.charges.push_back({Time(next()), next(), next()});
-        for (int count = next(); count > 0; --count) operation.successors.push_back(entry + next());
-    }
-
     void work_out_costs_to_go(const Job& job) {
         operations[job.exit].to_go.price = 0;
         for (int id = job.exit - 1; id >= job.entry; --id) {

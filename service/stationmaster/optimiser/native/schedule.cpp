@@ -111,6 +111,20 @@ bool Schedule::settle(bool is_closing_up) {
     return true;
 }
 
+void Schedule::delay_lazy_starts() {
+    std::vector<int> lazy;
+    for (const auto& path : paths)
+        for (int id : path)
+            if (problem.operations[id].is_lazy) lazy.push_back(id);
+    std::sort(lazy.begin(), lazy.end(), [&](int a, int b) { return keys[a] > keys[b]; });
+    for (int id : lazy) {
+        if (backward[id] == NONE || onward[id] == NONE) continue;
+        Time start = std::min(problem.operations[id].latest, problem.operations[backward[id]].leave_by);
+        for_followers(id, [&](int follower, Time gap) { start = std::min(start, time_of(keys[follower]) - gap); });
+        keys[id] = std::max(keys[id], key_at(start));
+    }
+}
+
 void Schedule::commit() {
     for (const auto& [job, _] : old_paths) has_old_path[job] = false;
     for (const auto& [job, _] : old_costs) has_old_cost[job] = false;

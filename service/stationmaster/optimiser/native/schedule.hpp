@@ -48,6 +48,9 @@ public:
     // a later call unless `is_closing_up`.
     bool settle(bool is_closing_up);
 
+    // Starts each lazy operation as late as it can without moving any other. The schedule is then only for reading.
+    void delay_lazy_starts();
+
     void commit();
     void roll_back();
     // The jobs that have changed since the last commit, each with the cost that it had then.
