@@ -5,7 +5,7 @@ NATIVE = $(wildcard service/stationmaster/optimiser/native/*pp)
 BUILD_INPUTS = pyproject.toml constraints.txt service/stationmaster/optimiser/native/CMakeLists.txt $(NATIVE)
 # The variables pin the build tools as well: the first in older versions of pip, the second in newer ones.
 PIP_INSTALL = PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt $(BIN)/pip install --quiet
-SANITISERS = -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
+SANITISERS = -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS
 
 .PHONY: demo install dev test lint sanitise benchmark schemas
 
@@ -31,13 +31,13 @@ lint: dev node_modules/.installed
 # Builds a copy of the package with the sanitisers, and runs the optimiser from that copy. It needs g++ on Linux.
 sanitise: dev
 	set -e; copy=$$(mktemp -d); trap 'rm -rf "$$copy"' EXIT; \
-	CXX=g++ CXXFLAGS='$(SANITISERS)' SKBUILD_CMAKE_BUILD_TYPE=Debug STATIONMASTER_STRICT_BUILD=1 \
+	CXX=g++ CXXFLAGS='$(SANITISERS)' SKBUILD_CMAKE_BUILD_TYPE=None STATIONMASTER_STRICT_BUILD=1 \
 		$(PIP_INSTALL) --no-build-isolation --no-deps --no-compile --target "$$copy" .; \
 	export PYTHONPATH="$$copy" ASAN_OPTIONS=detect_leaks=0; \
 	export LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)"; \
 	$(BIN)/python -c 'import stationmaster.optimiser._native as module; print(module.__file__)' | grep -F "$$copy"; \
-	$(BIN)/pytest --quiet --capture=sys tests/unit/test_bindings.py tests/properties/test_optimiser.py \
-		-k 'bindings or (exhaustive and 20)'; \
+	$(BIN)/pytest --quiet --capture=sys tests/unit/test_bindings.py \
+		tests/properties/test_optimiser.py::test_a_short_search_keeps_every_rule; \
 	$(BIN)/stationmaster plan config/single-line --date 2026-12-23 --policy optimise --steps 2000 --json > /dev/null
 
 benchmark: dev

@@ -92,6 +92,14 @@ def test_on_small_problems_it_matches_an_exhaustive_search(seeds):
         assert value == least_objective(instance), seed
 
 
+def test_a_short_search_keeps_every_rule():
+    """Many problems and few steps, so that it is quick enough for `make sanitise` too."""
+    for seed in range(150):
+        instance = random_instance(Random(seed))
+        if schedule := search(displib.as_problem(instance), Effort(0, steps=100)).schedule:
+            assert displib_rules.first_fault(instance, displib.as_events(schedule)) is None, seed
+
+
 class OptimisedDay(Simulation):
     """Each proposal comes back only after the next news, as from a process of its own."""
 

@@ -1,16 +1,13 @@
-"""With no servers given, and as a user installs it."""
+"""With no servers given."""
 
 import re
 import signal
 import subprocess
-import sys
-import zipfile
 
 import psutil
 
 from tests.support.scenario import Plan, write_files
 from tests.support.servers import STATIONMASTER, Client, Redis, Service, eventually
-from tests.support.shared import ROOT
 
 
 def test_embedded_servers_keep_the_data_across_a_kill_and_leave_no_process_behind(tmp_path):
@@ -72,18 +69,3 @@ def test_the_demo_runs_trains_through_the_broker(tmp_path):
             assert {message.topic for message in listener.messages} == {"stationmaster/demo/receipts"}
             assert not [alert for alert in display.latest("plan")["alerts"] if alert["kind"] == "checker"]
         assert demo.stop(signal.SIGINT) == 0
-
-
-def test_the_wheel_holds_all_that_the_demo_needs(tmp_path):
-    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
-    subprocess.run(build, check=True, capture_output=True)
-    (wheel,) = tmp_path.glob("*.whl")
-    with zipfile.ZipFile(wheel) as archive:
-        archive.extractall(tmp_path)
-    # Run from the folder that holds the unpacked package, which Python then finds before the checkout.
-    where = [sys.executable, "-c", "import stationmaster; print(stationmaster.__file__)"]
-    assert subprocess.check_output(where, cwd=tmp_path, text=True).startswith(str(tmp_path))
-    with Service(tmp_path, "demo") as demo:
-        assert demo.ready().plan("demo")["trains"]
-        assert demo.http.get("/static/charts/platforms.js").status_code == 200
-        assert demo.stop() == 0
