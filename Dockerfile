@@ -1,5 +1,5 @@
 FROM python:3.11-slim-bookworm AS build
-# The optimiser is compiled.
+# The optimiser is compiled. pip fetches CMake and the other build tools.
 RUN apt-get update && apt-get install -y --no-install-recommends g++
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
