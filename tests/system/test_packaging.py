@@ -1,5 +1,6 @@
 """The package as a user gets it: an sdist, and wheels built from that with and without a C++ compiler."""
 
+import json
 import os
 import subprocess
 import sys
@@ -80,6 +81,9 @@ def test_without_a_compiler_all_but_the_optimiser_works(source, tmp_path, enviro
     refused = plan(tmp_path, "optimise")
     assert refused.returncode == 2
     assert "Install a C++ compiler" in " ".join(refused.stderr.split())
+    compared = run([*STATIONMASTER, "compare", "stationmaster/config/demo", "--date", "2026-12-23", "--json"], tmp_path)
+    assert list(json.loads(compared.stdout)["policies"]) == ["fcfs", "priority"]
+    assert (compared.returncode, "'optimise' is left out" in compared.stderr) == (0, True)
 
 
 def test_a_strict_build_fails_if_the_optimiser_is_not_compiled(source, tmp_path):

@@ -20,6 +20,7 @@ from stationmaster.model.events.parsing import Unreadable, parse_event
 from stationmaster.model.published import Allocation, Plan, Receipt, WhatIf
 from stationmaster.model.times import iso, local
 from stationmaster.model.timetable.run import RunKey
+from stationmaster.optimiser import require_optimiser
 from stationmaster.optimiser.search import Effort, search
 from stationmaster.planning.optimise.proposals import proposals, search_horizon
 
@@ -54,6 +55,8 @@ class Allocator:
             loaded = load(source, arguments.path("timetable", timetable), policy, tracking=tracking)
         else:
             loaded = load(source, None if timetable is None else arguments.rows(timetable), policy, tracking=tracking)
+        if loaded.site.policy == "optimise":
+            require_optimiser()
         self._site, self._first_due = loaded.site, 0
         if date is not None:
             first, days = arguments.first_day(date, days)

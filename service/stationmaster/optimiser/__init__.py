@@ -6,6 +6,8 @@
 
 from importlib import import_module
 
+from stationmaster.model.errors import BadInput
+
 DEFAULT_BUDGET_SECONDS = 10
 _REMEDY = "Install a C++ compiler (g++ or clang++) and Python's headers, then install Stationmaster again."
 
@@ -17,3 +19,8 @@ def why_unavailable() -> str | None:
     except ImportError as error:
         return f"The optimiser cannot be loaded: {error}. {_REMEDY}"
     return None
+
+
+def require_optimiser() -> None:
+    if reason := why_unavailable():
+        raise BadInput(reason)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from stationmaster.engine.nodes import JointProblem, NodeStart, Schedule
 from stationmaster.engine.opening import opening
-from stationmaster.optimiser.library import library
+from stationmaster.optimiser import require_optimiser
 
 with suppress(ImportError):  # `search` reports it
     from stationmaster.optimiser._native import Annealer, Problem
@@ -58,7 +58,7 @@ class SearchResult(NamedTuple):
 def search(problem: JointProblem, effort: Effort, start: Schedule | None = None) -> SearchResult:
     if not problem:
         return SearchResult([], True, 0, 0)
-    library()
+    require_optimiser()
     with ThreadPoolExecutor(_ANNEALERS) as pool:
         return _Search(problem, effort, pool).run(start)
 

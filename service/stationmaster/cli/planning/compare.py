@@ -1,10 +1,11 @@
 """The `compare` command."""
 
+import sys
 from typing import Any, get_args
 
 from stationmaster.cli import flags
 from stationmaster.cli.terminal import counted, print_json, print_table, printable
-from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS
+from stationmaster.optimiser import DEFAULT_BUDGET_SECONDS, why_unavailable
 
 _ROWS = {
     "cost": "Cost",
@@ -37,6 +38,9 @@ def compare(
     from stationmaster.optimiser.search import Effort
 
     timetables = {policy: load(site, timetable, policy) for policy in get_args(Policy)}
+    if why := why_unavailable():
+        print(f"'optimise' is left out. {why}", file=sys.stderr)
+        del timetables["optimise"]
     compared = timetables["fcfs"].site
     first, figures = flags.first_date(date, compared.zone), dict[str, dict[str, Any]]()
     for policy, loaded in timetables.items():

@@ -13,7 +13,7 @@ from stationmaster.formats.site.site_file import read_site
 from stationmaster.model.errors import BadInput, InputProblem
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.optimiser.library import library
+from stationmaster.optimiser import require_optimiser
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.feed_sources import Source, source_of
 
@@ -66,7 +66,7 @@ class SiteFiles:
         self._read_at = own | _stamps(self._named_by(read_site(self._path)))
         timetable = load(self._path, policy=self._policy)
         if timetable.site.policy == "optimise":
-            library()  # says now if it is missing
+            require_optimiser()  # says now if it is missing
         feeds = [(source_of(f, timetable.site), translator(f, timetable, self._path)) for f in timetable.site.feeds]
         return LoadedFiles(timetable, feeds)
 
