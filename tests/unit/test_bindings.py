@@ -12,7 +12,7 @@ from nanobind.stubgen import StubGen
 
 from stationmaster.engine.nodes import Charge, Need, Node, NodeStart
 from stationmaster.engine.operations import FOREVER
-from stationmaster.optimiser import why_unavailable
+from stationmaster.optimiser import _native, why_unavailable
 from stationmaster.optimiser._native import Annealer, Problem
 
 EXIT = Node(())
