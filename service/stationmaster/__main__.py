@@ -1,4 +1,5 @@
 """Lets `python -m stationmaster` run the commands."""
+
 from stationmaster.cli.main import main
 
 main()

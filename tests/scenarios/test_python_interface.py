@@ -10,6 +10,7 @@ from decimal import Decimal
 from math import inf, nan
 from random import Random
 
+import pandas
 import pytest
 
 from stationmaster import api
@@ -89,7 +90,7 @@ def test_python_values_stand_for_the_text_of_a_file():
     site = SITE | {"stations": {"S": {"clearance": timedelta(minutes=2), "tracks": ({"id": 1.0}, 2), "routes": None}}}
     rows = [
         ROWS[0] | {"arrival": time(10), "platform": 1.0, "length": nan, "days": ["Mon", "Wed"]},
-        ROWS[1] | {"name": None},
+        ROWS[1] | {"name": pandas.NaT, "to": pandas.NA, "forms": None, "length": Decimal(0)},
     ]
     given = deepcopy((site, ROWS))
     allocator, usual = started(site, iter(rows)), started()
@@ -144,6 +145,9 @@ def test_the_clock_never_goes_back_and_a_day_can_be_run_from_next_due_alone():
         (lambda: Allocator(SITE | {"name": object()}), "cannot be used"),
         (lambda: Allocator(SITE, timetable=[ROWS[0], ROWS[1] | {"platform": 9}]), "rows:2: .*no track '9'"),
         (lambda: Allocator(SITE, timetable=[ROWS[0], ["B"]]), "rows:2: .* is not a row"),
+        (lambda: Allocator(SITE, timetable=[ROWS[0] | {None: ["10:10"]}]), "rows:1: .*more cells than the header"),
+        (lambda: Allocator(SITE, timetable=[ROWS[0] | {"arrival": 600}]), "rows:1: arrival: 600 could mean several"),
+        (lambda: started().step(pandas.NaT), "with a time zone"),
         (lambda: Allocator(SITE, timetable=7), "timetable: 7 will not do"),
         (lambda: Allocator(SITE, policy="fast"), "policy 'fast' is not available"),
         (lambda: Allocator(SITE, tracking="event"), "Did you mean 'events'"),
@@ -155,7 +159,10 @@ def test_the_clock_never_goes_back_and_a_day_can_be_run_from_next_due_alone():
         (lambda: started().improve(steps=-1), "steps: -1 will not do"),
         (lambda: started().improve(seconds=nan), "seconds: nan will not do"),
         *((lambda d=days: api.plan(DEMO, DATE, days=d), "days: ") for days in (-1, 0, 1.5, True, "2", 10**9)),
-        *((lambda b=budget: api.plan(DEMO, DATE, budget=b), "budget: ") for budget in (-1, nan, inf, "5")),
+        *(
+            (lambda b=budget: api.plan(DEMO, DATE, policy="optimise", budget=b), "budget: ")
+            for budget in (-1, nan, inf, "5")
+        ),
         *((lambda d=day: api.plan(DEMO, d), "date: ") for day in (None, "tomorrow", date(1, 1, 1))),
         (lambda: api.plan(DEMO, DATE, seed="x"), "seed: "),
         (lambda: api.plan(DEMO, DATE, events=[LATE]), "events: .* is not a path"),
@@ -168,6 +175,11 @@ def test_nonsense_is_refused_by_name(call, message):
 
 def test_plan_takes_a_date_in_any_form():
     assert api.plan(DEMO, "2026-12-23") == api.plan(str(DEMO), DATE) == api.plan(DEMO.parent, NINE)
+
+
+def test_plan_still_takes_the_loose_arguments_that_the_release_took():
+    usual = api.plan(DEMO, DATE)
+    assert api.plan(DEMO, DATE, budget=inf, seed=None) == api.plan(DEMO, DATE, budget=None, steps=1e3) == usual
 
 
 def test_plan_tells_of_the_events_that_it_did_not_apply(tmp_path):

@@ -2,11 +2,13 @@
 
 import datetime
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from math import isfinite, isnan
 from numbers import Integral, Real
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from stationmaster.model.errors import BadInput, quoted
 from stationmaster.model.times import YEARS, Instant, parse_date
@@ -21,6 +23,7 @@ def path(name: str, value: Any) -> Path:
 
 
 def whole_number(name: str, value: object, least: int | None = None) -> int:
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
     if not isinstance(value, Integral) or isinstance(value, bool) or (least is not None and int(value) < least):
         raise BadInput(
             f"{name}: {quoted(value)} will not do. Give a whole number{'' if least is None else f' from {least}'}."
@@ -46,7 +49,7 @@ def first_day(date: object, days: object) -> tuple[datetime.date, int]:
 
 
 def instant(now: object) -> Instant:
-    if not isinstance(now, datetime.datetime) or now.utcoffset() is None or now.year not in YEARS:
+    if not isinstance(now, datetime.datetime) or now.year not in YEARS or now.utcoffset() is None:
         raise BadInput(
             f"now: {quoted(now)} will not do. Give a datetime with a time zone, from {YEARS[0]} to {YEARS[-1]}."
         )
@@ -64,13 +67,17 @@ def plain(value: Any, depth: int = 0) -> Any:
     """The value as JSON data. Raises `BadInput` for one that has no such form."""
     if depth > _DEEPEST:
         raise BadInput("The data is nested too deeply, or contains itself.")
-    if value is None or isinstance(value, bool):
+    if value is None or type(value).__name__ in ("NaTType", "NAType"):  # the empty cells of pandas
+        return None
+    if isinstance(value, bool):
         return value
+    if isinstance(value, ZoneInfo):
+        return value.key
     if isinstance(value, str | PathLike):
         return str.__str__(fspath(value))  # also of an enum
     if isinstance(value, Integral):
         return int(value)
-    if isinstance(value, Real):  # a table library gives NaN for an empty cell, and 4.0 for 4
+    if isinstance(value, Real | Decimal):  # a table library gives NaN for an empty cell, and 4.0 for 4
         return None if isnan(value) else int(float(value)) if float(value).is_integer() else float(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
@@ -78,18 +85,32 @@ def plain(value: Any, depth: int = 0) -> Any:
         return f"{value.total_seconds():.0f} s"
     if isinstance(value, Mapping):
         return {str(plain(key, depth + 1)): plain(each, depth + 1) for key, each in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [plain(each, depth + 1) for each in value]
     raise BadInput(f"{quoted(value)} cannot be used. Give text, a number, a date, a time, a list or a dict.")
 
 
 def rows(timetable: Any) -> list[dict[str, str]]:
     """Each cell as text."""
-    found = plain(listed("timetable", timetable))
-    for number, row in enumerate(found, 1):
-        if not isinstance(row, dict):
-            raise BadInput(f"rows:{number}: {quoted(row)} is not a row. Give a dict of columns.")
-    return [{column: _cell(value) for column, value in row.items()} for row in found]
+    found = []
+    for number, row in enumerate(listed("timetable", timetable), 1):
+        try:
+            found.append(_row(row))
+        except BadInput as error:
+            raise BadInput(f"rows:{number}: {error}") from None
+    return found
+
+
+def _row(row: object) -> dict[str, str]:
+    if not isinstance(row, Mapping):
+        raise BadInput(f"{quoted(row)} is not a row. Give a dict of columns; from pandas, to_dict('records').")
+    if any(row.get(None) or ()):  # where csv.DictReader puts them
+        raise BadInput("this row has more cells than the header.")
+    cells = plain({column: value for column, value in row.items() if column is not None})
+    for column in ("arrival", "departure"):
+        if isinstance(cells.get(column), int | float):  # YAML reads 10:00 as 600
+            raise BadInput(f"{column}: {cells[column]} could mean several times. Give text like '10:00', or a time.")
+    return {column: _cell(value) for column, value in cells.items()}
 
 
 def _cell(value: object) -> str:

@@ -37,9 +37,10 @@ def plan(
     """
     first, days = arguments.first_day(date, days)
     steps = None if steps is None else arguments.whole_number("steps", steps, 0)
-    budget = 0 if steps is not None and budget == inf else arguments.seconds("budget", budget)
-    effort = Effort(budget, steps, arguments.whole_number("seed", seed))
     loaded = load(arguments.path("site", site), arguments.path("timetable", timetable) if timetable else None, policy)
+    is_unlimited = budget == inf and (steps is not None or loaded.site.policy != "optimise")  # and so is not used
+    budget = DEFAULT_BUDGET_SECONDS if budget is None or is_unlimited else arguments.seconds("budget", budget)
+    effort = Effort(budget, steps, 1 if seed is None else arguments.whole_number("seed", seed))
     lines = read_events(arguments.path("events", events)) if events else []
     result = replay(loaded, first, days, [line.event for line in lines], Budget(effort))
     for message in note_not_applied(result.plan, events, lines, result.receipts):

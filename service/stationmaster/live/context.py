@@ -80,7 +80,7 @@ class StepContext:
             self.alerts.append(Alert(kind, self.now, text))
 
     def refuse_if_overtaken(self, known: Fact[Value] | None, at: Instant, what: str) -> None:
-        # One stamp from a wrong clock must not shut out the true ones until its time comes.
+        # A fact stamped in the future came from a wrong clock, and must not make correct events count as stale.
         if known and known.at > at and (self.is_future(at) or not self.is_future(known.at)):
             raise Stale(f"A later {what} is known, of {self.clock_time(known.at)}.")
 

@@ -147,7 +147,7 @@ class ListedOffer(TypedDict):
 
 
 class ListedBottleneck(TypedDict):
-    """A place at which waiting begins."""
+    """A cause of waiting: a track, bottleneck or block at which waiting began."""
 
     kind: Kind
     station: str

@@ -13,7 +13,7 @@ from stationmaster.planning.workings.working import Working
 
 
 def latest_path(state: PlanState, run_at: Callable[[Instant], Run], earliest: Instant, by: Instant) -> Train | None:
-    """A train that could start later can start earlier and wait, so halving finds the last start that will do."""
+    """Finds the latest start by binary search. That works because a train can always start earlier and wait."""
     best, too_late = _in_time(state, run_at(earliest), by), by + 1
     while best and (start := best.calls[0].plan.departure - best.run.calls[0].dwell) + 1 < too_late:
         middle = (start + too_late) // 2

@@ -163,9 +163,9 @@ class PlanState:
         return position == WORKING_NOT_STARTED
 
     def current_place(self, working: Working, earliest: timing.EarliestTime, overstay: bool = False) -> CurrentPlace:
-        """Nothing can stop a working from being where it already is, though it can be stopped from going on.
+        """What may share a working's place. It may always be where it is, but it may be stopped from moving on.
 
-        A closure that it can still avoid binds it, unless it may `overstay`.
+        A closure that it can still get clear of binds it, unless it may `overstay`.
         """
         claims: set[Claim] = set()
         blocked_until = 0

@@ -1,4 +1,4 @@
-"""The records in which a train and the head are stored, as JSON. Each stands for the domain class of the same name.
+"""The records in which a train and the head are stored, as JSON. `codec` turns them into the domain's classes.
 
 They are the current format. Any change needs a step in `migrations`, even a new key, which an older replica would drop.
 """
@@ -31,7 +31,7 @@ class BookedCallRecord:
     role: Literal["start", "end", "through", "pass"] = "pass"
     arrival: int | None = None
     departure: int | None = None
-    booked: str | None = None
+    booked: str | None = None  # the track
     dwell: int = 0
     running_time: int = 0
 
@@ -100,7 +100,7 @@ class RemarkRecord:
 
 @dataclass(slots=True)
 class TrainRecord:
-    """A train. `facts`, `visits` and `reasons` each have one entry for each call of the run."""
+    """A train. `facts`, `visits` (the plans) and `reasons` each have one entry for each call of the run."""
 
     run: RunRecord
     facts: list[CallFactsRecord]

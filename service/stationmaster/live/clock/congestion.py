@@ -1,4 +1,4 @@
-"""The periodic review of the traffic: free or congested, and if congested, who goes through the bottleneck when."""
+"""The periodic review of the traffic: free or congested, and if congested, who goes through the busiest block when."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from stationmaster.planning.order import policies
 from stationmaster.planning.traffic import BlockPassage
 from stationmaster.planning.workings.working import chain
 
-_NEARLY = 0.8  # a bottleneck this close to the worst stays the bottleneck, or its platoons would never get through
+_NEARLY = 0.8  # the busiest block stays chosen at this share of the highest load, so its platoons get through
 
 
 def review(context: StepContext) -> None:

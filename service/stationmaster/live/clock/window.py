@@ -17,8 +17,8 @@ from stationmaster.planning.workings.working import chain
 
 SHOWN_AFTER_LEAVING = 30 * MINUTE
 GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way
-_FURTHEST_MAINTENANCE = 15 * DAY  # or works that never end would put a train off for ever, day by day
-_NEVER_CAME_AFTER = 3 * HOUR  # or a dead feed would pile up a whole day's trains outside
+_FURTHEST_MAINTENANCE = 15 * DAY  # works that never end would otherwise put a train off without limit
+_NEVER_CAME_AFTER = 3 * HOUR  # then it is dropped, so that a dead feed does not leave a day's trains waiting
 
 
 class Window:

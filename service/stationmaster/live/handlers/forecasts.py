@@ -46,7 +46,7 @@ def forget(context: StepContext, train: Train, move: TrainMove) -> None:
 
 
 def _with_forecast(train: Train, move: TrainMove, fact: Fact[Instant] | None, delay: int) -> Train:
-    """A train yet to come, of which we hear only for a later station, loses the time before the site, not in it."""
+    """If the first news of a train outside the site is for a later station, it is taken to enter the site late."""
     call, first = train.calls[move.call], train.first_row
     new = train.with_call(call, facts=call.facts.with_forecast(move.point, fact))
     is_outside = first.booked.role != "start" and train.made < first.arrives < move == call.arrives

@@ -92,7 +92,7 @@ def _is_reported(event: TrainEvent, train: Train, call: Call, at: Instant) -> bo
     move = move_meant(event, call)
     if not isinstance(event, Reported):
         return move <= train.last_report
-    # A report that was missed on the way in must not catch the one that is made on the way out.
+    # Where the path comes to a station twice, a report from the second visit must not be matched to the first.
     later = (report for each in train.facts[call.number + 1 :] for report in (each.arrived, each.departed) if report)
     return bool(call.facts.report(move.point)) or any(report.at <= at for report in later)
 

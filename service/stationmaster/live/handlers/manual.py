@@ -38,7 +38,7 @@ def warn(context: StepContext, checker: Checker) -> None:
     """Lists the conflicts as warnings, the soonest first. Each keeps the time at which it was first raised."""
     texts: dict[object, str] = {}
     for fault in sorted(_conflicts(context, checker), key=lambda fault: (fault.at, fault.text)):
-        if len(fault.uses) == 2:  # each train has the fault, in every section of a block
+        if len(fault.uses) == 2:  # one conflict is found for each train and each section: list it once
             same = fault.uses[0].resource.whole, frozenset(use.key for use in fault.uses)
             texts.setdefault(same, f"{fault.text[0].upper()}{fault.text[1:]}.")
         else:

@@ -37,10 +37,10 @@ class Train:
     lost: bool = False  # so long overdue, and never reported, that it is no longer taken to be on the approach
     no_way: str = ""  # why it is unplaced
     cost: float = 0  # of its whole working
-    forms: RunKey | None = None  # the timetable's turnarounds,
-    formed_from: RunKey | None = None
-    hands_over: bool = False  # and whether each is in force
-    takes_over: bool = False
+    forms: RunKey | None = None  # the train that the timetable has its coaches leave as
+    formed_from: RunKey | None = None  # the train that is booked to bring its coaches
+    hands_over: bool = False  # whether `forms` is in force
+    takes_over: bool = False  # whether `formed_from` is
     crew: Fact[Instant] | None = None  # until when its crew may work
     promoted: Promotion | None = None
     turn: PlatoonPlace | None = None

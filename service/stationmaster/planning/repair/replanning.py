@@ -28,14 +28,14 @@ from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, wa
 from stationmaster.planning.workings.working import StayPlans, Working, chain
 
 MEMORY = DAY  # how long the claims of a train that has gone are kept, and so how far back the past can be replanned
-_MOST_TANGLES = 20  # one should do; this only makes sure that a repair ends
+_MOST_TANGLES = 20  # one round is normally enough; the limit makes sure that a repair ends
 
 
 @dataclass(slots=True)
 class Changes:
     """What has happened since the last repair."""
 
-    trains: dict[RunKey, bool] = field(default_factory=dict)  # true where the news is about the past
+    trains: dict[RunKey, bool] = field(default_factory=dict)  # true for hindsight: the news is about the past
     closed: list[Closure] = field(default_factory=list)
     freed: list[Claim] = field(default_factory=list)
     retry: list[RunKey] = field(default_factory=list)  # these keep their plans unless there is a better one
