@@ -15,7 +15,7 @@ from stationmaster.planning.order.deadlines import deadlines
 
 
 def review(context: StepContext, keys: Iterable[RunKey]) -> None:
-    """Promotes the trains that miss a deadline. A train stays promoted once it is on time, or it would be late again."""
+    """Promotes the trains that miss a deadline. Each stays promoted once on time, or it would be late again."""
     for train in (context.state.trains[key] for key in keys) if context.site.policy != "fcfs" else ():
         why = _grounds(context.site, train) if train.status == "placed" and not train.is_finished else None
         if why and train.promoted not in (why, "crew"):

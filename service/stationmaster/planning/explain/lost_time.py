@@ -42,7 +42,7 @@ class Timeline:
             self._note(working.move_after(move), ready, slowed, avoidable)
 
     def shares_that_count(self) -> Iterator[tuple[WorkingMove, float]]:
-        """The share of each loss that shows as waiting. Spare time in the timetable reduces all earlier losses alike."""
+        """The share of each loss that shows as waiting. Spare time in the timetable reduces earlier losses alike."""
         working, due = self.working, {point.move: point.due for point in waiting_points(self.working)}
         since_last: dict[WorkingMove, int] = {}
         was_late = 0
