@@ -39,7 +39,8 @@ class CallRules:
         if self._restrictions or self._diversions:
             arriving.append(self._obeys_restrictions)
         for call in train.calls[max(0, facts_end.call) :]:
-            for move, time, rules in zip(call.moves, call.plan.times, (arriving, leaving), strict=False):
+            timed = (call.arrives, call.plan.arrival, arriving), (call.departs, call.plan.departure, leaving)
+            for move, time, rules in timed:
                 for rule in rules if move > facts_end and time < NEVER else ():
                     if text := rule(train, call):
                         yield time, f"at {call.station}: {text}"

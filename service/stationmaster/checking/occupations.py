@@ -27,7 +27,7 @@ class Occupation:
 def occupations(site: Site, train: Train) -> Iterator[Occupation]:
     key = train.key
     for call in train.calls:
-        code, plan, moves = call.station, call.plan, call.moves
+        code, plan, moves = call.booked.station, call.plan, call.moves
         arrival, departure = plan.arrival, plan.departure
         if arrival >= NEVER:
             return
@@ -46,8 +46,8 @@ def occupations(site: Site, train: Train) -> Iterator[Occupation]:
             yield Occupation(resource, departure - before, departure + after, 0, key, call.departs)
         if onward := train.after(call):
             spans = pairwise((departure, *plan.signals, onward.plan.arrival))
-            sections = block_sections(site, code, onward.station, plan.line)
-            gap, sighting = site.links[code][onward.station].working_time, train.run.sighting(site, call.number)
+            sections = block_sections(site, code, goal := onward.booked.station, plan.line)
+            gap, sighting = site.links[code][goal].working_time, train.run.sighting(site, call.number)
             for move, section, (start, end) in zip(moves[DEPARTURE:], sections, spans, strict=False):
                 if start < NEVER:
                     needed_from = start - sighting[move.point - DEPARTURE] if sighting else start

@@ -208,8 +208,7 @@ def _outlooks(operations: Sequence[Operation[Label]]) -> dict[Operation[Label], 
                 if best is None:
                     best = option
                 elif best != option:
-                    price, rate, _, duration = map(min, best, option)
-                    best = price, rate, max(due, best[2]), duration
+                    best = min(best[0], option[0]), min(best[1], option[1]), max(due, best[2]), min(best[3], duration)
         if best:
             outlooks[operation] = best[0], best[1], best[2] - operation.min_duration, best[3] + operation.min_duration
     return outlooks

@@ -3,7 +3,6 @@
 Costs are in weighted minutes. `in_units` turns them into the whole numbers in which the engine counts.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -44,7 +43,9 @@ def arrival_due(stay: Stay, call: Call) -> Instant:
     return max(stay.free_arrival, call.booked.arrival or 0)
 
 
-def waiting_points(working: Working) -> Iterator[WaitingPoint]:
+@lru_cache(maxsize=16)  # a search and the costs before and after it all ask about one working
+def waiting_points(working: Working) -> list[WaitingPoint]:
+    points = []
     for train in working.trains:
         found = []
         for call, stay in zip(
@@ -56,7 +57,8 @@ def waiting_points(working: Working) -> Iterator[WaitingPoint]:
             if role in ("through", "start"):
                 found.append((stay.departs, stay.free_departure))
         weight = working.site.train_class(train.run.train_class).weight
-        yield from (WaitingPoint(move, due, 1 / len(found), weight) for move, due in found)
+        points += [WaitingPoint(move, due, 1 / len(found), weight) for move, due in found]
+    return points
 
 
 class TrackCharges(NamedTuple):

@@ -142,8 +142,8 @@ def track(
 def stays_on_tracks(site: Site, train: Train) -> Iterator[tuple[tuple[str, str], Call]]:
     """Each station and track that the train uses, with its call there. A train on a track is on its halves too."""
     for call in () if train.cancelled else train.calls:
-        if call.plan.track is not None and call.plan.arrival < NEVER:
-            for part in track_parts(site, call.station, call.plan.track):
+        if (plan := call.plan).track is not None and plan.arrival < NEVER:
+            for part in track_parts(site, call.booked.station, plan.track):
                 yield (part.station, part.name), call
 
 

@@ -50,19 +50,20 @@ class Agenda:
     def offer(self, freed: Sequence[Claim], kept: Sequence[Claim] = (), leaver: Collection[RunKey] = ()) -> None:
         """Queues the hindered trains that could use the room which is `freed` and not `kept`, except the `leaver`."""
         state = self._state
-        hindered = [train for key, train in state.hindered.items() if key not in leaver]
         # A search can only come out better once something that it ran into has gone.
-        touched = frozenset((claim.resource, claim.owner) for claim in freed)
-        met = {train.key: state.obstacles.get(train.key, touched) & touched for train in hindered}
+        touched, obstacles = frozenset((claim.resource, claim.owner) for claim in freed), state.obstacles
+        hindered = (key for key in state.hindered if key not in leaver) if freed else ()
+        met = {key: both for key in hindered if (both := obstacles.get(key, touched) & touched)}
         wanted = frozenset().union(*met.values())
         gone = [c for c in freed if c.free_at > self._now and (c.free_at >= NEVER or (c.resource, c.owner) in wanted)]
         gone = _not_covered(gone, kept)
         endless = any(claim.free_at >= NEVER for claim in gone)
-        for train in hindered if gone else ():
-            could_gain = (endless and train.no_way) or (met[train.key] and self._can_reach(train, gone, met[train.key]))
-            if could_gain and self._may_try(train):
-                self._tries[train.key] += 1
-                self.add([each.key for each in chain(state.trains, train.key)], required=False)
+        for key in state.hindered if endless else met if gone else ():
+            train = state.hindered[key]
+            could_gain = (endless and train.no_way) or (key in met and self._can_reach(train, gone, met[key]))
+            if could_gain and key not in leaver and self._may_try(train):
+                self._tries[key] += 1
+                self.add([each.key for each in chain(state.trains, key)], required=False)
 
     def _may_try(self, train: Train) -> bool:
         is_done = train.cancelled or train.is_finished

@@ -144,8 +144,8 @@ class Publication:
     def _tracks(self) -> Iterator[Post]:
         stays = defaultdict(list)
         for train in self.snapshot.trains:
-            for place, index in publishing.stays_on_tracks(self._site, train):
-                stays[place].append((train, index))
+            for place, call in publishing.stays_on_tracks(self._site, train):
+                stays[place].append((train, call))
         for place in self._places:
             if place in self._unposted_places:
                 payload = to_json(publishing.track(self._site, self.snapshot, *place, stays[place]))
