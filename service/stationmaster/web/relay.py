@@ -88,7 +88,7 @@ class Relay:
             is_elsewhere = owner in service.view.listening and owner != service.name
             if service.is_in_touch and is_elsewhere and site in service.view.running[owner or ""]:
                 return owner
-            if site in service.failures:
+            if site in service.failures and not is_elsewhere:
                 break
             await asyncio.sleep(0.05)
         return None
