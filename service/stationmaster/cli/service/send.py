@@ -10,7 +10,6 @@ import typer
 from stationmaster.cli import flags
 from stationmaster.cli.terminal import fail, print_json, printable
 from stationmaster.model.errors import BadInput, quoted
-from stationmaster.model.events.parsing import Unreadable, parse_event
 
 
 def send(
@@ -66,6 +65,8 @@ def send(
 
 
 def _event_text(words: list[str]) -> str:
+
+    from stationmaster.model.events.parsing import Unreadable, parse_event
 
     text = " ".join(words)
     if not text.lstrip().startswith("{"):

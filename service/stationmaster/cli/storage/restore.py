@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from stationmaster.cli import flags
 from stationmaster.cli.terminal import printable
-from stationmaster.formats.storage import codec
 from stationmaster.model.errors import BadInput, quoted, suggest
 from stationmaster.model.times import iso
 
@@ -22,6 +21,7 @@ def restore(
     from redis.asyncio import Redis
 
     from stationmaster.cli.storage.connection import with_store
+    from stationmaster.formats.storage import codec
     from stationmaster.formats.storage.backup import BackupPart, SavedSite, read_backup
     from stationmaster.runtime.cluster import backups
 
