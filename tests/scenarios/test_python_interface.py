@@ -63,6 +63,18 @@ def test_it_gives_what_the_service_publishes(seed, tmp_path):
     assert ours
 
 
+def test_a_handover_is_published_even_if_the_same_step_replans_the_trains_to_the_same_end():
+    rows = [
+        {"train": "In", "class": "local", "arrival": "10:00", "forms": "Out"},
+        {"train": "Out", "class": "local", "departure": "11:00"},
+    ]
+    allocator = started(timetable=rows)
+    allocator.step(NINE + timedelta(minutes=70))
+    result = allocator.step(NINE + timedelta(minutes=90), [{"type": "unpinned", "train": "Out"}])
+    states = {entry["train"]: entry["calls"][0]["state"] for entry in result.allocations}
+    assert states == {"In": "gone", "Out": "present"}
+
+
 def test_the_same_calls_give_the_same_answers_with_the_optimiser():
     def answers():
         allocator, luck = Allocator(DEMO, policy="optimise", date=DATE), Random(1)

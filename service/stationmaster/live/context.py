@@ -41,6 +41,7 @@ class StepContext:
     offers: dict[str, Proposal] = field(default_factory=dict)
     reversals: dict[str, Proposal] = field(default_factory=dict)  # of accepted offers
     adopted: list[Proposal] = field(default_factory=list)  # in this step, and not yet explained
+    handed_over: set[RunKey] = field(default_factory=set)  # in this step; the set is replaced, never changed
 
     @property
     def site(self) -> Site:

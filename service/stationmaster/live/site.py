@@ -243,8 +243,9 @@ class LiveSite:
         context, state, old = self._context, self._state, self.head
         self._checker.refresh(state.changed)
         changes = {key: TrainChange(before, state.trains.get(key)) for key, before in state.changed.items()}
-        # A train replanned to the same end is no news. One that was put back untouched is: see `movement.advance`.
-        changes = {key: c for key, c in changes.items() if c.before is c.after or c.before != c.after}
+        # A train that was replanned to the same end is no news, unless its published state has changed.
+        changes = {key: c for key, c in changes.items() if key in context.handed_over or c.before != c.after}
+        context.handed_over = set()
         state.changed.clear()
         del context.alerts[:-_MOST_ALERTS]
         statuses = {status for status, _ in results}

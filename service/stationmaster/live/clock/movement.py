@@ -19,6 +19,7 @@ def advance(context: StepContext, since: Instant) -> None:
     for train in [train for train in state.current.values() if train.hands_over] if since < now else ():
         if since <= train.planned_exit < now and (onward := successor(state.trains, train)):
             state.put(train, onward)  # only their published states change
+            context.handed_over = context.handed_over | {train.key, onward.key}
     for key in _due(context):
         working = state.working(key)
         position = working.position
