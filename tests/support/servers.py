@@ -184,7 +184,7 @@ class Proxy:
     """Stands between the service and one of the test's own servers, and misbehaves on request."""
 
     def __init__(self, target_port):
-        self._target = target_port
+        self.target = target_port  # of new connections
         self._listener = socket.create_server((HOST, 0))
         self.port = self._listener.getsockname()[1]
         self.connected_at, self._sockets = [], []
@@ -217,7 +217,7 @@ class Proxy:
 
     def _forward(self, near):
         try:
-            far, doomed = socket.create_connection((HOST, self._target)), threading.Event()
+            far, doomed = socket.create_connection((HOST, self.target)), threading.Event()
         except ConnectionError:
             near.close()
             return

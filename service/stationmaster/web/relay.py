@@ -64,6 +64,8 @@ class Relay:
         is_pinged = False
         while (message := await channel.get_message(timeout=_QUIET_SECONDS)) or not is_pinged:
             if is_pinged := not message:
+                if self._service.has_store and self._service.name not in self._service.view.listening:
+                    return  # the heartbeat's server does not see this subscription, so it is on a former primary
                 await channel.ping()
             elif message["type"] == "message":
                 head, _, body = message["data"].partition(b"\n")

@@ -1,17 +1,19 @@
-"""The connection to Redis: direct, or to whichever server Sentinel names as the master."""
+"""The connection to Redis: to whichever server its address names now, or that Sentinel names as the master."""
 
 import os
 import re
+import socket
 from collections.abc import Sequence
 from contextlib import suppress
 from hashlib import sha1
 from typing import Any
 from urllib.parse import unquote, urlsplit
+from weakref import WeakSet
 
-from redis.asyncio import Redis, Sentinel
+from redis.asyncio import ConnectionPool, Redis, Sentinel
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError, RedisError
+from redis.exceptions import MasterDownError, NoScriptError, ReadOnlyError, RedisError, ResponseError
 
 from stationmaster.model.errors import BadInput
 from stationmaster.runtime.addresses import parse_address
@@ -52,10 +54,41 @@ def connect(url: str, is_embedded: bool = False) -> Redis:
             raise ValueError
         remember(unquote(urlsplit(url).password or ""))
         client: Redis = Redis.from_url(url, **options, **login)
+        _follow_the_address(client.connection_pool)
         client.connection_pool.make_connection()  # type: ignore[no-untyped-call]  # finds unknown options now
     except (ValueError, TypeError):
         raise BadInput(f"--redis is not an address. {_EXAMPLE}") from None
     return client
+
+
+def _follow_the_address(pool: ConnectionPool) -> None:
+    """Make all the pool's connections start again when one of them finds that its server is not the primary.
+
+    After a failover a managed service points its address at the new primary, but may leave old connections open.
+    """
+    connections: WeakSet[Any] = WeakSet()
+
+    class FollowingConnection(pool.connection_class):  # type: ignore[name-defined,misc]  # plain, TLS or Unix
+        """A connection that ends itself and the rest of its pool when a Redis replica refuses it."""
+
+        async def read_response(self, *arguments: Any, **options: Any) -> Any:
+            connections.add(self)
+            try:
+                return await super().read_response(*arguments, **options)
+            except ResponseError as error:
+                # Redis 6 wraps the refusal of a script's write in an error of its own.
+                if isinstance(error, ReadOnlyError | MasterDownError) or "-READONLY " in str(error):
+                    for each in connections:
+                        each.hang_up()
+                raise
+
+        def hang_up(self) -> None:
+            # To a task that is using it, this is as if the server had hung up. `disconnect` would take its stream away.
+            if self._writer and (wire := self._writer.get_extra_info("socket")):
+                with suppress(OSError):
+                    wire.shutdown(socket.SHUT_RDWR)
+
+    pool.connection_class = FollowingConnection
 
 
 def _by_sentinel(url: str, options: dict[str, Any], login: dict[str, Any]) -> Redis:
