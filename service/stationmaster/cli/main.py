@@ -13,7 +13,7 @@ from stationmaster import __version__
 from stationmaster.cli.imports import feed_convert, import_gtfs, init
 from stationmaster.cli.planning import check, compare, latest_start, plan, schema, solve
 from stationmaster.cli.service import access, demo, health, run, send
-from stationmaster.cli.storage import backup, journal, restore
+from stationmaster.cli.storage import backup, journal, recover, restore
 from stationmaster.cli.study import capacity, congestion, occupancy, paths, routes, what_if
 from stationmaster.model.errors import BadInput
 
@@ -34,7 +34,8 @@ def _group(name: str, about: str) -> typer.Typer:
 
 # `--help` lists them in this order.
 _add(app, demo.demo, run.run, plan.plan, compare.compare, solve.solve, latest_start.latest_start, check.check)
-_add(app, send.send, schema.schema, init.init, backup.backup, restore.restore, journal.journal, health.health)
+_add(app, send.send, schema.schema, init.init, backup.backup, restore.restore, recover.recover)
+_add(app, journal.journal, health.health)
 _study = _group("study", "Answer a capacity planner's questions.")
 _add(_study, capacity.capacity, paths.paths, occupancy.occupancy, congestion.congestion, what_if.what_if, routes.routes)
 _add(_group("import", "Make a site and its timetable from a feed."), import_gtfs.gtfs)

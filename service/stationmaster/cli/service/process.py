@@ -21,6 +21,7 @@ from stationmaster.runtime.addresses import Address, broker_address, own_broker
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.cluster.service import ServiceReplica, first_of
 from stationmaster.runtime.embedded.servers import embedded_servers
+from stationmaster.runtime.embedded.troubles import EmbeddedFailure
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.redis import client
 from stationmaster.runtime.redis.store import Retention
@@ -72,6 +73,8 @@ class ServiceProcess:
         with self.http.listen() as listener:
             try:
                 asyncio.run(self._serve(listener, on_ready))
+            except EmbeddedFailure as failure:
+                fail(str(failure))
             except ExceptionGroup as group:
                 if isinstance(error := first_of(group), BadInput):
                     raise error from None

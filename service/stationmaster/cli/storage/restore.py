@@ -18,7 +18,10 @@ def restore(
     data: flags.DataOption = flags.DATA_FOLDER,
     force: flags.ForceOption = False,
 ) -> None:
-    """Put a backup back. Stop the service first."""
+    """Put a backup back. Stop the service first.
+
+    With --force it also works on a damaged embedded store, and keeps the damaged files aside.
+    """
     from redis.asyncio import Redis
 
     from stationmaster.cli.storage.connection import with_store
@@ -48,4 +51,4 @@ def restore(
                 where = "Redis" if redis else data
                 print(printable(f"Restored {state.site} to {where}: {state.mode} data, as of {as_of}."))
 
-    with_store(redis, data, work, may_be_new=True)
+    with_store(redis, data, work, may_be_new=True, expendable="everything" if force else "the end")
