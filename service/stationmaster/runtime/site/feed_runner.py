@@ -32,6 +32,7 @@ OUTCOMES = ("message", "bad_message", *get_args(Outcome), "event", "rejected_eve
 _LONGEST_PAUSE = 5 * MINUTE
 _TROUBLE_IS_SHOWN_FOR = 15 * MINUTE
 _MOST_REDIRECTS = 5
+_PUBLIC_HEADERS = {"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"}
 _MOST_AT_ONCE = 200
 _MOST_QUEUED = 1000
 _SMALL_BYTES = 20_000  # reading such a message is quicker than handing it to a thread
@@ -93,7 +94,7 @@ class FeedRunner:
     async def _poll(self, url: str) -> None:
         import httpx
 
-        headers = httpx.Headers({"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"})
+        headers = httpx.Headers(_PUBLIC_HEADERS)
         headers.update(self._source.headers)
         async with await asyncio.to_thread(httpx.AsyncClient, headers=headers, timeout=None) as client:
             pause = usual = float(self._feed.every)
@@ -194,10 +195,16 @@ async def _fetched(client: "httpx.AsyncClient", url: str) -> bytes:
                 return await _body(response)
         finally:
             await response.aclose()
-        if onward.url.host != request.url.host:  # keys are for the host that they were given for
-            onward = type(request)("GET", onward.url, headers={"Accept-Encoding": "gzip"})
+        if not _is_same_server(request.url, onward.url):  # keys are for the server that they were given for
+            onward = type(request)("GET", onward.url, headers=_PUBLIC_HEADERS)
         request = onward
     raise _Unavailable("it redirects too often")
+
+
+def _is_same_server(old: "httpx.URL", new: "httpx.URL") -> bool:
+    """Whether the scheme, host and port are the same, or the only change is from HTTP to HTTPS on the usual ports."""
+    is_upgrade = (old.scheme, old.port, new.scheme) == ("http", None, "https")  # httpx gives a usual port as None
+    return (old.host, old.port) == (new.host, new.port) and (old.scheme == new.scheme or is_upgrade)
 
 
 async def _body(response: "httpx.Response") -> bytes:
