@@ -2,11 +2,14 @@
 
 import socket
 import ssl
+import sys
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from tests.support.servers import HOST, eventually
+import pytest
+
+from tests.support.servers import HOST, eventually, free_port
 from tests.system.test_tls import certificate
 
 
@@ -45,6 +48,11 @@ def statuses(service):
     return {each["feed"]: each for each in service.http.get("/api/sites/test/feeds").json()["feeds"]}
 
 
+def patched(*lines):
+    """The program, with these lines of Python run first."""
+    return [sys.executable, "-c", "\n".join((*lines, "from stationmaster.cli.main import main", "main()"))]
+
+
 def siri(name, **settings):
     return {"format": "siri-et", "name": name, **settings}
 
@@ -70,3 +78,17 @@ def test_a_redirect_takes_the_headers_only_to_the_same_server(rig, tmp_path):
         eventually(lambda: len(dict(here + there)) == 8)
     with_key = {path for path, headers in here + there if "X-Key" in headers}
     assert with_key == {"/same", "/plain", "/port", "/host", "/same/end"}
+
+
+@pytest.mark.parametrize("setting", ["no_proxy", "all_proxy"])
+def test_a_feed_that_fails_in_an_unforeseen_way_fails_alone(rig, setting):
+    value = {"no_proxy": "127.0.0.1,fd00::/8", "all_proxy": f"socks5://{HOST}:{free_port()}"}[setting]
+    rig.write_site(feeds=[siri("polled", url=f"http://{HOST}:{free_port()}/"), siri("odd")])
+    bug = patched(
+        "from stationmaster.runtime.site.feed_runner import FeedRunner", "FeedRunner._take = lambda *_: 1 / 0"
+    )
+    service = rig.service(program=bug, environment={"no_proxy": "", "NO_PROXY": "", setting: value}).ready()
+    assert "proxy settings cannot be used" in eventually(lambda: statuses(service)["polled"]["failure"])
+    rig.client().send(b"<Siri/>", "feeds/odd")
+    eventually(lambda: "Its broker fails: ZeroDivisionError" in service.log)
+    assert service.post({"type": "expected", "train": "A", "delay": 5}).json()["status"] == "applied"

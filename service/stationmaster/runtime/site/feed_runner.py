@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import TYPE_CHECKING, get_args
 
@@ -53,7 +53,7 @@ class FeedRunner:
         self.name, self._translator, self._feed = translator.feed.label, translator, translator.feed
         self._source, self._writer, self._broker, self._clock = source, writer, source.broker or broker, clock
         self._counts, self._lock = Counter(dict.fromkeys(OUTCOMES, 0)), asyncio.Lock()
-        self._failures: dict[str, str] = {}  # under "url" and "topic"
+        self._failures: dict[str, str] = {}  # under "start", "url" and "topic"
         self._last_message: int | None = None
         self._problem, self._problem_at = "", 0.0
         self.has_started = asyncio.Event()
@@ -82,7 +82,12 @@ class FeedRunner:
 
     async def run(self, may_connect: Callable[[], Awaitable[None]], earlier: "FeedRunner | None") -> None:
         """Read the feed until cancelled. `earlier` ran the same feed before the site's files changed."""
-        self._translator.start_after(earlier._translator if earlier else None)
+        try:
+            self._translator.start_after(earlier._translator if earlier else None)
+        except Exception as error:
+            self._fail("start", "It cannot start", error)
+            self.has_started.set()
+            return
         async with asyncio.TaskGroup() as group:
             if self._source.url:
                 group.create_task(self._poll(self._source.url))
@@ -92,31 +97,41 @@ class FeedRunner:
                 self.has_started.set()
 
     async def _poll(self, url: str) -> None:
+        pause = usual = float(self._feed.every)
+        async with AsyncExitStack() as stack:
+            client: httpx.AsyncClient | None = None
+            while True:
+                try:
+                    if client is None:
+                        client = await asyncio.to_thread(self._http_client)
+                        stack.push_async_callback(client.aclose)
+                    message = await _fetched_within(self._feed.timeout, client, url)
+                    self._failures.pop("url", None)
+                    await self._take(message)
+                    pause = usual
+                except Exception as error:
+                    self._fail("url", "Its URL fails", error)
+                    wanted = max(2 * pause, error.pause if isinstance(error, _Unavailable) else 0)
+                    pause = min(wanted, max(usual, _LONGEST_PAUSE))
+                await asyncio.sleep(pause)
+
+    def _http_client(self) -> "httpx.AsyncClient":
         import httpx
 
         headers = httpx.Headers(_PUBLIC_HEADERS)
         headers.update(self._source.headers)
-        async with await asyncio.to_thread(httpx.AsyncClient, headers=headers, timeout=None) as client:
-            pause = usual = float(self._feed.every)
-            while True:
-                try:
-                    async with asyncio.timeout(self._feed.timeout):
-                        message = await _fetched(client, url)
-                except (_Unavailable, httpx.HTTPError, httpx.InvalidURL, TimeoutError, OSError, ValueError) as error:
-                    why = f"no answer in {self._feed.timeout} s" if isinstance(error, TimeoutError) else str(error)
-                    self._fail("url", f"Its URL fails: {why or type(error).__name__}.")
-                    wanted = max(2 * pause, error.pause if isinstance(error, _Unavailable) else 0)
-                    pause = min(wanted, max(usual, _LONGEST_PAUSE))
-                else:
-                    self._failures.pop("url", None)
-                    await self._take(message)
-                    pause = usual
-                await asyncio.sleep(pause)
+        try:
+            return httpx.AsyncClient(headers=headers, timeout=None)
+        except (httpx.InvalidURL, ImportError, ValueError) as error:
+            names = "HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY"
+            raise _Unavailable(f"the proxy settings cannot be used. Check {names}: {error}") from None
+        except OSError as error:
+            raise _Unavailable(f"the certificates of SSL_CERT_FILE cannot be read: {error}") from None
 
     async def _listen(self, may_connect: Callable[[], Awaitable[None]]) -> None:
         backoff, topics = Backoff(longest=MINUTE if self._source.broker else 3), self._source.topics
         while True:
-            await may_connect()
+            await may_connect()  # if this fails, the site is no longer ours, and must stop
             try:
                 async with mqtt.connection(self._broker, self._source.session, most_queued=_MOST_QUEUED) as client:
                     await mqtt.subscribe(client, *topics)
@@ -127,9 +142,9 @@ class FeedRunner:
                             await self._take(bytes(message.payload))
                         mqtt.acknowledge(client, message)
                         backoff.reset()
-            except aiomqtt.MqttError as error:
+            except Exception as error:
                 mqtt.raise_if_cancelled()
-                self._fail("topic", f"Its broker fails: {error}.")
+                self._fail("topic", "Its broker fails", error)
                 self.has_started.set()
                 await backoff.pause()
 
@@ -174,15 +189,37 @@ class FeedRunner:
         self._writer.metrics.count_feed(self.name, outcome, count)
 
     def _note(self, problem: str) -> None:
-        problem = f"{problem[:300].encode(errors='replace').decode().removesuffix('.')}."
+        problem = _sentence(problem)
         if problem != self._problem and time.monotonic() > self._problem_at + 1:
             logs.warning("a feed has a problem", site=self._writer.site.id, feed=self.name, problem=problem)
         self._problem, self._problem_at = problem, time.monotonic()
 
-    def _fail(self, way: str, why: str) -> None:
-        if self._failures.get(way) != (why := hidden(why)):
-            logs.warning("a feed is not available", site=self._writer.site.id, feed=self.name, why=why)
+    def _fail(self, way: str, what: str, error: Exception) -> None:
+        """Show the feed as down, with the cause. An error that nobody foresaw is logged with its traceback."""
+        is_foreseen = isinstance(error, _Unavailable | aiomqtt.MqttError)
+        cause = str(error) if is_foreseen else f"{type(error).__name__}: {error}"
+        why = _sentence(hidden(f"{what}: {cause}"))
+        if self._failures.get(way) != why:
+            log = logs.warning if is_foreseen else logs.exception
+            log("a feed is not available", site=self._writer.site.id, feed=self.name, why=why)
         self._failures[way] = why
+
+
+def _sentence(text: str) -> str:
+    """Text from outside, made short enough to show and safe to encode."""
+    return f"{text[:300].encode(errors='replace').decode().removesuffix('.')}."
+
+
+async def _fetched_within(seconds: float, client: "httpx.AsyncClient", url: str) -> bytes:
+    import httpx
+
+    try:
+        async with asyncio.timeout(seconds):
+            return await _fetched(client, url)
+    except TimeoutError:
+        raise _Unavailable(f"no answer in {seconds} s") from None
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
+        raise _Unavailable(str(error) or type(error).__name__) from None
 
 
 async def _fetched(client: "httpx.AsyncClient", url: str) -> bytes:
