@@ -158,6 +158,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'stationmaster_lost_messages_total{site="x"}', values: 0x25 7x15}
+      - {series: 'stationmaster_lost_messages_total{site="y"}', values: 0x5 7x35}
+    alert_rule_test:
+      - alertname: MessagesLost
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: ticket, site: x}
+            exp_annotations: {summary: "x has lost messages before it could read them."}
+
+  - interval: 1m
+    input_series:
       - {series: 'stationmaster_searches_total{site="x",outcome="failed"}', values: 0+1x40}
       - {series: 'stationmaster_searches_total{site="y",outcome="failed"}', values: 0x10 1x30}
     alert_rule_test:

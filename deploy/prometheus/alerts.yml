@@ -44,6 +44,11 @@ groups:
         labels: {severity: ticket}
         annotations: {summary: "The feed {{ $labels.feed }} of {{ $labels.site }} cannot be reached."}
 
+      - alert: MessagesLost
+        expr: sum by (site) (increase(stationmaster_lost_messages_total[15m])) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "{{ $labels.site }} has lost messages before it could read them."}
+
       - alert: EventsRejected
         expr: |
           sum by (site) (increase(stationmaster_events_total{outcome="rejected"}[15m])) > 10

@@ -1,5 +1,8 @@
 """How feeds and sites cope with their servers: redirects, bursts, refusals and limits."""
 
+import json
+import re
+import signal
 import socket
 import ssl
 import sys
@@ -8,7 +11,9 @@ from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from paho.mqtt import publish
 
+from tests.support import feeds
 from tests.support.servers import HOST, eventually, free_port
 from tests.system.test_tls import certificate
 
@@ -46,6 +51,14 @@ def web_server(answer, tls=None):
 
 def statuses(service):
     return {each["feed"]: each for each in service.http.get("/api/sites/test/feeds").json()["feeds"]}
+
+
+def metric(service, name):
+    return float(re.search(rf"(?m)^stationmaster_{name}{{.*}} (.*)", service.http.get("/metrics").text)[1])
+
+
+def burst(port, topic, payloads, qos):
+    publish.multiple([(f"stationmaster/test/{topic}", payload, qos) for payload in payloads], HOST, port)
 
 
 def patched(*lines):
@@ -92,3 +105,42 @@ def test_a_feed_that_fails_in_an_unforeseen_way_fails_alone(rig, setting):
     rig.client().send(b"<Siri/>", "feeds/odd")
     eventually(lambda: "Its broker fails: ZeroDivisionError" in service.log)
     assert service.post({"type": "expected", "train": "A", "delay": 5}).json()["status"] == "applied"
+
+
+def test_a_burst_of_3000_frames_is_read_whole(rig, tmp_path):
+    feeds.write_site(tmp_path, "trust")
+    service = rig.service(clock="2026-12-23T11:06").ready()
+    service.process.send_signal(signal.SIGSTOP)  # so that they all come at once
+    burst(rig.broker.port, "feeds/trust", [feeds.SAMPLES["trust"]] * 3000, qos=0)
+    service.process.send_signal(signal.SIGCONT)
+    eventually(lambda: statuses(service)["trust"]["counts"]["message"] == 3000, 60)
+    assert metric(service, "lost_messages_total") == 0
+
+
+def test_what_finds_no_room_stays_at_the_broker_or_else_is_counted(rig):
+    rig.write_site(feeds=[siri("small")])
+    little_room = patched(
+        "from stationmaster.runtime.broker import backlog",
+        "from stationmaster.runtime.site import writer",
+        "backlog._MOST_BYTES, writer._MOST_WAITING = 30_000, 5",
+    )
+    service, client = rig.service(program=little_room).ready(), rig.client(topics=["receipts"])
+
+    def send(qos):
+        events = [{"id": f"{qos}-{n}", "type": "expected", "train": "A", "delay": n % 9} for n in range(100)]
+        service.process.send_signal(signal.SIGSTOP)
+        burst(rig.broker.port, "events", map(json.dumps, events), qos)
+        burst(rig.broker.port, "feeds/small", [b"<Siri/>"] * 100, qos)
+        service.process.send_signal(signal.SIGCONT)
+        return [event["id"] for event in events]
+
+    def read():
+        return len({receipt["id"] for receipt in client.receipts}) + statuses(service)["small"]["counts"]["message"]
+
+    ids = send(qos=1)
+    eventually(lambda: read() == 200 and service.readiness() == 200 and not statuses(service)["small"]["failure"], 60)
+    assert (rig.journalled_ids(), metric(service, "lost_messages_total")) == (ids, 0)
+    send(qos=0)
+    eventually(lambda: read() + metric(service, "lost_messages_total") == 400)
+    assert statuses(service)["small"]["counts"]["lost_message"] > 0
+    assert "events were lost" in service.log

@@ -3,13 +3,14 @@
 import asyncio
 import socket
 import threading
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
 from itertools import islice
 
 import aiomqtt
 
 from stationmaster.runtime.addresses import Address
+from stationmaster.runtime.broker.backlog import Backlog
 
 _TIMEOUT_SECONDS = 5
 _KEEPALIVE_SECONDS = 5  # a broker that has silently gone is noticed within twice this
@@ -18,9 +19,15 @@ _MOST_AT_ONCE = 8  # few, so that an event need not wait behind many
 
 @asynccontextmanager
 async def connection(
-    address: Address, session: str | None = None, will: aiomqtt.Will | None = None, most_queued: int | None = None
+    address: Address,
+    session: str | None = None,
+    will: aiomqtt.Will | None = None,
+    count_lost: Callable[[int], None] | None = None,
 ) -> AsyncIterator[aiomqtt.Client]:
-    """Connect. With a `session`, the broker keeps each message until we acknowledge it, across connections too."""
+    """Connect. With a `session`, the broker keeps each message until we acknowledge it, across connections too.
+
+    With `count_lost`, the unread messages are kept in a `Backlog`. Read them with `messages`.
+    """
     client = aiomqtt.Client(
         address.host,
         address.port,
@@ -30,7 +37,6 @@ async def connection(
         clean_session=session is None,
         will=will,
         tls_context=address.tls.context() if address.tls else None,
-        max_queued_incoming_messages=most_queued,
         timeout=_TIMEOUT_SECONDS,
         keepalive=_KEEPALIVE_SECONDS,
         max_inflight_messages=0,  # no limit, or an acknowledgement could overtake its receipt
@@ -38,6 +44,8 @@ async def connection(
     )
     # aiomqtt acknowledges on receipt, which would lose whatever is not yet stored when the process dies.
     client._client.manual_ack_set(session is not None)
+    if count_lost:
+        client._queue = Backlog(session is not None, count_lost)
     loop, our_thread, is_over = asyncio.get_running_loop(), threading.get_ident(), False
 
     def write_when_able(sock: object) -> None:
@@ -63,6 +71,17 @@ async def connection(
         abandon(client)
         # Read the exception, or asyncio would log a traceback to say that it was never retrieved.
         client._disconnected.add_done_callback(lambda ended: ended.cancelled() or ended.exception())
+        if isinstance(client._queue, Backlog):
+            client._queue.close()
+
+
+async def messages(client: aiomqtt.Client) -> AsyncIterator[aiomqtt.Message]:
+    """Each message in turn. If some were left with the broker, fail after the others: a new connection brings them."""
+    backlog = client._queue
+    async for message in client.messages:
+        yield message
+        if isinstance(backlog, Backlog) and backlog.has_left_some and backlog.empty():
+            raise aiomqtt.MqttError("too many messages came at once, so it is asked to send the rest again")
 
 
 def abandon(client: aiomqtt.Client) -> None:

@@ -121,6 +121,7 @@ class Metrics:
         self.searches = self._counter("searches", "Searches of the optimiser: done, or failed.", "outcome")
         self.saved = self._counter("saved_cost", "What the optimiser has saved.")
         self.feeds = self._counter("feed_items", "A feed's messages, their entries, and its events.", "feed", "outcome")
+        self.lost = self._counter("lost_messages", "Events and feed messages that came by MQTT and were never read.")
         self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
         self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
@@ -160,7 +161,7 @@ class SiteMetrics:
         self._changes = {flag: metrics.track_changes.labels(site, str(flag).lower()) for flag in (True, False)}
         self._stops = {flag: metrics.stops.labels(site, str(flag).lower()) for flag in (True, False)}
         self._searches = [metrics.searches.labels(site, outcome) for outcome in ("failed", "done")]
-        self._saved = metrics.saved.labels(site)
+        self._saved, self._lost = metrics.saved.labels(site), metrics.lost.labels(site)
         self._decision, self._commit = metrics.decision.labels(site), metrics.commit.labels(site)
         self._waiting, self._lateness = metrics.waiting.labels(site), metrics.lateness.labels(site)
 
@@ -169,6 +170,9 @@ class SiteMetrics:
 
     def count_feed(self, feed: str, outcome: str, count: int) -> None:
         self._feeds.labels(self._site, feed, outcome).inc(count)
+
+    def count_lost(self, count: int) -> None:
+        self._lost.inc(count)
 
     def count_event(self, status: EventStatus) -> None:
         self._events[status].inc()

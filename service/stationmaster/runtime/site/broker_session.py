@@ -21,6 +21,7 @@ _STEADY_SECONDS = 5  # a connection that lasts this long resets the back-off
 _QUIET_SECONDS = 1  # the broker has sent all that it retains
 _LULL_SECONDS = 0.015  # a burst of events is over
 _LONGEST_LAG_SECONDS = 0.25
+_WARN_EVERY_SECONDS = 10
 _MOST_RECEIPTS_KEPT = 100_000
 
 
@@ -36,6 +37,7 @@ class BrokerSession:
         self._ready_at: float | None = None
         self._unsent: deque[Receipt] = deque(maxlen=_MOST_RECEIPTS_KEPT)
         self._stopping = asyncio.Event()
+        self._warned_at = float("-inf")
 
     def stop(self) -> None:
         """Ask `run` to send what is left, publish `offline`, and return."""
@@ -73,7 +75,7 @@ class BrokerSession:
 
     async def _session(self) -> None:
         will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
-        async with mqtt.connection(self._broker, self._session_id, will) as client:
+        async with mqtt.connection(self._broker, self._session_id, will, self._lose) as client:
             try:
                 # Ask again: if this process was paused, it must not publish over the site's new owner.
                 await self._writer.confirm()
@@ -102,12 +104,18 @@ class BrokerSession:
                 task.cancel()
 
     async def _receive(self, client: aiomqtt.Client) -> None:
-        async for message in client.messages:
+        async for message in mqtt.messages(client):
             answer = partial(self.send_receipt, origin=(client, message))
-            if self._writer.is_full:  # the broker keeps what is not acknowledged
-                raise aiomqtt.MqttError("too many events are waiting, so it is asked to hold them back")
             message.payload = message.payload[: LARGEST_EVENT_BYTES + 1]
             self._writer.submit(Message(bytes(message.payload), answer, message.retain))
+            while self._writer.is_full:  # noqa: ASYNC110  # the rest wait in the backlog, or at the broker
+                await asyncio.sleep(_LULL_SECONDS)
+
+    def _lose(self, count: int) -> None:
+        self._writer.metrics.count_lost(count)
+        if time.monotonic() > self._warned_at + _WARN_EVERY_SECONDS:
+            self._warned_at = time.monotonic()
+            logs.warning("events were lost before they could be read: send them with QoS 1", site=self._writer.site.id)
 
     async def _post(self, client: aiomqtt.Client) -> None:
         """Publish changes at once. In a burst of events, wait a little so as not to send the plan for each one."""

@@ -28,13 +28,12 @@ from stationmaster.runtime.site.writer import Message, Writer
 if TYPE_CHECKING:
     import httpx
 
-OUTCOMES = ("message", "bad_message", *get_args(Outcome), "event", "rejected_event")
+OUTCOMES = ("message", "bad_message", "lost_message", *get_args(Outcome), "event", "rejected_event")
 _LONGEST_PAUSE = 5 * MINUTE
 _TROUBLE_IS_SHOWN_FOR = 15 * MINUTE
 _MOST_REDIRECTS = 5
 _PUBLIC_HEADERS = {"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"}
 _MOST_AT_ONCE = 200
-_MOST_QUEUED = 1000
 _SMALL_BYTES = 20_000  # reading such a message is quicker than handing it to a thread
 
 
@@ -76,7 +75,7 @@ class FeedRunner:
             return f"Feed {self.name} is not coming in. {failure}"
         if not self._problem or time.monotonic() > self._problem_at + _TROUBLE_IS_SHOWN_FOR:
             return None
-        kinds = ("bad_message", "broken", "unknown_train", "unknown_track", "rejected_event")
+        kinds = ("bad_message", "lost_message", "broken", "unknown_train", "unknown_track", "rejected_event")
         tally = ", ".join(f"{kind.replace('_', ' ')} {self._counts[kind]}" for kind in kinds if self._counts[kind])
         return f"Feed {self.name}: {tally}. The last: {self._problem}"
 
@@ -133,11 +132,11 @@ class FeedRunner:
         while True:
             await may_connect()  # if this fails, the site is no longer ours, and must stop
             try:
-                async with mqtt.connection(self._broker, self._source.session, most_queued=_MOST_QUEUED) as client:
+                async with mqtt.connection(self._broker, self._source.session, count_lost=self._lose) as client:
                     await mqtt.subscribe(client, *topics)
                     self._failures.pop("topic", None)
                     self.has_started.set()
-                    async for message in client.messages:
+                    async for message in mqtt.messages(client):
                         if any(map(message.topic.matches, topics)) and message.payload:  # old subscriptions remain
                             await self._take(bytes(message.payload))
                         mqtt.acknowledge(client, message)
@@ -187,6 +186,11 @@ class FeedRunner:
     def _count(self, outcome: str, count: int = 1) -> None:
         self._counts[outcome] += count
         self._writer.metrics.count_feed(self.name, outcome, count)
+
+    def _lose(self, count: int) -> None:
+        self._count("lost_message", count)
+        self._writer.metrics.count_lost(count)
+        self._note("messages were lost before they could be read, and the broker does not keep them")
 
     def _note(self, problem: str) -> None:
         problem = _sentence(problem)
