@@ -7,6 +7,7 @@ import socket
 import ssl
 import sys
 import threading
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -14,7 +15,7 @@ import pytest
 from paho.mqtt import publish
 
 from tests.support import feeds
-from tests.support.servers import HOST, eventually, free_port
+from tests.support.servers import HOST, Mosquitto, Proxy, eventually, free_port
 from tests.system.test_tls import certificate
 
 
@@ -144,3 +145,37 @@ def test_what_finds_no_room_stays_at_the_broker_or_else_is_counted(rig):
     eventually(lambda: read() + metric(service, "lost_messages_total") == 400)
     assert statuses(service)["small"]["counts"]["lost_message"] > 0
     assert "events were lost" in service.log
+
+
+def test_retry_after_is_obeyed_and_digitraffic_is_told_who_asks(rig):
+    waits = {
+        "seconds": {"Retry-After": "3600"},
+        "date": {"Retry-After": "Sun, 06 Nov 1994 09:00:00 GMT", "Date": "Sun, 06 Nov 1994 08:00:00 GMT"},
+        "nonsense": {"Retry-After": "soon"},
+    }
+    with web_server(lambda path: (429, waits[path[1:]])) as (port, requests):
+        polled = [
+            {"format": "digitraffic", "name": n, "url": f"http://{HOST}:{port}/{n}", "every": "1 s"} for n in waits
+        ]
+        rig.write_site(feeds=polled)
+        short_pauses = patched("from stationmaster.runtime.site import feed_runner", "feed_runner._LONGEST_PAUSE = 1")
+        service = rig.service(program=short_pauses, environment={"no_proxy": "*"}).ready()
+        eventually(lambda: all(feed["failure"] for feed in statuses(service).values()))
+        rig.write_site(feeds=polled, tracks="1 2 3")
+        eventually(lambda: "the changed files are in use" in service.log)
+        before = len(requests)
+        eventually(lambda: len(requests) >= before + 2)
+    assert sorted(path for path, _ in requests if path != "/nonsense") == ["/date", "/seconds"]
+    assert all(headers["Digitraffic-User"].startswith("Stationmaster/") for _, headers in requests)
+    for name in ("seconds", "date"):
+        assert statuses(service)[name]["failure"] == "Its URL fails: it answers 429, and asks for a pause of 3600 s."
+
+
+def test_a_refusing_broker_gets_five_connections_a_minute_from_all_feeds_together(rig, tmp_path):
+    with Mosquitto(tmp_path / "other", "allow_anonymous false") as other, Proxy(other.port) as door:
+        rig.write_site(feeds=[siri(f"f{n}", broker=f"mqtt://{HOST}:{door.port}", topic="trains") for n in range(7)])
+        short_pauses = patched("from stationmaster.runtime.broker import pacing", "pacing._FIRST_PAUSE_SECONDS = 0.01")
+        service = rig.service(program=short_pauses).ready()
+        time.sleep(1)
+        assert sum(each < door.connected_at[0] + 50 for each in door.connected_at) == 5
+        assert all(feed["failure"] for feed in statuses(service).values())

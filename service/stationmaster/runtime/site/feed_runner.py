@@ -1,10 +1,13 @@
 """Runs one feed of a site. Bad messages or a failure of the feed never stop anything else."""
 
 import asyncio
+import math
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import AsyncExitStack, suppress
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from functools import partial
 from typing import TYPE_CHECKING, get_args
 
@@ -15,10 +18,10 @@ from stationmaster.feeds.journeys import BadMessage
 from stationmaster.feeds.messages import LARGEST_MESSAGE_BYTES, TOO_LARGE
 from stationmaster.feeds.translation import Outcome, Translator
 from stationmaster.model.published import FeedStatus, Receipt
-from stationmaster.model.times import MINUTE, iso
+from stationmaster.model.times import DAY, MINUTE, iso
 from stationmaster.runtime.addresses import Address
-from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.broker import mqtt
+from stationmaster.runtime.broker.pacing import ConnectionPacing
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.secrets import hidden
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 
 OUTCOMES = ("message", "bad_message", "lost_message", *get_args(Outcome), "event", "rejected_event")
 _LONGEST_PAUSE = 5 * MINUTE
+_LONGEST_PAUSE_ASKED_FOR = DAY  # so that a server's mistake does not end the feed for good
 _TROUBLE_IS_SHOWN_FOR = 15 * MINUTE
 _MOST_REDIRECTS = 5
 _PUBLIC_HEADERS = {"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"}
@@ -55,6 +59,7 @@ class FeedRunner:
         self._failures: dict[str, str] = {}  # under "start", "url" and "topic"
         self._last_message: int | None = None
         self._problem, self._problem_at = "", 0.0
+        self._not_before = 0.0  # when the URL's server allows the next request
         self.has_started = asyncio.Event()
 
     @property
@@ -81,6 +86,8 @@ class FeedRunner:
 
     async def run(self, may_connect: Callable[[], Awaitable[None]], earlier: "FeedRunner | None") -> None:
         """Read the feed until cancelled. `earlier` ran the same feed before the site's files changed."""
+        if earlier and earlier._source.url == self._source.url and earlier._not_before > time.monotonic():
+            self._not_before, self._failures["url"] = earlier._not_before, earlier._failures["url"]
         try:
             self._translator.start_after(earlier._translator if earlier else None)
         except Exception as error:
@@ -100,6 +107,7 @@ class FeedRunner:
         async with AsyncExitStack() as stack:
             client: httpx.AsyncClient | None = None
             while True:
+                await asyncio.sleep(self._not_before - time.monotonic())
                 try:
                     if client is None:
                         client = await asyncio.to_thread(self._http_client)
@@ -110,14 +118,17 @@ class FeedRunner:
                     pause = usual
                 except Exception as error:
                     self._fail("url", "Its URL fails", error)
-                    wanted = max(2 * pause, error.pause if isinstance(error, _Unavailable) else 0)
-                    pause = min(wanted, max(usual, _LONGEST_PAUSE))
+                    pause = min(2 * pause, max(usual, _LONGEST_PAUSE))
+                    if isinstance(error, _Unavailable):
+                        self._not_before = time.monotonic() + error.pause
                 await asyncio.sleep(pause)
 
     def _http_client(self) -> "httpx.AsyncClient":
         import httpx
 
         headers = httpx.Headers(_PUBLIC_HEADERS)
+        if self._feed.format == "digitraffic":
+            headers["Digitraffic-User"] = headers["User-Agent"]
         headers.update(self._source.headers)
         try:
             return httpx.AsyncClient(headers=headers, timeout=None)
@@ -128,24 +139,29 @@ class FeedRunner:
             raise _Unavailable(f"the certificates of SSL_CERT_FILE cannot be read: {error}") from None
 
     async def _listen(self, may_connect: Callable[[], Awaitable[None]]) -> None:
-        backoff, topics = Backoff(longest=MINUTE if self._source.broker else 3), self._source.topics
+        pacing, topics = ConnectionPacing(self._source.broker), self._source.topics
         while True:
+            await pacing.wait_for_turn(self._show_waiting)
             await may_connect()  # if this fails, the site is no longer ours, and must stop
             try:
                 async with mqtt.connection(self._broker, self._source.session, count_lost=self._lose) as client:
                     await mqtt.subscribe(client, *topics)
+                    pacing.succeed()
                     self._failures.pop("topic", None)
                     self.has_started.set()
                     async for message in mqtt.messages(client):
                         if any(map(message.topic.matches, topics)) and message.payload:  # old subscriptions remain
                             await self._take(bytes(message.payload))
                         mqtt.acknowledge(client, message)
-                        backoff.reset()
             except Exception as error:
                 mqtt.raise_if_cancelled()
                 self._fail("topic", "Its broker fails", error)
                 self.has_started.set()
-                await backoff.pause()
+                await pacing.pause()
+
+    def _show_waiting(self) -> None:
+        self._failures.setdefault("topic", "It waits for its turn, as other connections to its broker have not worked.")
+        self.has_started.set()
 
     async def _take(self, message: bytes) -> None:
         """Translate one message, and return once its events are stored."""
@@ -250,11 +266,29 @@ def _is_same_server(old: "httpx.URL", new: "httpx.URL") -> bool:
 
 async def _body(response: "httpx.Response") -> bytes:
     if not response.is_success:
-        wait = response.headers.get("Retry-After", "")
-        raise _Unavailable(f"it answers {response.status_code}", int(wait[:6]) if wait.isdecimal() else 0)
+        pause = _pause_asked_for(response.headers)
+        wish = f", and asks for a pause of {pause} s" if pause else ""
+        raise _Unavailable(f"it answers {response.status_code}{wish}", pause)
     body = bytearray()
     async for chunk in response.aiter_raw():
         body.extend(chunk)
         if len(body) > LARGEST_MESSAGE_BYTES:
             raise _Unavailable(TOO_LARGE)
     return bytes(body)
+
+
+def _pause_asked_for(headers: Mapping[str, str]) -> int:
+    """`Retry-After` in seconds. A date is measured from the server's own `Date`, since its clock may differ."""
+    if (text := headers.get("Retry-After", "")).isdecimal():
+        seconds = float(text)
+    else:
+        seconds = (_http_date(text) or 0) - (_http_date(headers.get("Date", "")) or time.time())
+    return math.ceil(min(max(seconds, 0), _LONGEST_PAUSE_ASKED_FOR))
+
+
+def _http_date(text: str) -> float | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
