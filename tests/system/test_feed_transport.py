@@ -1,5 +1,6 @@
 """How feeds and sites cope with their servers: redirects, bursts, refusals and limits."""
 
+import asyncio
 import json
 import re
 import signal
@@ -14,8 +15,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from paho.mqtt import publish
 
+from stationmaster.model.errors import BadInput
+from stationmaster.runtime.addresses import broker_address
+from stationmaster.runtime.broker import mqtt
 from tests.support import feeds
-from tests.support.servers import HOST, Mosquitto, Proxy, eventually, free_port
+from tests.support.scenario import Plan
+from tests.support.servers import HOST, Client, Mosquitto, Proxy, eventually, free_port
 from tests.system.test_tls import certificate
 
 
@@ -179,3 +184,37 @@ def test_a_refusing_broker_gets_five_connections_a_minute_from_all_feeds_togethe
         time.sleep(1)
         assert sum(each < door.connected_at[0] + 50 for each in door.connected_at) == 5
         assert all(feed["failure"] for feed in statuses(service).values())
+
+
+def test_a_websocket_address_has_a_port_and_a_path_and_shows_no_secret():
+    assert broker_address("wss://example.org").url == "wss://example.org:443/mqtt"
+    address = broker_address("ws://me:sesame@example.org/a/b?key=sesame")
+    assert (address.url, address.websocket_path) == ("ws://example.org:80/a/b", "/a/b?key=sesame")
+    assert (address.password, "sesame" in repr(address)) == ("sesame", False)
+    for bad in ("wss:///mqtt", "ws://example.org/a b", "ws://me:1/#@example.org", "mqtt://example.org/mqtt"):
+        with pytest.raises(BadInput):
+            broker_address(bad)
+
+
+def test_a_feed_and_the_site_itself_can_use_websockets(rig, tmp_path):
+    (pem, key), plain, secure = certificate(tmp_path, "server"), free_port(), free_port()
+    listeners = [f"listener {port} {HOST}\nprotocol websockets\nsocket_domain ipv4" for port in (plain, secure)]
+    with (
+        Mosquitto(tmp_path / "ws", *listeners, f"certfile {pem}", f"keyfile {key}") as broker,
+        Client(broker.port) as client,
+    ):
+        feeds.write_site(tmp_path, "siri-et", {"broker": f"wss://{HOST}:{secure}/mqtt", "topic": "stationmaster/+/x"})
+        own = f"ws://{HOST}:{plain}"
+        service = rig.service(mqtt=own, clock="2026-12-23T09:45", environment={"SSL_CERT_FILE": pem}).ready()
+        client.send(feeds.SAMPLES["siri-et"], "x")
+        eventually(lambda: Plan(client.latest("plan")).arrivals("S")["11"] == "10:05")
+        assert client.ask({"type": "closed", "track": "2"})["status"] == "applied"
+        assert (service.stop(), eventually(lambda: client.payloads("status")[1:])) == (0, [b"offline"])
+
+        async def send_more_than_the_socket_holds():
+            async with mqtt.connection(broker_address(own)) as sender:
+                mqtt._socket(sender).setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32_000)
+                await mqtt.publish(sender, [("stationmaster/test/big", bytes(300_000), False)] * 2)
+
+        asyncio.run(send_more_than_the_socket_holds())
+        eventually(lambda: client.payloads("big") == [bytes(300_000)] * 2)

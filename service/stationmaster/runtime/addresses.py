@@ -1,6 +1,7 @@
 """Server addresses, and how ids that users choose are written in topics, keys and URLs."""
 
 import os
+import re
 from dataclasses import dataclass, field, replace
 from urllib.parse import quote, unquote, urlsplit
 
@@ -9,6 +10,7 @@ from stationmaster.runtime.secrets import Tls, remember, secret
 
 LOOPBACK = "127.0.0.1"
 MQTT_PORT, _MQTTS_PORT = 1883, 8883
+_WEBSOCKET_PORTS = {"ws": 80, "wss": 443}
 
 
 @dataclass(frozen=True)
@@ -20,10 +22,13 @@ class Address:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: Tls | None = None
+    websocket_path: str | None = field(default=None, repr=False)  # with any query, which may hold a key
 
     @property
     def url(self) -> str:
         """The address as an MQTT URL. It has no password, so it is safe to log."""
+        if self.websocket_path:
+            return f"{'wss' if self.tls else 'ws'}://{self}{self.websocket_path.partition('?')[0]}"
         return f"{'mqtts' if self.tls else 'mqtt'}://{self}"
 
     def __str__(self) -> str:
@@ -50,6 +55,12 @@ def http_address(text: str) -> Address:
 
 
 def broker_address(url: str, flag: str = "--mqtt") -> Address:
+    if websocket := re.fullmatch(r"((wss?)://[^/?#]*)(/[!-~]*)?", url):
+        server, scheme, path = websocket.groups("/mqtt")
+        address = parse_address(server, flag, (scheme,), _WEBSOCKET_PORTS[scheme])
+        if "#" not in path:  # it would belong to a password that is not percent-encoded
+            remember(path.partition("?")[2])
+            return replace(address, tls=Tls() if scheme == "wss" else None, websocket_path=path)
     if url.startswith("mqtts:"):
         return replace(parse_address(url, flag, ("mqtts",), _MQTTS_PORT), tls=Tls())
     return parse_address(url, flag, ("mqtt", ""), MQTT_PORT)
@@ -58,7 +69,7 @@ def broker_address(url: str, flag: str = "--mqtt") -> Address:
 def own_broker(url: str) -> Address:
     """The service's own broker, with the user name, password and certificates from the environment."""
     if not (address := broker_address(url)).tls:
-        Tls.refuse_if_set("STATIONMASTER_MQTT", "--mqtt", "mqtts")
+        Tls.refuse_if_set("STATIONMASTER_MQTT", "--mqtt", "wss" if address.websocket_path else "mqtts")
     return replace(
         address,
         username=address.username or os.environ.get("STATIONMASTER_MQTT_USERNAME"),

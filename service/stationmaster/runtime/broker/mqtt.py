@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from itertools import islice
 
 import aiomqtt
+from paho.mqtt.client import _WebsocketWrapper
 
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.broker.backlog import Backlog
@@ -40,7 +41,8 @@ async def connection(
         timeout=_TIMEOUT_SECONDS,
         keepalive=_KEEPALIVE_SECONDS,
         max_inflight_messages=0,  # no limit, or an acknowledgement could overtake its receipt
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        transport="websockets" if address.websocket_path else "tcp",
+        websocket_path=address.websocket_path,
     )
     # aiomqtt acknowledges on receipt, which would lose whatever is not yet stored when the process dies.
     client._client.manual_ack_set(session is not None)
@@ -64,6 +66,9 @@ async def connection(
     client._client.on_socket_register_write = has_something_to_send
     try:
         async with client:
+            _set_option(client, socket.TCP_NODELAY, True)
+            if isinstance(websocket := client._client.socket(), _WebsocketWrapper):
+                _mend(websocket)
             yield client
     finally:
         is_over, client._client.on_disconnect = True, None  # aiomqtt's fails if it was cancelled while connecting
@@ -84,9 +89,39 @@ async def messages(client: aiomqtt.Client) -> AsyncIterator[aiomqtt.Message]:
             raise aiomqtt.MqttError("too many messages came at once, so it is asked to send the rest again")
 
 
+def _mend(websocket: _WebsocketWrapper) -> None:
+    """Work round two faults of paho's websockets."""
+    send, create_frame = websocket.send, websocket._create_frame
+
+    def send_or_wait(data: bytes | bytearray) -> int:
+        """After sending part of a frame it returns 0, upon which paho forgets the packet and garbles the next."""
+        if not (sent := send(data)):
+            raise BlockingIOError
+        return sent
+
+    def masked_frame(opcode: int, data: bytearray, do_masking: int = 1) -> bytearray:
+        """It answers a ping without a mask, for which a server must close the connection."""
+        return create_frame(opcode, data)
+
+    websocket.send, websocket._create_frame = send_or_wait, masked_frame  # type: ignore[method-assign]
+
+
+def _socket(client: aiomqtt.Client) -> socket.socket | None:
+    """The connection's socket, beneath any websocket."""
+    connected = client._client.socket()
+    connected = connected._socket if isinstance(connected, _WebsocketWrapper) else connected
+    return connected if isinstance(connected, socket.socket) else None
+
+
+def _set_option(client: aiomqtt.Client, option: int, is_on: bool) -> None:
+    if connected := _socket(client):
+        with suppress(OSError):
+            connected.setsockopt(socket.IPPROTO_TCP, option, is_on)
+
+
 def abandon(client: aiomqtt.Client) -> None:
     """Close the socket without a DISCONNECT packet, so that the broker publishes the will."""
-    if isinstance(connected := client._client.socket(), socket.socket):
+    if connected := _socket(client):
         with suppress(OSError):
             socket.socket.shutdown(connected, socket.SHUT_RDWR)  # beneath any TLS
 
@@ -108,9 +143,8 @@ def _flush(client: aiomqtt.Client) -> None:
 
 
 def _cork(client: aiomqtt.Client, is_on: bool) -> None:
-    if hasattr(socket, "TCP_CORK") and isinstance(connected := client._client.socket(), socket.socket):
-        with suppress(OSError):
-            connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_on)
+    if hasattr(socket, "TCP_CORK"):
+        _set_option(client, socket.TCP_CORK, is_on)
 
 
 def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
