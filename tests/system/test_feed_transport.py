@@ -11,6 +11,7 @@ import threading
 import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 from paho.mqtt import publish
@@ -21,6 +22,7 @@ from stationmaster.runtime.broker import mqtt
 from tests.support import feeds
 from tests.support.scenario import Plan
 from tests.support.servers import HOST, Client, Mosquitto, Proxy, eventually, free_port
+from tests.support.shared import ROOT
 from tests.system.test_tls import certificate
 
 
@@ -61,6 +63,12 @@ def statuses(service):
 
 def metric(service, name):
     return float(re.search(rf"(?m)^stationmaster_{name}{{.*}} (.*)", service.http.get("/metrics").text)[1])
+
+
+def troubles(service):
+    """What the display is told is wrong."""
+    with service.http.stream("GET", "/display/test/stream") as stream:
+        return next(line for line in stream.iter_lines() if '"troubles"' in line)
 
 
 def burst(port, topic, payloads, qos):
@@ -218,3 +226,25 @@ def test_a_feed_and_the_site_itself_can_use_websockets(rig, tmp_path):
 
         asyncio.run(send_more_than_the_socket_holds())
         eventually(lambda: client.payloads("big") == [bytes(300_000)] * 2)
+
+
+def test_the_shipped_acl_passes_the_manual_s_topic_and_a_topic_that_it_blocks_is_shown(rig, tmp_path):
+    with Mosquitto(tmp_path / "shipped", f"acl_file {ROOT / 'deploy' / 'mosquitto' / 'acl'}") as broker:
+        rig.write_site(feeds=[siri("allowed", topic="network-rail/td"), siri("blocked", topic="other/td")])
+        no_patience = patched("from stationmaster.runtime.site import feed_runner as r", "r._FIRST_MESSAGE_WITHIN = 0")
+        service = rig.service(program=no_patience, mqtt=broker.url.replace("//", "//stationmaster@")).ready()
+        messages = [(topic, b"<Siri/>", 1) for topic in ("other/td", "network-rail/td")]
+        publish.multiple(messages, HOST, broker.port, auth={"username": "feed"})
+        eventually(lambda: statuses(service)["allowed"]["counts"]["message"])
+        shown = troubles(service)
+    assert ("no message on other/td" in shown, "no message on network-rail/td" in shown) == (True, False)
+
+
+def test_a_refused_subscription_shows_the_feed_as_down(rig, tmp_path):
+    plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), None) or pytest.skip("no security plugin")
+    (rules := tmp_path / "rules.json").write_text(json.dumps({"defaultACLAccess": {"subscribe": False}}))
+    with Mosquitto(tmp_path / "strict", f"plugin {plugin}", f"plugin_opt_config_file {rules}") as broker:
+        rig.write_site(feeds=[siri("refused", broker=broker.url, topic="trains")])
+        service = rig.service().ready()
+        assert "refuses a subscription to trains" in statuses(service)["refused"]["failure"]
+        assert metric(service, "feed_up") == 0

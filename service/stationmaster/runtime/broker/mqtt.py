@@ -160,8 +160,9 @@ def raise_if_cancelled() -> None:
 
 async def subscribe(client: aiomqtt.Client, *topics: str) -> None:
     codes = await client.subscribe([(topic, 1) for topic in topics])
-    if any((code if isinstance(code, int) else code.value) >= 0x80 for code in codes):
-        raise aiomqtt.MqttError(f"the broker refuses a subscription to {', '.join(topics)}")
+    values = (code if isinstance(code, int) else code.value for code in codes)
+    if refused := [topic for topic, value in zip(topics, values, strict=False) if value >= 0x80]:
+        raise aiomqtt.MqttError(f"the broker refuses a subscription to {', '.join(refused)}. Check its access rules")
 
 
 async def publish(client: aiomqtt.Client, posts: Iterable[tuple[str, bytes, bool]]) -> None:

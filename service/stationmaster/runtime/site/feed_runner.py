@@ -35,6 +35,7 @@ OUTCOMES = ("message", "bad_message", "lost_message", *get_args(Outcome), "event
 _LONGEST_PAUSE = 5 * MINUTE
 _LONGEST_PAUSE_ASKED_FOR = DAY  # so that a server's mistake does not end the feed for good
 _TROUBLE_IS_SHOWN_FOR = 15 * MINUTE
+_FIRST_MESSAGE_WITHIN = 15 * MINUTE  # a broker may accept a subscription that its rules forbid, and send nothing
 _MOST_REDIRECTS = 5
 _PUBLIC_HEADERS = {"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"}
 _MOST_AT_ONCE = 200
@@ -59,6 +60,7 @@ class FeedRunner:
         self._failures: dict[str, str] = {}  # under "start", "url" and "topic"
         self._last_message: int | None = None
         self._problem, self._problem_at = "", 0.0
+        self._expected_by = time.monotonic() + _FIRST_MESSAGE_WITHIN if source.topics else math.inf
         self._not_before = 0.0  # when the URL's server allows the next request
         self.has_started = asyncio.Event()
 
@@ -78,6 +80,9 @@ class FeedRunner:
         """What is wrong with the feed, as a sentence for the display."""
         if failure := self.status["failure"]:
             return f"Feed {self.name} is not coming in. {failure}"
+        if time.monotonic() > self._expected_by:
+            topics = ", ".join(self._source.topics)
+            return f"Feed {self.name} has had no message on {topics}. Check the topic and the broker's access rules."
         if not self._problem or time.monotonic() > self._problem_at + _TROUBLE_IS_SHOWN_FOR:
             return None
         kinds = ("bad_message", "lost_message", "broken", "unknown_train", "unknown_track", "rejected_event")
@@ -86,6 +91,8 @@ class FeedRunner:
 
     async def run(self, may_connect: Callable[[], Awaitable[None]], earlier: "FeedRunner | None") -> None:
         """Read the feed until cancelled. `earlier` ran the same feed before the site's files changed."""
+        if earlier and (earlier._broker, earlier._source.topics) == (self._broker, self._source.topics):
+            self._expected_by = earlier._expected_by
         if earlier and earlier._source.url == self._source.url and earlier._not_before > time.monotonic():
             self._not_before, self._failures["url"] = earlier._not_before, earlier._failures["url"]
         try:
@@ -151,6 +158,7 @@ class FeedRunner:
                     self.has_started.set()
                     async for message in mqtt.messages(client):
                         if any(map(message.topic.matches, topics)) and message.payload:  # old subscriptions remain
+                            self._expected_by = math.inf
                             await self._take(bytes(message.payload))
                         mqtt.acknowledge(client, message)
             except Exception as error:
