@@ -169,6 +169,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'stationmaster_topics_too_large{site="x"}', values: 1x40}
+      - {series: 'stationmaster_topics_too_large{site="y"}', values: 0x40}
+    alert_rule_test:
+      - alertname: TopicTooLarge
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: ticket, site: x}
+            exp_annotations: {summary: "A topic of x is too large for the broker, and is not published."}
+
+  - interval: 1m
+    input_series:
       - {series: 'stationmaster_searches_total{site="x",outcome="failed"}', values: 0+1x40}
       - {series: 'stationmaster_searches_total{site="y",outcome="failed"}', values: 0x10 1x30}
     alert_rule_test:

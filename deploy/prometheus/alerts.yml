@@ -49,6 +49,12 @@ groups:
         labels: {severity: ticket}
         annotations: {summary: "{{ $labels.site }} has lost messages before it could read them."}
 
+      - alert: TopicTooLarge
+        expr: max by (site) (stationmaster_topics_too_large) > 0
+        for: 5m
+        labels: {severity: ticket}
+        annotations: {summary: "A topic of {{ $labels.site }} is too large for the broker, and is not published."}
+
       - alert: EventsRejected
         expr: |
           sum by (site) (increase(stationmaster_events_total{outcome="rejected"}[15m])) > 10

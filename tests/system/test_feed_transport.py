@@ -248,3 +248,23 @@ def test_a_refused_subscription_shows_the_feed_as_down(rig, tmp_path):
         service = rig.service().ready()
         assert "refuses a subscription to trains" in statuses(service)["refused"]["failure"]
         assert metric(service, "feed_up") == 0
+
+
+def test_a_plan_over_the_broker_s_limit_is_left_out_until_the_limit_is_raised(rig, tmp_path):
+    rows = (f"T{n} {10 + n // 6}:{n % 6}0 {10 + n // 6}:{n % 6}5" for n in range(18))
+    rig.write_site("\n".join(("train arrival departure", *rows)))
+    with Mosquitto(tmp_path / "small", "max_packet_size 5000") as broker:
+        with Client(broker.port) as client:
+            client.send(b"an old plan", "plan", retain=True)
+            service = rig.service(mqtt=broker.url, clock="2026-12-23T09:55").ready()
+            assert client.ask({"type": "expected", "train": "T0", "delay": 2})["status"] == "applied"
+            eventually(lambda: b"10:02" in client.payloads("allocations/2026-12-23/T0/1")[-1])
+            assert (client.payloads("plan")[-1], client.payloads("status")[-1]) == (b"", b"online")
+        assert metric(service, "topics_too_large") >= 1
+        for shown in (service.log, troubles(service)):
+            assert "stationmaster/test/plan is too large for the broker" in shown
+        broker.kill()
+        (file := broker.folder / "mosquitto.conf").write_text(file.read_text().replace("size 5000", "size 500000"))
+        with Client(broker.start().port) as client:
+            assert len(client.latest("plan")["trains"]) == len(service.plan()["trains"])
+        assert metric(service, "topics_too_large") == 0

@@ -1,1 +1,1 @@
-"""Connections to the MQTT broker: the client itself, a health probe, an event sender and the demo's simulated feed."""
+"""Connections to the MQTT broker: the client and its limits, a health probe, an event sender and the demo's feed."""

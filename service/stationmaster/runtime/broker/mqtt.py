@@ -173,3 +173,17 @@ async def publish(client: aiomqtt.Client, posts: Iterable[tuple[str, bytes, bool
             client._client.publish(topic, payload, qos=1, retain=retain)
         topic, payload, retain = some[-1]
         await client.publish(topic, payload, qos=1, retain=retain)  # a broker acknowledges in order
+
+
+async def survives(client: aiomqtt.Client, topic: str, payload: bytes) -> bool:
+    """Publish, and say whether the broker acknowledged it rather than closed the connection."""
+    sending = asyncio.create_task(client.publish(topic, payload, qos=1))
+    try:
+        await asyncio.wait([sending, client._disconnected], return_when=asyncio.FIRST_COMPLETED)
+        if client._disconnected.done():
+            return False
+        await sending
+        return True
+    finally:
+        sending.cancel()
+        sending.add_done_callback(lambda ended: ended.cancelled() or ended.exception())

@@ -42,7 +42,7 @@ class SimulatedFeed:
                     await mqtt.subscribe(client, topic(self._site.id, "plan"))
                     group.create_task(self._report(client))
                     async for message in client.messages:
-                        self._plan = json.loads(message.payload)
+                        self._plan = json.loads(message.payload or "null")  # empty if it is too large
             except* aiomqtt.MqttError:
                 await backoff.pause()
 

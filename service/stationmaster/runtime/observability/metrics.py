@@ -28,6 +28,7 @@ _GAUGES = {
     "connection_up": ("Whether the site can use this server.", "server"),
     "feed_up": ("Whether a feed's URL or broker can be reached.", "feed"),
     "files_refused": ("Whether the site's files have changed, and the change is not in use.",),
+    "topics_too_large": ("Topics that are not published, as they are over the broker's size limit.",),
     "plan_version": ("The version of the published plan.",),
     "feed_age_seconds": ("Time since the last event, or since the first start, on the site's clock.",),
     "trains": ("Trains in the look-ahead window.", "status"),
@@ -53,6 +54,7 @@ class SiteReadings(NamedTuple):
     bottlenecks: Callable[[], Sequence[ListedBottleneck]]
     feeds: Sequence[FeedStatus]
     are_files_refused: bool
+    topics_too_large: int
 
 
 class ReplicaReadings(NamedTuple):
@@ -193,7 +195,8 @@ class SiteMetrics:
 
 
 def _readings(readings: SiteReadings, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
-    site, snapshot, connections, bottlenecks, feeds, are_files_refused = readings
+    site, snapshot, connections, bottlenecks, feeds, are_files_refused, topics_too_large = readings
+    yield "topics_too_large", topics_too_large
     yield "files_refused", are_files_refused
     yield from (("feed_up", not feed["failure"], feed["feed"]) for feed in feeds)
     for server, is_up in connections.items():

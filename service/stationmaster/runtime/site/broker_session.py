@@ -14,6 +14,7 @@ from stationmaster.model.published import Receipt
 from stationmaster.runtime.addresses import Address, session_of, topic
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.broker import mqtt
+from stationmaster.runtime.broker.size_limit import SizeLimit
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.writer import Message, Writer
 
@@ -22,6 +23,7 @@ _QUIET_SECONDS = 1  # the broker has sent all that it retains
 _LULL_SECONDS = 0.015  # a burst of events is over
 _LONGEST_LAG_SECONDS = 0.25
 _WARN_EVERY_SECONDS = 10
+_MEASURE_EVERY_SECONDS = 300
 _MOST_RECEIPTS_KEPT = 100_000
 
 
@@ -38,6 +40,7 @@ class BrokerSession:
         self._unsent: deque[Receipt] = deque(maxlen=_MOST_RECEIPTS_KEPT)
         self._stopping = asyncio.Event()
         self._warned_at = float("-inf")
+        self.size_limit = SizeLimit(broker, writer.site.id)
 
     def stop(self) -> None:
         """Ask `run` to send what is left, publish `offline`, and return."""
@@ -74,6 +77,9 @@ class BrokerSession:
                 await backoff.pause()
 
     async def _session(self) -> None:
+        if self.size_limit.is_in_doubt:
+            await self.size_limit.measure()
+            await self._writer.confirm()  # that took time, and the site may have a new owner
         will = aiomqtt.Will(self._topic("status"), b"offline", qos=1, retain=True)
         async with mqtt.connection(self._broker, self._session_id, will, self._lose) as client:
             try:
@@ -83,7 +89,7 @@ class BrokerSession:
                 while self._unsent:
                     self.send_receipt(self._unsent.popleft())
                 await self._serve(client)
-                await mqtt.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
+                await self.size_limit.publish(client, [*self._publication.posts(), (will.topic, b"offline", True)])
             except BaseException:
                 mqtt.abandon(client)  # so that the broker says `offline` for us
                 raise
@@ -95,10 +101,11 @@ class BrokerSession:
             tasks = [group.create_task(self._receive(client))]
             await mqtt.subscribe(client, self._events)
             self._publication.start_afresh()
-            await mqtt.publish(client, [*self._publication.posts(), (self._topic("status"), b"online", True)])
+            online = self._topic("status"), b"online", True
+            await self.size_limit.publish(client, [*self._publication.posts(), online])
             self.is_ready, self._ready_at = True, time.monotonic()
             logs.info("the broker is available", site=self._writer.site.id, broker=self._broker)
-            tasks += map(group.create_task, (self._post(client), self._clear_leftovers(client)))
+            tasks += map(group.create_task, (self._post(client), self._clear_leftovers(client), self._watch_limit()))
             await self._stopping.wait()
             for task in tasks:
                 task.cancel()
@@ -127,8 +134,17 @@ class BrokerSession:
                 version = publication.snapshot.head.version
                 await asyncio.sleep(_LULL_SECONDS)
             await self._writer.loop_priority.wait_for_idle(since)
-            await mqtt.publish(client, publication.posts())
+            await self.size_limit.publish(client, publication.posts())
             posted_at = time.monotonic()
+
+    async def _watch_limit(self) -> None:
+        """Publish what was too large once the broker's limit is raised, which need not end our connection."""
+        while True:
+            await asyncio.sleep(_MEASURE_EVERY_SECONDS)
+            with suppress(aiomqtt.MqttError):
+                if self.size_limit.withheld and await self.size_limit.measure():
+                    self._publication.start_afresh()
+            mqtt.raise_if_cancelled()
 
     async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
         """Clear the retained topics of trains that left, and of tracks that were removed, while we were away."""

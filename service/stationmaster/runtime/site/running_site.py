@@ -58,11 +58,18 @@ class RunningSite:
         if local(soon, self.writer.site.zone).date() >= last:
             yield f"The timetable has no trains after {last}."
         yield from filter(None, (feed.trouble for feed in self.feeds))
+        yield from filter(None, [self.broker_session.size_limit.trouble])
 
     def readings(self) -> SiteReadings:
         published, feeds = self.writer.publication, [feed.status for feed in self.feeds]
         return SiteReadings(
-            self.writer.site, published.snapshot, self.connections, published.bottlenecks, feeds, bool(self.refusal)
+            self.writer.site,
+            published.snapshot,
+            self.connections,
+            published.bottlenecks,
+            feeds,
+            bool(self.refusal),
+            len(self.broker_session.size_limit.withheld),
         )
 
     def stop(self) -> None:
