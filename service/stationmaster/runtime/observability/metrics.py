@@ -28,6 +28,7 @@ _GAUGES = {
     "connection_up": ("Whether the site can use this server.", "server"),
     "feed_up": ("Whether a feed's URL or broker can be reached.", "feed"),
     "files_refused": ("Whether the site's files have changed, and the change is not in use.",),
+    "topics_too_large": ("Topics that are not published, as they are over the broker's size limit.",),
     "plan_version": ("The version of the published plan.",),
     "feed_age_seconds": ("Time since the last event, or since the first start, on the site's clock.",),
     "trains": ("Trains in the look-ahead window.", "status"),
@@ -53,6 +54,7 @@ class SiteReadings(NamedTuple):
     bottlenecks: Callable[[], Sequence[ListedBottleneck]]
     feeds: Sequence[FeedStatus]
     are_files_refused: bool
+    topics_too_large: int
 
 
 class ReplicaReadings(NamedTuple):
@@ -121,6 +123,7 @@ class Metrics:
         self.searches = self._counter("searches", "Searches of the optimiser: done, or failed.", "outcome")
         self.saved = self._counter("saved_cost", "What the optimiser has saved.")
         self.feeds = self._counter("feed_items", "A feed's messages, their entries, and its events.", "feed", "outcome")
+        self.lost = self._counter("lost_messages", "Events and feed messages that came by MQTT and were never read.")
         self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
         self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
@@ -160,7 +163,7 @@ class SiteMetrics:
         self._changes = {flag: metrics.track_changes.labels(site, str(flag).lower()) for flag in (True, False)}
         self._stops = {flag: metrics.stops.labels(site, str(flag).lower()) for flag in (True, False)}
         self._searches = [metrics.searches.labels(site, outcome) for outcome in ("failed", "done")]
-        self._saved = metrics.saved.labels(site)
+        self._saved, self._lost = metrics.saved.labels(site), metrics.lost.labels(site)
         self._decision, self._commit = metrics.decision.labels(site), metrics.commit.labels(site)
         self._waiting, self._lateness = metrics.waiting.labels(site), metrics.lateness.labels(site)
 
@@ -169,6 +172,9 @@ class SiteMetrics:
 
     def count_feed(self, feed: str, outcome: str, count: int) -> None:
         self._feeds.labels(self._site, feed, outcome).inc(count)
+
+    def count_lost(self, count: int) -> None:
+        self._lost.inc(count)
 
     def count_event(self, status: EventStatus) -> None:
         self._events[status].inc()
@@ -189,7 +195,8 @@ class SiteMetrics:
 
 
 def _readings(readings: SiteReadings, now: int) -> Iterator[tuple[str, float, *tuple[str, ...]]]:
-    site, snapshot, connections, bottlenecks, feeds, are_files_refused = readings
+    site, snapshot, connections, bottlenecks, feeds, are_files_refused, topics_too_large = readings
+    yield "topics_too_large", topics_too_large
     yield "files_refused", are_files_refused
     yield from (("feed_up", not feed["failure"], feed["feed"]) for feed in feeds)
     for server, is_up in connections.items():

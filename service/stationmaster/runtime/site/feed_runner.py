@@ -1,10 +1,13 @@
 """Runs one feed of a site. Bad messages or a failure of the feed never stop anything else."""
 
 import asyncio
+import math
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import AsyncExitStack, suppress
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from functools import partial
 from typing import TYPE_CHECKING, get_args
 
@@ -15,10 +18,10 @@ from stationmaster.feeds.journeys import BadMessage
 from stationmaster.feeds.messages import LARGEST_MESSAGE_BYTES, TOO_LARGE
 from stationmaster.feeds.translation import Outcome, Translator
 from stationmaster.model.published import FeedStatus, Receipt
-from stationmaster.model.times import MINUTE, iso
+from stationmaster.model.times import DAY, MINUTE, iso
 from stationmaster.runtime.addresses import Address
-from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.broker import mqtt
+from stationmaster.runtime.broker.pacing import ConnectionPacing
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.secrets import hidden
@@ -28,12 +31,14 @@ from stationmaster.runtime.site.writer import Message, Writer
 if TYPE_CHECKING:
     import httpx
 
-OUTCOMES = ("message", "bad_message", *get_args(Outcome), "event", "rejected_event")
+OUTCOMES = ("message", "bad_message", "lost_message", *get_args(Outcome), "event", "rejected_event")
 _LONGEST_PAUSE = 5 * MINUTE
+_LONGEST_PAUSE_ASKED_FOR = DAY  # so that a server's mistake does not end the feed for good
 _TROUBLE_IS_SHOWN_FOR = 15 * MINUTE
+_FIRST_MESSAGE_WITHIN = 15 * MINUTE  # a broker may accept a subscription that its rules forbid, and send nothing
 _MOST_REDIRECTS = 5
+_PUBLIC_HEADERS = {"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"}
 _MOST_AT_ONCE = 200
-_MOST_QUEUED = 1000
 _SMALL_BYTES = 20_000  # reading such a message is quicker than handing it to a thread
 
 
@@ -52,9 +57,11 @@ class FeedRunner:
         self.name, self._translator, self._feed = translator.feed.label, translator, translator.feed
         self._source, self._writer, self._broker, self._clock = source, writer, source.broker or broker, clock
         self._counts, self._lock = Counter(dict.fromkeys(OUTCOMES, 0)), asyncio.Lock()
-        self._failures: dict[str, str] = {}  # under "url" and "topic"
+        self._failures: dict[str, str] = {}  # under "start", "url" and "topic"
         self._last_message: int | None = None
         self._problem, self._problem_at = "", 0.0
+        self._expected_by = time.monotonic() + _FIRST_MESSAGE_WITHIN if source.topics else math.inf
+        self._not_before = 0.0  # when the URL's server allows the next request
         self.has_started = asyncio.Event()
 
     @property
@@ -73,15 +80,27 @@ class FeedRunner:
         """What is wrong with the feed, as a sentence for the display."""
         if failure := self.status["failure"]:
             return f"Feed {self.name} is not coming in. {failure}"
+        if time.monotonic() > self._expected_by:
+            topics = ", ".join(self._source.topics)
+            return f"Feed {self.name} has had no message on {topics}. Check the topic and the broker's access rules."
         if not self._problem or time.monotonic() > self._problem_at + _TROUBLE_IS_SHOWN_FOR:
             return None
-        kinds = ("bad_message", "broken", "unknown_train", "unknown_track", "rejected_event")
+        kinds = ("bad_message", "lost_message", "broken", "unknown_train", "unknown_track", "rejected_event")
         tally = ", ".join(f"{kind.replace('_', ' ')} {self._counts[kind]}" for kind in kinds if self._counts[kind])
         return f"Feed {self.name}: {tally}. The last: {self._problem}"
 
     async def run(self, may_connect: Callable[[], Awaitable[None]], earlier: "FeedRunner | None") -> None:
         """Read the feed until cancelled. `earlier` ran the same feed before the site's files changed."""
-        self._translator.start_after(earlier._translator if earlier else None)
+        if earlier and (earlier._broker, earlier._source.topics) == (self._broker, self._source.topics):
+            self._expected_by = earlier._expected_by
+        if earlier and earlier._source.url == self._source.url and earlier._not_before > time.monotonic():
+            self._not_before, self._failures["url"] = earlier._not_before, earlier._failures["url"]
+        try:
+            self._translator.start_after(earlier._translator if earlier else None)
+        except Exception as error:
+            self._fail("start", "It cannot start", error)
+            self.has_started.set()
+            return
         async with asyncio.TaskGroup() as group:
             if self._source.url:
                 group.create_task(self._poll(self._source.url))
@@ -91,46 +110,66 @@ class FeedRunner:
                 self.has_started.set()
 
     async def _poll(self, url: str) -> None:
-        import httpx
-
-        headers = httpx.Headers({"User-Agent": f"Stationmaster/{__version__}", "Accept-Encoding": "gzip"})
-        headers.update(self._source.headers)
-        async with await asyncio.to_thread(httpx.AsyncClient, headers=headers, timeout=None) as client:
-            pause = usual = float(self._feed.every)
+        pause = usual = float(self._feed.every)
+        async with AsyncExitStack() as stack:
+            client: httpx.AsyncClient | None = None
             while True:
+                await asyncio.sleep(self._not_before - time.monotonic())
                 try:
-                    async with asyncio.timeout(self._feed.timeout):
-                        message = await _fetched(client, url)
-                except (_Unavailable, httpx.HTTPError, httpx.InvalidURL, TimeoutError, OSError, ValueError) as error:
-                    why = f"no answer in {self._feed.timeout} s" if isinstance(error, TimeoutError) else str(error)
-                    self._fail("url", f"Its URL fails: {why or type(error).__name__}.")
-                    wanted = max(2 * pause, error.pause if isinstance(error, _Unavailable) else 0)
-                    pause = min(wanted, max(usual, _LONGEST_PAUSE))
-                else:
+                    if client is None:
+                        client = await asyncio.to_thread(self._http_client)
+                        stack.push_async_callback(client.aclose)
+                    message = await _fetched_within(self._feed.timeout, client, url)
                     self._failures.pop("url", None)
                     await self._take(message)
                     pause = usual
+                except Exception as error:
+                    self._fail("url", "Its URL fails", error)
+                    pause = min(2 * pause, max(usual, _LONGEST_PAUSE))
+                    if isinstance(error, _Unavailable):
+                        self._not_before = time.monotonic() + error.pause
                 await asyncio.sleep(pause)
 
+    def _http_client(self) -> "httpx.AsyncClient":
+        import httpx
+
+        headers = httpx.Headers(_PUBLIC_HEADERS)
+        if self._feed.format == "digitraffic":
+            headers["Digitraffic-User"] = headers["User-Agent"]
+        headers.update(self._source.headers)
+        try:
+            return httpx.AsyncClient(headers=headers, timeout=None)
+        except (httpx.InvalidURL, ImportError, ValueError) as error:
+            names = "HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and NO_PROXY"
+            raise _Unavailable(f"the proxy settings cannot be used. Check {names}: {error}") from None
+        except OSError as error:
+            raise _Unavailable(f"the certificates of SSL_CERT_FILE cannot be read: {error}") from None
+
     async def _listen(self, may_connect: Callable[[], Awaitable[None]]) -> None:
-        backoff, topics = Backoff(longest=MINUTE if self._source.broker else 3), self._source.topics
+        pacing, topics = ConnectionPacing(self._source.broker), self._source.topics
         while True:
-            await may_connect()
+            await pacing.wait_for_turn(self._show_waiting)
+            await may_connect()  # if this fails, the site is no longer ours, and must stop
             try:
-                async with mqtt.connection(self._broker, self._source.session, most_queued=_MOST_QUEUED) as client:
+                async with mqtt.connection(self._broker, self._source.session, count_lost=self._lose) as client:
                     await mqtt.subscribe(client, *topics)
+                    pacing.succeed()
                     self._failures.pop("topic", None)
                     self.has_started.set()
-                    async for message in client.messages:
+                    async for message in mqtt.messages(client):
                         if any(map(message.topic.matches, topics)) and message.payload:  # old subscriptions remain
+                            self._expected_by = math.inf
                             await self._take(bytes(message.payload))
                         mqtt.acknowledge(client, message)
-                        backoff.reset()
-            except aiomqtt.MqttError as error:
+            except Exception as error:
                 mqtt.raise_if_cancelled()
-                self._fail("topic", f"Its broker fails: {error}.")
+                self._fail("topic", "Its broker fails", error)
                 self.has_started.set()
-                await backoff.pause()
+                await pacing.pause()
+
+    def _show_waiting(self) -> None:
+        self._failures.setdefault("topic", "It waits for its turn, as other connections to its broker have not worked.")
+        self.has_started.set()
 
     async def _take(self, message: bytes) -> None:
         """Translate one message, and return once its events are stored."""
@@ -172,16 +211,43 @@ class FeedRunner:
         self._counts[outcome] += count
         self._writer.metrics.count_feed(self.name, outcome, count)
 
+    def _lose(self, count: int) -> None:
+        self._count("lost_message", count)
+        self._writer.metrics.count_lost(count)
+        self._note("messages were lost before they could be read, and the broker does not keep them")
+
     def _note(self, problem: str) -> None:
-        problem = f"{problem[:300].encode(errors='replace').decode().removesuffix('.')}."
+        problem = _sentence(problem)
         if problem != self._problem and time.monotonic() > self._problem_at + 1:
             logs.warning("a feed has a problem", site=self._writer.site.id, feed=self.name, problem=problem)
         self._problem, self._problem_at = problem, time.monotonic()
 
-    def _fail(self, way: str, why: str) -> None:
-        if self._failures.get(way) != (why := hidden(why)):
-            logs.warning("a feed is not available", site=self._writer.site.id, feed=self.name, why=why)
+    def _fail(self, way: str, what: str, error: Exception) -> None:
+        """Show the feed as down, with the cause. An error that nobody foresaw is logged with its traceback."""
+        is_foreseen = isinstance(error, _Unavailable | aiomqtt.MqttError)
+        cause = str(error) if is_foreseen else f"{type(error).__name__}: {error}"
+        why = _sentence(hidden(f"{what}: {cause}"))
+        if self._failures.get(way) != why:
+            log = logs.warning if is_foreseen else logs.exception
+            log("a feed is not available", site=self._writer.site.id, feed=self.name, why=why)
         self._failures[way] = why
+
+
+def _sentence(text: str) -> str:
+    """Text from outside, made short enough to show and safe to encode."""
+    return f"{text[:300].encode(errors='replace').decode().removesuffix('.')}."
+
+
+async def _fetched_within(seconds: float, client: "httpx.AsyncClient", url: str) -> bytes:
+    import httpx
+
+    try:
+        async with asyncio.timeout(seconds):
+            return await _fetched(client, url)
+    except TimeoutError:
+        raise _Unavailable(f"no answer in {seconds} s") from None
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
+        raise _Unavailable(str(error) or type(error).__name__) from None
 
 
 async def _fetched(client: "httpx.AsyncClient", url: str) -> bytes:
@@ -194,19 +260,43 @@ async def _fetched(client: "httpx.AsyncClient", url: str) -> bytes:
                 return await _body(response)
         finally:
             await response.aclose()
-        if onward.url.host != request.url.host:  # keys are for the host that they were given for
-            onward = type(request)("GET", onward.url, headers={"Accept-Encoding": "gzip"})
+        if not _is_same_server(request.url, onward.url):  # keys are for the server that they were given for
+            onward = type(request)("GET", onward.url, headers=_PUBLIC_HEADERS)
         request = onward
     raise _Unavailable("it redirects too often")
 
 
+def _is_same_server(old: "httpx.URL", new: "httpx.URL") -> bool:
+    """Whether the scheme, host and port are the same, or the only change is from HTTP to HTTPS on the usual ports."""
+    is_upgrade = (old.scheme, old.port, new.scheme) == ("http", None, "https")  # httpx gives a usual port as None
+    return (old.host, old.port) == (new.host, new.port) and (old.scheme == new.scheme or is_upgrade)
+
+
 async def _body(response: "httpx.Response") -> bytes:
     if not response.is_success:
-        wait = response.headers.get("Retry-After", "")
-        raise _Unavailable(f"it answers {response.status_code}", int(wait[:6]) if wait.isdecimal() else 0)
+        pause = _pause_asked_for(response.headers)
+        wish = f", and asks for a pause of {pause} s" if pause else ""
+        raise _Unavailable(f"it answers {response.status_code}{wish}", pause)
     body = bytearray()
     async for chunk in response.aiter_raw():
         body.extend(chunk)
         if len(body) > LARGEST_MESSAGE_BYTES:
             raise _Unavailable(TOO_LARGE)
     return bytes(body)
+
+
+def _pause_asked_for(headers: Mapping[str, str]) -> int:
+    """`Retry-After` in seconds. A date is measured from the server's own `Date`, since its clock may differ."""
+    if (text := headers.get("Retry-After", "")).isdecimal():
+        seconds = float(text)
+    else:
+        seconds = (_http_date(text) or 0) - (_http_date(headers.get("Date", "")) or time.time())
+    return math.ceil(min(max(seconds, 0), _LONGEST_PAUSE_ASKED_FOR))
+
+
+def _http_date(text: str) -> float | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
