@@ -65,7 +65,8 @@ def test_a_scrape_of_many_sites_lets_others_run_and_reads_as_if_written_at_once(
         SiteMetrics(metrics, f"site {site}").count_event("applied")
 
     async def scrape():
-        task = asyncio.create_task(metrics.as_text(ReplicaReadings(0, True, 1, {}, [], []), SlicedJob(LoopPriority())))
+        readings = ReplicaReadings(0, True, 1, {}, [], [])
+        task = asyncio.create_task(metrics.as_text(readings, SlicedJob(LoopPriority()), lambda site: True))
         while not task.done():
             turns_of_others.append(await asyncio.sleep(0))
         return task.result()

@@ -5,7 +5,6 @@ So every route has one code path, and replicas do not need to reach each other.
 
 import asyncio
 import json
-import re
 import time
 from contextlib import suppress
 from itertools import count
@@ -20,9 +19,8 @@ from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.redis.client import UNAVAILABLE
 from stationmaster.web.access.callers import Caller
-from stationmaster.web.sites import as_json
+from stationmaster.web.sites import as_json, site_in
 
-_ABOUT_A_SITE = re.compile(r"/(?:api/sites|display)/(.+)/[^/]+", re.DOTALL)
 _HANDOVER_SECONDS = 1.5  # how long a request waits while its site moves from one replica to another
 _ANSWER_SECONDS = 8
 _QUIET_SECONDS = 2
@@ -40,9 +38,9 @@ class Relay:
         self._answering: dict[tuple[str, int], asyncio.Task[None]] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        about = _ABOUT_A_SITE.fullmatch(scope["path"])
-        if about and about[1] in self._service.files and (owner := await self._owner_elsewhere(about[1])):
-            await self._ask(owner, scope, receive, send)
+        site = site_in(scope["path"])
+        if site and site in self._service.files and (owner := await self._owner_elsewhere(site)):
+            await self._ask(owner, site, scope, receive, send)
         else:
             await self._app(scope, receive, send)
 
@@ -100,10 +98,12 @@ class Relay:
                 return
         raise ConnectionError
 
-    async def _ask(self, owner: str, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _ask(self, owner: str, site: str, scope: Scope, receive: Receive, send: Send) -> None:
         number, parts = next(self._numbers), asyncio.Queue[_AnswerPart](_MOST_UNSENT)
         self._awaited[number] = parts
-        request = {key: scope[key] for key in ("method", "path", "caller")}
+        request = {key: scope[key] for key in ("method", "path")}
+        # Only the role at this site, which a replica of an older release understands too.
+        request["caller"] = scope["caller"].name, scope["caller"].role_at(site)
         request["query"] = scope["query_string"].decode("latin-1")
         hung_up, expected, has_more = asyncio.create_task(_until_hung_up(receive)), 0, True
         try:

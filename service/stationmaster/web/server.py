@@ -77,7 +77,7 @@ class HttpSettings(NamedTuple):
         relay, tls = Relay(create_app(service, stop), service), Tls.of(_TLS_PREFIX)
         own_name = http_address(self.address).host
         hosts = [own_name, *(host.strip() for listed in self.hosts for host in listed.split(","))]
-        authenticator = Authenticator(self.access, service.redis) if self.access else None
+        authenticator = Authenticator(self.access, service.redis, service.files) if self.access else None
         config = uvicorn.Config(
             Guard(relay, authenticator, hosts, self.rate, service.metrics),
             log_config=None,

@@ -1,6 +1,7 @@
 """What the routes share: the site that a path names, JSON answers, and the thread for slow enquiries."""
 
 import asyncio
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
@@ -13,7 +14,14 @@ from stationmaster.runtime.site.running_site import RunningSite
 
 SITE = "/api/sites/{site:path}"
 NO_STORE = {"Cache-Control": "no-store"}
+_ABOUT_A_SITE = re.compile(r"/(?:api/sites|display)/(.+)/[^/]+", re.DOTALL)
 _Result = TypeVar("_Result")
+
+
+def site_in(path: str) -> str | None:
+    """The id of the site that a decoded path is about, if any. An id may have slashes in it."""
+    about = _ABOUT_A_SITE.fullmatch(path)
+    return about[1] if about else None
 
 
 async def _service(request: Request) -> ServiceReplica:
@@ -28,7 +36,9 @@ async def _running(
     site: Annotated[str, Path(description="Its id, percent-encoded.")], service: ServiceParam, request: Request
 ) -> RunningSite:
     if site not in service.files:
-        raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, service.files)}")
+        caller = request.scope["caller"]
+        known = [each for each in service.files if caller.role_at(each)]
+        raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, known) if known else ''}".strip())
     if site in service.failures and site not in service.sites:
         raise unavailable("The site has failed, and will be tried again. The log says why.")
     if site not in service.sites or not service.sites[site].is_serving:

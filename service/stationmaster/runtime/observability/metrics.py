@@ -126,10 +126,12 @@ class Metrics:
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
 
-    async def as_text(self, replica: ReplicaReadings, job: SlicedJob) -> bytes:
+    async def as_text(self, replica: ReplicaReadings, job: SlicedJob, may_see: Callable[[str], bool]) -> bytes:
+        """The series of the replica itself, and those of each site that `may_see` allows."""
         texts = []
         async with self._scraping:
             for family in chain(await _gauges(replica, job), self.registry.collect()):
+                family.samples = [s for s in family.samples if "site" not in s.labels or may_see(s.labels["site"])]
                 for start in range(0, len(family.samples) or 1, _SAMPLES_IN_A_BATCH):
                     await job.pause_if_due()
                     texts.append(_SampleBatch(family, start).as_text())

@@ -4,6 +4,7 @@ import asyncio
 import json
 import secrets
 import time
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -20,15 +21,23 @@ from stationmaster.runtime.redis.client import UNAVAILABLE
 
 COOKIE = "stationmaster-session"
 RECHECK_SECONDS = 2
+READING_ROLES = ("viewer", "controller")
 _IDLE_SECONDS = 12 * HOUR
 _MOST_SESSIONS_KEPT = 10_000
 
 
 class Caller(NamedTuple):
-    """The sender of a request, and its role. The name is None if the service has no access file."""
+    """The sender of a request, and its roles. The name is None if the service has no access file."""
 
     name: str | None
-    role: AccessRole
+    role: AccessRole | None  # at every site that `sites` does not name
+    sites: Mapping[str, AccessRole] = {}
+
+    def role_at(self, site: str) -> AccessRole | None:
+        return self.sites.get(site, self.role)
+
+    def may_see(self, site: str) -> bool:
+        return self.role_at(site) in READING_ROLES
 
 
 ANYONE = Caller(None, "controller")
@@ -37,7 +46,8 @@ ANYONE = Caller(None, "controller")
 class Authenticator:
     """Checks tokens, passwords and sessions against the access file, which it reads again when it changes."""
 
-    def __init__(self, path: Path, redis: Redis) -> None:
+    def __init__(self, path: Path, redis: Redis, sites: Collection[str]) -> None:
+        self._sites = sites
         self._path, self._redis, self._hasher, self._hashing = path, redis, PasswordHasher(), asyncio.Lock()
         self._stamp, self._checked_at = self._file_stamp(), time.monotonic()
         self._load()
@@ -50,7 +60,7 @@ class Authenticator:
         if session and (found := await self._session(_key_of(session))):
             name, password = json.loads(found)
             if (user := self._users.get(name)) and digest(user.argon2) == password:  # a new password ends old sessions
-                return Caller(name, user.role)
+                return Caller(name, user.role, user.sites)
         return None
 
     async def sign_in(self, name: str, password: str) -> str | None:
@@ -99,7 +109,11 @@ class Authenticator:
     def _load(self) -> None:
         access = read_access(self._path)
         self._users = access.users
-        self._tokens = {token.sha256: Caller(name, token.role) for name, token in access.tokens.items()}
+        self._tokens = {token.sha256: Caller(name, token.role, token.sites) for name, token in access.tokens.items()}
+        for name, holder in (*access.users.items(), *access.tokens.items()):
+            for site in holder.sites:
+                if site not in self._sites:  # not an error: several services may share the file
+                    logs.warning("the access file names a site that this service does not have", site=site, entry=name)
 
     def _file_stamp(self) -> object:
         with suppress(OSError):

@@ -12,16 +12,19 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from stationmaster.model.errors import quoted
 from stationmaster.model.events.parsing import LARGEST_EVENT_BYTES
 from stationmaster.runtime.observability.metrics import Metrics
 from stationmaster.runtime.redis.client import UNAVAILABLE
-from stationmaster.web.access.callers import ANYONE, COOKIE, RECHECK_SECONDS, Authenticator, Caller
+from stationmaster.web.access.callers import ANYONE, COOKIE, READING_ROLES, RECHECK_SECONDS, Authenticator, Caller
 from stationmaster.web.access.rates import RateLimiter
-from stationmaster.web.sites import as_json
+from stationmaster.web.sites import as_json, site_in
 
 PAGES = ("/", "/board", "/docs")
 _PROBES = ("/healthz", "/readyz")
 _OPEN = (*_PROBES, "/sign-in", "/sign-out")
+# For whoever may see at least one site. Each of these says nothing of any site, or leaves out the caller's other ones.
+_FOR_ANY_READER = (*PAGES, "/api/caller", "/api/sites", "/metrics", "/openapi.json")
 _BURST_SECONDS = 4
 _BODY_SECONDS = 10
 _MOST_AT_ONCE = 1000
@@ -109,9 +112,8 @@ class Guard:
             raise _RequestRefused(503, f"This replica has {_MOST_AT_ONCE} requests and displays already.")
         if not is_open and caller is None:
             raise _RequestRefused(401, "Sign in, or send a token as 'Authorization: Bearer TOKEN'.")
-        sends_event = request.method == "POST" and path.endswith("/events")
-        if caller and caller.role == "feed" and not (is_open or sends_event):
-            raise _RequestRefused(403, "The role 'feed' may only send events.")
+        if caller and not is_open:
+            _check_role(caller, request.method, path)
         return caller
 
     async def _identify(self, request: Request) -> Caller | None:
@@ -124,6 +126,21 @@ class Guard:
             host = (urlsplit(f"//{request.headers.get('host', 'localhost')}").hostname or "").rstrip(".")
             return host in self._hosts or "*" in self._hosts or bool(ip_address(host))
         return False
+
+
+def _check_role(caller: Caller, method: str, path: str) -> None:
+    """Refuse a caller who has no business at this path. Which events a role may send is left to their route."""
+    site = site_in(path)
+    role = caller.role if site is None else caller.role_at(site)
+    if role in READING_ROLES or (role == "feed" and method == "POST" and path.endswith("/events")):
+        return
+    if (path in _FOR_ANY_READER or path.startswith("/api/schemas/")) and any(map(caller.may_see, caller.sites)):
+        return
+    if role == "feed" or (site is None and set(caller.sites.values()) == {"feed"}):
+        raise _RequestRefused(403, "The role 'feed' may only send events.")
+    if site is None:
+        raise _RequestRefused(403, "This needs a role that holds at all sites.")
+    raise _RequestRefused(403, f"You have no role at the site {quoted(site)}.")
 
 
 def _token(request: Request) -> str | None:

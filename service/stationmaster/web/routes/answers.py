@@ -1,5 +1,7 @@
 """The shapes of HTTP answers, besides the plan and the receipt. Their names and docstrings are published."""
 
+from typing import NotRequired
+
 from typing_extensions import TypedDict
 
 from stationmaster.model.published import FeedStatus, Forecast, LatestStart, ListedBottleneck, PlanVersion
@@ -51,14 +53,15 @@ class Feeds(TypedDict):
 
 
 class WhoIsCalling(TypedDict):
-    """The caller's name and role."""
+    """The caller's name and roles. `role` holds at every site that `sites` does not name; null means no role there."""
 
     name: str | None
-    role: str
+    role: str | None
+    sites: NotRequired[dict[str, str]]
 
 
 class Readiness(TypedDict):
-    """Whether the service is ready. `sites` is empty for a caller who may not see them."""
+    """Whether the service is ready. `sites` has only those that the caller may see."""
 
     ready: bool
     sites: dict[str, dict[str, bool]]

@@ -35,8 +35,8 @@ router = APIRouter()
 
 
 @router.get("/api/sites")
-async def sites(service: ServiceParam) -> list[answers.ListedSite]:
-    """Each site of this service, with its clock and connections."""
+async def sites(service: ServiceParam, request: Request) -> list[answers.ListedSite]:
+    """Each site that you may see, with its clock and connections."""
     return [
         {
             "id": (site := each.loaded.timetable.site).id,
@@ -49,6 +49,7 @@ async def sites(service: ServiceParam) -> list[answers.ListedSite]:
             "connections": service.connections(site.id),
         }
         for each in service.files.values()
+        if request.scope["caller"].may_see(each.id)
     ]
 
 
@@ -67,7 +68,7 @@ async def plan(running: SiteParam) -> Response:
 )
 async def events(running: SiteParam, service: ServiceParam, request: Request) -> Response:
     """Answers once it is stored and planned for. After a 503, send it again with the same id."""
-    _check_role(caller := request.scope["caller"], body := request.scope["body"])
+    _check_role(caller := request.scope["caller"], running.writer.site.id, body := request.scope["body"])
     if not service.has_store:
         raise unavailable("Redis is not available, so the event was not taken. Send it again.")
     receipt = await _receipt(running, body, caller.name)
@@ -143,9 +144,11 @@ async def schemas(name: str) -> dict[str, Any]:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def metrics(service: ServiceParam) -> Response:
-    """For Prometheus. Scrape every replica: each gives the sites that it runs."""
-    text = await service.metrics.as_text(service.readings(), SlicedJob(service.loop_priority))
+async def metrics(service: ServiceParam, request: Request) -> Response:
+    """For Prometheus. Scrape every replica: each gives the sites that it runs and that you may see."""
+    text = await service.metrics.as_text(
+        service.readings(), SlicedJob(service.loop_priority), request.scope["caller"].may_see
+    )
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 
@@ -158,15 +161,17 @@ async def health() -> dict[str, bool]:
 @router.get("/readyz", responses={status: {"model": answers.Readiness} for status in (200, 503)})
 async def readiness(service: ServiceParam, request: Request) -> Response:
     """Whether every site that has not failed is running on some replica, with Redis and the broker."""
-    may_see = (caller := request.scope["caller"]) and caller.role != "feed"
-    body = {"ready": service.is_ready, "sites": {site: service.connections(site) for site in service.files if may_see}}
+    caller = request.scope["caller"]
+    seen = [site for site in service.files if caller and caller.may_see(site)]
+    body = {"ready": service.is_ready, "sites": {site: service.connections(site) for site in seen}}
     return as_json(body, 200 if body["ready"] else 503)
 
 
-@router.get("/api/caller")
+@router.get("/api/caller", response_model_exclude_unset=True)
 async def caller(request: Request) -> answers.WhoIsCalling:
     """Whom the service takes you for. The name is null where it has no access file."""
-    return {"name": request.scope["caller"].name, "role": request.scope["caller"].role}
+    name, role, sites = request.scope["caller"]
+    return {"name": name, "role": role, "sites": sites} if sites else {"name": name, "role": role}
 
 
 def _as_of(running: RunningSite, head: Head, **content: object) -> Response:
@@ -174,11 +179,11 @@ def _as_of(running: RunningSite, head: Head, **content: object) -> Response:
     return as_json({"site": site.id, "version": head.version, "at": iso(head.now, site.zone), **content})
 
 
-def _check_role(caller: Caller, body: bytes) -> None:
-    if caller.role == "viewer":
-        raise HTTPException(403, "The role 'viewer' may not send events.")
+def _check_role(caller: Caller, site: str, body: bytes) -> None:
+    if (role := caller.role_at(site)) not in ("controller", "feed"):
+        raise HTTPException(403, f"The role '{role}' may not send events.")
     with suppress(Unreadable):  # an unreadable event is rejected later, with a receipt
-        if caller.role == "feed" and (kind := parse_event(body).type) in _CONTROLLER_ORDERS:
+        if role == "feed" and (kind := parse_event(body).type) in _CONTROLLER_ORDERS:
             raise HTTPException(403, f"'{kind}' is a controller's order, which the role 'feed' may not send.")
 
 

@@ -78,8 +78,7 @@ class Broadcast:
     def _next_update(self) -> None:
         self._publication.has_changed.clear()
         if self._site is not (timetable := self.running.writer.timetable).site or not self._layout:
-            sites = (each.loaded.timetable.site for each in self._service.files.values())
-            self._layout = _message("layout", to_json(layout(timetable, sites)))
+            self._layout = _message("layout", to_json(layout(timetable)))
             self._site, self._train_json = timetable.site, {}
         self._update, self._unsent_summary = self._pulse() + self._changes() + self._unsent_summary, b""
         self._number += 1

@@ -1,7 +1,7 @@
 """Describes a site's stations, routes and corridors for the display to draw."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import combinations, pairwise
 from typing import Any
 
@@ -14,7 +14,7 @@ from stationmaster.planning.workings.track_options import accesses
 _SIDES: tuple[Side, Side] = ("from", "to")
 
 
-def layout(timetable: Timetable, all_sites: Iterable[Site]) -> dict[str, Any]:
+def layout(timetable: Timetable) -> dict[str, Any]:
     site, corridors = timetable.site, _corridors(timetable.site)
     paths = [*map(_path, timetable.trains), *corridors]
     through = Counter(passage for path in paths for passage in zip(path, path[1:], path[2:], strict=False))
@@ -31,7 +31,6 @@ def layout(timetable: Timetable, all_sites: Iterable[Site]) -> dict[str, Any]:
         "blocks": [{"between": block.between, "km": block.km, "lines": block.lines} for block in site.blocks],
         "corridors": corridors,
         "release": __version__,
-        "sites": [{"id": each.id, "name": each.name or each.id} for each in all_sites],
     }
 
 

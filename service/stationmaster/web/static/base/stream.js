@@ -13,7 +13,8 @@ export const live = {
   plan: /** @type {Plan | null} */ (null),
   pulse: /** @type {Pulse | null} */ (null),
   summary: /** @type {Summary | null} */ (null),
-  caller: /** @type {{name: string | null, role: string}} */ ({ name: null, role: "viewer" }),
+  caller: /** @type {{name: string | null, role: string}} */ ({ name: null, role: "viewer" }), // at this site
+  sites: /** @type {{id: string, name: string}[]} */ ([]), // those that the caller may see
   pulsedAt: 0,
   isLost: false,
   refusal: "", // why the site that was asked for cannot be shown
@@ -106,9 +107,14 @@ export function follow(onChange) {
 }
 
 async function chosenSite() {
-  live.caller = await get("api/caller");
-  const ids = /** @type {{id: string}[]} */ (await get("api/sites")).map((site) => site.id);
+  const caller = await get("api/caller");
+  live.sites = await get("api/sites");
+  const ids = live.sites.map((site) => site.id);
   const wanted = new URLSearchParams(location.search).get("site") ?? live.layout?.id ?? ids[0];
-  live.refusal = ids.includes(wanted) ? "" : `The service has no site “${wanted}”. It has: ${ids.join(", ")}.`;
+  live.caller = { name: caller.name, role: new Map(Object.entries(caller.sites ?? {})).get(wanted) ?? caller.role };
+  if (ids.includes(wanted)) live.refusal = "";
+  else if (!ids.length) live.refusal = "You have no role at any site of this service.";
+  else if (caller.role) live.refusal = `The service has no site “${wanted}”. It has: ${ids.join(", ")}.`;
+  else live.refusal = `You have no role at a site “${wanted}”. You may see: ${ids.join(", ")}.`;
   return live.refusal ? null : wanted;
 }

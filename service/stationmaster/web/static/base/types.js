@@ -21,7 +21,6 @@
  * @property {string} timezone
  * @property {"clock" | "events"} tracking
  * @property {string} release
- * @property {{id: string, name: string}[]} sites
  * @property {{name: string, platform: boolean}[]} classes In order of priority.
  * @property {Station[]} stations
  * @property {Block[]} blocks

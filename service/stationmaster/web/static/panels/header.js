@@ -13,7 +13,7 @@ import { showHelp } from "./help.js";
 
 /** @param {Scene} scene */
 export function header({ layout, plan, now, station }) {
-  const sites = layout.sites.map(({ id, name }) => h("option", { value: id }, name));
+  const sites = live.sites.map(({ id, name }) => h("option", { value: id }, id === layout.id ? layout.name : name));
   /** @param {{target: HTMLSelectElement}} event */
   const onchange = ({ target }) => location.assign(`?${new URLSearchParams({ site: target.value })}`);
   const board = `board?${new URLSearchParams({ site: layout.id, station: station.code })}`;
