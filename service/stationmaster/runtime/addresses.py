@@ -75,6 +75,11 @@ def topic(site: str, *levels: str) -> str:
     return "/".join(("stationmaster", *map(escaped, (site, *levels))))
 
 
+def where_orders_go(site: str) -> str:
+    """The end of the receipt for an order on the wrong topic. `send` knows such a receipt by these words."""
+    return f"Publish it to {topic(site, 'orders')}, or POST it to /api/sites/{escaped(site)}/events."
+
+
 def session_of(site: str) -> tuple[str, str]:
     """The client id under which a broker keeps a site's events, and their topic filter."""
     return f"stationmaster-{escaped(site)}", f"{topic(site, 'events')}/#"

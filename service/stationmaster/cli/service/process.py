@@ -62,6 +62,7 @@ class ServiceProcess:
     mqtt_port: int
     data: Path
     retention: Retention
+    separate_orders: bool = False
 
     def run(self, on_ready: OnReady = _log_ready) -> None:
         with suppress(ValueError, OSError):
@@ -96,7 +97,7 @@ class ServiceProcess:
             if not self.mqtt and self.mqtt_port not in (0, broker.port):
                 logs.warning("the embedded broker's port is taken", wanted=self.mqtt_port, using=broker.port)
             stack.push_async_callback(redis.aclose)
-            service = ServiceReplica(self.sites, redis, broker, self.clock, self.retention)
+            service = ServiceReplica(self.sites, redis, broker, self.clock, self.retention, self.separate_orders)
             gc.freeze()  # imported objects are never freed, and scanning them would delay a receipt
 
             async def when_ready() -> None:

@@ -51,6 +51,14 @@ def run(
     skip_bad_sites: Annotated[
         bool, typer.Option("--skip-bad-sites", help="Start without those whose files are bad.")
     ] = False,
+    separate_orders: Annotated[
+        bool,
+        typer.Option(
+            "--separate-orders",
+            envvar="STATIONMASTER_SEPARATE_ORDERS",
+            help="Reject controllers' orders on the MQTT topic 'events', and take them on 'orders'.",
+        ),
+    ] = False,
 ) -> None:
     """Run the service. Any number of replicas may share one Redis and one broker."""
     from stationmaster.cli.service.process import ServiceProcess, clock_for
@@ -65,7 +73,7 @@ def run(
     service_clock = clock_for(files[0].loaded.timetable.site, clock, speed)
     web = HttpSettings(http, access, allow_anyone, hosts or (), rate_limit)
     retention = Retention(wait_for_replicas, journal_days)
-    ServiceProcess(files, service_clock, web, mqtt, redis, mqtt_port, data, retention).run()
+    ServiceProcess(files, service_clock, web, mqtt, redis, mqtt_port, data, retention, separate_orders).run()
 
 
 def _read_sites(paths: Sequence[Path], policy: str | None, skip_bad: bool) -> list["SiteFiles"]:

@@ -29,7 +29,7 @@ def send(
     import aiomqtt
 
     from stationmaster.formats.event_file import read_events
-    from stationmaster.runtime.addresses import broker_address, own_broker
+    from stationmaster.runtime.addresses import broker_address, own_broker, topic
     from stationmaster.runtime.broker import sender
     from stationmaster.runtime.embedded.servers import BROKER_URL_FILE
 
@@ -58,6 +58,11 @@ def send(
             sys.exit(2)
     except aiomqtt.MqttError as error:
         fail(f"Cannot use the broker at {broker}: {error}. Is the service running? Check --mqtt.")
+    except sender.OrderUnanswered:
+        fail(
+            f"The service takes orders on {topic(site, 'orders')}, but no receipt came in {timeout:g} s. "
+            "Does the broker let this user publish there?"
+        )
     except TimeoutError:
         fail(
             f"No receipt came in {timeout:g} s. Is a service running site '{site}'? "

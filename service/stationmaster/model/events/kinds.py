@@ -237,6 +237,9 @@ Event = (
     | Closed | Reopened | Restricted | Unrestricted | ModeChanged | Accepted
 )  # fmt: skip
 
+# The types that are a controller's decision, which a feed can be kept from sending.
+CONTROLLER_ORDERS = ("held", "released", "pinned", "unpinned", "mode", "accepted")
+
 EVENT_TYPES: dict[str, type[Event]] = {
     name: model for model in get_args(Event) for name in get_args(model.model_fields["type"].annotation)
 }

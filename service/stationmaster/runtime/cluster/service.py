@@ -49,7 +49,13 @@ class ServiceReplica:
     """One running copy of the service: its sites, its heartbeat, and what the sites share."""
 
     def __init__(
-        self, files: Sequence[SiteFiles], redis: Redis, broker: Address, clock: Clock, retention: Retention
+        self,
+        files: Sequence[SiteFiles],
+        redis: Redis,
+        broker: Address,
+        clock: Clock,
+        retention: Retention,
+        separate_orders: bool,
     ) -> None:
         self.clock, self.redis, self.files = clock, redis, {each.id: each for each in files}
         self.sites: dict[str, RunningSite] = {}  # that this replica runs
@@ -63,7 +69,7 @@ class ServiceReplica:
         self._optimiser, self.loop_priority = OptimiserProcess(clock), LoopPriority()
         self._broker_probe, self._shared = BrokerProbe(broker), set[str]()
         self._last_beat = self._grace_until = 0.0
-        self._store_error = ""
+        self._store_error, self._separate_orders = "", separate_orders
 
     def connections(self, site: str) -> dict[str, bool]:
         """Whether the site can use each server, on whichever replica it runs."""
@@ -165,7 +171,7 @@ class ServiceReplica:
         files, store = self.files[site], Store(self.redis, site, self._settings, predecessor)
         metrics = SiteMetrics(self.metrics, site)
         writer = Writer(files.loaded.timetable, store, self.clock, self._scheduler, metrics, self.loop_priority)
-        self.sites[site] = RunningSite(files, writer, self._broker, self.clock)
+        self.sites[site] = RunningSite(files, writer, self._broker, self.clock, self._separate_orders)
         return self.sites[site]
 
     async def _run_site(self, site: str, running: RunningSite) -> None:

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from stationmaster.model.events.parsing import LARGEST_EVENT_BYTES
 from stationmaster.model.published import Receipt
-from stationmaster.runtime.addresses import Address, session_of, topic
+from stationmaster.runtime.addresses import Address, session_of, topic, where_orders_go
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.broker import mqtt
 from stationmaster.runtime.observability import logs
@@ -27,11 +27,12 @@ _MOST_RECEIPTS_KEPT = 100_000
 class BrokerSession:
     """Keeps one site's MQTT session, and connects again whenever the connection drops."""
 
-    def __init__(self, writer: Writer, broker: Address) -> None:
+    def __init__(self, writer: Writer, broker: Address, separate_orders: bool) -> None:
         self.is_ready = False
         self._writer, self._broker, self._publication = writer, broker, writer.publication
         self._topic = partial(topic, writer.site.id)
         self._session_id, self._events = session_of(writer.site.id)
+        self._orders = [f"{self._topic('orders')}/#"] if separate_orders else []
         self._client: aiomqtt.Client | None = None
         self._ready_at: float | None = None
         self._unsent: deque[Receipt] = deque(maxlen=_MOST_RECEIPTS_KEPT)
@@ -91,7 +92,7 @@ class BrokerSession:
     async def _serve(self, client: aiomqtt.Client) -> None:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(self._receive(client))]
-            await mqtt.subscribe(client, self._events)
+            await mqtt.subscribe(client, self._events, *self._orders)
             self._publication.start_afresh()
             await mqtt.publish(client, [*self._publication.posts(), (self._topic("status"), b"online", True)])
             self.is_ready, self._ready_at = True, time.monotonic()
@@ -101,13 +102,19 @@ class BrokerSession:
             for task in tasks:
                 task.cancel()
 
+    def _redirect(self, message: aiomqtt.Message) -> str:
+        """Where orders must go, if this message's topic does not take them."""
+        if not self._orders or message.topic.value.split("/")[2:3] == ["orders"]:
+            return ""
+        return where_orders_go(self._writer.site.id)
+
     async def _receive(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
             answer = partial(self.send_receipt, origin=(client, message))
             if self._writer.is_full:  # the broker keeps what is not acknowledged
                 raise aiomqtt.MqttError("too many events are waiting, so it is asked to hold them back")
             message.payload = message.payload[: LARGEST_EVENT_BYTES + 1]
-            self._writer.submit(Message(bytes(message.payload), answer, message.retain))
+            self._writer.submit(Message(bytes(message.payload), answer, message.retain, None, self._redirect(message)))
 
     async def _post(self, client: aiomqtt.Client) -> None:
         """Publish changes at once. In a burst of events, wait a little so as not to send the plan for each one."""

@@ -23,8 +23,8 @@ _WARNING_OF_THE_END = DAY
 class RunningSite:
     """Starts and stops the tasks of one site, and passes changed files on to them."""
 
-    def __init__(self, files: SiteFiles, writer: Writer, broker: Address, clock: Clock) -> None:
-        self.writer, self.broker_session = writer, BrokerSession(writer, broker)
+    def __init__(self, files: SiteFiles, writer: Writer, broker: Address, clock: Clock, separate_orders: bool) -> None:
+        self.writer, self.broker_session = writer, BrokerSession(writer, broker, separate_orders)
         self.feeds: Sequence[FeedRunner] = ()
         self.has_ended = self._is_lost = False
         self._files, self._broker, self._clock = files, broker, clock

@@ -15,7 +15,7 @@ from stationmaster.live import reconcile
 from stationmaster.live.site import LiveSite
 from stationmaster.live.state import SiteState, StepOutcome
 from stationmaster.model.errors import BadInput
-from stationmaster.model.events.kinds import Event
+from stationmaster.model.events.kinds import CONTROLLER_ORDERS, Event
 from stationmaster.model.events.parsing import Unreadable, parse_event
 from stationmaster.model.published import Receipt
 from stationmaster.model.times import HOUR, Instant, iso
@@ -45,6 +45,7 @@ class Message(NamedTuple):
     answer: Callable[[Receipt], None]
     is_retained: bool = False
     sender: str | None = None  # if it is known for certain
+    redirect_orders: str = ""  # if it may not be a controller's order: where to send those instead
 
 
 class Writer:
@@ -284,6 +285,9 @@ def _read(message: Message) -> Event | Unreadable:
         event = parse_event(message.payload)
     except Unreadable as why:
         return why
+    if message.redirect_orders and event.type in CONTROLLER_ORDERS:
+        refusal = f"'{event.type}' is a controller's order, which this topic does not take. {message.redirect_orders}"
+        return Unreadable(refusal, event.id)
     if message.is_retained and event.id is None:
         return Unreadable("A retained event comes again with every connection. Give it an 'id', or do not retain it.")
     return event

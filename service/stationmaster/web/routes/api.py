@@ -14,7 +14,7 @@ from stationmaster.live import what_if
 from stationmaster.live.state import Head
 from stationmaster.live.views import enquiries
 from stationmaster.model.errors import quoted, suggest
-from stationmaster.model.events.kinds import Event
+from stationmaster.model.events.kinds import CONTROLLER_ORDERS, Event
 from stationmaster.model.events.parsing import Unreadable, parse_event
 from stationmaster.model.events.path_request import PathRequest
 from stationmaster.model.published import Plan, Receipt, WhatIf
@@ -29,7 +29,6 @@ from stationmaster.web.sites import SITE, ServiceParam, SiteParam, as_json, in_t
 
 _RECEIPT_SECONDS = 5
 _MOST_WHAT_IF_EVENTS = 20
-_CONTROLLER_ORDERS = ("held", "released", "pinned", "unpinned", "mode", "accepted")
 
 router = APIRouter()
 
@@ -183,7 +182,7 @@ def _check_role(caller: Caller, site: str, body: bytes) -> None:
     if (role := caller.role_at(site)) not in ("controller", "feed"):
         raise HTTPException(403, f"The role '{role}' may not send events.")
     with suppress(Unreadable):  # an unreadable event is rejected later, with a receipt
-        if role == "feed" and (kind := parse_event(body).type) in _CONTROLLER_ORDERS:
+        if role == "feed" and (kind := parse_event(body).type) in CONTROLLER_ORDERS:
             raise HTTPException(403, f"'{kind}' is a controller's order, which the role 'feed' may not send.")
 
 
