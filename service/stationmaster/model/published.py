@@ -70,12 +70,14 @@ class PlannedTrain(RunName, _Classed):
     promoted: NotRequired[Promotion]
     platoon: NotRequired[int]
     crew_until: NotRequired[str]
+    replanning: NotRequired[bool]
 
 
 class ListedTrain(RunName):
     """A train that is unplaced or cancelled."""
 
     reason: str
+    replanning: NotRequired[bool]
 
 
 class PlacedAllocation(PlannedTrain):
@@ -252,6 +254,7 @@ class PlanHead(PlanVersion):
     last_event: str | None
     unplaced: list[ListedTrain]
     cancelled: list[ListedTrain]
+    replanning: list[RunName]
     closures: list[ListedClosure]
     restrictions: list[ListedRestriction]
     alerts: list[ListedAlert]

@@ -123,6 +123,7 @@ class TrainRecord:
     promoted: Literal["lateness", "crew"] | None = None
     turn: tuple[int, int, int] | None = None
     blocked_by: tuple[_KeyRecord, ...] = ()
+    replanning: bool = False
 
 
 @dataclass(slots=True)

@@ -16,11 +16,12 @@ def alerts(site: Site, snapshot: Snapshot) -> list[Alert]:
     head, found = snapshot.head, []
     if head.now >= (since := head.silent_from(site)):
         found.append(Alert("feed", since, f"No news from the feed since {clock_time(head.last_news, site.zone)}."))
-    troubled = sorted((t for t in snapshot.trains if t.no_way or t.overdue_since), key=lambda t: (t.run.due, t.key))
+    settled = [train for train in snapshot.trains if not train.replanning or train.status == "placed"]
+    troubled = sorted((t for t in settled if t.no_way or t.overdue_since), key=lambda t: (t.run.due, t.key))
     found += _deadlocks(troubled, head)
     found += head.warnings
     found += filter(None, (_of_troubled(site, train, head) for train in troubled))
-    found += filter(None, (relief_needed(site, train) for train in snapshot.trains))
+    found += filter(None, (relief_needed(site, train) for train in settled))
     found += filter(None, [congestion(head)])
     return [*found, *reversed(head.alerts)]
 

@@ -53,6 +53,7 @@ def plan_head(site: Site, snapshot: Snapshot) -> PlanHead:
         "last_event": _time(site, head.last_event),
         "unplaced": [listed_train(site, train) for train in others if not train.cancelled],
         "cancelled": [listed_train(site, train) for train in others if train.cancelled],
+        "replanning": list(map(run_name, sorted(train.key for train in snapshot.trains if train.replanning))),
         "closures": [_closure(site, c) for c in head.closures if c.end > max(head.now, c.start)],
         "restrictions": [_restriction(site, r) for r in head.restrictions if r.end > max(head.now, r.start)],
         "alerts": listed_alerts(site, snapshot),
@@ -77,7 +78,10 @@ def listed_train(site: Site, train: Train) -> ListedTrain:
     reason = train.no_way
     if train.cancellation and train.cancelled:
         reason = f"Cancelled at {clock_time(train.cancellation.at, site.zone)}."
-    return {**run_name(train.key), "reason": reason}
+    entry: ListedTrain = {**run_name(train.key), "reason": reason}
+    if train.replanning:
+        entry["replanning"] = True
+    return entry
 
 
 def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
@@ -99,6 +103,8 @@ def planned_train(site: Site, train: Train, now: Instant) -> PlannedTrain:
         entry["platoon"] = train.turn.platoon
     if duty := crew.duty(site, train):
         entry["crew_until"] = iso(duty.until, site.zone)
+    if train.replanning:
+        entry["replanning"] = True
     return entry
 
 

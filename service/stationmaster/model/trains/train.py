@@ -45,6 +45,7 @@ class Train:
     promoted: Promotion | None = None
     turn: PlatoonPlace | None = None
     blocked_by: tuple[RunKey, ...] = ()  # the stuck trains that leave it no way
+    replanning: bool = False  # a repair that takes several steps has yet to finish with it
 
     @classmethod
     def of(cls, run: Run) -> "Train":
