@@ -10,8 +10,17 @@ from stationmaster.engine.operations import FOREVER, Operation, Path, Use
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retiming import NoRetiming, retime
 from stationmaster.engine.search import find_path
+from stationmaster.engine.slices import to_the_end
 
 HORIZON = 60
+
+
+def retimed(*arguments):
+    return to_the_end(retime(*arguments))
+
+
+def escaped(*arguments):
+    return to_the_end(escape(*arguments))
 
 
 def nothing(_):
@@ -102,18 +111,18 @@ def test_retiming_keeps_the_order_on_every_resource():
     # Two cross at a loop. The first cannot reach it before 50, so the second waits there for the western line.
     eastbound = job(("west", 0, 0), ("main", 50, 10), ("east", 0, 20))
     westbound = job(("east", 0, 0), ("loop", 0, 10), ("west", 0, 20))
-    assert starts(retime([eastbound, westbound], Reservations(), [nothing] * 2)) == [[0, 50, 60, 70], [0, 10, 51, 61]]
+    assert starts(retimed([eastbound, westbound], Reservations(), [nothing] * 2)) == [[0, 50, 60, 70], [0, 10, 51, 61]]
 
 
 def test_retiming_waits_out_a_barrier():
     table = table_of([Claim(15, 40, 40, "main", "works", barrier=True)])
-    assert starts(retime([job(("west", 0, 0), ("main", 0, 10))], table, [nothing])) == [[0, 40, 50]]
+    assert starts(retimed([job(("west", 0, 0), ("main", 0, 10))], table, [nothing])) == [[0, 40, 50]]
 
 
 def test_retiming_names_the_jobs_that_face_each_other():
     paths = [job(("a", 0, 0), ("b", 0, 10)), job(("b", 0, 0), ("a", 0, 10)), job(("c", 0, 0))]
     with pytest.raises(NoRetiming) as failure:
-        retime(paths, Reservations(), [nothing] * 3)
+        retimed(paths, Reservations(), [nothing] * 3)
     assert failure.value.jobs == {0, 1}
 
 
@@ -149,22 +158,22 @@ def test_with_no_release_times_a_job_does_not_pass_through_another_or_close_a_ri
 def test_retiming_with_no_release_times_does_not_let_jobs_swap():
     paths = [find_path(through(*names), Reservations(), nothing) for names in ("ab", "ba")]
     with pytest.raises(NoRetiming):
-        retime(paths, Reservations(), [nothing] * 2)
+        retimed(paths, Reservations(), [nothing] * 2)
 
 
 def test_an_escape_takes_jobs_past_each_other_in_turns_and_leaves_those_that_are_truly_stuck():
     # Neither of the first two can finish while the other stands still, but they can cross at m and l.
     jobs = [through("a", "b", "ml", "c", "d"), through("d", "c", "ml", "b", "a")]
     jobs += [through("x", "y"), through("y", "x"), through("w", "x")]
-    paths = escape(jobs, nothing)
+    paths = escaped(jobs, nothing)
     assert list(paths) == [0, 1]
     assert {paths[job].steps[2][0].label for job in paths} == {"m", "l"}
-    assert [times[-1] for times in starts(retime(list(paths.values()), Reservations(), [nothing] * 2))] == [50, 50]
-    assert escape(jobs[:2], lambda operation: operation.label == "l") == {}
+    assert [times[-1] for times in starts(retimed(list(paths.values()), Reservations(), [nothing] * 2))] == [50, 50]
+    assert escaped(jobs[:2], lambda operation: operation.label == "l") == {}
 
 
 def test_an_escape_is_found_for_a_dozen_jobs_on_a_long_line():
     # Sections and two-track stations in turn. Every other section has a job in it, each facing the last.
     line = [stage for n in range(24) for stage in ([f"section {n}"], [f"main {n}", f"loop {n}"])]
     jobs = [through(*(line[4 * n :] if n % 2 == 0 else line[4 * n :: -1])) for n in range(12)]
-    assert len(escape(jobs, nothing)) == 12
+    assert len(escaped(jobs, nothing)) == 12

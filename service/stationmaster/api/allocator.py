@@ -79,19 +79,20 @@ class Allocator:
     def improve(self, *, steps: int | None = None, seconds: float | None = None) -> StepResult:
         """Runs the optimiser once, as the service would now: only under `optimise`, and not in manual mode.
 
-        With `steps` the result is repeatable, and time does not count. The default is the site's `search_for`.
+        It does nothing while replanning is unfinished. With `steps` the result is repeatable, and time does not count.
+        The default is the site's `search_for`.
         """
         site, head = self._site, self._live.head
         seconds = site.optimiser.search_for if seconds is None else arguments.seconds("seconds", seconds)
         effort = Effort(seconds, None if steps is None else arguments.whole_number("steps", steps, 0), head.version)
-        if site.policy != "optimise" or head.mode_at(site) == "manual" or not self._now:
+        if site.policy != "optimise" or head.mode_at(site) == "manual" or not self._now or self._live.is_replanning:
             return StepResult([], [])
         state, horizon = self._live.plan_state_copy(), search_horizon(site, self._now)
         found = proposals(state, horizon, lambda problem, start: search(problem, effort, start).schedule)
         return StepResult([], self._allocations(self._live.step(self._now, proposals=found)))
 
     def next_due(self) -> datetime.datetime:
-        """When to step next if no event comes."""
+        """When to step next if no event comes. It is the time of the last step while replanning is unfinished."""
         return local(max(self._now, self._live.next_due()) if self._now else self._first_due, self._site.zone)
 
     def plan(self) -> Plan:

@@ -86,14 +86,27 @@ class Checker:
     def faults(
         self, keys: Iterable[RunKey], closures: Iterable[Closure] = (), restrictions: Iterable[Restriction] = ()
     ) -> list[Fault]:
-        closed = [(closure, set(closure.resources(self._site))) for closure in closures]
-        rules = CallRules(self._site, self._trains, self._facts_end, [each for each, _ in closed], list(restrictions))
+        closures, keys = list(closures), list(keys)
+        rules = CallRules(self._site, self._trains, self._facts_end, closures, list(restrictions))
         found: list[Fault] = []
         for train in (self._trains[key] for key in keys if key in self._known):
             found += self.clashes(train)
             found += (Fault(train.key, f"{train.key.train} {text}", at) for at, text in rules.broken_by(train))
-            found += self._closures_are_clear(train, closed)
-        return found
+        return found + self.closure_faults(keys, closures)
+
+    def closure_faults(self, keys: Iterable[RunKey], closures: Iterable[Closure]) -> list[Fault]:
+        """Closures are kept clear."""
+        closed: dict[Resource, list[Closure]] = {}
+        for closure in closures:
+            for resource in closure.resources(self._site) if closure.start < closure.end else ():
+                closed.setdefault(resource, []).append(closure)
+        uses = (use for key in keys if key in self._known for use in self._known[key][1]) if closed else ()
+        return [
+            Fault(use.key, f"{use.key.train} uses {use.resource.spoken()} while it is closed", use.start, (use,))
+            for use in uses
+            for closure in closed.get(use.resource, ())
+            if self._meets(use, closure)
+        ]
 
     def clashes(self, train: Train) -> Iterator[Fault]:
         """Tracks, bottlenecks and signal sections hold one train."""
@@ -110,15 +123,13 @@ class Checker:
                         text = f"{ours.resource.spoken()}: {self._span(ours)} clashes with {self._span(theirs)}"
                         yield Fault(planned[0].key, text, max(ours.start, theirs.start), (ours, theirs))
 
-    def _closures_are_clear(self, train: Train, closed: list[tuple[Closure, set[Resource]]]) -> Iterator[Fault]:
-        for closure, resources in closed:
-            for use in self._known[train.key][1]:
-                if use.resource in resources and use.start < closure.end and use.end > closure.start < closure.end:
-                    call = train.calls[use.move.call]
-                    entered = call.plan.departure if use.resource.kind == "block" else use.start
-                    if entered >= closure.announced and min(use.move, call.departs) > self._facts_end(train):
-                        text = f"{use.key.train} uses {use.resource.spoken()} while it is closed"
-                        yield Fault(use.key, text, use.start, (use,))
+    def _meets(self, use: Occupation, closure: Closure) -> bool:
+        if use.start >= closure.end or use.end <= closure.start:
+            return False
+        train = self._trains[use.key]
+        call = train.calls[use.move.call]
+        entered = call.plan.departure if use.resource.kind == "block" else use.start
+        return entered >= closure.announced and min(use.move, call.departs) > self._facts_end(train)
 
     def _coaches(self, key: RunKey) -> RunKey:
         while came := predecessor(self._trains, self._trains[key]):

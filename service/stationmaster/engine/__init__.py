@@ -2,5 +2,5 @@
 
 A job is a graph of `operations`. `reservations` holds what other jobs have claimed, and `search` finds one job's
 cheapest path through what is left. `retiming` and `escape` free jobs that hold each other up. `flatten` turns jobs
-into the `nodes` that the optimiser takes.
+into the `nodes` that the optimiser takes. The three searches can be paused: see `slices`.
 """

@@ -10,6 +10,7 @@ from itertools import combinations, count
 from typing import Any, Generic
 
 from stationmaster.engine.operations import Label, Operation, Path
+from stationmaster.engine.slices import Sliced
 
 _MOST_STEPS = 200_000
 _APART = 10**6  # between two moves of the order, so that no margin reaches from one to the next
@@ -21,7 +22,7 @@ _Order = list[tuple[int, _Hop]]
 
 def escape(
     jobs: Sequence[Sequence[Operation[Label]]], is_barred: Callable[[Operation[Label]], bool]
-) -> dict[int, Path[Label]]:
+) -> Sliced[dict[int, Path[Label]]]:
     """Paths that let the jobs finish. Their starts give only the order. A job that gets no path must stay.
 
     Each job is in its first operation already.
@@ -32,11 +33,10 @@ def escape(
             use.resource for job, operations in enumerate(jobs) if job not in movable for use in operations[0].uses
         }
         search = _EscapeSearch(movable, fixed, is_barred, steps)
-        small_groups = (group for size in (1, 2) for group in combinations(movable, size))
-        stuck = next((group for group in small_groups if search.order(group) is None), None)
-        if stuck is None and (order := search.order(tuple(movable))) is not None:
+        stuck = yield from search.small_core()
+        if stuck is None and (order := (yield from search.order(tuple(movable)))) is not None:
             return {job: _path(operations[0], job, order) for job, operations in movable.items()}
-        for job in stuck or search.core():
+        for job in stuck or (yield from search.core()):
             del movable[job]
     return {}
 
@@ -61,14 +61,14 @@ class _EscapeSearch(Generic[Label]):
         )
         self._corridors = {resource for operation in only_ways for resource in _needs(operation)}
 
-    def order(self, jobs: Sequence[int]) -> _Order | None:
+    def order(self, jobs: Sequence[int]) -> Sliced[_Order | None]:
         """Tries first the states with the fewest jobs left, then those with the fewest jobs that cannot be passed."""
         unseen: list[tuple[int, int, int, _Whereabouts, _Order]] = [
             (0, 0, 0, tuple((job, self._entries[job]) for job in jobs), [])
         ]
         seen, newest_first = set(), count(-1, -1)
         while unseen and next(self._steps) < _MOST_STEPS:
-            state, order = self._with_free_jobs_gone(*heappop(unseen)[3:])
+            state, order = yield from self._with_free_jobs_gone(*heappop(unseen)[3:])
             if not state:
                 return order
             for job, operation in state:
@@ -78,35 +78,47 @@ class _EscapeSearch(Generic[Label]):
                         seen.add(moved)
                         in_the_way = sum(not self._corridors.isdisjoint(_needs(where)) for _, where in moved)
                         heappush(unseen, (len(moved), in_the_way, next(newest_first), moved, [*order, (job, hop)]))
+                yield len(state) // 2 + len(order) // 200
         return None
 
-    def core(self) -> list[int]:
+    def small_core(self) -> Sliced[Sequence[int] | None]:
+        """One job, or two, that could not finish even if the others were gone."""
+        for group in (group for size in (1, 2) for group in combinations(self._entries, size)):
+            if (yield from self.order(group)) is None:
+                return group
+        return None
+
+    def core(self) -> Sliced[Sequence[int]]:
         """Among jobs that cannot all finish, a group that could not finish even if the others were gone."""
         core = list(self._entries)
         for job in self._entries:
-            if self.order(rest := [other for other in core if other != job]) is None:
+            rest = [other for other in core if other != job]
+            if (yield from self.order(rest)) is None:
                 core = rest
         return core
 
-    def _with_free_jobs_gone(self, state: _Whereabouts, order: _Order) -> tuple[_Whereabouts, _Order]:
+    def _with_free_jobs_gone(self, state: _Whereabouts, order: _Order) -> Sliced[tuple[_Whereabouts, _Order]]:
         """Lets every job finish that can do so now. That never makes things worse for the others."""
-        for job, operation in state:
-            if (hops := self._way_to_the_end(operation, _taken(state, job))) is not None:
-                rest = tuple(each for each in state if each[0] != job)
-                return self._with_free_jobs_gone(rest, [*order, *((job, hop) for hop in hops)])
+        tried = 0
+        while tried < len(state):
+            job, operation = state[tried]
+            hops = yield from self._way_to_the_end(operation, _taken(state, job))
+            if hops is None:
+                tried += 1
+            else:
+                state, order, tried = state[:tried] + state[tried + 1 :], [*order, *((job, hop) for hop in hops)], 0
         return state, order
 
-    def _way_to_the_end(self, start: Operation[Label], taken: set[Hashable]) -> list[_Hop] | None:
+    def _way_to_the_end(self, start: Operation[Label], taken: set[Hashable]) -> Sliced[list[_Hop] | None]:
         unseen: list[tuple[Operation[Label], list[_Hop]]] = [(start, [])]
         seen = set()
-        while unseen:
+        while unseen and unseen[-1][0] not in self._exits:
             operation, hops = unseen.pop()
-            if operation in self._exits:
-                return hops
             if operation not in seen:
                 seen.add(operation)
                 unseen += reversed([(hop[-1], [*hops, hop]) for hop in self._free_hops(operation, taken)])
-        return None
+        yield len(seen) + len(taken) // 8
+        return unseen[-1][1] if unseen else None
 
     def _free_hops(self, operation: Operation[Label], taken: set[Hashable]) -> Iterator[_Hop]:
         next(self._steps)

@@ -73,6 +73,7 @@ class Reservations:
     def __init__(self) -> None:
         self._by_resource: defaultdict[Hashable, _ResourceClaims] = defaultdict(_ResourceClaims)
         self._by_owner: dict[Hashable, Sequence[Claim]] = {}
+        self.passed_over = 0  # how many claims `window` has had to disregard, as a measure of its work
 
     def copy(self) -> "Reservations":
         twin = Reservations()
@@ -113,15 +114,17 @@ class Reservations:
             return []
         return [other for other in nearby if other.owner != claim.owner and claim.clashes_with(other)]
 
-    def window(self, operation: Operation[Label], start: int, duration: int, ignores: Ignores) -> SafeInterval:
+    def window(
+        self, operation: Operation[Label], start: int, duration: int, ignores: Ignores, until: int = FOREVER
+    ) -> SafeInterval:
         """The first safe interval in which the operation can start at `start` or later and last `duration`.
 
-        If there is none, it opens at `FOREVER`.
+        If there is none, it opens at `FOREVER`. The operation ends before `until`, so later claims do not count.
         """
         waived = operation.waived
         passed: tuple[Claim, ...] = ()
-        while start < FOREVER:
-            closes, closed_by, next_try = FOREVER, None, FOREVER
+        while start < until:
+            closes, closed_by, next_try = until, None, FOREVER
             for resource, release, before, after in operation.uses:
                 listed, needed_from = self._by_resource[resource], start - before
                 claims, index = listed.claims, bisect_right(listed.reach, needed_from)
@@ -137,6 +140,8 @@ class Reservations:
                             closes, closed_by, next_try = must_end, claim, claim.free_at + before
                         if not claim.barrier:
                             break
+                    else:
+                        self.passed_over += 1
             if start + duration <= closes or closed_by is None:
                 return start, closes, closed_by, next_try, passed
             start, passed = next_try, (*passed, closed_by)

@@ -18,6 +18,10 @@ from typing import Any, Generic
 from stationmaster.engine.operations import FOREVER, Label, Operation, Path
 from stationmaster.engine.reservations import Claim, Ignores, Reservations, SafeInterval
 from stationmaster.engine.simultaneous_moves import NOWHERE, HeldPlace, jam
+from stationmaster.engine.slices import Sliced, to_the_end
+
+_STEPS_BETWEEN_PAUSES = 100
+_CLAIMS_PER_UNIT = 16  # passing over so many claims is as much work as one step
 
 
 @dataclass(slots=True)
@@ -47,12 +51,24 @@ def find_path(
     at_most: float = inf,
     obstacles: list[Claim] | None = None,
 ) -> Path[Label] | None:
+    """`path_search`, with no pause."""
+    return to_the_end(path_search(operations, table, ignores, at_most, obstacles))
+
+
+def path_search(
+    operations: Sequence[Operation[Label]],
+    table: Reservations,
+    ignores: Ignores,
+    at_most: float = inf,
+    obstacles: list[Claim] | None = None,
+) -> Sliced[Path[Label] | None]:
     """The cheapest path, if one costs `at_most`. `ignores` picks the claims that this job may disregard.
 
     `obstacles` is given the claims that cut off something cheaper. While they all stand, no cheaper path exists.
     """
     search = _PathSearch(operations, table, ignores, at_most)
-    path = search.run()
+    path = yield from search.run()
+    yield search.work_done() + len(operations) // 2  # for building the graph and reading the path
     if obstacles is not None:
         obstacles += search.obstacles(path.cost if path else at_most + 1)
     return path
@@ -66,6 +82,8 @@ class _PathSearch(Generic[Label]):
     ) -> None:
         self._operations, self._table, self._ignores, self._at_most = operations, table, ignores, at_most
         self._outlooks = _outlooks(operations)
+        self._until = min(operations[-1].latest + 1, FOREVER)
+        self._steps, self._passed_over = 0, table.passed_over
         self._is_paced = any(operation.pace for operation in operations)
         self._queue: list[tuple[int, int, int, int, Operation[Label], int, _Reached | None, SafeInterval | None]] = []
         self._order = count()
@@ -73,10 +91,13 @@ class _PathSearch(Generic[Label]):
         self._cut_off: list[tuple[int, Claim | None]] = []  # each with a bound on the cost of what it cut off
         self._too_late: list[tuple[int, Operation[Label], int, _Reached]] = []  # windows that the job cannot wait for
 
-    def run(self) -> Path[Label] | None:
+    def run(self) -> Sliced[Path[Label] | None]:
         first, last = self._operations[0], self._operations[-1]
         self._attempt(first, first.earliest, None)
         while self._queue:
+            if self._steps >= _STEPS_BETWEEN_PAUSES:
+                yield self.work_done()
+                self._passed_over = self._table.passed_over
             bound, _, preference, _, operation, start, parent, window = heappop(self._queue)
             reached = self._enter(operation, start, parent, window, bound, preference)
             while reached and reached.operation is not last:
@@ -93,6 +114,11 @@ class _PathSearch(Generic[Label]):
             if reached:
                 return _trace(reached)
         return None
+
+    def work_done(self) -> int:
+        """Since it was last asked."""
+        steps, self._steps = self._steps, 0
+        return steps + (self._table.passed_over - self._passed_over) // _CLAIMS_PER_UNIT
 
     def obstacles(self, best: float) -> Iterator[Claim]:
         yield from (claim for bound, claim in self._cut_off if claim and bound < best)
@@ -119,8 +145,7 @@ class _PathSearch(Generic[Label]):
             preference += parent.preference
             if start > operation.earliest and operation.promptness and start > _ready_since(parent):
                 preference += operation.promptness
-        if bound <= self._at_most:
-            finish = start + self._outlooks[operation][3]
+        if bound <= self._at_most and (finish := start + self._outlooks[operation][3]) < self._until:
             heappush(self._queue, (bound, finish, preference, next(self._order), operation, start, parent, window))
 
     def _enter(
@@ -133,6 +158,7 @@ class _PathSearch(Generic[Label]):
         preference: int,
     ) -> _Reached | None:
         """Start an operation at this time if it can be, and queue the later times that are worth a try."""
+        self._steps += 1
         debt, end = 0, start + operation.min_duration
         if self._is_paced:
             debt = _debt_on_leaving(parent, start)
@@ -140,7 +166,7 @@ class _PathSearch(Generic[Label]):
             for later in operation.pace.worth_waiting_for(start)[:1] if operation.pace and parent else ():
                 self._attempt(operation, later, parent)
         if window is None or end > window[1]:
-            window = self._table.window(operation, start, end - start, self._ignores)
+            window = self._table.window(operation, start, end - start, self._ignores, self._until)
         opens, leave_by, closed_by, next_try, passed = window
         if opens > start:
             self._cut_off += [(bound, claim) for claim in passed]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from stationmaster.engine.slices import Allowance
 from stationmaster.live.state import Alert, Traffic
 from stationmaster.model.errors import Rejected
 from stationmaster.model.infrastructure.site import Mode, Site
@@ -13,7 +14,7 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.calls import Fact, Value
 from stationmaster.planning.optimise.proposals import Proposal
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.planning.repair.replanning import Changes
+from stationmaster.planning.repair.changes import Changes
 from stationmaster.planning.workings.working import chain
 
 _CLOCKS_DIFFER_BY = 5 * MINUTE
@@ -42,6 +43,9 @@ class StepContext:
     reversals: dict[str, Proposal] = field(default_factory=dict)  # of accepted offers
     adopted: list[Proposal] = field(default_factory=list)  # in this step, and not yet explained
     handed_over: set[RunKey] = field(default_factory=set)  # in this step; the set is replaced, never changed
+    is_replanning: bool = False  # a repair is paused, so the reservation table is not complete
+    planning: Allowance = field(default_factory=lambda: Allowance(0))  # of this step: to admit trains and to repair,
+    publishing: Allowance = field(default_factory=lambda: Allowance(0))  # and to explain and check them
 
     @property
     def site(self) -> Site:

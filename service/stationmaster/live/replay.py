@@ -1,9 +1,10 @@
-"""Whole days on a virtual clock, through the same code as the service."""
+"""Whole days on a virtual clock, through the same code as the service. Nobody waits, so a repair is never paused."""
 
 from collections import Counter, deque
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from math import inf
 from typing import NamedTuple, Protocol, cast
 
 from stationmaster.live.site import LiveSite
@@ -52,9 +53,9 @@ def replay(
     start = first_step(timetable, first)
     end = max((run.exit for offset in range(days) for run in timetable.runs_on(first + timedelta(offset))), default=0)
     if site.policy != "optimise" or optimiser is None or (site.mode == "manual" and not events):
-        return _run(LiveSite(timetable), start, end, events, None)
+        return _run(LiveSite(timetable, work_limit=inf), start, end, events, None)
     if events:
-        return _run(LiveSite(timetable), start, end, events, optimiser)
+        return _run(LiveSite(timetable, work_limit=inf), start, end, events, optimiser)
     # With no news to come, all the days are one problem, and the better of the other policies is its first answer.
     others = (Timetable(site.changed(policy=policy), timetable.trains) for policy in ("priority", "fcfs"))
     best = min((replay(each, first, days) for each in others), key=_merit)
@@ -63,7 +64,8 @@ def replay(
     )
     trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.state.trains.values())
     state = SiteState(Head(now=start, closures=tuple(best.state.closures.values())), tuple(trains))
-    found = _run(LiveSite(Timetable(site, timetable.trains, timetable.dates), state), start, start, (), optimiser)
+    live = LiveSite(Timetable(site, timetable.trains, timetable.dates), state, work_limit=inf)
+    found = _run(live, start, start, (), optimiser)
     return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)
 
 

@@ -1,17 +1,20 @@
 """One site's state machine. `plan`, `run` and the Python interface all drive it through `step`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import takewhile
+from math import inf
 
-from stationmaster.checking.checker import Checker, Fault
+from stationmaster.engine.slices import Allowance
 from stationmaster.live import reconcile
 from stationmaster.live.clock import congestion, movement
 from stationmaster.live.clock.window import Window
 from stationmaster.live.context import Stale, StepContext
 from stationmaster.live.handlers import dispatch, improvements, manual, promotions
-from stationmaster.live.state import IDS_ARE_KEPT_FOR, SiteState, Snapshot, StepOutcome, TrainChange
+from stationmaster.live.plan_in_force import PlanInForce
+from stationmaster.live.settling import Settler
+from stationmaster.live.state import IDS_ARE_KEPT_FOR, SiteState, Snapshot, StepOutcome
 from stationmaster.model.errors import Rejected
 from stationmaster.model.events.kinds import Accepted, Event
 from stationmaster.model.published import EventStatus, Receipt
@@ -19,43 +22,43 @@ from stationmaster.model.times import DAY, HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.explain.reasons import explained
 from stationmaster.planning.optimise.proposals import Proposal
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.planning.repair.projection import project
-from stationmaster.planning.repair.replanning import Changes, Repair
+from stationmaster.planning.repair.changes import Changes
 
 _SWEEP_EVERY = 5 * MINUTE
-_ALERTS_ARE_SHOWN_FOR = HOUR
+_RETRY_EVERY = _ALERTS_ARE_SHOWN_FOR = HOUR
 _FURTHEST_STAMP = 3 * DAY
 _MOST_ALERTS = 100
-_MOST_ROUNDS_OF_CHECKING = 5
 
-
-class UnsafePlan(Exception):
-    """The checker refuses the plan even with the faulty trains withheld. The `LiveSite` must not be used again."""
+SLICE = 5000  # the work of one step, in the units of `engine.slices`: once to plan, and once to explain and check
 
 
 class LiveSite:
-    """A site that takes events and follows the clock. It starts from a stored state, or from an empty site."""
+    """A site that takes events and follows the clock. It starts from a stored state, or from an empty site.
 
-    def __init__(self, timetable: Timetable, stored: SiteState | None = None) -> None:
-        stored = stored or SiteState()
+    A step stops replanning once it has done `work_limit`. `next_due` is then the present, until the rest is done.
+    """
+
+    def __init__(self, timetable: Timetable, stored: SiteState | None = None, work_limit: float = SLICE) -> None:
+        stored, self.work_limit = stored or SiteState(), work_limit
+        drafts = (replace(train, replanning=False) if train.replanning else train for train in stored.trains)
         site, head = self.site, self.head = timetable.site, stored.head
         self._state = PlanState(
             site,
-            reconcile.fitting_trains(timetable, stored.trains).values(),
+            reconcile.fitting_trains(timetable, drafts).values(),
             (closure for closure in head.closures if reconcile.closure_fits(site, closure)),
             (each for each in head.restrictions if reconcile.restriction_fits(site, each)),
         )
         self._context = StepContext(
             self._state, timetable, head.now, list(head.alerts), Changes(), head.mode, head.warnings, head.traffic
         )
-        self._checker = Checker(self.site, self._state.trains)
-        self._window = Window(self._context)
+        self._in_force, self._window = PlanInForce(self._state, stored.trains), Window(self._context)
+        self._settler = Settler(self._context, self._window, self._in_force)
         self._seen, self._gained, self._has_new_files = dict(stored.seen), 0.0, False
         self._next_sweep = _next_multiple(_SWEEP_EVERY, head.now)
         self._next_review = self._review_after(head.now) if head.traffic and site.rules.congestion else 0
+        self._take_up_unfinished_work(stored.trains)
         self._replan_what_the_files_changed(stored.trains)
 
     def step(
@@ -63,42 +66,54 @@ class LiveSite:
     ) -> StepOutcome:
         """Advance the clock, which never goes back, apply a batch of events with one repair, then try proposals."""
         context, since = self._context, self._context.now
-        context.now = max(now, since)
+        context.now, settler = max(now, since), self._settler
+        context.planning, context.publishing = Allowance(self.work_limit), Allowance(self.work_limit)
         movement.advance(context, since)
         if context.now >= self._next_sweep:
             self._sweep()
         self._window.admit()
-        self._settle(gently=False)
+        if not settler.is_busy:  # or the events would find the allowance spent
+            settler.settle(gently=False)
 
         results = [self._apply(event) for event in events]
         self._window.admit()
         movement.slide(context)
-        self._settle(gently=True)
-        if context.now >= self._next_review:
+        settler.settle(gently=True)
+        if context.now >= self._next_review and not settler.is_busy:
             congestion.review(context)
             self._next_review = self._review_after(context.now)
-            self._settle(gently=True)
-        improvements.consider(context, proposals, self._faults)
+            settler.settle(gently=True)
+        improvements.consider(context, proposals, self._in_force.faults)
         self._explain_improvements()
         self._warn()
         return self._conclude(events, results)
 
     def fork(self) -> "LiveSite":
-        """A copy that can be stepped, even on another thread, without touching this one. It has seen no event ids."""
+        """A copy that can be stepped, even on another thread, without touching this one.
+
+        It has seen no event ids, and finishes all replanning in each step.
+        """
         twin = copy(self)
-        twin._state, twin._seen = self._state.copy(), {}
+        twin._state, twin._seen, twin.work_limit = self._state.copy(), {}, inf
         twin._context = self._context.copy_for(twin._state)
-        twin._checker, twin._window = self._checker.copy_for(twin._state.trains), self._window.copy_for(twin._context)
+        twin._in_force, twin._window = self._in_force.copy_for(twin._state), self._window.copy_for(twin._context)
+        twin._settler = self._settler.copy_for(twin._context, twin._window, twin._in_force)
         return twin
 
     def with_files(self, timetable: Timetable) -> "LiveSite":
         """A copy that uses changed files. Its next step gives a new version, even if no train is touched."""
-        twin = LiveSite(timetable, self.state())
+        twin = LiveSite(timetable, self.state(), self.work_limit)
         twin._has_new_files = True
         return twin
 
+    @property
+    def is_replanning(self) -> bool:
+        return self._settler.is_busy or self._window.next_admission() <= self._context.now
+
     def next_due(self) -> Instant:
         """When to step next if no event comes."""
+        if self.is_replanning:
+            return self._context.now
         silence = self.head.silent_from(self.site)
         return min(
             movement.next_movement(self._context),
@@ -119,17 +134,17 @@ class LiveSite:
         return self._window.next_admission()
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.head, tuple(self._state.current.values()))
+        return Snapshot(self.head, tuple(map(self._in_force.trains.__getitem__, self._state.current)))
 
     def trains(self) -> dict[RunKey, Train]:
         """Every train that it knows, also those before and beyond the window."""
-        return dict(self._state.trains)
+        return dict(self._in_force.trains)
 
     def plan_state_copy(self) -> PlanState:
         return self._state.copy()
 
     def state(self) -> SiteState:
-        return SiteState(self.head, tuple(self._state.trains.values()), dict(self._seen))
+        return SiteState(self.head, tuple(self._in_force.trains.values()), dict(self._seen))
 
     def _apply(self, event: Event) -> tuple[EventStatus, str]:
         context = self._context
@@ -155,80 +170,32 @@ class LiveSite:
     def _handle(self, event: Event, at: Instant) -> str:
         if not isinstance(event, Accepted):
             return dispatch.handle(self._context, event, at)
-        self._settle(gently=True)  # it must fit the news that came before it
-        detail = improvements.accept(self._context, event.offer, self._faults)
+        self._settler.settle(gently=True)  # it must fit the news that came before it
+        detail = improvements.accept(self._context, event.offer, self._in_force.faults)
         self._explain_improvements()
         return detail
-
-    def _settle(self, gently: bool) -> None:
-        """Repairs the plan. It goes round again if the repair promoted a train, or reached into more maintenance."""
-        context, state = self._context, self._state
-        while context.changes:
-            changes, context.changes = context.changes, Changes()
-            closures_changed = bool(changes.closed or changes.freed)
-            if context.is_manual:
-                projected = project(state, changes, context.now)
-                self._explain(projected, list(projected), closures_changed)
-            else:
-                repair = Repair(state, context.now, gently)
-                repair.run(changes)
-                self._check(repair, everything=bool(changes.closed))
-                self._explain(repair.replanned, repair.moved, closures_changed)
-                promotions.review(context, repair.replanned)
-            self._window.cover_maintenance()
-            if not context.changes:
-                movement.advance(context, context.now)
 
     def _explain_improvements(self) -> None:
         context = self._context
         if keys := [train.key for proposal in context.adopted for train in proposal.after]:
             self._gained += sum(proposal.gain for proposal in context.adopted)
             context.adopted = []
-            self._explain(keys, keys, closures_changed=False)
-            self._window.cover_maintenance()
-            self._settle(gently=True)
-
-    def _faults(self, keys: Iterable[RunKey]) -> list[Fault]:
-        self._checker.refresh(self._state.changed)
-        return self._checker.faults(keys, self._state.closures.values(), self._state.restrictions.values())
+            self._settler.explain_again(keys, moved=keys)
+            self._settler.settle(gently=True)
 
     def _warn(self) -> None:
         context = self._context
-        if context.is_manual:
-            self._checker.refresh(self._state.changed)
-            manual.warn(context, self._checker)
-        else:
+        if not context.is_manual:
             context.warnings = ()
-
-    def _check(self, repair: Repair, everything: bool) -> None:
-        """Has the checker judge a repair. A train with a faulty plan is published as unplaced."""
-        state = self._state
-        for _ in range(_MOST_ROUNDS_OF_CHECKING):
-            faults = self._faults(state.current if everything else repair.replanned)
-            if not faults:
-                return
-            for fault in faults:
-                self._context.alert("checker", f"A plan was withheld: {fault.text}.")
-            repair.withhold(dict.fromkeys(fault.key for fault in faults), "Its plan failed the safety check.")
-        raise UnsafePlan(faults[0].text)
-
-    def _explain(self, replanned: Iterable[RunKey], moved: Sequence[RunKey], closures_changed: bool) -> None:
-        state = self._state
-        outdated = dict.fromkeys(replanned)
-        for key, named in state.explained_by.items():
-            if named and (closures_changed or not named.isdisjoint(moved)):
-                outdated[key] = None
-        while outdated:
-            key, _ = outdated.popitem()
-            if not state.trains[key].cancelled:
-                working = state.working(key)
-                state.put(*explained(state, working, self._context.now))
-                for each in working.keys:
-                    outdated.pop(each, None)
+        elif not context.is_replanning:
+            self._in_force.update()
+            manual.warn(context, self._in_force.checker)
 
     def _sweep(self) -> None:
         context = self._context
         self._window.sweep()
+        if context.now >= _next_multiple(_RETRY_EVERY, self._next_sweep - 1) and not context.is_manual:
+            self._window.retry_unplaced()
         promotions.reconsider_relieved(context, self._next_sweep - _SWEEP_EVERY)
         context.alerts = [alert for alert in context.alerts if context.now < alert.at + _ALERTS_ARE_SHOWN_FOR]
         for event_id, _ in list(takewhile(lambda seen: context.now - seen[1] > IDS_ARE_KEPT_FOR, self._seen.items())):
@@ -241,12 +208,7 @@ class LiveSite:
 
     def _conclude(self, events: Sequence[Event], results: Sequence[tuple[EventStatus, str]]) -> StepOutcome:
         context, state, old = self._context, self._state, self.head
-        self._checker.refresh(state.changed)
-        changes = {key: TrainChange(before, state.trains.get(key)) for key, before in state.changed.items()}
-        # A train that was replanned to the same end is no news, unless its published state has changed.
-        changes = {key: c for key, c in changes.items() if key in context.handed_over or c.before != c.after}
-        context.handed_over = set()
-        state.changed.clear()
+        changes, context.handed_over = self._in_force.take_changes(also=context.handed_over), set()
         del context.alerts[:-_MOST_ALERTS]
         statuses = {status for status, _ in results}
         head = replace(
@@ -279,6 +241,18 @@ class LiveSite:
         gained, self._gained, self._has_new_files = self._gained, 0, False
         return StepOutcome(self.head, receipts, changes, is_news, gained)
 
+    def _take_up_unfinished_work(self, stored: Sequence[Train]) -> None:
+        changes, current = self._context.changes, self._state.current
+        unfinished = [train for train in stored if train.replanning and train.key in current]
+        for train in unfinished:
+            if train.status == "unplaced":
+                was_never_planned = not any(plan.track or plan.announced_for for plan in train.plans)
+                changes.touch(train.key, hindsight=was_never_planned)
+            else:
+                changes.retry.append(train.key)
+        if unfinished:
+            self._settler.explain_again(current, moved=())
+
     def _replan_what_the_files_changed(self, stored: Sequence[Train]) -> None:
         state = self._state
         edited: list[RunKey] = []
@@ -286,9 +260,9 @@ class LiveSite:
             new = state.trains.get(old.key)
             if new is not old:
                 state.changed[old.key] = old
-                if new and replace(new, run=replace(new.run, order=old.run.order)) != old:
+                if new and replace(new, run=replace(new.run, order=old.run.order), replanning=old.replanning) != old:
                     edited.append(old.key)
-        faulty = [] if self._context.is_manual else [fault.key for fault in self._faults(state.current)]
+        faulty = [] if self._context.is_manual else [fault.key for fault in self._in_force.faults(state.current)]
         unplaced = (key for key, train in state.current.items() if train.no_way)
         for key in (*edited, *faulty):
             if key in state.current:

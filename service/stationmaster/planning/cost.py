@@ -58,7 +58,7 @@ def waiting_points(working: Working) -> list[WaitingPoint]:
                 found.append((stay.departs, stay.free_departure))
         weight = working.site.train_class(train.run.train_class).weight
         points += [WaitingPoint(move, due, 1 / len(found), weight) for move, due in found]
-    return points
+    return [point for point in points if not working.is_outside(point.move)] if working.is_stretch else points
 
 
 class TrackCharges(NamedTuple):
@@ -104,7 +104,8 @@ class CostTotals:
             if move.point == ARRIVAL and working.stay_at(move).station == site.home:
                 self.waiting_outside += wait
         for stay, plan in zip(working.stays, plans, strict=True):
-            if plan.track is not None and (stay.is_stop or site.stations[stay.station].bypass):
+            is_priced = stay.is_stop or site.stations[stay.station].bypass
+            if plan.track is not None and is_priced and not (working.is_stretch and working.is_outside(stay.arrives)):
                 price, changes, off_type = track_charges(site, stay.needs, plan.track)
                 self.cost += price
                 self.changes += changes
@@ -114,6 +115,12 @@ class CostTotals:
 
 def cost_of(working: Working, plans: StayPlans) -> float:
     return CostTotals().add(working, plans).cost
+
+
+def tracks_cost(working: Working, plans: StayPlans) -> float:
+    """The part of the cost that is paid for tracks."""
+    stays = (stay for stay in working.stays if stay.is_stop and not working.is_outside(stay.arrives))
+    return sum(track_price(working.site, stay.needs, track) for stay in stays if (track := plans[stay.number].track))
 
 
 def change_price(site: Site, stay: Stay, horizon: Instant) -> float:

@@ -1,6 +1,6 @@
 """The trains, closures and restrictions of one site, with the reservation table that follows from them."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Set
 from copy import copy
 from dataclasses import replace
 from operator import is_
@@ -18,7 +18,7 @@ from stationmaster.planning.order import policies
 from stationmaster.planning.paths import requirements, timing
 from stationmaster.planning.paths.graph import CurrentPlace, PathGraph
 from stationmaster.planning.paths.restrictions import LineConditions
-from stationmaster.planning.workings.working import Working, chain
+from stationmaster.planning.workings.working import Working, chain, is_shuttle
 
 Obstacle = tuple[Hashable, Hashable]  # the resource and the owner of a claim
 
@@ -52,6 +52,8 @@ class PlanState:
         self.obstacles: dict[RunKey, frozenset[Obstacle]] = {}  # what each train's last search ran into, if it is known
         self.changed: dict[RunKey, Train | None] = {}  # each with what it was; the caller clears it
         self.graphs: dict[RunKey, PathGraph] = {}  # kept for trains that may be displaced again
+        self.last_placed: dict[RunKey, Train] = {}  # of those that were left unplaced, whose old order may work again
+        self.suspended: Set[RunKey] = frozenset()  # those whose plans are not in force, so the clock does not move them
         self._ranks: dict[RunKey, policies.Rank] = {}
         self._workings: dict[RunKey, Working] = {}
         for train in trains:
@@ -72,15 +74,16 @@ class PlanState:
         self.put(train)
         self.table.replace(train.key, requirements.train_claims(self.site, train))
 
-    def put(self, *trains: Train) -> None:
+    def put(self, *trains: Train, same_rank: bool = False) -> None:
         """Stores trains but not their claims, which a repair brings up to date."""
         for train in trains:
             key, old = train.key, self.trains.get(train.key)
             self.changed.setdefault(key, old)
             self.trains[key] = train
-            self._ranks.pop(key, None)
-            if train.forms or train.formed_from:
-                self._ranks.clear()  # trains that share coaches share a rank
+            if not same_rank:
+                self._ranks.pop(key, None)
+                if train.forms or train.formed_from:
+                    self._ranks.clear()  # trains that share coaches share a rank
             if old and old.phase != train.phase:
                 self._unlist(key)
             if train.phase == "ahead":
@@ -101,7 +104,7 @@ class PlanState:
 
     def _unlist(self, key: RunKey) -> None:
         lists = self.current, self.ahead, self.hindered, self.next_moves, self.explained_by
-        for index in (*lists, self.obstacles, self.graphs, self._ranks, self._workings):
+        for index in (*lists, self.obstacles, self.graphs, self.last_placed, self._ranks, self._workings):
             index.pop(key, None)
 
     def set_closure(self, closure: Closure) -> None:
@@ -137,7 +140,8 @@ class PlanState:
 
     def rank(self, key: RunKey) -> policies.Rank:
         if (known := self._ranks.get(key)) is None:
-            known = self._ranks[key] = policies.rank(self.site, chain(self.trains, key))
+            trains = [self.trains[key]] if is_shuttle(self.trains, key) else chain(self.trains, key)
+            known = self._ranks[key] = policies.rank(self.site, trains)
         return known
 
     def train_of(self, claim: Claim) -> Train:
@@ -169,7 +173,7 @@ class PlanState:
         """
         claims: set[Claim] = set()
         blocked_until = 0
-        for use in requirements.of_current_place(working):
+        for use in requirements.of_current_place(working) if working.begins_here else ():
             stay = working.stay_at(working.position)
             is_on_track = working.position.point == ARRIVAL
             entered = stay.plan.arrival if is_on_track else stay.plan.departure

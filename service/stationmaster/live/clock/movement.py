@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stationmaster.live.context import StepContext
-from stationmaster.model.times import MINUTE, NEVER, Instant
+from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.positions import DEPARTURE, WORKING_NOT_STARTED, WorkingMove
 from stationmaster.model.trains.train import successor
@@ -11,22 +11,37 @@ from stationmaster.planning.workings.working import Working
 
 # A train this overdue, and never reported, is no longer taken to be on the approach, where it would block the rest.
 _LOST_AFTER = 5 * MINUTE
+_LONG_OUTAGE = 12 * HOUR
 
 
-def advance(context: StepContext, since: Instant) -> None:
-    """Assumes the moves that are due. One planned for this very second is not: an event can still stop it."""
-    state, now = context.state, context.now
+def advance(context: StepContext, since: Instant) -> bool:
+    """Assumes the moves that are due, and says whether there were any.
+
+    One planned for this very second is not due: an event can still stop it.
+    """
+    state, now, has_moved = context.state, context.now, False
     for train in [train for train in state.current.values() if train.hands_over] if since < now else ():
         if since <= train.planned_exit < now and (onward := successor(state.trains, train)):
             state.put(train, onward)  # only their published states change
             context.handed_over = context.handed_over | {train.key, onward.key}
+    unheard_of = []
     for key in _due(context):
+        if state.next_moves[key] >= now:
+            continue  # it has moved with the train before it
         working = state.working(key)
-        position = working.position
-        while position < working.last_move and _goes_by_the_clock(working, working.move_after(position), now):
-            position = working.move_after(position)
+        position, missed_reports = working.position, _has_missed_reports(context, working)
+        while position < working.last_move and _is_due(context, working, move := working.move_after(position)):
+            if working.needs_report(move) and not missed_reports:
+                break
+            position = move
         if position != working.position:
             state.put(*working.advanced_to(position))
+            has_moved = True
+            unheard_of += [key.train] * missed_reports
+    if unheard_of:
+        names = ", ".join(unheard_of)
+        context.alert("overdue", f"After a long outage, these trains are taken to have run as planned: {names}.")
+    return has_moved
 
 
 def slide(context: StepContext) -> None:
@@ -56,8 +71,20 @@ def next_movement(context: StepContext) -> Instant:
     return min([NEVER, *state.next_moves.values(), *(time for time in handovers if time >= context.now)]) + 1
 
 
-def _goes_by_the_clock(working: Working, move: WorkingMove, now: Instant) -> bool:
-    return working.time_of(move) < now and not _is_held(working, move) and not working.needs_report(move)
+def _is_due(context: StepContext, working: Working, move: WorkingMove) -> bool:
+    if working.time_of(move) >= context.now or _is_held(working, move):
+        return False
+    return (
+        not context.state.suspended or working.stay_at(move).part_making(move).train.key not in context.state.suspended
+    )
+
+
+def _has_missed_reports(context: StepContext, working: Working) -> bool:
+    """Whether a reported train's next move is long past. A running service would have put that move off."""
+    if context.site.tracking == "clock" or not working.has_started or working.is_finished:
+        return False
+    is_long_past = working.time_of(working.move_after(working.position)) < context.now - _LONG_OUTAGE
+    return is_long_past and context.state.working(working.keys[0], whole=True).last_report != WORKING_NOT_STARTED
 
 
 def _is_held(working: Working, move: WorkingMove) -> bool:
@@ -65,4 +92,5 @@ def _is_held(working: Working, move: WorkingMove) -> bool:
 
 
 def _due(context: StepContext) -> list[RunKey]:
-    return [key for key, time in context.state.next_moves.items() if time < context.now]
+    state = context.state
+    return [key for key, time in state.next_moves.items() if time < context.now and key not in state.suspended]

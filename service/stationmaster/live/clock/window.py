@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
+from itertools import groupby
 
 from stationmaster.live.clock import maintenance
 from stationmaster.live.context import StepContext
@@ -11,14 +12,15 @@ from stationmaster.model.timetable.run import Run
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.calls import NO_PLAN
 from stationmaster.model.trains.positions import NOT_STARTED
-from stationmaster.model.trains.train import Train
-from stationmaster.planning.repair.replanning import MEMORY
+from stationmaster.model.trains.train import BEING_REPLANNED, Train
+from stationmaster.planning.repair.draft import MEMORY
 from stationmaster.planning.workings.working import chain
 
 SHOWN_AFTER_LEAVING = 30 * MINUTE
 GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way
 _FURTHEST_MAINTENANCE = 15 * DAY  # works that never end would otherwise put a train off without limit
 _NEVER_CAME_AFTER = 3 * HOUR  # then it is dropped, so that a dead feed does not leave a day's trains waiting
+_WORK_PER_CALL, _TIMES_IF_IT_FORMS = 2, 4
 
 
 class Window:
@@ -40,13 +42,25 @@ class Window:
         horizon = context.now + context.site.look_ahead
         self.cover_maintenance()
         if horizon >= self._next_entry:
-            for run in context.timetable.runs_during(context.now - turnarounds.LONGEST_TURNAROUND, horizon):
-                if run.entry > self._admitted_until and (run.key in state.trains or self._is_yet_to_leave(run)):
-                    self._enter(state.trains.get(run.key) or Train.of(run))
-            self._admitted_until = horizon
-            self._next_entry = context.timetable.next_entry_after(horizon)
+            self._admit_until(horizon)
         for train in [train for train in state.ahead.values() if _due_in_window(train) <= horizon]:
             self._enter(state.trains[train.key])
+
+    def _admit_until(self, horizon: Instant) -> None:
+        """In order of time, as far as the step's allowance goes."""
+        context, state = self._context, self._context.state
+        since = context.now - turnarounds.LONGEST_TURNAROUND
+        runs = context.timetable.runs_entering(self._admitted_until, horizon, leaving_after=since)
+        for entry, together in groupby(runs, key=lambda run: run.entry):
+            if context.planning.is_spent:
+                self._next_entry = entry
+                return
+            for run in together:
+                context.planning.spent += _WORK_PER_CALL * len(run.calls) * (_TIMES_IF_IT_FORMS if run.forms else 1)
+                if run.key in state.trains or self._is_yet_to_leave(run):
+                    self._enter(state.trains.get(run.key) or Train.of(run))
+            self._admitted_until = entry
+        self._admitted_until, self._next_entry = horizon, context.timetable.next_entry_after(horizon)
 
     def cover_maintenance(self) -> None:
         """Turns the site's maintenance into closures, as far ahead as any train is planned."""
@@ -78,6 +92,15 @@ class Window:
             context.changes.touch(train.key, hindsight=True)
         if train.phase != "past" and not train.is_finished:
             turnarounds.pair(context, train.key)
+
+    def retry_unplaced(self) -> None:
+        """Time alone can open a way: a wait that was too long has become shorter."""
+        context = self._context
+        for key, train in context.state.hindered.items():
+            if train.no_way and train.has_started and not train.is_finished and not train.cancelled:
+                context.changes.touch(key)
+            elif train.no_way:
+                context.changes.retry.append(key)
 
     def sweep(self) -> None:
         context, state = self._context, self._context.state
@@ -113,18 +136,27 @@ class Window:
             if is_long_gone(train, context.now):
                 state.put(replace(train, phase="past"))
             return
-        never_came = train.lost and context.now > (train.overdue_since or 0) + _NEVER_CAME_AFTER
+        never_came = self._never_came(train)
         is_outside = not train.has_started or (
             train.made == train.calls[0].arrives and train.calls[0].plan.track is None
         )
         if never_came or (train.no_way and is_outside and context.now > train.expected_exit + GIVEN_UP_AFTER):
-            why = train.no_way or "It was never reported."
+            why = train.no_way if train.no_way not in ("", BEING_REPLANNED) else "It was never reported."
             context.changes.freed += state.table.of(train.key)
             context.changes.trains.pop(train.key, None)
             state.table.replace(train.key, ())
             blank = train.with_plans(NO_PLAN for _ in train.calls)
             state.put(replace(blank, phase="past", made=NOT_STARTED, no_way=why, overdue_since=None, lost=False))
             turnarounds.review(context, train.key)
+
+    def _never_came(self, train: Train) -> bool:
+        context, state = self._context, self._context.state
+        long_ago = context.now - _NEVER_CAME_AFTER
+        if train.lost:
+            return (train.overdue_since or 0) < long_ago
+        # Only an outage leaves a planned move in the past.
+        is_missed = context.site.tracking == "events" and state.next_moves[train.key] < long_ago
+        return is_missed and all(each.last_report == NOT_STARTED for each in chain(state.trains, train.key, whole=True))
 
 
 def is_long_gone(train: Train, now: Instant) -> bool:

@@ -22,6 +22,7 @@ def consider(context: StepContext, proposals: Sequence[Proposal] | None, faults:
 
     Old offers are checked in full only after a search, so that no event waits for that.
     """
+    proposals = None if context.is_replanning else proposals  # they were found for a plan that is no more
     for known in (context.offers, context.reversals):
         for name, proposal in list(known.items()):
             if not _is_current(context, proposal) or (
@@ -42,6 +43,8 @@ def consider(context: StepContext, proposals: Sequence[Proposal] | None, faults:
 
 def accept(context: StepContext, name: str, faults: Faults) -> str:
     proposal = context.offers.get(name) or context.reversals.get(name)
+    if proposal and context.is_replanning:
+        raise Rejected("Trains are still being replanned. Accept the offer again when that is done.")
     if proposal is None or not _try(context, proposal, faults, keep=True):
         raise Rejected(f"The offer {quoted(name)} has lapsed, or no longer fits the plan.")
     context.offers.pop(name, None)

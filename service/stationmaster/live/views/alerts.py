@@ -6,7 +6,7 @@ from stationmaster.live.state import Alert, Head, Snapshot
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, NEVER, clock_time
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import Train
+from stationmaster.model.trains.train import BEING_REPLANNED, Train
 from stationmaster.planning.order import crew
 
 _WORTH_AN_ALERT_AFTER = 2 * MINUTE  # a report is often a little late
@@ -16,7 +16,7 @@ def alerts(site: Site, snapshot: Snapshot) -> list[Alert]:
     head, found = snapshot.head, []
     if head.now >= (since := head.silent_from(site)):
         found.append(Alert("feed", since, f"No news from the feed since {clock_time(head.last_news, site.zone)}."))
-    settled = [train for train in snapshot.trains if not train.replanning or train.status == "placed"]
+    settled = [train for train in snapshot.trains if train.no_way != BEING_REPLANNED]
     troubled = sorted((t for t in settled if t.no_way or t.overdue_since), key=lambda t: (t.run.due, t.key))
     found += _deadlocks(troubled, head)
     found += head.warnings

@@ -102,7 +102,7 @@ def latest_start(state: PlanState, request: PathRequest, earliest: Instant) -> L
         return {"start": None, "reason": _why_not(state, first, by), "calls": [], "event": None}
     start, arrival = train.calls[0].plan.departure, train.calls[-1].plan.arrival
     state.reserve(train)
-    train, *_ = *explained(state, state.working(train.key), 0), train
+    train, *_ = *explained(state, [train], [train.key], 0), train
     return {
         "start": iso(start, site.zone),
         "reason": f"Leaving {request.from_} at {clock_time(start, site.zone)}, it reaches {request.to} at "

@@ -78,7 +78,7 @@ def listed_train(site: Site, train: Train) -> ListedTrain:
     reason = train.no_way
     if train.cancellation and train.cancelled:
         reason = f"Cancelled at {clock_time(train.cancellation.at, site.zone)}."
-    entry: ListedTrain = {**run_name(train.key), "reason": reason}
+    entry = ListedTrain(train=train.key.train, date=train.key.date, run=train.key.run, reason=reason)
     if train.replanning:
         entry["replanning"] = True
     return entry

@@ -1,10 +1,12 @@
 """The weekly timetable, and the dated runs that it gives."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from functools import cached_property, lru_cache
+from heapq import heappop, heappush, merge
 
 from stationmaster.model.calendar import Calendar
 from stationmaster.model.daily import ClockTime
@@ -60,6 +62,10 @@ class Timetable:
         # How far runs reach beyond their date's start, with room for a change of the clocks.
         self._reach_back = max((midnight - run.entry for run in runs), default=0) + 2 * HOUR
         self._reach_on = max((run.exit - midnight for run in runs), default=0) + 2 * HOUR
+        spans = zip(runs, trains, strict=True)
+        self._spans = sorted((run.entry - midnight, run.exit - midnight, train.train) for run, train in spans)
+        times = (each for train in trains for row in train.rows for each in (row.arrival, row.departure))
+        self._slack = 2 * HOUR * any(each and each.utc_offset is not None for each in times)
         self.runs_of = lru_cache(maxsize=5 * len(self._numbered) + 64)(self._runs_of)
         self.runs_on = lru_cache(maxsize=self._reach_on // DAY + self._reach_back // DAY + 5)(self._runs_on)
 
@@ -87,15 +93,46 @@ class Timetable:
             yield from (run for run in self.runs_on(day) if run.entry <= end and run.exit >= start)
             day += timedelta(1)
 
+    def runs_entering(self, after: Instant, until: Instant, leaving_after: Instant = 0) -> Iterator[Run]:
+        """In order of entry. Runs are worked out only shortly before they are asked for."""
+        after = max(after, leaving_after - self._reach_on - self._reach_back)
+        first = self._date(after - self._reach_on)
+        days = (first + timedelta(n) for n in range((self._date(until + self._reach_back) - first).days + 1))
+        found: list[tuple[Instant, int, RunKey, Run]] = []
+        seen: set[tuple[date, str]] = set()
+        for soonest, day, number in merge(*(self._candidates(day, after, until, leaving_after) for day in days)):
+            while found and found[0][0] < soonest:
+                yield heappop(found)[-1]
+            for run in self.runs_of(number, day) if (day, number) not in seen else ():
+                if after < run.entry <= until and run.exit >= leaving_after:
+                    heappush(found, (run.entry, run.order, run.key, run))
+            seen.add((day, number))
+        yield from (each[-1] for each in sorted(found))
+
+    def _candidates(
+        self, day: date, after: Instant, until: Instant, leaving_after: Instant
+    ) -> Iterator[tuple[Instant, date, str]]:
+        """The numbers that may have such a run on one date, each with the soonest that it can enter."""
+        starts = [
+            instant_of(datetime.combine(day + timedelta(n), time()), self.site.zone) - n * DAY for n in (-1, 0, 2)
+        ]
+        # A change of the clocks, or a time that is written with its offset, moves a run against its date's start.
+        early, late = min(starts) - self._slack, max(starts) + self._slack
+        for index in range(bisect_left(self._spans, (after - late,)), len(self._spans)):
+            enters, leaves, number = self._spans[index]
+            if early + enters > until:
+                return
+            if late + leaves >= leaving_after:
+                yield early + enters, day, number
+
     def next_entry_after(self, instant: Instant) -> Instant:
         """When the next run enters the site. If that is more than a week off, a time at which to ask again."""
         if self.dates:
             instant = max(
                 instant, instant_of(datetime.combine(self.dates[0], time()), self.site.zone) - self._reach_back
             )
-        for span in (HOUR, DAY // 2, 8 * DAY):
-            if entries := [run.entry for run in self.runs_during(instant, instant + span) if run.entry > instant]:
-                return min(entries)
+        if run := next(self.runs_entering(instant, instant + 8 * DAY), None):
+            return run.entry
         return instant + 7 * DAY if self._date(instant) <= self._last_named else NEVER
 
     def runs_near(self, number: str, instant: Instant, days: int) -> Iterator[Run]:

@@ -13,6 +13,8 @@ Status = Literal["placed", "unplaced", "cancelled"]
 Phase = Literal["ahead", "current", "past"]  # of the look-ahead window
 Promotion = Literal["lateness", "crew"]
 
+BEING_REPLANNED = "Being replanned."
+
 
 class PlatoonPlace(NamedTuple):
     """A place in the order through a congested block. It replaces the train's own priority and due time."""
@@ -36,7 +38,7 @@ class Train:
     overdue_since: Instant | None = None  # when a report was due that has not come
     lost: bool = False  # so long overdue, and never reported, that it is no longer taken to be on the approach
     no_way: str = ""  # why it is unplaced
-    cost: float = 0  # of its whole working
+    cost: float = 0  # of all the trains of its working that were planned with it
     forms: RunKey | None = None  # the train that the timetable has its coaches leave as
     formed_from: RunKey | None = None  # the train that is booked to bring its coaches
     hands_over: bool = False  # whether `forms` is in force
@@ -138,6 +140,17 @@ class Train:
             for move, time in zip(call.moves, call.plan.times, strict=True):
                 if move > self.made:
                     yield move, time
+
+    def suspended(self) -> "Train":
+        """As it is published while it waits for a safe plan: it stays where it is, and its tracks stay announced."""
+        plans = self.plans
+        for number, _, _, plan, _ in self.calls[max(0, self.made.call) :]:
+            made = self.made.point + 1 if number == self.made.call else 0
+            arrival, departure, *signals = *plan.times[:made], *[NEVER] * (2 + len(plan.signals) - made)
+            announced = plan.announced_for or (plan.arrival if plan.arrival < arrival else None)
+            routes = plan.route_in, plan.route_out
+            plans[number] = CallPlan(plan.track, arrival, departure, *routes, plan.line, tuple(signals), announced)
+        return self.with_plans(plans, no_way=BEING_REPLANNED, replanning=True)
 
     def with_call(self, call: Call, **parts: Any) -> "Train":
         """With another `facts`, `plan` or `reason` at one call."""

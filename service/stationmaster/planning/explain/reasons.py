@@ -5,7 +5,7 @@ Reasons are read off the finished table, not off the search, so they are true of
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from operator import attrgetter
 from typing import cast
@@ -29,19 +29,24 @@ from stationmaster.planning.workings.working import Working
 _stage = attrgetter("stage")
 
 
-def explained(state: PlanState, working: Working, now: Instant) -> list[Train]:
-    """The working's trains whose reasons have changed. A move that has been made keeps the reason that it had."""
+def explained(state: PlanState, trains: Sequence[Train], wanted: Collection[RunKey], now: Instant) -> list[Train]:
+    """Those of a working's `wanted` trains whose reasons have changed. A move that has been made keeps its reason."""
+    places = [place for place, train in enumerate(trains) if train.key in wanted]
+    near = trains[max(0, places[0] - 1) : places[-1] + 2]
+    working = state.working(trains[0].key) if len(near) == len(trains) else Working(state.site, near)
     explainer = _Explainer(state, working, now)
     reasons: dict[object, list[Reason]] = {key: [] for key in working.keys}
     for stay in working.stays:
-        reason, came, goes = explainer.explain(stay), stay.arriving.train.key, stay.leaving.train.key
+        came, goes = stay.arriving.train.key, stay.leaving.train.key
+        reason = explainer.explain(stay) if came in wanted or goes in wanted else explainer.pass_over(stay)
         if came == goes:
             reasons[came].append(reason)
             continue
         staying = _followed_by(Remark(f"Stays there to form {goes.train}."), _gain(stay.plan.gain))
         reasons[came].append(reason._replace(departure=staying))
         reasons[goes].append(reason._replace(arrival=Remark(f"Formed from {came.train}.")))
-    return [t.with_reasons(reasons[t.key]) for t in working.trains if reasons[t.key] != [c.reason for c in t.calls]]
+    changed = (t for t in working.trains if t.key in wanted and reasons[t.key] != [call.reason for call in t.calls])
+    return [train.with_reasons(reasons[train.key]) for train in changed]
 
 
 class _Explainer:
@@ -73,6 +78,10 @@ class _Explainer:
         else:
             self._could_leave = max(could_arrive, stay.earliest_departure)
         return reason
+
+    def pass_over(self, stay: Stay) -> Reason:
+        self._last_stop, self._could_leave = stay.departs, stay.plan.departure
+        return NO_REASON
 
     def _is_notable(self, stay: Stay) -> bool:
         """Whether there is something to say even if the train neither stops nor waits."""

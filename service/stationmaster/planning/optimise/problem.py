@@ -9,6 +9,7 @@ from stationmaster.engine.nodes import NodeStart, Solver
 from stationmaster.engine.operations import Operation
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.retiming import NoRetiming, retime
+from stationmaster.engine.slices import to_the_end
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.trains.positions import WorkingMove
 from stationmaster.planning.cost import change_price, discount, in_units
@@ -45,7 +46,7 @@ def best_plans(state: PlanState, horizon: Instant, solve: Solver) -> list[tuple[
     paths = [each.job.path(starts) for each, starts in zip(members, schedule, strict=True)]
     if any(operation.pace for path in paths for operation, _ in path.steps):
         try:
-            paths = retime(paths, fixed.table, [partial(_is_own, each.working) for each in members])
+            paths = to_the_end(retime(paths, fixed.table, [partial(_is_own, each.working) for each in members]))
         except NoRetiming:
             return []
     return [(each.graph, each.graph.plans(path)) for each, path in zip(members, paths, strict=True)]

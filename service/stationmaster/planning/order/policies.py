@@ -8,6 +8,7 @@ from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import NO_FACTS
+from stationmaster.model.trains.positions import DEPARTURE
 from stationmaster.model.trains.train import Train
 
 _AHEAD_OF_EVERY_CLASS = -NEVER
@@ -35,12 +36,19 @@ def own_place(site: Site, trains: Sequence[Train]) -> tuple[int, Instant]:
     """Their priority and due time, before any platooning."""
     head = trains[0]
     if site.policy == "fcfs":
-        return 0, head.expected_due
+        return 0, _due(head)
     priority = min(_priority(site, train) for train in trains)
     if site.rules.within_class == "arrival":
-        return priority, head.expected_due
+        return priority, _due(head)
     # An extra has no timetable to get back to, so extras stay in the order in which they come.
     return priority, head.expected_exit if head.run.added else head.run.exit
+
+
+def _due(train: Train) -> Instant:
+    """A formed train's coaches are there already, so it is due at its departure."""
+    if not train.takes_over:
+        return train.expected_due
+    return max(train.run.timetabled, train.calls[0].facts.expected(DEPARTURE))
 
 
 def _priority(site: Site, train: Train) -> int:

@@ -73,6 +73,11 @@ class PathGraph:
         self._prefer(previous)
         return True
 
+    def limit_waiting(self) -> "PathGraph":
+        """Rules out the paths on which the working would wait for too long."""
+        self.operations[-1].latest = timing.latest_exit(self.working, self._earliest.now)
+        return self
+
     def is_far_ahead(self, earliest: EarliestTime) -> bool:
         """Whether the clock binds none of its moves yet, so that the graph stays good for a while."""
         enters = self.working.stays[0].free_arrival
@@ -80,7 +85,8 @@ class PathGraph:
 
     def plans(self, path: Path[MoveLabel]) -> StayPlans:
         """The working's plans if it takes this path. The moves that it has made stay as they are."""
-        old, position = self.working.plans, self.working.position
+        old, after, end = self.working.plans, self.working.begins_after, self.working.ends_with
+        last_out = end.stay - self.working.is_open_ended
         times, tracks, lines = [list(p.times) for p in old], [p.track for p in old], [p.line for p in old]
         routes: dict[WorkingMove, ThroatRoute] = {}
         for operation, start in path.steps[1:]:
@@ -97,8 +103,8 @@ class PathGraph:
                 track,
                 own[ARRIVAL],
                 own[DEPARTURE],
-                was.route_in if stay.arrives <= position else routes.get(stay.arrives, ()),
-                was.route_out if stay.departs <= position else routes.get(stay.departs, ()),
+                routes.get(stay.arrives, ()) if after < stay.arrives < end else was.route_in,
+                routes.get(stay.departs, ()) if after < stay.departs and stay.number <= last_out else was.route_out,
                 line,
                 tuple(own[2:]),
                 gain=was.gain if was.gain and (was.track, *was.times) == (track, *own) else None,
@@ -126,20 +132,20 @@ class PathGraph:
                 )
 
     def _build(self) -> None:
-        working, position = self.working, self.working.position
+        working, position = self.working, self.working.begins_after
         ends = [self._here()]
-        for stay in working.stays[max(0, position.stay) :]:
+        for stay in working.stays[max(0, position.stay) : working.ends_with.stay + 1]:
             exits: _Exits = [(None, ends)]
             if position < stay.arrives:
                 exits = self._through_station(ends, stay)
             elif position < stay.departs:
                 routes = accesses(self._site, stay.station, "to", stay.going_to, stay.plan.track)
                 exits = self._leave([(access, ends) for access in routes], stay)
-            if onward := working.stay_after(stay):
-                ends = self._through_block(exits, stay, onward)
+            if stay.departs < working.ends_with:
+                ends = self._through_block(exits, stay, working.stays[stay.number + 1])
             else:
                 ends = [operation for _, operations in exits for operation in operations]
-        _join(ends, self._add(self._begun_by(MoveLabel("exit", working.last_move))))
+        _join(ends, self._add(self._begun_by(MoveLabel("exit", working.ends_with))))
 
     def _prefer(self, previous: StayPlans) -> None:
         for operation, preference in self._choices:
@@ -154,14 +160,14 @@ class PathGraph:
             operation.preference = preference * is_new
 
     def _here(self) -> Operation[MoveLabel]:
-        working, position = self.working, self.working.position
+        working, position = self.working, self.working.begins_after
         here = Operation(MoveLabel("here", position), waived=self._place.waived)
-        if working.has_started:
+        if position != WORKING_NOT_STARTED:
             plan = working.stay_at(position).plan
             here.label = MoveLabel("here", position, plan.track, line=plan.line)
             here.earliest = here.latest = working.time_of(position)
             here.min_duration = timing.least_time_after(working, position)
-            here.uses = requirements.of_current_place(working)
+            here.uses = requirements.of_first_place(working)
             if self._pacing.matters and not working.is_finished:
                 here.pace = self._pacing.where_it_is()
         return self._add(here)
@@ -209,6 +215,8 @@ class PathGraph:
             for operation in before:
                 operation.successors += [tracks[number] for number in reached]
         self.operations += tracks
+        if self.working.is_outside(stay.departs):
+            return [(None, tracks)]
         return self._leave([(access, [tracks[number] for number in served]) for access, served in routes_out], stay)
 
     def _soonest_through(self, stay: Stay, route: ThroatRoute) -> Instant:
@@ -230,7 +238,7 @@ class PathGraph:
         return exits
 
     def _through_block(self, exits: _Exits, stay: Stay, onward: Stay) -> _Operations:
-        position, found = self.working.position, []
+        position, found = self.working.begins_after, []
         passed = position.point if position.stay == stay.number else 0  # signals, with the station's own
         waived = frozenset(claim for claim in self._place.waived if claim.barrier) if passed else frozenset[Claim]()
         earliest, lazy = self._earliest.now - self._earliest.hindsight, stay.number < self._lazy_before.stay

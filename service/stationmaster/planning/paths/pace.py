@@ -75,7 +75,7 @@ class Pacing:
 
     def where_it_is(self) -> Pace:
         """The pace of its current place, with the debt that it has brought there."""
-        position = self._working.position
+        position = self._working.begins_after
         stay = self._working.stay_at(position)
         debt = next((each.debt for each in self.times_in_places() if each.move == position), 0)
         if position.point == ARRIVAL:

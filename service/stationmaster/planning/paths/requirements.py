@@ -67,6 +67,12 @@ def of_current_place(working: Working) -> Uses:
     return tuple(use._replace(before=0) if use.before else use for use in place)
 
 
+def of_first_place(working: Working) -> Uses:
+    """Of the place from which it is planned: where it is now, or the track on which a stretch begins."""
+    stay = working.stay_at(working.begins_after)
+    return of_current_place(working) if working.begins_here else of_track(working.site, stay.station, stay.plan.track)
+
+
 def claims(
     uses: Iterable[Use], start: Instant, end: Instant, owner: Hashable = None, move: TrainMove = NOT_STARTED
 ) -> list[Claim]:

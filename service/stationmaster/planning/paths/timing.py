@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from stationmaster.model.times import MINUTE, Instant
+from stationmaster.model.infrastructure.site import Site
+from stationmaster.model.times import HOUR, MINUTE, Instant
 from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WorkingMove
 from stationmaster.planning.workings.working import Working
 
@@ -41,6 +42,19 @@ class EarliestTime:
 
 
 ANY_TIME = EarliestTime(0)  # as if the clock had not started
+
+
+def longest_wait(site: Site) -> int:
+    """A train that would wait longer is unplaced. It is always longer than the time for which a hold is planned."""
+    return max(12 * HOUR, site.look_ahead + 2 * HOUR)
+
+
+def latest_exit(working: Working, now: Instant) -> Instant:
+    """The last time at which a working may leave the site, so that it waits no longer than `longest_wait`."""
+    ahead = working.stays[max(0, working.begins_after.stay) : working.ends_with.stay + 1]
+    now = now if working.begins_here else max(now, ahead[0].plan.arrival)
+    late = max(now - ahead[0].free_arrival, *(stay.earliest_departure - stay.free_departure for stay in ahead), 0)
+    return max(now, ahead[-1].free_departure + late) + longest_wait(working.site)
 
 
 def least_time_after(working: Working, move: WorkingMove) -> int:

@@ -1,1 +1,5 @@
-"""Replanning after a change. `replanning` is the way in."""
+"""Replanning after a change. `replanning` is the way in.
+
+It takes turns from the `agenda`. For each, `stretches` says how much of a working to plan, `choice` finds the path, and
+`draft` reserves it. `untangle` is the fall-back. `suspension` says which plans are not safe while the repair is paused.
+"""

@@ -1,53 +1,74 @@
 """The queue of a repair."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from heapq import heappop, heappush
 
 from stationmaster.engine.reservations import Claim
-from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.order.policies import Rank
 from stationmaster.planning.plan_state import Obstacle, PlanState
-from stationmaster.planning.workings.working import Working, chain
+from stationmaster.planning.repair.stretches import planned_together
 
 _MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
 
 
 class Agenda:
-    """The workings that must be planned, and those that might now do better, in the policy's order."""
+    """The trains that must be planned, and those that might now do better, in the policy's order."""
 
-    def __init__(self, state: PlanState, now: Instant) -> None:
-        self._state, self._now = state, now
-        self._queue: list[tuple[Rank, RunKey]] = []
-        self._pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
+    def __init__(self, state: PlanState) -> None:
+        self._state = state
+        self.pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
+        self._queue: list[tuple[int, Rank, Instant, RunKey]] = []
+        self._hours_from: Instant = NEVER
         self._tries: Counter[RunKey] = Counter()
 
     def add(self, keys: Sequence[RunKey], required: bool) -> None:
         for key in keys:
-            self._pending[key] = required or self._pending.get(key, False)
-        heappush(self._queue, (self._state.rank(keys[0]), keys[-1]))
+            self.pending[key] = required or self.pending.get(key, False)
+        self._line_up(keys)
 
-    def strike(self, keys: Sequence[RunKey]) -> bool:
-        """Takes these trains off the queue. Says whether any of them had to be planned."""
-        were_required = [self._pending.pop(key, False) for key in keys]
-        return any(were_required)
+    def is_required(self, key: RunKey) -> bool:
+        return self.pending.get(key, False)
+
+    def strike(self, keys: Iterable[RunKey]) -> None:
+        for key in keys:
+            self.pending.pop(key, None)
 
     def bar(self, keys: Sequence[RunKey]) -> None:
         """Makes sure that these trains are offered no freed room."""
         self._tries.update(dict.fromkeys(keys, _MOST_TRIES_TO_MOVE_UP))
 
-    def take(self) -> tuple[Working, bool] | None:
-        """The first in the policy's order, and whether it must be planned."""
+    def forget_tries(self) -> None:
+        self._tries.clear()
+
+    def put_nearest_first(self, now: Instant) -> None:
+        """From now on, the trains of each hour go before those of the next. The policy orders those of one hour."""
+        if self._hours_from == NEVER:
+            self._hours_from, self._queue = now, []
+            self._line_up([key for key in self.pending if key in self._state.current])
+
+    def first(self) -> RunKey | None:
+        """The train whose turn it is. It stays on the agenda until it is struck off."""
         while self._queue:
-            _, key = heappop(self._queue)
-            if key in self._pending:
-                working = self._state.working(key)
-                return working, self.strike(working.keys)
+            key = self._queue[0][-1]
+            if key in self.pending and key in self._state.current and not self._state.trains[key].cancelled:
+                return key
+            self.pending.pop(key, None)
+            heappop(self._queue)
+        self.pending.clear()
         return None
 
-    def offer(self, freed: Sequence[Claim], kept: Sequence[Claim] = (), leaver: Collection[RunKey] = ()) -> None:
+    def _line_up(self, keys: Sequence[RunKey]) -> None:
+        for key in keys:
+            enters = self._state.trains[key].expected_entry
+            heappush(self._queue, (max(0, enters - self._hours_from) // HOUR, self._state.rank(key), enters, key))
+
+    def offer(
+        self, now: Instant, freed: Sequence[Claim], kept: Sequence[Claim] = (), leaver: Collection[RunKey] = ()
+    ) -> None:
         """Queues the hindered trains that could use the room which is `freed` and not `kept`, except the `leaver`."""
         state = self._state
         # A search can only come out better once something that it ran into has gone.
@@ -55,7 +76,7 @@ class Agenda:
         hindered = (key for key in state.hindered if key not in leaver) if freed else ()
         met = {key: both for key in hindered if (both := obstacles.get(key, touched) & touched)}
         wanted = frozenset().union(*met.values())
-        gone = [c for c in freed if c.free_at > self._now and (c.free_at >= NEVER or (c.resource, c.owner) in wanted)]
+        gone = [c for c in freed if c.free_at > now and (c.free_at >= NEVER or (c.resource, c.owner) in wanted)]
         gone = _not_covered(gone, kept)
         endless = any(claim.free_at >= NEVER for claim in gone)
         for key in state.hindered if endless else met if gone else ():
@@ -63,11 +84,11 @@ class Agenda:
             could_gain = (endless and train.no_way) or (key in met and self._can_reach(train, gone, met[key]))
             if could_gain and key not in leaver and self._may_try(train):
                 self._tries[key] += 1
-                self.add([each.key for each in chain(state.trains, key)], required=False)
+                self.add(planned_together(state, key), required=False)
 
     def _may_try(self, train: Train) -> bool:
         is_done = train.cancelled or train.is_finished
-        return not (is_done or train.key in self._pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
+        return not (is_done or train.key in self.pending or self._tries[train.key] >= _MOST_TRIES_TO_MOVE_UP)
 
     def _can_reach(self, train: Train, freed: Sequence[Claim], met: frozenset[Obstacle]) -> bool:
         margin = self._state.site.longest_margin

@@ -27,11 +27,12 @@ def announcements(working: Working, previous: StayPlans, earliest: EarliestTime)
     # Time that it spends waiting does not move the time that was announced, unless it is itself overdue.
     for move, possible in unhindered(working, earliest if is_overdue else ANY_TIME):
         stay, plan = working.stay_at(move), previous[move.stay]
-        if possible > soon and not is_overdue:
+        if (possible > soon and not is_overdue) or move >= working.ends_with:
             break
         if move == stay.arrives and stay.is_stop and plan.track is not None:
             promised = plan.announced_for or plan.arrival
-            if (promised <= soon or is_overdue) and stay.pin is None and working.site.announce_before:
+            can_change = stay.pin is None and move > working.begins_after
+            if (promised <= soon or is_overdue) and can_change and working.site.announce_before:
                 found[stay.number] = Announcement(plan.track, max(promised, possible))
             is_overdue = False
     return found

@@ -1,23 +1,29 @@
 """Chooses one working's path through what the others have left, and decides whom it may displace."""
 
-from collections.abc import Hashable, Set
+from collections.abc import Callable, Hashable, Set
 from math import inf
 from typing import Any, NamedTuple
 
 from stationmaster.engine.reservations import Claim, Ignores, runs_into
-from stationmaster.engine.search import find_path
+from stationmaster.engine.search import path_search
+from stationmaster.engine.slices import Sliced
 from stationmaster.model.infrastructure.resources import Resource, track_parts
-from stationmaster.model.times import NEVER
+from stationmaster.model.times import MINUTE, NEVER
+from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.positions import TrainMove
-from stationmaster.planning.cost import cost_of, in_units
+from stationmaster.model.trains.train import predecessor
+from stationmaster.planning.cost import cost_of, in_units, tracks_cost
 from stationmaster.planning.paths import requirements
 from stationmaster.planning.paths.graph import PathGraph
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.repair.announcements import announcements, honours, remembering, same_tracks
-from stationmaster.planning.workings.working import StayPlans, Working
+from stationmaster.planning.repair.shuttle_order import ShuttleOrder
+from stationmaster.planning.repair.stretches import usual_tracks
+from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
 
 _NO_MOVE_YIELDS = TrainMove(NEVER, 0)
+_WORTH_ANOTHER_TRACK = 2 * MINUTE
 
 
 class Choice(NamedTuple):
@@ -38,60 +44,66 @@ class PathChooser:
         earliest: EarliestTime,
         protected: Set[Hashable],
         gently: bool,
+        order: ShuttleOrder | None = None,
     ) -> None:
         self._state, self._working, self._previous, self._earliest = state, working, previous, earliest
-        self._protected, self._gently = protected, gently
+        self._protected, self._gently, self._order = protected, gently, order
         self.obstacles: list[Claim] = []
         self._at_most, self._may_displace = inf, True
+        self._rank = state.rank(working.planned_keys[-1])
+        self._own_place = {use.resource for use in requirements.of_first_place(working)} if order else ()
         self._place = state.current_place(working, earliest)
         self._announced = announcements(working, previous, earliest)
 
-    def improve(self) -> Choice | None:
+    def improve(self) -> Sliced[Choice | None]:
         """A path that is cheaper than the one that the working has, if there is one."""
         working = self._working
         self._at_most = in_units(cost_of(working, working.plans)) - 1 if working.is_placed else inf
         # Under `optimise`, trains that rank lower may have been put ahead on purpose.
         self._may_displace = working.site.policy != "optimise" or not working.is_placed
-        return self.choose(may_insist=False)
+        return (yield from self.choose(may_insist=False)) if self._at_most >= 0 else None
 
-    def choose(self, may_insist: bool = True) -> Choice | None:
+    def choose(self, may_insist: bool = True) -> Sliced[Choice | None]:
         """The best path. With `may_insist` it may go out of turn, to keep an announced track or to leave its place."""
-        choice = self._keeping_announcements(may_insist) if self._announced else self._in_turn(self._graph())
-        if choice is None and may_insist and self._working.is_under_way:
-            choice = self._way_out()
+        choice = yield from self._keeping_announcements(may_insist) if self._announced else self._in_turn(self._graph())
+        if choice is None and may_insist and self._working.is_under_way and self._working.begins_here:
+            choice = yield from self._way_out()
         if choice and not choice.out_of_turn:
-            choice = self._not_behind_an_overdue_train(choice)
+            choice = yield from self._not_behind_an_overdue_train(choice)
         return choice and choice._replace(plans=remembering(self._announced, choice.plans))
 
-    def _keeping_announcements(self, may_insist: bool) -> Choice | None:
+    def _keeping_announcements(self, may_insist: bool) -> Sliced[Choice | None]:
         locked = self._graph(locked=True)
-        kept = self._in_turn(locked)
+        kept = yield from self._in_turn(locked)
         if not may_insist or (kept and honours(self._working, self._announced, kept.plans)):
             return kept
-        free = self._in_turn(self._graph())
+        free = yield from self._in_turn(self._graph())
         if free and same_tracks(self._announced, free.plans):
             return free
-        insisting = self._search(locked, lambda claim: not self._is_announced(claim))
+        insisting = yield from self._search(locked, lambda claim: not self._is_announced(claim))
         if insisting and honours(self._working, self._announced, insisting):
             # The track can still be kept. Only trains that want it must give way: ours can wait for the rest.
             stays, site = self._working.stays, self._state.site
             parts = (track_parts(site, stays[index].station, track) for index, (track, _) in self._announced.items())
             rivals = self._users_of({part for each in parts for part in each})
-            fairer = self._search(locked, lambda claim: claim.owner in rivals and not self._is_announced(claim))
+            fairer = yield from self._search(
+                locked, lambda claim: claim.owner in rivals and not self._is_announced(claim)
+            )
             return Choice(fairer or insisting, out_of_turn=True)
         return free
 
-    def _not_behind_an_overdue_train(self, choice: Choice) -> Choice:
+    def _not_behind_an_overdue_train(self, choice: Choice) -> Sliced[Choice]:
         """Avoids the track of an overdue train. That train is always about to leave, so waiting would look cheap."""
         working, site = self._working, self._state.site
         if site.tracking == "clock":
             return choice
         for stay, plan in zip(working.stays, choice.plans, strict=True):
-            if plan.track and stay.is_stop and stay.arrives > working.position and plan.arrival > stay.free_arrival:
+            is_open = working.begins_after < stay.arrives < working.ends_with
+            if plan.track and stay.is_stop and is_open and plan.arrival > stay.free_arrival:
                 track = Resource("track", stay.station, plan.track)
                 ahead = self._state.table.between(track, plan.arrival - 2 * site.longest_margin, plan.arrival - 1)
                 if any(map(self._is_long_overdue, ahead)):
-                    elsewhere = self._in_turn(self._graph(avoided=track))
+                    elsewhere = yield from self._in_turn(self._graph(avoided=track))
                     if elsewhere and elsewhere.plans[stay.number].arrival <= plan.arrival:
                         return elsewhere
         return choice
@@ -102,58 +114,106 @@ class PathChooser:
         since = self._state.train_of(claim).overdue_since
         return since is not None and self._earliest.now > since + self._state.site.announce_grace
 
-    def _way_out(self) -> Choice | None:
+    def _way_out(self) -> Sliced[Choice | None]:
         """A path that displaces the trains which are coming for its place, or if that fails any train."""
         followers = self._users_of({use.resource for use in requirements.of_current_place(self._working)})
         for graph in [self._graph(locked=True)] * bool(self._announced) + [self._graph()]:
-            plans = self._search(graph, lambda claim: claim.owner in followers)
-            plans = plans or self._search(graph, lambda _: True)
+            plans = yield from self._search(graph, lambda claim: claim.owner in followers)
+            plans = plans or (yield from self._search(graph, lambda _: True))
             if plans and (not graph.locks or honours(self._working, self._announced, plans)):
                 return Choice(plans, out_of_turn=True)
         return None
 
-    def _in_turn(self, graph: PathGraph) -> Choice | None:
-        plans = self._search(graph)
+    def _in_turn(self, graph: PathGraph) -> Sliced[Choice | None]:
+        plans = yield from self._as_a_shuttle(graph, self._order) if self._order else self._search(graph)
         return Choice(plans) if plans else None
 
-    def _search(self, graph: PathGraph, displaces_too: Ignores | None = None) -> StayPlans | None:
+    def _as_a_shuttle(self, graph: PathGraph, order: ShuttleOrder) -> Sliced[StayPlans | None]:
+        """It changes tracks only to finish clearly sooner. Or a queue would fill the tracks of both directions."""
+        working, end = self._working, self._working.ends_with.stay
+        usual = {**usual_tracks(working, self._previous), **graph.locks}
+        locked = PathGraph(working, self._state.conditions, self._earliest, self._previous, usual, self._place)
+        kept = yield from self._search(locked.limit_waiting())
+        if lost := self._fallen_behind(order.lead_over(locked)):
+            order.put_back(working.planned_keys[-1], lost + 1)
+            kept = yield from self._search(locked)
+        known = kept or (working.plans if self._at_most < inf else None)
+        sooner, price = (
+            (known[end].departure - _WORTH_ANOTHER_TRACK, tracks_cost(working, known)) if known else (NEVER, 0)
+        )
+        if sooner <= working.stays[end].free_departure and not price:
+            return kept
+        free = yield from self._search(graph)
+        return free if free and (free[end].departure < sooner or tracks_cost(working, free) < price) else kept
+
+    def _fallen_behind(self, lead: Callable[[Claim], int]) -> int:
+        """How far it leads the shuttles that it had to wait for. They have got ahead, and cannot go back."""
+        state = self._state
+        trains = (claim for claim in self.obstacles if not claim.barrier and claim.owner in state.trains)
+        made = (claim for claim in trains if state.is_made(claim) and claim.resource not in self._own_place)
+        return max([0, *(lead(claim) for claim in made if self._last_firm_move(state.train_of(claim).key) is None)])
+
+    def _search(self, graph: PathGraph, displaces_too: Ignores | None = None) -> Sliced[StayPlans | None]:
         """Displaces the future moves of trains that rank lower, and the claims that `displaces_too` picks."""
         state, table, own = self._state, self._state.table, self._working.owners
-        now, protected, rank = self._earliest.now, self._protected, state.rank(self._working.keys[0])
+        protected = self._protected
+        # When a shuttle's past is planned, its trains must be able to displace others as they would have then.
+        now = self._earliest.now - self._earliest.hindsight * bool(self._order)
 
         def is_own(claim: Claim) -> bool:
             return claim.owner in own
 
         passed_over: list[Claim] = []
-        yields_after: dict[Hashable, TrainMove] = {}  # by owner: the last move made, if it comes after us
+        yields_after: dict[Hashable, TrainMove | None] = {}  # by owner: the last move that stands, whatever we need
+        lead = self._order.lead_over(graph) if self._order else None
 
         def ignores(claim: Claim) -> bool:
             owner: Any = claim.owner
-            if (made := yields_after.get(owner)) is None:
+            if owner not in yields_after:
                 if claim.barrier or owner in own:
                     return not claim.barrier
-                is_later = self._may_displace and owner not in protected and state.rank(owner) > rank
-                made = yields_after[owner] = state.trains[owner].made if is_later else _NO_MOVE_YIELDS
-            if displaces_too and made is _NO_MOVE_YIELDS and owner not in protected and displaces_too(claim):
-                made = state.trains[owner].made
-            if claim.stage > made and claim.start >= now:
+                yields_after[owner] = self._last_firm_move(owner)
+            if (firm := yields_after[owner]) is None:
+                firm = state.trains[owner].made if lead and lead(claim) > 0 else _NO_MOVE_YIELDS
+            if displaces_too and claim.stage <= firm and owner not in protected and displaces_too(claim):
+                firm = state.trains[owner].made
+            if claim.stage > firm and claim.start >= now:
                 passed_over.append(claim)
                 return True
             return False
 
-        path = find_path(graph.operations, table, ignores, self._at_most, self.obstacles)
+        path = yield from path_search(graph.operations, table, ignores, self._at_most, self.obstacles)
         if path and self._gently and passed_over and runs_into(path, passed_over):
-            path = find_path(graph.operations, table, is_own, at_most=path.cost) or path
+            path = (yield from path_search(graph.operations, table, is_own, at_most=path.cost)) or path
         return graph.plans(path) if path else None
+
+    def _last_firm_move(self, key: RunKey) -> TrainMove | None:
+        """The last move of another train that we may not displace in turn. None if that depends on the place."""
+        state, rank = self._state, self._rank
+        if not self._may_displace or key in self._protected:
+            return _NO_MOVE_YIELDS
+        theirs = state.rank(key)
+        if self._order and theirs[:2] == rank[:2] and is_shuttle(state.trains, key):
+            return None
+        if theirs <= rank:
+            return _NO_MOVE_YIELDS
+        # Its stay at its start ranks with the train that brings its coaches.
+        train = state.trains[key]
+        came = predecessor(state.trains, train) if train.takes_over and not train.has_started else None
+        is_firm = came and (came.key in self._protected or state.rank(came.key) < rank)
+        return train.calls[0].arrives if is_firm else train.made
 
     def _graph(self, locked: bool = False, avoided: Resource | None = None) -> PathGraph:
         state, working, earliest = self._state, self._working, self._earliest
         locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
-        if locks or avoided:
-            return PathGraph(working, state.conditions, earliest, self._previous, locks, self._place, avoided)
-        graph = state.graphs.pop(working.keys[0], None)
-        if not (graph and graph.reuse(working, state.conditions, earliest, self._previous)):
-            graph = PathGraph(working, state.conditions, earliest, self._previous, {}, self._place)
+        if locks or avoided or working.is_stretch:
+            graph = PathGraph(working, state.conditions, earliest, self._previous, locks, self._place, avoided)
+            return graph.limit_waiting()
+        known = state.graphs.pop(working.keys[0], None)
+        if known and known.reuse(working, state.conditions, earliest, self._previous):
+            graph = known
+        else:
+            graph = PathGraph(working, state.conditions, earliest, self._previous, {}, self._place).limit_waiting()
         if graph.is_far_ahead(earliest):
             state.graphs[working.keys[0]] = graph
         return graph

@@ -1,303 +1,244 @@
 """Replan the trains that a change has touched, and those that they touch. All others keep their plans.
 
-Workings are taken in the policy's order. One that is waiting for its turn holds only the place it is in. Each may
-displace the moves not yet made of those after it, which then join the queue, as do trains that could use freed room.
+Trains are taken in the policy's order. Each may displace the moves not yet made of those after it, which then join the
+queue, as do trains that could use freed room. A repair can be paused, even in the middle of a search, and takes in more
+news while it is paused. What a search has found is then used only if it still fits.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import cast
+from collections.abc import Iterator, Mapping
 
 from stationmaster.engine.reservations import Claim
-from stationmaster.engine.simultaneous_moves import jams_of
-from stationmaster.model.infrastructure.resources import Closure, Resource
-from stationmaster.model.times import DAY, NEVER, Instant
+from stationmaster.engine.slices import Allowance, Sliced
+from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import Train, predecessor
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.cost import SMALLEST_GAIN, cost_of
-from stationmaster.planning.explain.obstacles import endless_claims, why_no_way
-from stationmaster.planning.paths import requirements
-from stationmaster.planning.paths.requirements import train_claims
-from stationmaster.planning.paths.timing import EarliestTime, unhindered
-from stationmaster.planning.plan_state import PlanState, first_move
-from stationmaster.planning.repair.agenda import Agenda
-from stationmaster.planning.repair.choice import PathChooser
-from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, ways_out, wrongly_assumed
-from stationmaster.planning.workings.working import StayPlans, Working, chain
+from stationmaster.planning.paths.timing import EarliestTime
+from stationmaster.planning.plan_state import PlanState
+from stationmaster.planning.repair.changes import Changes
+from stationmaster.planning.repair.choice import Choice, PathChooser
+from stationmaster.planning.repair.draft import Draft
+from stationmaster.planning.repair.projection import unopposed
+from stationmaster.planning.repair.stretches import from_where_it_is, planned_together, stretches
+from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, next_ways_out, wrongly_assumed
+from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
 
-MEMORY = DAY  # how long the claims of a train that has gone are kept, and so how far back the past can be replanned
 _MOST_TANGLES = 20  # one round is normally enough; the limit makes sure that a repair ends
-
-
-@dataclass(slots=True)
-class Changes:
-    """What has happened since the last repair."""
-
-    trains: dict[RunKey, bool] = field(default_factory=dict)  # true for hindsight: the news is about the past
-    closed: list[Closure] = field(default_factory=list)
-    freed: list[Claim] = field(default_factory=list)
-    retry: list[RunKey] = field(default_factory=list)  # these keep their plans unless there is a better one
-
-    def touch(self, key: RunKey, hindsight: bool = False) -> None:
-        """Has a train planned again. With `hindsight`, so are the moves that the clock has assumed."""
-        self.trains[key] = hindsight or self.trains.get(key, False)
-
-    def __bool__(self) -> bool:
-        return bool(self.trains or self.closed or self.freed or self.retry)
+_MOST_DISPLACEMENTS = 12  # of a shuttle's train, which may be displaced by one that it displaces in turn
 
 
 class Repair:
-    """One round of replanning. With `gently`, a working takes a path that displaces nobody if that costs no more."""
+    """The replanning that follows from some changes, until nothing is left to do."""
 
-    def __init__(self, state: PlanState, now: Instant, gently: bool) -> None:
-        self._state, self._now, self._gently = state, now, gently
-        self.replanned: dict[RunKey, None] = {}
-        self._agenda = Agenda(state, now)
-        self._hindsight: set[RunKey] = set()  # their past is planned again too
+    def __init__(self, state: PlanState, now: Instant) -> None:
+        self._state, self._draft = state, Draft(state, now)
+        self._agenda = self._draft.agenda
+        self._gently = self._is_manual = self._is_in_a_turn = self._was_paused = False
         self._protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
-        self._original: dict[RunKey, Train] = {}
-        self._vacated: dict[RunKey, list[Claim]] = {}  # what each held before its turn
-        self._tangles = 0
-        self._jams: Counter[RunKey] = Counter()
+        self._tangles, self._conditions = 0, state.conditions
+        self._work = self._turns()
 
-    def run(self, changes: Changes) -> None:
-        state, freed = self._state, list(changes.freed)
-        self._hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
-        for key in changes.trains:
-            if state.trains[key].cancelled:
-                freed += state.table.of(key)
-                state.table.replace(key, ())
-                self.replanned[key] = None
-        touched = [key for key in changes.trains if not state.trains[key].cancelled]
+    @property
+    def pending(self) -> Mapping[RunKey, bool]:
+        """The trains that it has yet to look at: true for those that have lost their plans."""
+        return self._agenda.pending
+
+    def left_over(self) -> Changes:
+        """What another repair would have to be told, to finish this one's work."""
+        lost = {key: key in self._draft.hindsight for key, required in self.pending.items() if required}
+        return Changes(lost, retry=[key for key in self.pending if key not in lost])
+
+    def take_planned(self) -> dict[RunKey, bool]:
+        """The trains that it has planned since it was last asked: true for those whose plans have changed."""
+        planned, self._draft.planned = self._draft.planned, {}
+        return planned
+
+    def take_in(self, changes: Changes, now: Instant, gently: bool, is_manual: bool) -> None:
+        """With `gently`, a working takes a path that displaces nobody if that costs no more."""
+        state, draft = self._state, self._draft
+        if changes.closed or state.conditions is not self._conditions or is_manual != self._is_manual:
+            self._work = self._turns()  # a search that was paused has not seen this
+        draft.now, self._gently, self._is_manual, self._conditions = now, gently, is_manual, state.conditions
+        self._tangles = 0
+        self._protected.clear()
+        draft.hear_of(changes.trains)
+        draft.hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
+        known = [key for key in changes.trains if key in state.trains]
+        freed = [*changes.freed, *(c for key in known if state.trains[key].cancelled for c in draft.withdraw(key))]
+        touched = [key for key in known if not state.trains[key].cancelled]
+        if is_manual:
+            self._agenda.add(touched, required=True)
+            return
         if freed or any(state.trains[key].has_started for key in touched):
             # Stuck trains may need each other out of the way, so they are all tried again together.
-            touched += [key for key, train in state.current.items() if _is_stuck(train)]
+            touched += [key for key, train in state.hindered.items() if _is_stuck(train)]
         for key in touched:
-            self._queue(state.working(key))
+            draft.queue(key)
         for closure in changes.closed:
-            self._clear(closure)
-        self._agenda.offer(freed)
+            draft.clear(closure)
+        self._agenda.offer(now, freed)
         for key in changes.retry:
             if key in state.current and not state.trains[key].cancelled:
-                self._agenda.add(state.working(key).keys, required=False)
-        self._drain()
+                self._agenda.add(planned_together(state, key), required=False)
+        for key in changes.faulty:
+            draft.withhold(key, "Its plan failed the safety check.")
 
-    @cached_property
-    def moved(self) -> list[RunKey]:
-        """The replanned trains whose plans have changed. Read it only after `run`."""
-        trains, old = self._state.trains, self._original
-        return [key for key in self.replanned if key not in old or old[key].plans != trains[key].plans]
+    def carry_on(self, now: Instant, allowance: Allowance) -> bool:
+        """Works until the allowance is spent. Says whether the repair is finished."""
+        self._draft.now = now
+        allowance.spent += self._draft.work_done()
+        if allowance.spend_on(self._work) or (not self._is_in_a_turn and self._agenda.first() is None):
+            return True
+        self._was_paused = True
+        self._agenda.put_nearest_first(now)
+        return False
 
-    def withhold(self, keys: Iterable[RunKey], why: str) -> None:
-        """Leave these where they are, with no plan, and plan the others round them."""
-        for key in keys:
-            self._withhold(self._state.working(key), why)
-        self._drain()
+    def _turns(self) -> Sliced[None]:
+        while key := self._agenda.first():
+            self._is_in_a_turn, self._was_paused = True, False
+            yield from self._project(key) if self._is_manual else self._plan(key)
+            self._is_in_a_turn = False
+            yield self._draft.work_done()
 
-    def _withhold(self, working: Working, why: str = "") -> None:
-        self._agenda.bar(working.keys)
-        self._leave_unplaced(working, why)
-
-    def _drain(self) -> None:
-        while turn := self._agenda.take():
-            self._plan(*turn)
-
-    def _plan(self, working: Working, required: bool) -> None:
-        if working.is_finished:
-            self._place(working, working.plans)
-            return
-        chooser = PathChooser(
-            self._state,
-            working,
-            self._previous(working),
-            self._earliest(working) if required else EarliestTime(self._now),
-            self._protected,
-            self._gently,
-        )
-        choice = chooser.choose() if required else chooser.improve()
-        met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
-        self._state.obstacles.update(dict.fromkeys(working.keys, met))
-        if choice is None and required and working.is_under_way:
-            self._tangles += 1
-            if self._tangles <= _MOST_TANGLES:
-                self._untangle()
-            else:
-                self._withhold(working)
-        elif choice is None:
-            if required or not working.is_placed:
-                self._leave_unplaced(working)
-        elif required or not working.is_placed or _is_cheaper(working, choice.plans):
-            if choice.out_of_turn:
-                self._protected.update(working.keys)
-            self._place(working, choice.plans)
-
-    def _queue(self, working: Working, displaced: bool = False) -> None:
-        """Queues a working. Until its turn it holds its place for as long as it must, or if `displaced`, as planned."""
-        self._agenda.add(working.keys, required=True)
-        if not working.has_started:
-            for key in working.keys:
-                self._reserve(key, [])
-            return
-        until = next((time for _, time in unhindered(working, self._earliest(working))), NEVER)
-        if displaced and working.is_placed and not working.is_finished:
-            until = max(until, working.time_of(working.move_after(working.position)))
-        self._make_room(self._hold(working, until))
-
-    def _hold(self, working: Working, until: Instant) -> list[Claim]:
-        new = []
-        for train in working.split(working.halted(until)):
-            new += self._reserve(
-                train.key, [c for c in train_claims(working.site, train) if first_move(c) <= train.made]
-            )
-        return new
-
-    def _place(self, working: Working, plans: StayPlans, no_way: str = "", blocked_by: tuple[RunKey, ...] = ()) -> None:
-        cost = cost_of(working, plans) if plans[-1].departure < NEVER else 0
-        trains = working.split(plans, cost=cost, no_way=no_way, blocked_by=blocked_by)
-        new, freed, kept = [], [], []
-        for train in trains:
-            claims = train_claims(working.site, train)
-            new += self._reserve(train.key, claims)
-            freed += self._vacated.pop(train.key)
-            kept += claims
-        self._agenda.strike(working.keys)
-        self._state.put(*trains)
-        self.replanned.update(dict.fromkeys(working.keys))
-        self._make_room(new)
-        self._clear_jams(working)
-        self._agenda.offer(freed, kept, working.keys)
-
-    def _leave_unplaced(self, working: Working, why: str = "") -> None:
-        state, blocked_by = self._state, tuple[RunKey, ...]()
-        if working.is_under_way and not why and not is_shut_in(state, working, EarliestTime(self._now)):
-            owners = (claim.owner for claim in endless_claims(state, working, self._now) if not claim.barrier)
-            blocked_by = cast(tuple[RunKey, ...], tuple(dict.fromkeys(owners)))
-        self._place(working, working.halted(NEVER), why or why_no_way(state, working, self._now), blocked_by)
-
-    def _reserve(self, key: RunKey, claims: list[Claim]) -> list[Claim]:
-        """Returns the claims that are new."""
-        table = self._state.table
-        old = table.of(key)
-        self._original.setdefault(key, self._state.trains[key])
-        vacated = self._vacated.setdefault(key, list(old))
-        vacated += [claim for claim in old if claim.end >= NEVER and claim not in vacated]
-        return table.replace(key, claims)
-
-    def _make_room(self, claims: Iterable[Claim]) -> None:
-        """Displaces the planned moves that these claims clash with, and undoes the assumed ones."""
-        state = self._state
-        for claim in filter(state.table.clashes, claims):
-            for other in self._trains_clashing_with(claim):
-                key = state.train_of(other).key
-                if any(train.key == claim.owner for train in chain(state.trains, key, whole=True)):
-                    continue
-                had_left = other.start < claim.start and other.end <= claim.start  # only its clearance is cut short
-                if not state.is_made(other):
-                    self._queue(state.working(key), displaced=True)
-                elif not had_left and self._is_where_it_stands(claim):
-                    self._undo_assumed(other)
-
-    def _clear_jams(self, working: Working) -> None:
-        """Displaces trains that clash with none of its claims, but would pass through it in one instant."""
-        state = self._state
-        for key in working.keys:
-            for claims in jams_of(state.table, key, lambda claim: working.owns(claim.owner)):
-                for other in [state.train_of(claim).key for claim in claims if not state.is_made(claim)]:
-                    self._jams[other] += 1
-                    if self._jams[other] > _MOST_TANGLES:
-                        self._withhold(state.working(other))
-                    else:
-                        self._queue(state.working(other), displaced=True)
-
-    def _trains_clashing_with(self, claim: Claim) -> Iterator[Claim]:
-        """Looks each claim up again when its turn comes, since dealing with one can take others out of the table."""
-        table = self._state.table
-        for other in table.clashes(claim):
-            if not other.barrier and other in table.of(other.owner) and claim in table.of(claim.owner):
-                yield other
-
-    def _is_where_it_stands(self, claim: Claim) -> bool:
-        key = self._state.train_of(claim).key
+    def _project(self, key: RunKey) -> Sliced[None]:
         working = self._state.working(key)
-        is_last_made = working.move_of(key, first_move(claim)) == working.position
-        return is_last_made and any(use.resource == claim.resource for use in requirements.of_current_place(working))
-
-    def _undo_assumed(self, claim: Claim) -> None:
-        """Undoes a move that the clock only assumed, because its place is needed. A reported move stays."""
-        state = self._state
-        key = state.train_of(claim).key
-        working = state.working(key, whole=True)
-        if working.move_of(key, first_move(claim)) > working.last_report:
-            state.undo_assumed(key, first_move(claim))
-            self._hindsight.add(key)
-            self._queue(state.working(key))
-
-    def _clear(self, closure: Closure) -> None:
-        state = self._state
-        for barrier in state.table.of(closure):
-            for claim in self._trains_clashing_with(barrier):
-                train, call, entered = state.train_of(claim), state.call_of(claim), claim.start
-                if cast(Resource, claim.resource).kind == "block":
-                    entered = call.plan.departure
-                elif first_move(claim) == train.calls[0].arrives and (came := predecessor(state.trains, train)):
-                    entered = came.calls[-1].plan.arrival
-                if entered < closure.announced:
-                    continue  # it was there already
-                entering = claim._replace(stage=min(first_move(claim), call.departs))
-                if state.is_made(entering):
-                    self._undo_assumed(entering)
-                else:
-                    self._queue(state.working(train.key), displaced=True)
-
-    def _untangle(self) -> None:
-        """Plan all the trains under way together, ahead of everything else."""
-        state, earliest = self._state, EarliestTime(self._now)
-        # With no more hindsight, each holds its place up to now, which may show that another's assumed move was wrong.
-        while late := [w for w in self._under_way() if self._hindsight.intersection(w.keys)]:
-            self._hindsight.difference_update(late[0].keys)
-            self._queue(late[0])
-        halted = [HaltedWorking(working, self._previous(working)) for working in self._under_way()]
-        self._protected.clear()
-        for working, _ in halted:
-            self._hold(working, NEVER)
-        stuck = {working.keys: working for working, _ in halted}
-        for working, plans in ways_out(state, halted, earliest, self._is_movable):
-            del stuck[working.keys]
-            self._protected.update(working.keys)
-            self._place(working, plans)
-        if assumed := wrongly_assumed(state, list(stuck.values()), earliest):
-            self._undo_assumed(assumed)
-            self._untangle()
+        if not any(map(self._agenda.is_required, working.keys)):
+            self._agenda.strike(working.keys)
             return
-        for working in stuck.values():
-            self._protected.update(working.keys)
-            self._leave_unplaced(working)
-        for working, _ in halted:
-            self._make_room([claim for key in working.keys for claim in state.table.of(key)])
-            if working.keys not in stuck:
-                self._agenda.add(working.keys, required=False)
+        plans = yield from unopposed(self._state, working, self._draft.earliest(working))
+        if self._draft.is_up_to_date(working):
+            self._draft.place_unopposed(working, plans)
 
-    def _under_way(self) -> list[Working]:
+    def _plan(self, key: RunKey) -> Sliced[None]:
+        """One train's turn. If what it finds has lapsed, the train stays on the agenda, and has its turn again."""
+        state, agenda, draft = self._state, self._agenda, self._draft
+        for tries, working in enumerate(stretches(state, key, agenda.is_required)):
+            if working.is_finished:
+                draft.place(working, working.plans)
+                return
+            if not tries:
+                required = any(map(agenda.is_required, working.planned_keys))
+            # One train of a shuttle may have a way when a later one has none.
+            is_doubtful = working.is_stretch and (tries == 1 or (not tries and working.planned_trains[-1].no_way))
+            if is_doubtful and (yield from self._give_up_if_blocked(working)):
+                return
+            choice = yield from self._choose(working, required or bool(tries))
+            if not draft.is_up_to_date(working) or (
+                not required and any(map(agenda.is_required, working.planned_keys))
+            ):
+                return
+            if choice:
+                self._take(working, choice, required)
+                return
+            if not required and working.is_placed:
+                agenda.strike(working.planned_keys)
+                return
+        if not (required and working.is_under_way):
+            yield from draft.leave_unplaced(state.working(working.keys[0]))
+        elif not (yield from self._give_up_if_blocked(working)):
+            yield from self._untangle(working)
+
+    def _choose(self, working: Working, required: bool) -> Sliced[Choice | None]:
+        state, draft = self._state, self._draft
+        earliest = draft.earliest(working) if required else EarliestTime(draft.now)
+        order = draft.shuttle_order if is_shuttle(state.trains, working.keys[0]) else None
+        previous = draft.previous(working, when_placed=bool(order))
+        chooser = PathChooser(state, working, previous, earliest, self._protected, self._gently, order)
+        yield 2 * len(working.stays)
+        choice = yield from chooser.choose() if required else chooser.improve()
+        met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
+        state.obstacles.update((key, met) for key in working.planned_keys if key in state.current)
+        return choice
+
+    def _take(self, working: Working, choice: Choice, required: bool) -> None:
+        if not required and working.is_placed and not _is_cheaper(working, choice.plans):
+            self._agenda.strike(working.planned_keys)
+        elif not (self._was_paused and self._draft.has_lapsed(working, choice.plans)):
+            is_harried = self._draft.times_displaced[working.planned_keys[-1]] >= _MOST_DISPLACEMENTS
+            if choice.out_of_turn or (is_harried and working.is_stretch):
+                self._protected.update(working.planned_keys)
+            self._draft.place(working, choice.plans)
+
+    def _give_up_if_blocked(self, stretch: Working) -> Sliced[bool]:
+        """Leaves a working unplaced if closures and stuck trains alone bar its way. Says whether its turn is over."""
+        state, draft = self._state, self._draft
+        if not draft.is_up_to_date(stretch):
+            return True
+
+        def is_stuck(claim: Claim) -> bool:
+            return claim.end >= NEVER and not (whole.owns(claim.owner) or claim.owner in self.pending)
+
+        whole = state.working(stretch.keys[0])
+        yield 2 * len(whole.stays)
+        if (yield from is_shut_in(state, whole, EarliestTime(draft.now), is_stuck)):
+            yield from draft.leave_unplaced(whole)
+            return True
+        return not draft.is_up_to_date(stretch)
+
+    def _untangle(self, failed: Working) -> Sliced[None]:
+        """Plans all the trains under way together, ahead of everything else."""
+        state, draft = self._state, self._draft
+        if self._tangles >= _MOST_TANGLES:
+            draft.withhold(failed.keys[0])
+            return
+        while True:
+            self._tangles += 1
+            halted = yield from self._halt_all()
+            stuck = yield from self._free_all(halted)
+            stuck = list(filter(draft.is_up_to_date, stuck))
+            assumed = yield from wrongly_assumed(state, stuck, EarliestTime(draft.now))
+            if not assumed or self._tangles >= _MOST_TANGLES or assumed not in state.table.of(assumed.owner):
+                break
+            draft.undo_assumed(assumed)
+        for working in filter(draft.is_up_to_date, stuck):
+            self._protected.update(working.keys)
+            yield from draft.leave_unplaced(state.working(working.keys[0]))
+            yield draft.work_done()
+        for working, _ in halted:
+            keys = [key for key in working.planned_keys if key in state.current]
+            draft.make_room([claim for key in keys for claim in state.table.of(key)])
+            if all(working is not each for each in stuck):
+                self._agenda.add([key for key in keys if key in state.hindered], required=False)
+
+    def _halt_all(self) -> Sliced[list[HaltedWorking]]:
+        draft, halted = self._draft, []
+        # With no more hindsight, each holds its place up to now, which may show that another's assumed move was wrong.
+        while late := next((each for each in self._under_way() if draft.earliest(each).hindsight), None):
+            draft.hindsight.difference_update(late.keys)
+            draft.queue(late.keys[0])
+            yield draft.work_done()
+        self._protected.clear()
+        for working in self._under_way():
+            halted.append(HaltedWorking(working, draft.previous(working, when_placed=True)))
+            self._agenda.add(working.planned_keys, required=True)
+            draft.hold(working, NEVER)
+            yield draft.work_done() + 2 * len(working.stays)
+        return halted
+
+    def _free_all(self, halted: list[HaltedWorking]) -> Sliced[list[Working]]:
+        """Places those that can get out, and returns the others."""
+        draft, group = self._draft, {key for working, _ in halted for key in working.keys}
+        while freed := (yield from next_ways_out(self._state, halted, EarliestTime(draft.now), self._is_movable)):
+            halted = [each for each in halted if all(each.working is not working for working, _ in freed)]
+            for working, plans in freed:
+                if draft.is_up_to_date(working) and not (self._was_paused and draft.has_lapsed(working, plans, group)):
+                    self._protected.update(working.planned_keys)
+                    draft.place(working, plans)
+                yield draft.work_done()
+        return [working for working, _ in halted]
+
+    def _under_way(self) -> Iterator[Working]:
+        """Each is looked up only when it is asked for, since a pause may come between two."""
         state = self._state
-        started = (key for key, t in state.current.items() if t.has_started and not t.is_finished and not t.cancelled)
-        return [w for w in map(state.working, sorted(started, key=self._state.rank)) if w.is_under_way]
+        started = [key for key, t in state.current.items() if t.has_started and not t.is_finished and not t.cancelled]
+        running = (key for key in sorted(started, key=state.rank) if key in state.current)
+        # Each time that untangling has not been enough, it looks twice as far into a shuttle's day.
+        workings = (from_where_it_is(state, key, legs=2 ** (self._tangles - 1)) for key in running)
+        return (each for each in workings if each.is_under_way and not each.trains[0].cancelled)
 
     def _is_movable(self, claim: Claim) -> bool:
-        return not (
-            claim.barrier or claim.start < self._now or claim.owner in self._protected or self._state.is_made(claim)
-        )
-
-    def _earliest(self, working: Working) -> EarliestTime:
-        return EarliestTime(self._now, MEMORY if self._hindsight.intersection(working.keys) else 0)
-
-    def _previous(self, working: Working) -> StayPlans:
-        """Its plan from before this repair."""
-        originals = [self._original.get(train.key, train) for train in working.trains]
-        if all(old.calls is new.calls for old, new in zip(originals, working.trains, strict=True)):
-            return working.plans
-        return working.plans_of(originals)
+        is_past = claim.start < self._draft.now
+        return not (claim.barrier or is_past or claim.owner in self._protected or self._state.is_made(claim))
 
 
 def _is_cheaper(working: Working, plans: StayPlans) -> bool:

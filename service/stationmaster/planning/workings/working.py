@@ -24,6 +24,8 @@ from stationmaster.planning.workings.track_options import unavoidable_penalty
 
 StayPlans = tuple[CallPlan, ...]  # one for each stay
 
+_LONGEST_PLANNED_WHOLE = 4  # trains
+
 
 def chain(trains: Mapping[RunKey, Train], key: RunKey, whole: bool = False) -> list[Train]:
     """The trains that share these coaches: from the one that has them now, or with `whole` from the first known."""
@@ -36,10 +38,26 @@ def chain(trains: Mapping[RunKey, Train], key: RunKey, whole: bool = False) -> l
     return found
 
 
-class Working:
-    """What one set of coaches does: the unit that is planned. `split` turns a plan for it back into trains."""
+def is_shuttle(trains: Mapping[RunKey, Train], key: RunKey) -> bool:
+    """Whether so many trains share these coaches that they are ranked, and planned, one at a time."""
+    count = 1
+    for neighbour in (predecessor, successor):
+        train = trains[key]
+        while count <= _LONGEST_PLANNED_WHOLE and (found := neighbour(trains, train)):
+            count, train = count + 1, found
+    return count > _LONGEST_PLANNED_WHOLE
 
-    def __init__(self, site: Site, trains: Sequence[Train]) -> None:
+
+class Working:
+    """What one set of coaches does: the unit that is planned. `split` turns a plan for it back into trains.
+
+    It may be a stretch of a shuttle's day. With `keeps_first`, its first train keeps its plan, and only says where the
+    coaches will stand. With `is_open_ended`, its last train is not planned, and only says how long they must stay.
+    """
+
+    def __init__(
+        self, site: Site, trains: Sequence[Train], keeps_first: bool = False, is_open_ended: bool = False
+    ) -> None:
         self.site, self.trains = site, tuple(trains)
         self.keys = tuple(train.key for train in trains)
         # What the coaches claimed as the train before is no obstacle to them.
@@ -54,6 +72,13 @@ class Working:
             stay.plan, stay.moves = plan, working_moves(stay.number, len(plan.signals))
         self.first_row, self.last_move = self.stays[trains[0].run.first_row].arrives, self.stays[-1].departs
         self.position = self._furthest([train.made for train in trains])
+        self.is_stretch, self.is_open_ended = keeps_first or is_open_ended, is_open_ended
+        self.planned_trains = self.trains[keeps_first : len(trains) - is_open_ended]
+        self.planned_keys = tuple(train.key for train in self.planned_trains) if self.is_stretch else self.keys
+        self._kept_until = self.stays[self._first_stays[1]].arrives if keeps_first else WORKING_NOT_STARTED
+        # Planning begins after one move and ends with another.
+        self.begins_after = max(self.position, self._kept_until)
+        self.ends_with = self.stays[self._first_stays[-1]].departs if is_open_ended else self.last_move
 
     @property
     def last_report(self) -> WorkingMove:
@@ -69,7 +94,12 @@ class Working:
 
     @property
     def is_placed(self) -> bool:
-        return self.plans[-1].departure < NEVER
+        return self.planned_trains[-1].planned_exit < NEVER if self.is_open_ended else self.plans[-1].departure < NEVER
+
+    @property
+    def begins_here(self) -> bool:
+        """Whether it is planned from where it is, and not from a turnaround that is still to come."""
+        return self.begins_after == self.position
 
     @property
     def is_under_way(self) -> bool:
@@ -77,6 +107,10 @@ class Working:
         if not self.has_started or self.is_finished:
             return False
         return self.position.point != ARRIVAL or bool(self.site.stations[self.stay_at(self.position).station].tracks)
+
+    def is_outside(self, move: WorkingMove) -> bool:
+        """Whether the move lies outside the stretch."""
+        return move <= self._kept_until or (self.is_open_ended and move >= self.ends_with)
 
     def owns(self, owner: object) -> bool:
         return owner in self.owners

@@ -139,7 +139,8 @@ class StudyDay:
         """The train with the reasons for its waits, as the day now stands."""
         is_fitted = train.key in self.fitted
         self.state.reserve(train)
-        found = explained(self.state, self.state.working(train.key), 0)
+        working = self.state.working(train.key)
+        found = explained(self.state, working.trains, working.keys, 0)
         if not is_fitted:
             self.state.forget(train.key)
         return train.with_reasons(call.reason for call in found[0].calls) if found else train
