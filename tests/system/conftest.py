@@ -4,6 +4,7 @@ from contextlib import ExitStack, closing
 import pytest
 import redis
 
+from stationmaster.formats.storage.journal_record import read_record
 from tests.support.browser import Display, chromium
 from tests.support.scenario import write_files
 from tests.support.servers import Client, Mosquitto, Redis, Service
@@ -45,7 +46,7 @@ class Rig:
         return self._stack.enter_context(Client(self.broker.port, **which))
 
     def journal(self, site="test"):
-        return [json.loads(fields[b"entry"]) for _, fields in self.redis.xrange(f"stationmaster:{{{site}}}:journal")]
+        return [read_record(fields).entry() for _, fields in self.redis.xrange(f"stationmaster:{{{site}}}:journal")]
 
     def journalled_ids(self):
         return [json.loads(event["message"])["id"] for entry in self.journal() for event in entry["events"]]

@@ -157,8 +157,8 @@ def test_state_from_a_rehearsal_or_a_newer_version_is_refused_and_left_alone(rig
     assert (live.process.wait(20), "is rehearsal data, which a live run must not use" in live.log) == (2, True)
     assert rehearsal.post(LATE).json()["status"] == "applied"
     rehearsal.kill()
-    rig.redis.hset("stationmaster:{test}:meta", "format", 2)
+    rig.redis.hset("stationmaster:{test}:meta", "format", 99)
     before = rig.redis.hgetall("stationmaster:{test}:meta")
     old = rig.service()
-    assert (old.process.wait(20), "stored in format 2" in old.log) == (2, True)
+    assert (old.process.wait(20), "stored in format 99" in old.log) == (2, True)
     assert rig.redis.hgetall("stationmaster:{test}:meta") == before

@@ -82,7 +82,7 @@ def test_the_embedded_store_is_backed_up_running_or_not_and_moves_to_redis(rig, 
     [
         (lambda data: data[:-20], "damaged or cut short"),
         (lambda data: gzip.compress(gzip.decompress(data).rpartition(b'{"end"')[0]), "damaged or cut short"),
-        (lambda data: gzip.compress(gzip.decompress(data).replace(b'"format":1', b'"format":2', 1)), "Upgrade"),
+        (lambda data: gzip.compress(gzip.decompress(data).replace(b'"format":1', b'"format":99', 1)), "Upgrade"),
         (lambda _: b"train,arrival\n", "not a backup"),
     ],
 )
@@ -96,10 +96,11 @@ def test_damage_to_one_site_is_named_and_costs_the_others_nothing(rig, tmp_path)
     rig.service(sites=[rig.write_sites("test", "other")]).ready().stop()
     file, store = tmp_path / "backup.gz", ("--redis", rig.store.url)
     rig.redis.hset("stationmaster:{other}:trains", "A", b"\xff")
-    rig.redis.xadd("stationmaster:{test}:journal", {"entry": b"{\xff"})
+    for fields in ({"entry": b"{\xff"}, {"at": 1, "packed": b"\xff", "format": 2}):
+        rig.redis.xadd("stationmaster:{test}:journal", fields)
     backed_up, read = stationmaster("backup", file, *store), stationmaster("journal", "test", *store)
     assert (backed_up.returncode, "state of other is damaged" in backed_up.stderr) == (1, True)
-    assert (read.stdout.count("Booked track."), "is damaged, and is left out" in read.stderr) == (2, True)
+    assert (read.stdout.count("Booked track."), read.stderr.count("is damaged, and is left out")) == (2, 2)
     assert "Site other was damaged" in refusal("restore", file, "--force", *store)
     assert done("restore", file, "--site", "test", "--force", *store).startswith(
         "Restored test to Redis: rehearsal data, as of 2026-12-23T09:0"
@@ -107,9 +108,9 @@ def test_damage_to_one_site_is_named_and_costs_the_others_nothing(rig, tmp_path)
 
 
 def test_no_command_touches_a_site_of_a_newer_format(rig, tmp_path):
-    rig.redis.hset("stationmaster:{demo}:meta", mapping={"format": 2, "head": "?"})
+    rig.redis.hset("stationmaster:{demo}:meta", mapping={"format": 99, "head": "?"})
     for words in (("backup", tmp_path / "b"), ("restore", FIXTURE / "backup.gz", "--force"), ("journal", "demo")):
-        assert "stored in format 2" in refusal(*words, "--redis", rig.store.url)
+        assert "stored in format 99" in refusal(*words, "--redis", rig.store.url)
     assert (rig.redis.hget("stationmaster:{demo}:meta", "head"), (tmp_path / "b").exists()) == (b"?", False)
 
 
@@ -130,6 +131,8 @@ def test_the_journal_says_who_changed_what_and_why_a_train_got_its_track(rig):
         == done(*words, "--until", "2026-12-23T08:00", "--json")
         == ""
     )
+    (entry,) = map(json.loads, done(*words, "--entries", "--by", "north").splitlines())
+    assert (json.loads(entry["events"][0]["message"]), [d["train"] for d in entry["decisions"]]) == (LATE, ["A", "B"])
     assert "Did you mean 'test'" in refusal("journal", "tset", "--redis", rig.store.url)
 
 

@@ -16,6 +16,7 @@ from random import Random
 
 import redis
 
+from stationmaster.formats.storage.journal_record import read_record
 from tests.support.auditor import Auditor, Railway, instant
 from tests.support.scenario import line, write_files
 from tests.support.sentinel import WatchedPair, ask
@@ -132,7 +133,7 @@ def random_events(luck, first):
 
 def journal_of(store, site):
     with redis.Redis(HOST, store.port) as client:
-        entries = [json.loads(fields[b"entry"]) for _, fields in client.xrange(f"stationmaster:{{{site}}}:journal")]
+        entries = [read_record(fields).entry() for _, fields in client.xrange(f"stationmaster:{{{site}}}:journal")]
     return [(entry["version"], json.loads(event["message"])) for entry in entries for event in entry["events"]]
 
 

@@ -148,13 +148,13 @@ def test_a_site_with_damaged_state_or_bad_files_does_not_stop_the_others(rig):
     folder = rig.write_sites("test", "damaged", "newer", "unreadable")
     (folder / "unreadable" / "site.yaml").write_text("stations: [")
     rig.redis.hset("stationmaster:{damaged}:meta", mapping={"format": 1, "head": "{"})
-    rig.redis.hset("stationmaster:{newer}:meta", "format", 2)
+    rig.redis.hset("stationmaster:{newer}:meta", "format", 99)
     service = rig.service("--skip-bad-sites", sites=[folder]).ready()
     assert service.post(LATE).json()["status"] == "applied"
     assert [service.post(LATE, site).status_code for site in ("damaged", "newer", "unreadable")] == [503, 503, 404]
     assert 'stationmaster_site_failed{site="damaged"} 1' in service.http.get("/metrics").text
-    assert all(why in service.log for why in ("Restore it from a backup", "stored in format 2", "a site is left out"))
-    assert rig.redis.hgetall("stationmaster:{newer}:meta") == {b"format": b"2"}
+    assert all(why in service.log for why in ("Restore it from a backup", "stored in format 99", "a site is left out"))
+    assert rig.redis.hgetall("stationmaster:{newer}:meta") == {b"format": b"99"}
     rig.redis.delete("stationmaster:{damaged}:meta")
     eventually(lambda: service.post(LATE, "damaged").status_code == 200)
 

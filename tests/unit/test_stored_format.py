@@ -34,7 +34,10 @@ def holds(new, old):
 def test_format_1_opens_whole_and_gives_the_plan_that_it_gave(name):
     folder = FIXTURES / name
     head, *trains = (folder / "state.jsonl").read_text().splitlines()
-    state = SiteState(codec.load_head(head), tuple(map(codec.load_train, trains)))
+    upgraded = (migrations.upgraded("train", train.encode(), 1) for train in trains)
+    state = SiteState(
+        codec.load_head(migrations.upgraded("head", head.encode(), 1)), tuple(map(codec.load_train, upgraded))
+    )
     assert holds([json.loads(codec.dump_train(train)) for train in state.trains], list(map(json.loads, trains)))
     live = LiveSite(load(folder / "site.yaml"), state)
     assert not live.step(state.head.now).is_news

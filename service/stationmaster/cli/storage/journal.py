@@ -12,7 +12,7 @@ from stationmaster.cli.terminal import print_json, print_table
 from stationmaster.model.times import NEVER, instant_of, iso, parse_moment
 
 if TYPE_CHECKING:
-    from stationmaster.formats.storage.journal import JournalLine
+    from stationmaster.formats.storage.journal_record import JournalLine
 
 
 def journal(
@@ -25,6 +25,9 @@ def journal(
     redis: flags.RedisOption = None,
     data: flags.DataOption = flags.DATA_FOLDER,
     as_json: flags.JsonOption = False,
+    entries: Annotated[
+        bool, typer.Option("--entries", help="Print each commit whole, as JSON, with its events as they came.")
+    ] = False,
 ) -> None:
     """Show who changed what, and why each train got its track."""
     from redis.asyncio import Redis
@@ -47,13 +50,21 @@ def journal(
         found_format, timezone = ((value or b"").decode() for value in meta)
         refuse_if_foreign(name, found_format, "")
         zone, lines = known_zone or ZoneInfo(timezone or "UTC"), deque["JournalLine"]()
+        commits = deque[dict[str, Any]]()
         earliest, latest = instant_of(start, zone) if start else 0, instant_of(end, zone) if end else NEVER
         async for record in Archive(store, Keys.of(name).journal).backwards():
-            if record.at < earliest or len(lines) >= last > 0:
+            if record.at < earliest or len(commits if entries else lines) >= last > 0:
                 break
-            if record.at <= latest:
-                lines.extendleft(reversed(list(filter(is_wanted, record.lines(zone)))))
-        _print_journal(list(lines)[-last:], zone, as_json)
+            if record.at > latest or not (wanted := list(filter(is_wanted, record.lines(zone, train)))):
+                continue
+            if entries:
+                commits.appendleft(record.entry())
+            else:
+                lines.extendleft(reversed(wanted))
+        for commit in commits:
+            print_json(commit)
+        if not entries:
+            _print_journal(list(lines)[-last:], zone, as_json)
 
     with_store(redis, data, work)
 

@@ -17,6 +17,7 @@ from stationmaster.model.errors import BadInput, InputProblem
 HEADER = to_json({"stationmaster": "backup", "format": migrations.current_format()}) + b"\n"
 END = b'{"end":true}\n'
 _LONGEST_LINE = 500_000_000
+_BINARY_FIELDS = b"state", b"packed"  # of a journal record
 
 
 class SavedSite(NamedTuple):
@@ -60,7 +61,7 @@ def line_of(part: BackupPart) -> bytes:
     if isinstance(part, SavedSite):
         return to_json(part._asdict()) + b"\n"
     fields = {
-        name.decode(): (b64encode(value) if name == b"state" else value).decode(errors="replace")
+        name.decode(): (b64encode(value) if name in _BINARY_FIELDS else value).decode(errors="replace")
         for name, value in part[1].items()
     }
     return to_json({"journal": part[0].decode(), "fields": fields}) + b"\n"
@@ -92,7 +93,7 @@ def _format_of(header: Any, path: Path) -> int:
 def _part(line: Any, found_format: int) -> BackupPart:
     if "journal" in line:
         fields = {
-            name.encode(): b64decode(text) if name == "state" else text.encode()
+            name.encode(): b64decode(text) if name.encode() in _BINARY_FIELDS else text.encode()
             for name, text in line["fields"].items()
         }
         return line["journal"].encode(), fields

@@ -8,8 +8,13 @@ from pydantic_core import to_json
 
 RecordKind = Literal["head", "train"]
 
+
+def _to_format_2(kind: RecordKind, record: dict[str, Any]) -> None:
+    """Leaves a record as it is. Format 2 packs the journal, and adds only keys that have defaults: `replanning`."""
+
+
 # The first step turns format 1 into format 2, and so on. Each is given one record as plain JSON data, and changes it.
-STEPS: list[Callable[[RecordKind, dict[str, Any]], None]] = []
+STEPS: list[Callable[[RecordKind, dict[str, Any]], None]] = [_to_format_2]
 
 
 def current_format() -> int:

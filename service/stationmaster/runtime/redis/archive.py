@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
 
-from stationmaster.formats.storage.journal import JournalRecord
+from stationmaster.formats.storage.journal_record import JournalRecord, read_record
+from stationmaster.live.state import Head
 from stationmaster.model.times import DAY, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
@@ -20,19 +21,24 @@ _LONGEST_HISTORY = 500
 
 
 class _IndexEntry(NamedTuple):
-    """The index entry of one journal record: its time, its id and the trains that it holds."""
+    """The index entry of one journal record: its time, its id, the trains that it holds, and whether the head too."""
 
     at: Instant
     id: bytes
     keys: tuple[RunKey, ...]
+    has_head: bool
 
 
 class Past(NamedTuple):
-    """The last record up to an instant, and those that hold each train as it then was."""
+    """The last record up to an instant, and those that hold the head and each train as they then were."""
 
     at: Instant
     last: JournalRecord
+    head_source: JournalRecord
     sources: list[tuple[JournalRecord, list[RunKey]]]
+
+    def head(self) -> Head:
+        return self.last.head(self.head_source)
 
 
 class Archive:
@@ -46,18 +52,21 @@ class Archive:
 
     async def past(self, at: Instant, now: Instant) -> Past | None:
         """The records of the state at `at`. For a time before the journal begins, those of its first state."""
-        if not (entries := await self._index(now)):
+        entries = await self._index(now)
+        if not (first := next((entry for entry in entries if entry.has_head), None)):
             return None
-        at = max(at, entries[0].at, now - DAY // 2)
+        at = max(at, first.at, now - DAY // 2)
         entries = entries[: bisect_right(entries, at, key=attrgetter("at"))]
         holders = {key: entry.id for entry in entries for key in entry.keys}
-        wanted: dict[bytes, list[RunKey]] = {entries[-1].id: []}
+        last, head_holder = entries[-1].id, next((each for each in reversed(entries) if each.has_head), first).id
+        wanted: dict[bytes, list[RunKey]] = {last: [], head_holder: []}
         for key, holder in holders.items():
             wanted.setdefault(holder, []).append(key)
         records = await self._fetch(wanted)
-        if entries[-1].id not in records:
+        if last not in records or head_holder not in records:
             return None
-        return Past(at, records[entries[-1].id], [(record, wanted[name]) for name, record in records.items()])
+        sources = [(record, wanted[name]) for name, record in records.items()]
+        return Past(at, records[last], records[head_holder], sources)
 
     async def about(self, key: RunKey, now: Instant) -> list[JournalRecord]:
         names = [entry.id for entry in await self._index(now) if key in entry.keys]
@@ -86,7 +95,9 @@ class Archive:
             newest, cursor = self._newest, b"+"
             while page := await self._page(cursor, b"(" + self._newest):
                 records = self._readable(page)
-                fresh += (_IndexEntry(record.at, name, record.keys) for name, record in records if record.has_state)
+                fresh += (
+                    _IndexEntry(each.at, name, each.keys, each.has_head) for name, each in records if each.has_state
+                )
                 newest, cursor = page[0][0] if cursor == b"+" else newest, b"(" + page[-1][0]
                 if records and records[-1][1].at < now - _REACH:
                     break
@@ -98,7 +109,7 @@ class Archive:
         records = []
         for name, fields in page:
             try:
-                records.append((name, JournalRecord(fields)))
+                records.append((name, read_record(fields)))
             except (ValueError, LookupError, TypeError):
                 logs.warning(f"record {name.decode()} of {self._key} is damaged, and is left out")
         return records
@@ -111,4 +122,4 @@ class Archive:
         async with self._redis.pipeline(transaction=False) as pipeline:
             for name in names:
                 pipeline.xrange(self._key, name, name)
-            return {name: JournalRecord(fields) for found in await pipeline.execute() for name, fields in found}
+            return {name: read_record(fields) for found in await pipeline.execute() for name, fields in found}

@@ -2,7 +2,7 @@
 -- KEYS: meta, trains, seen, journal. ARGV: the values named below, then three counted lists.
 local meta, trains, seen, journal = unpack(KEYS)
 local format, mode, owner, epoch, number, whole, head, now, ids_kept_for, journal_kept_for = unpack(ARGV, 1, 10)
-local entry, changed, state = unpack(ARGV, 11, 13)
+local record = ARGV[11]
 
 local stored = redis.call('HMGET', meta, 'epoch', 'commit', 'format')
 local stored_epoch, stored_number = tonumber(stored[1] or 0), tonumber(stored[2] or 0)
@@ -19,7 +19,7 @@ elseif not is_ours or stored_number ~= number - 1 then
   return 'behind'
 end
 
-local at = 14
+local at = 12
 local function each(width, action)
   local last = at + ARGV[at] * width
   for index = at + 1, last, width do action(ARGV[index], ARGV[index + 1]) end
@@ -30,12 +30,14 @@ each(1, function(key) redis.call('HDEL', trains, key) end)
 each(2, function(id, time) redis.call('ZADD', seen, time, id) end)
 redis.call('ZREMRANGEBYSCORE', seen, '-inf', string.format('(%.0f', now - ids_kept_for))
 
-if entry ~= '' then
-  redis.call('XADD', journal, '*', 'entry', entry, 'trains', changed, 'state', state, 'format', format)
+if record ~= '' then
+  redis.call('XADD', journal, '*', 'at', now, 'packed', record, 'format', format)
   -- By the site's clock, which in a rehearsal is not Redis's. A few at a time are more than are added.
   for _ = 1, 4 do
     local oldest = redis.call('XRANGE', journal, '-', '+', 'COUNT', 1)[1]
-    if tonumber(string.match(oldest[2][2], '"at": ?(%d+)') or 0) >= now - journal_kept_for then break end
+    local first_field = oldest[2][2] -- the time, or in format 1 JSON that has it
+    local time = tonumber(first_field) or tonumber(string.match(first_field, '"at": ?(%d+)') or 0)
+    if time >= now - journal_kept_for then break end
     redis.call('XDEL', journal, oldest[1])
   end
 end

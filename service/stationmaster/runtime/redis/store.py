@@ -67,7 +67,7 @@ class Commit(NamedTuple):
     trains: Iterable[Train]
     forgotten: Iterable[RunKey]
     ids: Mapping[str, Instant]
-    journal_entry: bytes | None
+    journal_entry: journal.JournalEntry | None
     whole: bool = False  # it replaces all that is stored, the journal aside
 
 
@@ -88,6 +88,7 @@ class Store:
         self._redis, self._site, self._settings, self._predecessor = redis, site, settings, predecessor
         self._keys = Keys.of(site)
         self._epoch = self._number = 0
+        self._journalled_head: Head | None = None
         self.archive = Archive(redis, self._keys.journal)
 
     @property
@@ -133,20 +134,26 @@ class Store:
 
     async def write(self, commit: Commit) -> None:
         """If this raises a `RedisError`, the commit may or may not be stored: write the same one again."""
-        trains = {codec.dump_key(train.key): codec.dump_train(train) for train in commit.trains}
+        trains = {train.key: codec.dump_train(train) for train in commit.trains}
         head, forgotten = codec.dump_head(commit.head), [codec.dump_key(key) for key in commit.forgotten]
+        told, record, with_head = commit.journal_entry, b"", False
+        if told is not None:
+            with_head = commit.whole or journal.needs_head(commit.head, self._journalled_head)
+            record = journal.packed(told, commit.head, head if with_head else b"", trains)
         owner, mode, retention = self._settings
         arguments: list[Any] = [
             *(migrations.current_format(), mode, owner, self._epoch, self._number + 1, int(commit.whole), head),
-            *(commit.head.now, IDS_ARE_KEPT_FOR, retention.journal_days * DAY),
-            *((commit.journal_entry, *journal.packed(head, trains)) if commit.journal_entry else (b"",) * 3),
-            *(len(trains), *chain(*trains.items()), len(forgotten), *forgotten),
+            *(commit.head.now, IDS_ARE_KEPT_FOR, retention.journal_days * DAY, record),
+            *(len(trains), *chain(*zip(map(codec.dump_key, trains), trains.values(), strict=True))),
+            *(len(forgotten), *forgotten),
             *(len(commit.ids), *chain(*commit.ids.items())),
         ]
         answer = await _COMMIT.run(self._redis, self._keys, arguments, retention.redis_replicas)
         if answer != b"stored":
             raise Fenced(self._site) if answer == b"fenced" else CommitsLost(self._site)
         self._number += 1
+        if with_head:
+            self._journalled_head = commit.head
 
     async def confirm(self) -> tuple[int, int]:
         """Raise `Fenced` unless the site is still ours. Returns the position that Redis has."""

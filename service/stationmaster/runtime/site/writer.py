@@ -241,15 +241,14 @@ class Writer:
             when = self._clock.wall_time_of(due)
             self._scheduler.add_job(self._on_alarm, "date", run_date=when, id=self._alarm_id, replace_existing=True)
 
-    async def _with_recovery(self, action: Callable[[], Awaitable[None]], entry: bytes | None) -> None:
+    async def _with_recovery(self, action: Callable[[], Awaitable[None]], entry: journal.JournalEntry | None) -> None:
         """Do `action` until it succeeds. If Redis has lost our commits, store the whole state again from memory."""
         try:
             await self._with_retries(action)
         except CommitsLost:
             logs.warning("Redis has lost data: storing the whole state again", site=self.site.id)
             state = self._live.state()
-            entry = entry or journal.blank_entry(state.head)
-            whole = Commit(state.head, state.trains, (), state.seen, entry, whole=True)
+            whole = Commit(state.head, state.trains, (), state.seen, entry or journal.JournalEntry(), whole=True)
             await self._with_retries(lambda: self.store.write(whole))
 
     async def _with_retries(self, action: Callable[[], Awaitable[_Result]], is_a_write: bool = True) -> _Result:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import FileResponse, StreamingResponse
 from fastapi.staticfiles import StaticFiles
 
-from stationmaster.formats.storage.journal import JournalRecord
+from stationmaster.formats.storage.journal_record import JournalRecord
 from stationmaster.live import what_if
 from stationmaster.live.views import history
 from stationmaster.model.infrastructure.site import Site
@@ -83,6 +83,6 @@ def _story(site: Site, records: Sequence[JournalRecord], key: RunKey) -> list[hi
 
 def _frame_of(timetable: Timetable, past: Past) -> bytes:
     trains = (train for record, keys in past.sources for train in record.trains(keys))
-    site, snapshot = timetable.site, history.as_it_stood(timetable, past.last.head(), trains, past.at)
+    site, snapshot = timetable.site, history.as_it_stood(timetable, past.head(), trains, past.at)
     encoded = (train_json(site, train, past.at) for train in snapshot.trains)
     return b'{"at":%d,"frame":%b}' % (past.at, frame(site, snapshot, encoded))
