@@ -7,6 +7,7 @@ from typing import Any
 
 from google.transit.gtfs_realtime_pb2 import FeedMessage, TripDescriptor
 
+from stationmaster.live.views.provisional import with_estimates
 from stationmaster.model.times import Instant
 from stationmaster.model.timetable.run import BookedCall
 from stationmaster.model.timetable.weekly import Timetable, WeeklyRow
@@ -14,10 +15,11 @@ from stationmaster.model.trains.train import Train
 
 
 def as_trip_updates(timetable: Timetable, trains: Iterable[Train], now: Instant) -> bytes:
-    """Encode the plan. An unplaced train is left out, which in GTFS-Realtime means that nothing is known."""
+    """Encode the plan. A train with no way is left out, which in GTFS-Realtime means that nothing is known."""
     message, updates = FeedMessage(), dict[tuple[str, str, str], Any]()
     message.header.gtfs_realtime_version, message.header.timestamp = "2.0", now
-    for train in sorted(trains, key=lambda train: (train.run.timetabled, train.key)):
+    shown = (with_estimates(train, now) for train in trains)
+    for train in sorted(shown, key=lambda train: (train.run.timetabled, train.key)):
         if train.status == "unplaced":
             continue
         run, listing = train.run, timetable.listing(train.run)

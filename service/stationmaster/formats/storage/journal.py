@@ -12,8 +12,10 @@ from pydantic_core import to_json
 
 from stationmaster.formats.storage import packing
 from stationmaster.live.state import Head, StepOutcome
+from stationmaster.live.views.provisional import awaits_plan
 from stationmaster.model.times import HOUR
 from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import Train
 
 _HEAD_IS_REPEATED_AFTER = HOUR  # far less than the journal is kept, so that a replay always finds one
 
@@ -35,13 +37,7 @@ def entry(
         for receipt, (payload, sender) in zip(outcome.receipts, messages, strict=True)
         if receipt["status"] in ("applied", "stale")
     ]
-    decided = [
-        key
-        for key, (before, after) in outcome.changes.items()
-        if after
-        and after.phase != "ahead"
-        and (not before or (before.plans, before.status) != (after.plans, after.status))
-    ]
+    decided = [key for key, change in outcome.changes.items() if _is_a_decision(*change)]
     return JournalEntry(events, decided) if events or decided or always else None
 
 
@@ -63,3 +59,9 @@ def packed(told: JournalEntry, head: Head, stored_head: bytes, trains: Mapping[R
         "trains": list(trains),
     }
     return packing.packed((to_json(contents), stored_head, *trains.values()), head.now)
+
+
+def _is_a_decision(before: Train | None, after: Train | None) -> bool:
+    if not after or after.phase == "ahead" or awaits_plan(after):
+        return False
+    return not before or awaits_plan(before) or (before.plans, before.status) != (after.plans, after.status)

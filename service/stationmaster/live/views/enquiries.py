@@ -6,6 +6,7 @@ from dataclasses import replace
 from stationmaster.live.handlers.extras import extra_run
 from stationmaster.live.state import Snapshot
 from stationmaster.live.views import publishing
+from stationmaster.live.views.provisional import with_estimates
 from stationmaster.model.errors import Rejected
 from stationmaster.model.events.kinds import Added
 from stationmaster.model.events.path_request import PathRequest
@@ -32,6 +33,7 @@ def plan_state_of(site: Site, snapshot: Snapshot) -> PlanState:
 
 def forecasts(site: Site, train: Train, now: Instant) -> Iterator[tuple[Instant, Forecast]]:
     """The train's forecast for each station that it has yet to leave, with the time by which to sort it."""
+    train = with_estimates(train, now)
     for call in train.calls[max(0, train.made.call) :] if train.status == "placed" else ():
         if (state := publishing.call_state(train, call, now)) != "gone":
             plan, point = call.plan, ARRIVAL if call.booked.role in ("through", "end") else DEPARTURE

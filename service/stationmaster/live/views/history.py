@@ -9,6 +9,7 @@ from stationmaster.live.clock import movement
 from stationmaster.live.clock.window import is_long_gone
 from stationmaster.live.context import StepContext
 from stationmaster.live.state import Head, Snapshot
+from stationmaster.live.views.provisional import awaits_plan
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, Instant, clock_time
 from stationmaster.model.timetable.weekly import Timetable
@@ -47,6 +48,8 @@ def story(site: Site, steps: Iterable[tuple[Instant, Sequence[AppliedEvent], Tra
     for at, events, train in steps:
         own = [event for event in events if str(event.fields.get("train")).strip() == train.key.train]
         lines += (StoryLine(at, "event", event.detail, event.by) for event in own)
+        if awaits_plan(train):
+            continue  # its next plan is compared with its last
         if train.phase == "current" and (text := " ".join(_news(site, told, train))):
             is_sliding = train.overdue_since is not None and not own and told is not None and _keeps_tracks(told, train)
             if is_sliding and was_sliding and lines[-1].kind == "decision":
@@ -61,7 +64,9 @@ def story(site: Site, steps: Iterable[tuple[Instant, Sequence[AppliedEvent], Tra
 def as_it_stood(timetable: Timetable, head: Head, trains: Iterable[Train], at: Instant) -> Snapshot:
     """The site at a past time. The journal has no moves that the clock assumed, so they are assumed again."""
     site, state = timetable.site, PlanState(timetable.site)
-    near = (t for t in trains if t.phase == "current" and not is_long_gone(t, at))
+    # Replanning that leaves a plan as it was gets no record, so the journal cannot say when it ended.
+    settled = (replace(t, replanning=False) if t.replanning and not awaits_plan(t) else t for t in trains)
+    near = (t for t in settled if t.phase == "current" and not is_long_gone(t, at))
     state.put(*reconcile.fitting_trains(timetable, near).values())
     movement.advance(StepContext(state, timetable, at, []), at)
     closures = tuple(each for each in head.closures if reconcile.closure_fits(site, each))

@@ -1,6 +1,7 @@
 // The read-only board for a wall or a concourse.
 
 import { byId, classes, h, patch } from "./base/dom.js";
+import { lastTrack } from "./base/replanning.js";
 import { follow, live, siteNow } from "./base/stream.js";
 import { restoreTheme } from "./base/theme.js";
 import { clock, dayName, MINUTE } from "./base/time.js";
@@ -33,7 +34,7 @@ function draw() {
   );
   const lists = sides.map((side) => ({ side, shown: due(stops, side, now) }));
   const onShow = lists.flatMap(({ shown }) => shown);
-  firstShown = new Map(onShow.map((stop) => [idOf(stop), firstShown.get(idOf(stop)) ?? stop.call.track]));
+  firstShown = new Map(onShow.map((stop) => [idOf(stop), firstShown.get(idOf(stop)) ?? lastTrack(stop)]));
   document.title = station?.name ?? `There is no station “${code}”`;
   patch(byId("header"), h("h1", {}, document.title), h("span", {}, dayName(now)), h("time", {}, clock(now)));
   patch(
@@ -79,7 +80,7 @@ function table(side, stops) {
 /** @param {Stop} stop @param {Side} side */
 function row(stop, side) {
   const { train, call } = stop;
-  const track = train.status === "cancelled" ? null : call.track;
+  const track = train.status === "cancelled" ? null : lastTrack(stop);
   const was = [call.booked, firstShown.get(idOf(stop))].find((each) => track && each && each !== track);
   const [words, level] = status(stop, side);
   return h(

@@ -10,6 +10,7 @@ from pydantic_core import to_json
 
 from stationmaster.live.state import Snapshot
 from stationmaster.live.views import publishing
+from stationmaster.live.views.provisional import awaits_plan, with_estimates
 from stationmaster.model.infrastructure.layout import route_time, section_names
 from stationmaster.model.infrastructure.resources import WRONG_LINE
 from stationmaster.model.infrastructure.site import Site
@@ -22,7 +23,11 @@ from stationmaster.model.trains.train import Train
 
 def frame(site: Site, snapshot: Snapshot, trains: Iterable[bytes], gone: Iterable[RunKey] | None = None) -> bytes:
     """One update of the display. With no list of trains that are `gone`, it replaces all earlier frames."""
-    rest = {"whole": gone is None, "head": publishing.plan_head(site, snapshot), "gone": [*map(_key, gone or ())]}
+    head = publishing.plan_head(site, snapshot)
+    # Each train says whether it is being replanned, so hundreds need not be named again in every frame.
+    head["unplaced"] = [train for train in head["unplaced"] if not train.get("replanning")]
+    shown = {name: value for name, value in head.items() if name != "replanning"}
+    rest = {"whole": gone is None, "head": shown, "gone": [*map(_key, gone or ())]}
     return b'%b,"trains":[%b]}' % (to_json(rest)[:-1], b",".join(trains))
 
 
@@ -33,11 +38,15 @@ def train_json(site: Site, train: Train, now: Instant) -> bytes:
     holds = (call.number for call in train.calls if call.facts.is_held and train.made < call.departs)
     for call in calls[next(holds, len(calls)) + 1 :]:
         call["held_before"] = True
+    if awaits_plan(train):
+        for call, plan in zip(calls, with_estimates(train, now).plans, strict=True):
+            call["estimate"] = plan.arrival, plan.departure
     notes = {
         "reason": train.status != "placed" and publishing.listed_train(site, train)["reason"],
         "forms": train.hands_over and train.forms and train.forms.train,
         "formed_from": train.takes_over and train.formed_from and train.formed_from.train,
         "promoted": train.promoted,
+        "replanning": train.replanning and not train.cancelled,
     }
     return to_json({**named, "length": run.length, "status": train.status, "calls": calls, **_non_empty(notes)})
 

@@ -1,5 +1,6 @@
 // The live link. It keeps `live` up to date, and comes back by itself when it drops or goes quiet.
 
+import { keepingItsPlace } from "./replanning.js";
 import { get, route } from "./requests.js";
 import { setOffsets } from "./time.js";
 
@@ -31,7 +32,7 @@ export function siteNow() {
 export function applied(frame, before) {
   const trains = frame.whole || !before ? new Map() : before.trains;
   for (const key of frame.gone) trains.delete(key);
-  for (const train of frame.trains) trains.set(train.key, train);
+  for (const train of frame.trains) trains.set(train.key, keepingItsPlace(train, before?.trains.get(train.key)));
   return { head: frame.head, trains };
 }
 

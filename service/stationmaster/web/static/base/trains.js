@@ -1,5 +1,6 @@
 // What can be read off a train, for every view.
 
+import { awaitsPlan, isStranded, REPLANNING_MARK } from "./replanning.js";
 import { MINUTE } from "./time.js";
 
 /** @import {Call, Layout, Plan, Train} from "./types.js" */
@@ -22,6 +23,17 @@ export function classStyle(layout, name) {
   return { mark: MARKS[number % MARKS.length], tone: `tone-${number % COLOURS}` };
 }
 
+/** How a train is drawn: as its class is, unless it has no way or is being replanned.
+ * @param {Layout} layout
+ * @param {Train} train
+ */
+export function trainStyle(layout, train) {
+  const { mark, tone } = classStyle(layout, train.class);
+  if (train.replanning)
+    return { mark: REPLANNING_MARK, tone: `${tone} ${awaitsPlan(train) ? "awaiting" : "improving"}` };
+  return { mark, tone: isStranded(train) ? "stranded" : tone };
+}
+
 /** The move that people know a call by: its arrival, unless the train starts there. @param {Call} call */
 export function mainMove(call) {
   return call.role === "start" ? moveOf(call, "departure") : moveOf(call, "arrival");
@@ -32,8 +44,9 @@ export function mainMove(call) {
  * @param {"arrival" | "departure"} of
  */
 export function moveOf(call, of) {
-  const due = call.due[of === "arrival" ? 0 : 1];
-  const time = call.held_before || (of === "departure" && call.held) ? null : call[of];
+  const end = of === "arrival" ? 0 : 1;
+  const [due, known] = [call.due[end], call[of] ?? call.estimate?.[end] ?? null];
+  const time = call.held_before || (of === "departure" && call.held) ? null : known;
   return { of, due, time, late: time === null ? 0 : Math.round((time - due) / MINUTE) };
 }
 
@@ -58,10 +71,11 @@ export function callOfInterest(train, station) {
 /** In a word or two. @param {Stop} stop @param {number} now */
 export function standing({ train, call }, now) {
   if (train.status === "cancelled") return { word: "Cancelled", level: "bad" };
-  if (train.status === "unplaced") return { word: "No way", level: "bad" };
+  if (isStranded(train)) return { word: "No way", level: "bad" };
   if (call.state === "gone") return { word: call.role === "pass" ? "Passed" : "Gone", level: "past" };
   if (call.held || call.held_before) return { word: "Held", level: "warn" };
   if (call.state === "present") return { word: "Here", level: "here" };
+  if (awaitsPlan(train)) return { word: "Planning", level: "" };
   if ((call.could_arrive ?? Infinity) <= now) return { word: "Waiting", level: "warn" };
   return { word: { start: "Starts", end: "Ends", through: "Stops", pass: "Passes" }[call.role], level: "" };
 }

@@ -38,6 +38,7 @@
  * @property {number | null} departure
  * @property {[number, number]} due By the timetable, filled in where that has no row.
  * @property {"planned" | "present" | "gone"} state
+ * @property {[number, number]} [estimate] Its arrival and departure, while the train awaits its plan.
  * @property {string} [booked]
  * @property {string} [reason]
  * @property {("arrival" | "departure")[]} [reported]
@@ -64,6 +65,8 @@
  * @property {string} [forms]
  * @property {string} [formed_from]
  * @property {string} [promoted]
+ * @property {boolean} [replanning]
+ * @property {Train} [was] Added by the page: the train before it lost its plan.
  *
  * @typedef {RunName & TrainDetails} Train
  */

@@ -2,7 +2,7 @@
 
 import { classes, h } from "../base/dom.js";
 import { MINUTE } from "../base/time.js";
-import { classStyle, isMoved, mainMove } from "../base/trains.js";
+import { classStyle, isMoved, mainMove, trainStyle } from "../base/trains.js";
 import { box, choosable, text, widthOf } from "./canvas.js";
 
 /** @import {Stop} from "../base/trains.js" */
@@ -13,9 +13,10 @@ import { box, choosable, text, widthOf } from "./canvas.js";
 const GHOST_AFTER = 5 * MINUTE;
 const TIGHT = 0.82; // of a label's size, as in charts.css
 
-/** From when until when it is drawn. A train that has no time yet is shown as timetabled. @param {Stop} stop */
+/** From when until when it is drawn. A train that has no time yet is shown as estimated, or as timetabled. @param {Stop} stop */
 export function extent({ call }) {
-  return call.arrival === null ? call.due : [call.arrival, call.departure ?? Infinity];
+  if (call.arrival === null) return call.estimate ?? call.due;
+  return [call.arrival, call.departure ?? call.estimate?.[1] ?? Infinity];
 }
 
 /** The top and height of a bar, which leaves a strip below it for waiting. @param {Lane} lane */
@@ -107,7 +108,7 @@ function bar(stop, left, right, lane, caption) {
   /** @param {number} from @param {number} until */
   const waiting = (from, until) =>
     box("waiting", scale.clamped(from), scale.clamped(until), top + height + 1, Math.min(0.45 * rem, height * 0.24));
-  const style = train.status === "unplaced" ? "stranded" : classStyle(scene.layout, train.class).tone;
+  const style = trainStyle(scene.layout, train).tone;
   return choosable(
     stop,
     classes(style, call.state, isChosen(stop, scene) && "chosen"),
@@ -133,7 +134,7 @@ function pin(x, y, rem) {
  */
 function label({ train, call }, [before, left, right, after], lane) {
   const { late } = mainMove(call);
-  const name = `${classStyle(lane.scene.layout, train.class).mark} ${train.train}`;
+  const name = `${trainStyle(lane.scene.layout, train).mark} ${train.train}`;
   const notes = `${name}${call.held ? " held" : late > 0 ? ` +${late}` : ""}`;
   const [top, height] = barBand(lane);
   const [gap, pinned] = [0.3 * lane.rem, call.pinned ? 0.45 * lane.rem : 0];

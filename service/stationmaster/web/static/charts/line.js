@@ -1,7 +1,7 @@
 // The time-distance chart: timetabled, actual and forecast paths along one chain of stations.
 
 import { classes, h } from "../base/dom.js";
-import { callOfInterest, classStyle, mainMove, nextCall, stopsAt } from "../base/trains.js";
+import { callOfInterest, mainMove, nextCall, stopsAt, trainStyle } from "../base/trains.js";
 import { capitalised, placeName, spanText } from "../base/words.js";
 import { view } from "../state.js";
 import { box, choosable, drawing, polyline, shortened, text, widthOf } from "./canvas.js";
@@ -159,7 +159,8 @@ function stretches(train, { scale, levels }) {
     if (!levels.has(train.calls[index - 1]?.station)) found.push({ planned: [], timetabled: [] });
     const { planned, timetabled } = found[found.length - 1];
     timetabled.push(...call.due.map((time) => [scale.x(time), y]));
-    if (call.arrival === null) return;
+    if (call.estimate) planned.push(...call.estimate.map((time) => [scale.x(time), y]));
+    if (call.estimate || call.arrival === null) return;
     planned.push([scale.x(call.arrival), y], [scale.x(call.departure ?? scale.end), y]);
     const signals = onward === undefined || call.departure === null ? [] : (call.signals ?? []);
     const sectionDepth = ((onward ?? y) - y) / (signals.length + 1);
@@ -181,12 +182,12 @@ function trainPaths(train, sheet, label) {
   const parts = stretches(train, sheet);
   if (!parts.length) return null;
   const index = callOfInterest(train, scene.station.code);
-  const { mark, tone } = classStyle(scene.layout, train.class);
+  const { mark, tone } = trainStyle(scene.layout, train);
   const { late } = mainMove(train.calls[nextCall(train)]);
   const words = `${mark} ${train.train}${late >= 5 ? ` +${late}` : ""}`;
   return choosable(
     { train, call: train.calls[index], index },
-    classes(train.status === "unplaced" ? "stranded" : tone, train === scene.chosen?.train && "chosen"),
+    classes(tone, train === scene.chosen?.train && "chosen"),
     parts.map(({ planned, timetabled }) => [
       polyline("path timetabled", timetabled),
       polyline("path reach", planned),

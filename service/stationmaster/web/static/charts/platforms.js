@@ -1,6 +1,7 @@
 // The platform chart: a row for every track and bottleneck of one station, against time.
 
 import { classes, h } from "../base/dom.js";
+import { awaitsPlan, isStranded, lastSettled, lastTrack } from "../base/replanning.js";
 import { instantOf } from "../base/time.js";
 import { stopsAt } from "../base/trains.js";
 import { spanText } from "../base/words.js";
@@ -66,7 +67,13 @@ function rowsOf({ station }, stops) {
 }
 
 /** @param {Stop} stop */
-const hasNoTrack = ({ train, call }) => train.status === "unplaced" && call.arrival === null;
+const hasNoTrack = ({ train, call }) => isStranded(lastSettled(train)) && call.arrival === null;
+
+/** A train that awaits its plan is outlined where it last was, or else as booked. @param {Stop} stop */
+function trackShown(stop) {
+  if (stop.train.status === "cancelled" || hasNoTrack(stop)) return null;
+  return awaitsPlan(stop.train) ? (lastTrack(stop) ?? stop.call.booked) : stop.call.track;
+}
 
 /** Into rows in which none overlap, or else the last row. @param {Stop[]} stops */
 function stacked(stops) {
@@ -108,13 +115,14 @@ function background(row, { top, height, rem, scale }, above) {
 function content(row, lane, stops) {
   const key = `${row.kind} ${row.name}`;
   if (row.kind === "nowhere") return h("g", { key }, trackBars(row.stops ?? [], [], lane));
-  const running = stops.filter(({ train, call }) => train.status !== "cancelled" && call.arrival !== null);
-  if (row.kind === "bottleneck")
+  if (row.kind === "bottleneck") {
+    const running = stops.filter(({ train, call }) => train.status !== "cancelled" && call.arrival !== null);
     return h("g", { key }, closures(closuresOf(row, lane), lane), passages(running, row.name, lane));
+  }
   const wholes = lane.scene.station.tracks.filter((track) => track.halves.includes(row.name)).map((track) => track.id);
   const closed = closuresOf(row, lane, wholes);
   const booked = stops.filter(({ call }) => (call.booked ?? call.track) === row.name);
-  const standing = running.filter(({ call }) => call.track === row.name || wholes.includes(call.track ?? ""));
+  const standing = stops.filter((stop) => [row.name, ...wholes].includes(trackShown(stop) ?? ""));
   return h(
     "g",
     { key, "data-row": row.name },

@@ -1,8 +1,9 @@
 // The station diagram: what stands on each track, which routes are reserved, and who waits outside.
 
 import { classes, h } from "../base/dom.js";
+import { awaitsPlan, REPLANNING_MARK } from "../base/replanning.js";
 import { clock, duration, instantOf, MINUTE } from "../base/time.js";
-import { classStyle, stopsAt } from "../base/trains.js";
+import { stopsAt, trainStyle } from "../base/trains.js";
 import { spanText } from "../base/words.js";
 import { view } from "../state.js";
 import { box, choosable, drawing, polyline, shortened, text, widthOf } from "./canvas.js";
@@ -93,12 +94,14 @@ function reservations(stop, { scene, map }) {
 
 /** @param {Stop} stop @param {Scene} scene */
 function styleOf({ train }, scene) {
-  const tone = train.status === "unplaced" ? "stranded" : classStyle(scene.layout, train.class).tone;
-  return classes(tone, train === scene.chosen?.train && "chosen");
+  return classes(trainStyle(scene.layout, train).tone, train === scene.chosen?.train && "chosen");
 }
 
 /** @param {Stop} stop @param {Scene} scene */
-const nameOf = ({ train }, scene) => `${classStyle(scene.layout, train.class).mark} ${train.train}`;
+const nameOf = ({ train }, scene) => `${trainStyle(scene.layout, train).mark} ${train.train}`;
+
+/** What to say in place of a time that it does not have. @param {Stop} stop */
+const whyNoTime = ({ train }) => (awaitsPlan(train) ? "replanning" : "no way");
 
 /** @param {Scene} scene @param {string} kind @param {string[]} names */
 function closureNow({ plan, station, now }, kind, names) {
@@ -129,7 +132,7 @@ function trackRow(track, { scene, stops, map, rem }) {
     next &&
     (isLeaving(next)
       ? `${next.train.train} is leaving`
-      : `next ${next.train.train} at ${clock(next.call.arrival ?? 0)}`);
+      : `next ${next.train.train} at ${clock(next.call.arrival ?? 0)}${next.train.replanning ? ` ${REPLANNING_MARK}` : ""}`);
   const note = closure ? `Closed ${spanText(closure, scene.now)}` : coming;
   const words = shortened(note ?? "", right - start - rem);
   const noteText = [
@@ -161,7 +164,7 @@ function trackRow(track, { scene, stops, map, rem }) {
 function standingTrain(stop, [left, right], [top, height], { scene, map, rem }) {
   const { call, train } = stop;
   const side = map.portals.get(goingTo(stop))?.side;
-  const time = call.held ? "held" : call.departure === null ? "no way" : clock(call.departure);
+  const time = call.held ? "held" : call.departure === null ? whyNoTime(stop) : clock(call.departure);
   const leaving = call.role === "end" && train.forms ? `forms ${train.forms}` : `${side === 0 ? "◂ " : ""}${time}`;
   const tail = `${leaving}${side === 1 ? " ▸" : ""}`;
   const room = right - left - widthOf(tail) - 1.6 * rem;
@@ -190,7 +193,7 @@ function throat({ x, y, name, side }, { scene, rem }) {
 
 /** A neighbour, with the trains that are coming from it. @param {Node} node @param {Sheet} sheet */
 function portal({ x, y, name, side }, { scene, stops, rem }) {
-  const could = (/** @type {Stop} */ { call }) => call.could_arrive ?? call.arrival ?? call.due[0];
+  const could = (/** @type {Stop} */ { call }) => call.could_arrive ?? call.arrival ?? (call.estimate ?? call.due)[0];
   const outside = stops
     .filter((stop) => stop.call.state === "planned" && cameFrom(stop) === name)
     .filter((stop) => could(stop) <= scene.now + APPROACHING_WITHIN)
@@ -208,7 +211,7 @@ function portal({ x, y, name, side }, { scene, stops, rem }) {
     outside.slice(0, MOST_LISTED_OUTSIDE).map((stop, place) => {
       const { arrival, could_arrive, track } = stop.call;
       const waits = arrival !== null && could_arrive ? `waits ${duration(arrival - could_arrive)}` : "";
-      const plan = arrival === null ? "no way" : `${clock(arrival)} → ${track}`;
+      const plan = arrival === null ? whyNoTime(stop) : `${clock(arrival)} → ${track}`;
       return choosable(
         stop,
         `outside ${styleOf(stop, scene)}`,

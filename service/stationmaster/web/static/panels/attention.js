@@ -3,6 +3,7 @@
 import { propose } from "../acting/dialog.js";
 import { accept, reopen } from "../acting/site-actions.js";
 import { classes, h } from "../base/dom.js";
+import { awaitsPlan, countReplanning, lastSettled, REPLANNING_MARK } from "../base/replanning.js";
 import { live } from "../base/stream.js";
 import { duration, instantOf, MINUTE, when } from "../base/time.js";
 import { callOfInterest, isMoved } from "../base/trains.js";
@@ -77,32 +78,39 @@ function closureRow(closure, now) {
 
 /** The soonest first. @param {Scene} scene */
 export function advice({ plan, now, layout }) {
-  const trains = [...plan.trains.values()].filter((train) => train.status === "placed");
-  const found = trains.flatMap((train) => train.calls.flatMap((call, index) => adviceFor({ train, call, index }, now)));
+  // A train that awaits its plan keeps its rows, without their advice, so that the list does not jump.
+  const trains = [...plan.trains.values()].filter((train) => lastSettled(train).status === "placed");
+  const found = trains.flatMap((train) =>
+    lastSettled(train).calls.flatMap((call, index) => adviceFor({ train, call, index }, now)),
+  );
   const rows = found
     .sort((a, b) => a.at - b.at)
     .slice(0, MOST_ADVICE)
     .map(({ stop: { train, call, index }, at, words }) => {
       const where = call.station === layout.home && layout.corridors[0].length < 6 ? "" : ` at ${call.station}`;
+      const [what, why] = awaitsPlan(train)
+        ? ["being replanned", "Advice follows."]
+        : [words, cause(call.reason ?? "", words.startsWith("hold"))];
       return h(
         "li",
         { key: `${train.key} ${index}` },
         h(
           "button",
-          { class: classes("item", "advice"), onclick: () => goTo(train, index), title: call.reason },
+          { class: classes("item", "advice"), onclick: () => goTo(train, index), title: train.reason ?? call.reason },
           h("time", {}, at <= now ? "now" : when(at, now)),
           h(
             "span",
             {},
             h("strong", {}, train.train),
-            `${where}: ${words}`,
-            h("small", {}, cause(call.reason ?? "", words.startsWith("hold"))),
+            `${where}: ${what}${train.replanning ? ` ${REPLANNING_MARK}` : ""}`,
+            h("small", {}, why),
           ),
         ),
       );
     });
   const all = [...(plan.head.offers ?? []).map((offer) => offerRow(offer, now)), ...rows];
-  return all.length ? all : h("li", { class: "empty" }, "✓ Every train can have its booked track and times.");
+  const none = countReplanning(plan) ? "Nothing so far." : "✓ Every train can have its booked track and times.";
+  return all.length ? all : h("li", { class: "empty" }, none);
 }
 
 /** @param {import("../base/types.js").Offer} offer @param {number} now */

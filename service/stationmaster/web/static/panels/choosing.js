@@ -13,7 +13,7 @@ export function goTo(train, index) {
   if (!now) return;
   origin = document.querySelector("#lists button:focus-visible") ?? origin;
   choose(train.key, index);
-  if (call.state !== "present") reveal(call.arrival ?? call.due[0], now.now);
+  if (call.state !== "present") reveal(call.arrival ?? (call.estimate ?? call.due)[0], now.now);
   const hasTracks = now.layout.stations.some(({ code, tracks }) => code === call.station && tracks.length);
   if (hasTracks && call.station !== now.station.code) change({ station: call.station });
 }

@@ -1,11 +1,12 @@
 // The top of the page: the site, the state of the link and the feed, the day's figures, and the clock.
 
 import { classes, h } from "../base/dom.js";
+import { countReplanning, REPLANNING_MARK } from "../base/replanning.js";
 import { live, siteNow } from "../base/stream.js";
 import { switchTheme } from "../base/theme.js";
 import { clockWithSeconds, dayName, duration, instantOf } from "../base/time.js";
 import { doubt } from "../base/trust.js";
-import { capitalised } from "../base/words.js";
+import { capitalised, counted } from "../base/words.js";
 import { view } from "../state.js";
 import { showHelp } from "./help.js";
 
@@ -28,6 +29,7 @@ export function header({ layout, plan, now, station }) {
     feedChip(),
     plan.head.mode === "manual" ? chip("warn", "Manual: it only warns") : chip("", `Policy: ${plan.head.policy}`),
     speed !== 1 && chip("", `Clock ×${speed}`),
+    replanningStatus(plan),
     h(
       "nav",
       {},
@@ -48,6 +50,13 @@ const chip = (level, words) => h("span", { class: classes("chip", level) }, word
 function signOut(name) {
   const who = live.caller.role === "viewer" ? `${name}, view only` : name;
   return h("form", { method: "post", action: "sign-out" }, h("button", { class: "quiet" }, `${who} · Sign out`));
+}
+
+/** Always there, so that nothing moves when it has something to say. @param {Scene["plan"]} plan */
+function replanningStatus(plan) {
+  const count = countReplanning(plan);
+  const words = `${REPLANNING_MARK} Replanning ${counted(count, "train")}${count > 1 ? ", nearest first" : ""}`;
+  return h("span", { key: "replanning", id: "replanning" }, count > 0 && words);
 }
 
 function linkChip() {

@@ -3,6 +3,7 @@
 import { propose } from "../acting/dialog.js";
 import { actionsFor, move } from "../acting/train-actions.js";
 import { classes, h } from "../base/dom.js";
+import { awaitsPlan, REPLANNING_MARK } from "../base/replanning.js";
 import { route } from "../base/requests.js";
 import { clock, when } from "../base/time.js";
 import { classStyle, isMoved, moveOf, standing } from "../base/trains.js";
@@ -22,7 +23,7 @@ export function inspector(scene) {
   const stop = scene.chosen;
   if (!stop)
     return h("p", { class: "empty" }, "Choose a train to see why it has its track, and what else it could have.");
-  const { train, call } = stop;
+  const { train } = stop;
   const { mark, tone } = classStyle(scene.layout, train.class);
   const about = [
     train.class,
@@ -45,12 +46,22 @@ export function inspector(scene) {
     ),
     h("p", { class: "faint" }, about.filter(Boolean).join(" · ")),
     facts(stop, scene.now),
-    h("p", { class: "reason" }, train.reason ?? call.reason ?? "It runs through with nothing in its way."),
+    h("p", { class: "reason" }, reason(stop)),
     h("div", { class: "buttons" }, buttons),
     otherTracks(scene, stop),
     path(stop),
     history(scene, stop),
   );
+}
+
+/** @param {Stop} stop */
+function reason({ train, call }) {
+  if (awaitsPlan(train)) return `${REPLANNING_MARK} Being replanned. Until it has its plan, its times are estimates.`;
+  const note = `${REPLANNING_MARK} Being replanned. This plan is safe, and may yet improve.`;
+  return [
+    train.reason ?? call.reason ?? "It runs through with nothing in its way.",
+    train.replanning && h("small", {}, note),
+  ];
 }
 
 /** @param {Stop} stop @param {number} now */
@@ -68,6 +79,7 @@ function facts(stop, now) {
     // No timetable says when a train is placed, or clears its track.
     const isTimetabled = call.role !== (of === "arrival" ? "start" : "end");
     const notes = [isTimetabled && late && `${signed(late)} min`, call.reported?.includes(of) && "reported"];
+    if (call[of] === null) return fact(name, clock(time), "estimate");
     return fact(name, clock(time), notes.filter(Boolean).join(" ") || (isTimetabled ? "on time" : ""));
   };
   return h(
@@ -108,9 +120,9 @@ function otherTracks(scene, stop) {
 /** @param {Stop} stop */
 function path({ train, index: chosen }) {
   /** @param {Call} call */
-  const times = ({ arrival, departure, due, held, held_before }) => {
+  const times = ({ arrival, departure, due, estimate = due, held, held_before }) => {
     if (held_before) return "after the hold";
-    const [comes, goes] = [clock(arrival ?? due[0]), held ? "held" : clock(departure ?? due[1])];
+    const [comes, goes] = [clock(arrival ?? estimate[0]), held ? "held" : clock(departure ?? estimate[1])];
     return comes === goes ? comes : `${comes}–${goes}`;
   };
   const rows = train.calls.map((call, index) =>

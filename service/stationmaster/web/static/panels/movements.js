@@ -1,6 +1,7 @@
 // Arrivals and departures of one station. A search looks through every train on the site.
 
 import { classes, h } from "../base/dom.js";
+import { REPLANNING_MARK } from "../base/replanning.js";
 import { clock, MINUTE } from "../base/time.js";
 import { callOfInterest, classStyle, isMoved, mainMove, moveOf, standing, stopsAt } from "../base/trains.js";
 import { change, view } from "../state.js";
@@ -84,7 +85,9 @@ function row({ stop, move }, scene) {
       h(
         "span",
         { class: "who", title: train.name },
-        h("span", { class: `mark ${tone}`, title: train.class }, mark),
+        train.replanning
+          ? h("span", { class: `mark ${tone}`, title: "Being replanned" }, REPLANNING_MARK)
+          : h("span", { class: `mark ${tone}`, title: train.class }, mark),
         h("strong", {}, train.train),
         h("small", {}, ` ${train.name}`),
       ),
