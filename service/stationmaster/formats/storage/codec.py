@@ -4,6 +4,7 @@ Loading raises `ValueError` for a damaged record.
 """
 
 from collections import Counter
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
@@ -30,6 +31,7 @@ from stationmaster.model.trains.positions import TrainMove
 from stationmaster.model.trains.train import PlatoonPlace, Train
 
 _TRAIN, _HEAD = TypeAdapter(records.TrainRecord), TypeAdapter(records.HeadRecord)
+_RUN = TypeAdapter(records.RunRecord)
 _Target = TypeVar("_Target")
 
 
@@ -38,21 +40,18 @@ def dump_key(key: RunKey) -> bytes:
 
 
 def dump_train(train: Train) -> bytes:
-    booked = [
-        records.BookedCallRecord(c.station, c.role, c.arrival, c.departure, c.track, c.dwell, c.running_time)
-        for c in train.run.calls
-    ]
     record = _copy(
         records.TrainRecord,
         train,
-        run=_copy(records.RunRecord, train.run, calls=booked),
+        run=None,
         facts=[{} if facts is NO_FACTS else _facts_record(facts) for facts in train.facts],
         visits=[_plan_record(call.plan) for call in train.calls],
         reasons=[{} if call.reason is NO_REASON else _reason_record(call.reason) for call in train.calls],
         cancellation=_copy(records.FactRecord, train.cancellation),
         crew=_copy(records.FactRecord, train.crew),
     )
-    return _TRAIN.dump_json(record, exclude_defaults=True)
+    rest = _TRAIN.dump_json(record, exclude={"run"}, exclude_defaults=True)
+    return b'{"run":%b,%b' % (_dump_run(train.run), rest[1:])
 
 
 def load_train(stored: bytes | str) -> Train:
@@ -107,6 +106,16 @@ def load_head(stored: bytes | str) -> Head:
         and _copy(Traffic, traffic, block=traffic.block and Resource(*traffic.block)),
         offers=tuple(_copy(Offer, each, trains=tuple(map(RunKey._make, each.trains))) for each in record.offers),
     )
+
+
+@lru_cache(maxsize=512)
+def _dump_run(run: Run) -> bytes:
+    """Remembered, since a train is stored again and again with the same run, and on a line that is half of it."""
+    booked = [
+        records.BookedCallRecord(c.station, c.role, c.arrival, c.departure, c.track, c.dwell, c.running_time)
+        for c in run.calls
+    ]
+    return _RUN.dump_json(_copy(records.RunRecord, run, calls=booked), exclude_defaults=True)
 
 
 def _copy(kind: type[_Target], source: Any, **converted: object) -> _Target:

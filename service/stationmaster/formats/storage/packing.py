@@ -15,7 +15,7 @@ from pydantic_core import from_json, to_json
 from stationmaster.model.times import Instant
 
 _GAP, _END_OF_TEXT = b"\0", b"\1"  # JSON has neither
-_LEVEL = 2  # a receipt waits for it
+_LEVEL, _MEMORY_LEVEL = 1, 5  # low, since a receipt waits for it
 
 # The commonest words come last, where they take fewest bits to name. `@` stands where a time was taken out.
 _VOCABULARY = r"""
@@ -73,7 +73,7 @@ def packed(lines: Iterable[bytes], near: Instant) -> bytes:
     parts = re.split(rb"(%d[0-9]{9})" % (near // 10**9 % 10 or 1), b"\n".join(lines))
     times = [near, *from_json(b"[%b]" % b",".join(parts[1::2]))]
     differences = to_json(list(map(sub, times[1:], times)))
-    compressor = zlib.compressobj(_LEVEL, zdict=_DICTIONARY)
+    compressor = zlib.compressobj(_LEVEL, memLevel=_MEMORY_LEVEL, zdict=_DICTIONARY)
     return compressor.compress(_GAP.join(parts[::2]) + _END_OF_TEXT + differences) + compressor.flush()
 
 
