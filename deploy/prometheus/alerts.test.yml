@@ -60,6 +60,28 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'stationmaster_site_set_aside{site="x"}', values: 1x29 0 1x10}
+      - {series: 'stationmaster_site_set_aside{site="y"}', values: 1x20 0x20}
+    alert_rule_test:
+      - alertname: SiteSetAside
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: page, site: x}
+            exp_annotations: {summary: "x is set aside, because its work keeps taking too long."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'stationmaster_overruns_total{site="x"}', values: 0x20 1x20}
+      - {series: 'stationmaster_overruns_total{site="y"}', values: 2x40}
+    alert_rule_test:
+      - alertname: SiteOverran
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: ticket, site: x}
+            exp_annotations: {summary: "Work for x took too long, and was interrupted."}
+
+  - interval: 1m
+    input_series:
       - {series: 'stationmaster_alerts{site="x",kind="feed"}', values: 1x40}
       - {series: 'stationmaster_alerts{site="y",kind="overdue"}', values: 1x40}
     alert_rule_test:

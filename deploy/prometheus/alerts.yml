@@ -32,6 +32,17 @@ groups:
         labels: {severity: page}
         annotations: {summary: "{{ $labels.site }} fails whenever it is started."}
 
+      - alert: SiteSetAside
+        # Over 2 min, so that it goes on firing while the site is tried again and set aside again.
+        expr: max by (site) (max_over_time(stationmaster_site_set_aside[2m])) == 1
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.site }} is set aside, because its work keeps taking too long."}
+
+      - alert: SiteOverran
+        expr: sum by (site) (increase(stationmaster_overruns_total[30m])) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "Work for {{ $labels.site }} took too long, and was interrupted."}
+
       - alert: FeedSilent
         expr: max by (site) (stationmaster_alerts{kind="feed"}) > 0
         for: 5m

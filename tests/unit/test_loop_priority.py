@@ -59,6 +59,21 @@ def test_a_cancelled_event_or_job_holds_nobody_up():
     assert order_of(scene) == ["job"]
 
 
+def test_after_an_overrun_all_work_waits_for_a_heartbeat_that_began_after_it(monkeypatch):
+    monkeypatch.setattr("stationmaster.runtime.loop_priority._LONGEST_REST_SECONDS", 60)
+
+    async def play():
+        loop_priority, before = LoopPriority(), time.monotonic() - 1
+        loop_priority.rest()
+        work = [asyncio.create_task(wait()) for wait in (loop_priority.next_turn, loop_priority.wait_for_idle)]
+        loop_priority.end_rest(before)
+        assert not (await asyncio.wait(work, timeout=0.05))[0]
+        loop_priority.end_rest(time.monotonic())
+        assert not (await asyncio.wait(work, timeout=20))[1]
+
+    asyncio.run(play())
+
+
 def test_a_scrape_of_many_sites_lets_others_run_and_reads_as_if_written_at_once():
     metrics, turns_of_others = Metrics(), []
     for site in range(150):

@@ -1,7 +1,6 @@
 """Builds the FastAPI application from the routes."""
 
 import asyncio
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 
 from fastapi import FastAPI, Request, Response
@@ -10,6 +9,7 @@ from redis.exceptions import RedisError
 from stationmaster import __version__
 from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.site.running_site import RunningSite
+from stationmaster.runtime.watchdog import Overrun
 from stationmaster.web.routes import api, exports, pages, sign_in
 from stationmaster.web.routes.description import description
 from stationmaster.web.sites import as_json
@@ -26,6 +26,7 @@ def create_app(service: ServiceReplica, stop: asyncio.Event) -> FastAPI:
         app.include_router(routes.router)
     app.mount("/static", pages.UncachedFiles(directory=pages.STATIC))
     app.add_exception_handler(RedisError, _without_redis)
+    app.add_exception_handler(Overrun, _given_up)
 
     broadcasts: dict[str, Broadcast] = {}
 
@@ -36,9 +37,13 @@ def create_app(service: ServiceReplica, stop: asyncio.Event) -> FastAPI:
             broadcasts[site] = Broadcast(running, service, stop)
         return broadcasts[site]
 
-    app.state.service, app.state.broadcast, app.state.enquiry_thread = service, broadcast, ThreadPoolExecutor(1)
+    app.state.service, app.state.broadcast = service, broadcast
     return app
 
 
 async def _without_redis(_: Request, __: Exception) -> Response:
     return as_json({"detail": "Redis is not available."}, 503)
+
+
+async def _given_up(_: Request, __: Exception) -> Response:
+    return as_json({"detail": "The answer took too long to work out, and was given up. The log has the details."}, 503)

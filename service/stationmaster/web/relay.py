@@ -18,6 +18,7 @@ from stationmaster.runtime.cluster.leases import channel_of
 from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.redis.client import UNAVAILABLE
+from stationmaster.runtime.watchdog import working_for
 from stationmaster.web.access.callers import Caller
 from stationmaster.web.sites import as_json, site_in
 
@@ -42,6 +43,11 @@ class Relay:
         if site and site in self._service.files and (owner := await self._owner_elsewhere(site)):
             await self._ask(owner, site, scope, receive, send)
         else:
+            await self._serve_here(scope, receive, send)
+
+    async def _serve_here(self, scope: Scope, receive: Receive, send: Send) -> None:
+        site = site_in(scope["path"])
+        with working_for(site if site in self._service.files else None):
             await self._app(scope, receive, send)
 
     async def listen(self) -> None:
@@ -81,7 +87,7 @@ class Relay:
 
     async def _owner_elsewhere(self, site: str) -> str | None:
         service, deadline = self._service, time.monotonic() + _HANDOVER_SECONDS
-        while service.has_store and time.monotonic() < deadline:
+        while service.has_store and not service.is_set_aside(site) and time.monotonic() < deadline:
             owner, here = service.view.owner_of(site), service.sites.get(site)
             if service.is_in_touch and here and here.is_serving:
                 break
@@ -156,7 +162,7 @@ class Relay:
             return await asyncio.Future()
 
         try:
-            await self._app(scope, never, send)
+            await self._serve_here(scope, never, send)
         except* UNAVAILABLE:
             pass  # the replica that asked has gone, or will time out
         except* Exception:

@@ -1,8 +1,8 @@
-"""What the routes share: the site that a path names, JSON answers, and the thread for slow enquiries."""
+"""What the routes share: the site that a path names, JSON answers, and the way to run slow enquiries."""
 
-import asyncio
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, HTTPException, Path, Request, Response
@@ -10,7 +10,10 @@ from pydantic_core import to_json
 
 from stationmaster.model.errors import Rejected, quoted, suggest
 from stationmaster.runtime.cluster.service import ServiceReplica
+from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.running_site import RunningSite
+from stationmaster.runtime.site.set_aside_notice import SET_ASIDE
+from stationmaster.runtime.threads import Runaway
 
 SITE = "/api/sites/{site:path}"
 NO_STORE = {"Cache-Control": "no-store"}
@@ -39,6 +42,9 @@ async def _running(
         caller = request.scope["caller"]
         known = [each for each in service.files if caller.role_at(each)]
         raise HTTPException(404, f"There is no site {quoted(site)}. {suggest(site, known) if known else ''}".strip())
+    await service.loop_priority.wait_for_rest()
+    if service.is_set_aside(site):
+        raise unavailable(SET_ASIDE)
     if site in service.failures and site not in service.sites:
         raise unavailable("The site has failed, and will be tried again. The log says why.")
     if site not in service.sites or not service.sites[site].is_serving:
@@ -62,8 +68,12 @@ def as_json(content: Any, status: int = 200) -> Response:
 
 
 async def in_thread(request: Request, enquiry: Callable[..., _Result], *arguments: Any) -> _Result:
-    """Run slow work off the event loop. There is only one thread, since more would slow the sites' writers."""
+    """Run slow work about the request's site off the event loop."""
+    site, service = request.path_params["site"], await _service(request)
     try:
-        return await asyncio.get_running_loop().run_in_executor(request.app.state.enquiry_thread, enquiry, *arguments)
+        return await service.threads.enquiries.run(site, partial(enquiry, *arguments))
+    except Runaway:
+        logs.exception("an enquiry was given up", site=site, path=request.scope["path"])
+        raise
     except Rejected as why:
         raise HTTPException(422, str(why)) from None

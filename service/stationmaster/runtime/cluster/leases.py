@@ -40,6 +40,7 @@ class ClusterView(NamedTuple):
     leases: Mapping[str, SiteLease]
     listening: Collection[str] = ()  # replicas that take requests; the others may just have died
     is_new_here: bool = False  # Redis had no earlier heartbeat of this replica
+    overrunning: Mapping[str, bool] = {}  # sites that have overrun lately on their owner, and whether each is set aside
 
     def owner_of(self, site: str) -> str | None:
         """The replica that owns the site, if that replica is alive."""
@@ -68,10 +69,15 @@ class Leases:
         self._keys = [_LAST_SEEN, _STATUSES, *(Keys.of(site).meta for site in sites)]
 
     async def beat(
-        self, offered: Collection[str], running: Mapping[str, Sequence[str]], has_broker: bool | None
+        self,
+        offered: Collection[str],
+        running: Mapping[str, Sequence[str]],
+        has_broker: bool | None,
+        overrunning: Mapping[str, bool],
     ) -> ClusterView:
         status = json.dumps(
             {"offers": sorted(offered), "runs": running, "broker": has_broker, "format": current_format()}
+            | {"overrunning": overrunning}  # an older release neither writes nor reads this
         )
         replicas, sites, is_new = await _HEARTBEAT.run(self._redis, self._keys, [self.name, status, channel_of("")])
         statuses = {
@@ -86,6 +92,7 @@ class Leases:
             leases,
             {name.decode() for name, _, listeners, _ in replicas if listeners},
             bool(is_new),
+            {site: is_aside for each in statuses.values() for site, is_aside in each.get("overrunning", {}).items()},
         )
 
     async def leave(self) -> None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC
+from functools import partial
 from itertools import cycle
 from typing import NamedTuple
 
@@ -14,10 +15,12 @@ from redis.asyncio import Redis
 from stationmaster.formats.storage.migrations import can_read
 from stationmaster.live.clock import window
 from stationmaster.model.errors import BadInput
+from stationmaster.model.times import iso
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.broker.broker_probe import BrokerProbe
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.cluster.leases import ClusterView, Leases, shares
+from stationmaster.runtime.cluster.overruns import OverrunRecord
 from stationmaster.runtime.loop_priority import LoopPriority
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.observability.metrics import Metrics, ReplicaReadings, SiteMetrics
@@ -25,8 +28,12 @@ from stationmaster.runtime.redis.client import UNAVAILABLE
 from stationmaster.runtime.redis.store import Fenced, Retention, Store, StoreSettings, refuse_if_foreign
 from stationmaster.runtime.site.optimiser_process import OptimiserProcess
 from stationmaster.runtime.site.running_site import RunningSite
+from stationmaster.runtime.site.set_aside_notice import keep_posted
 from stationmaster.runtime.site.site_files import SiteFiles
+from stationmaster.runtime.site.site_threads import SiteThreads
 from stationmaster.runtime.site.writer import Writer
+from stationmaster.runtime.threads import Runaway
+from stationmaster.runtime.watchdog import Overrun, Watchdog, working_for
 
 _BEAT_SECONDS = 0.4
 _FILE_CHECK_SECONDS = 1
@@ -70,6 +77,16 @@ class ServiceReplica:
         self._broker_probe, self._shared = BrokerProbe(broker), set[str]()
         self._last_beat = self._grace_until = 0.0
         self._store_error, self._separate_orders = "", separate_orders
+        self.threads, self._overruns = SiteThreads(), dict[str, OverrunRecord]()
+        self._notices: dict[str, asyncio.Task[None]] = {}  # for the sites that are set aside here
+        for site in self.files:
+            self.metrics.overruns.labels(site)
+
+    def is_set_aside(self, site: str) -> bool:
+        """Whether no replica may run the site for now, because it has overrun again and again."""
+        if site in self._overruns or site in self.sites:
+            return site in self._overruns and self._overruns[site].is_set_aside
+        return self.view.overrunning.get(site, False)
 
     def connections(self, site: str) -> dict[str, bool]:
         """Whether the site can use each server, on whichever replica it runs."""
@@ -81,9 +98,10 @@ class ServiceReplica:
 
     @property
     def is_ready(self) -> bool:
-        """Whether the sites are served. A site that has failed is left out, so that the others stay reachable."""
-        served = [all(self.connections(site).values()) for site in self.files if site not in self.failures]
-        return bool(served) and all(served) and self._broker_probe.has_broker is not False
+        """Whether the sites are served. One that fails or overruns need not be, so that the others stay reachable."""
+        served = {site for site in self.files if site not in self.failures and all(self.connections(site).values())}
+        excused = {*self.failures, *self._overruns, *self.view.overrunning}
+        return bool(served) and self.files.keys() <= served | excused and self._broker_probe.has_broker is not False
 
     @property
     def is_in_touch(self) -> bool:
@@ -97,10 +115,17 @@ class ServiceReplica:
     def readings(self) -> ReplicaReadings:
         served = {site: all(self.connections(site).values()) for site in self.files}
         now, readings = int(self.clock.now()), [site.readings() for site in self.sites.values()]
-        return ReplicaReadings(now, self.has_store, len(self.view.running), served, list(self.failures), readings)
+        replicas, set_aside = len(self.view.running), list(filter(self.is_set_aside, self.files))
+        return ReplicaReadings(now, self.has_store, replicas, served, list(self.failures), readings, set_aside)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop`. Then store and answer the waiting events, publish `offline` and give up each site."""
+        with Watchdog(self._on_overrun).watching() as is_watching:
+            if not is_watching:
+                logs.warning("there is no timer signal here, so a site that is stuck will hold up the others")
+            await self._serve(stop)
+
+    async def _serve(self, stop: asyncio.Event) -> None:
         self._scheduler.start()
         try:
             async with asyncio.TaskGroup() as group:
@@ -118,6 +143,8 @@ class ServiceReplica:
                 while self.sites:
                     await (self._beat(is_leaving=True) if self.has_store else asyncio.sleep(0))
                     await asyncio.sleep(_BEAT_SECONDS / 8)
+                for task in self._notices.values():
+                    task.cancel()
             with suppress(*UNAVAILABLE):
                 await self._leases.leave()
         finally:
@@ -128,8 +155,11 @@ class ServiceReplica:
         began, positions = time.monotonic(), {site: each.writer.store.position for site, each in self.sites.items()}
         offered = [site for site in self.files if not (is_leaving or self._is_backing_off(site))]
         running = {site: [s for s, is_up in each.connections.items() if not is_up] for site, each in self.sites.items()}
+        overrunning = {site: record.is_set_aside for site, record in self._overruns.items()}
+        # Claimed though it does not run, so that even a replica of an older release leaves it alone.
+        running |= {site: list(_SERVERS) for site in overrunning if self._is_held_back(site) and site not in running}
         try:
-            self.view = await self._leases.beat(offered, running, self._broker_probe.has_broker)
+            self.view = await self._leases.beat(offered, running, self._broker_probe.has_broker, overrunning)
         except UNAVAILABLE as error:
             if self._store_error != (reason := str(error) or type(error).__name__):
                 logs.warning("Redis is not available", error=reason)
@@ -139,6 +169,7 @@ class ServiceReplica:
         if self._store_error or has_lapsed:
             self._grace_until = time.monotonic() + _GRACE_SECONDS
         self.has_store, self._last_beat, self._store_error = True, began, ""
+        self.loop_priority.end_rest(began)
         self._shared = {site for replica, sites in self.view.offers if replica != self.name for site in sites}
         for site, position in positions.items():
             if site in self.sites:
@@ -149,11 +180,14 @@ class ServiceReplica:
         in_grace, assigned = time.monotonic() < self._grace_until, shares(self.view.offers)
         for site, lease in self.view.leases.items():
             owner = self.view.owner_of(site)
+            self._review_overruns(site, owner)
             if site in self.failures and all(self.connections(site).values()) and can_read(lease.format):
                 del self.failures[site]
             if site in self.sites:
                 if assigned.get(site, self.name) != self.name and not in_grace:
                     self.sites[site].stop()
+                continue
+            if self._is_held_back(site):
                 continue
             try:
                 refuse_if_foreign(site, lease.format, lease.mode, self._settings.mode)
@@ -162,7 +196,7 @@ class ServiceReplica:
             else:
                 is_free = owner == self.name or (self.view.is_free(site, self.name) and not in_grace)
                 if is_free and (owner or assigned.get(site) == self.name) and not self._is_backing_off(site):
-                    group.create_task(self._run_site(site, self._start(site, lease.owner)))
+                    group.create_task(self._run_site(site, self._start(site, lease.owner), group))
         if not self.sites and self.failures.keys() == self.files.keys():
             for failure in (each for each in self.failures.values() if isinstance(each.error, BadInput)):
                 raise failure.error
@@ -170,26 +204,67 @@ class ServiceReplica:
     def _start(self, site: str, predecessor: str) -> RunningSite:
         files, store = self.files[site], Store(self.redis, site, self._settings, predecessor)
         metrics = SiteMetrics(self.metrics, site)
-        writer = Writer(files.loaded.timetable, store, self.clock, self._scheduler, metrics, self.loop_priority)
+        timetable = files.loaded.timetable
+        writer = Writer(timetable, store, self.clock, self._scheduler, metrics, self.loop_priority, self.threads)
         self.sites[site] = RunningSite(files, writer, self._broker, self.clock, self._separate_orders)
         return self.sites[site]
 
-    async def _run_site(self, site: str, running: RunningSite) -> None:
+    async def _run_site(self, site: str, running: RunningSite, tasks: asyncio.TaskGroup) -> None:
         logs.info("taking a site", site=site)
+        has_overrun = False
         try:
-            await running.run(self._optimiser)
+            with working_for(site):
+                await running.run(self._optimiser)
             logs.info("a site is given up", site=site)
         except ExceptionGroup as group:
             if group.subgroup(Fenced):
                 logs.warning("another replica has taken a site", site=site)
+            elif overruns := group.subgroup(Overrun):
+                has_overrun = True
+                if isinstance(error := first_of(overruns), Runaway):  # the watchdog counts the others
+                    self._count_overrun(site, error)
             else:
                 self._fail(site, first_of(group))
         finally:
             running.writer.drop_alarm()
-        with suppress(*UNAVAILABLE):
-            await running.writer.store.release()
+        # A site that overruns keeps its lease, or it would go on to hold up each of the other replicas.
+        if not (has_overrun or self.is_set_aside(site)):
+            with suppress(*UNAVAILABLE):
+                await running.writer.store.release()
+        if self.is_set_aside(site):
+            since = iso(int(self.clock.now()), running.writer.site.zone)
+            self._notices[site] = tasks.create_task(keep_posted(self._broker, site, running.writer.store, since))
         del self.sites[site]
         self.metrics.forget(site)
+
+    def _on_overrun(self, site: str, error: Overrun) -> None:
+        self.loop_priority.rest()
+        asyncio.get_running_loop().call_soon(self._count_overrun, site, error)  # by when it has its traceback
+
+    def _count_overrun(self, site: str, error: Overrun) -> None:
+        logs.error("a site has overrun", error, site=site, why=str(error))
+        self.metrics.overruns.labels(site).inc()
+        if site not in self.sites:  # it was in the middle of a scrape or a request when the site left
+            return
+        record = self._overruns.setdefault(site, OverrunRecord(self.files[site].loaded))
+        if record.count(time.monotonic()):
+            logs.error("a site is set aside", None, site=site, seconds=record.pause)
+            self.sites[site].give_up()
+
+    def _review_overruns(self, site: str, owner: str | None) -> None:
+        """Let a site that was set aside run again when its time has come, and forget overruns that no longer count."""
+        if not (record := self._overruns.get(site)) or (record.is_set_aside and site in self.sites):
+            return
+        record.review(now := time.monotonic(), self.files[site].loaded)
+        if owner not in (None, self.name) or record.has_expired(now):
+            del self._overruns[site]
+        if site in self._notices and not (site in self._overruns and record.is_set_aside):
+            self._notices.pop(site).cancel()
+
+    def _is_held_back(self, site: str) -> bool:
+        """Whether the site must not be started yet, because of its overruns."""
+        record = self._overruns.get(site)
+        return self.is_set_aside(site) or bool(record and time.monotonic() < record.not_before)
 
     def _is_backing_off(self, site: str) -> bool:
         return site in self.failures and time.monotonic() < self.failures[site].until
@@ -206,15 +281,19 @@ class ServiceReplica:
         while True:
             await asyncio.sleep(_FILE_CHECK_SECONDS)
             for files in self.files.values():
-                await files.reload_if_changed()
+                await files.reload_if_changed(self.threads.files)
 
     async def _stay_prepared(self) -> None:
         """Prepare the coming trains site by site, so that no takeover or new day has to do it for all at once."""
         for files in cycle(self.files.values()):
             await asyncio.sleep(_PREPARE_ALL_SECONDS / len(self.files))
             await self.loop_priority.wait_for_idle()
-            if self.has_store and files.id not in self.failures:
-                window.prepare(files.loaded.timetable, int(self.clock.now()))
+            if self.has_store and not (files.id in self.failures or self.is_set_aside(files.id)):
+                prepare = partial(window.prepare, files.loaded.timetable, int(self.clock.now()))
+                try:
+                    await self.threads.preparing.run(files.id, prepare)
+                except Exception:
+                    logs.exception("a site's coming trains cannot be prepared", site=files.id)
 
 
 def first_of(error: BaseException) -> BaseException:

@@ -3,6 +3,7 @@
 import asyncio
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from copy import copy
 from itertools import chain
 from typing import NamedTuple, get_args
@@ -17,14 +18,17 @@ from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.trains.train import Status
 from stationmaster.runtime.loop_priority import SlicedJob
+from stationmaster.runtime.watchdog import Overrun, working_for
 
 _SAMPLES_IN_A_BATCH = 100
 _FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
+_STEPS = (0.01, 0.05, 0.1, 0.25, 0.5, 1)
 _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
 
 _GAUGES = {
     "site_served": ("Whether some replica runs the site, with both its servers.",),
     "site_failed": ("Whether the site has failed on this replica, and is served by none.",),
+    "site_set_aside": ("Whether no replica runs the site, because it has overrun again and again.",),
     "connection_up": ("Whether the site can use this server.", "server"),
     "feed_up": ("Whether a feed's URL or broker can be reached.", "feed"),
     "files_refused": ("Whether the site's files have changed, and the change is not in use.",),
@@ -32,6 +36,7 @@ _GAUGES = {
     "plan_version": ("The version of the published plan.",),
     "feed_age_seconds": ("Time since the last event, or since the first start, on the site's clock.",),
     "trains": ("Trains in the look-ahead window.", "status"),
+    "trains_replanning": ("Trains whose replanning is not finished. They do not count as unplaced.",),
     "alerts": ("Alerts in force.", "kind"),
     "trains_waiting_outside": ("Trains that are due at the home station and have not arrived.",),
     "planned_waiting_outside_seconds": ("Waiting outside the home station that the plan foresees.",),
@@ -66,10 +71,11 @@ class ReplicaReadings(NamedTuple):
     served: dict[str, bool]  # each site, wherever it runs
     failed: Sequence[str]
     sites: Sequence[SiteReadings]  # those that run here
+    set_aside: Sequence[str] = ()
 
 
 async def _gauges(replica: ReplicaReadings, job: SlicedJob) -> list[Metric]:
-    now, has_store, replicas, served, failed, sites = replica
+    now, has_store, replicas, served, failed, sites, set_aside = replica
     families = {
         name: GaugeMetricFamily(f"stationmaster_{name}", text, labels=["site", *labels])
         for name, (text, *labels) in _GAUGES.items()
@@ -77,9 +83,11 @@ async def _gauges(replica: ReplicaReadings, job: SlicedJob) -> list[Metric]:
     for site, is_served in served.items():
         families["site_served"].add_metric([site], is_served)
         families["site_failed"].add_metric([site], site in failed)
+        families["site_set_aside"].add_metric([site], site in set_aside)
     for each in sites:
-        for name, value, *labels in _readings(each, now):
-            families[name].add_metric([each.site.id, *labels], value)
+        with suppress(Overrun), working_for(each.site.id):  # the other sites still get their gauges
+            for name, value, *labels in _readings(each, now):
+                families[name].add_metric([each.site.id, *labels], value)
         await job.pause_if_due()
     return [
         GaugeMetricFamily("stationmaster_store_up", "Whether this replica can write to Redis.", has_store),
@@ -117,6 +125,9 @@ class Metrics:
         self.refusals = prometheus.Counter("stationmaster_refused_requests", text, ["status"], registry=self.registry)
         for status in ("401", "403", "421", "429"):
             self.refusals.labels(status)
+        text = "Times that a site's work took too long on this replica, and was interrupted."
+        # Not forgotten with the site's other series, since an overrun may be what stops the site.
+        self.overruns = prometheus.Counter("stationmaster_overruns", text, ["site"], registry=self.registry)
         self.events = self._counter("events", "Events by outcome.", "outcome")
         self.track_changes = self._counter("track_changes", "Stops given another track.", "announced")
         self.stops = self._counter("stops", "Stops made at the home station, within 5 min of time or not.", "punctual")
@@ -125,6 +136,7 @@ class Metrics:
         self.feeds = self._counter("feed_items", "A feed's messages, their entries, and its events.", "feed", "outcome")
         self.lost = self._counter("lost_messages", "Events and feed messages that came by MQTT and were never read.")
         self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
+        self.step = self._histogram("step_seconds", "Time of each step, with or without events.", _STEPS)
         self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
@@ -168,6 +180,7 @@ class SiteMetrics:
         self._saved, self._lost = metrics.saved.labels(site), metrics.lost.labels(site)
         self._decision, self._commit = metrics.decision.labels(site), metrics.commit.labels(site)
         self._waiting, self._lateness = metrics.waiting.labels(site), metrics.lateness.labels(site)
+        self._step = metrics.step.labels(site)
 
     def count_search(self, is_done: bool) -> None:
         self._searches[is_done].inc()
@@ -180,6 +193,9 @@ class SiteMetrics:
 
     def count_event(self, status: EventStatus) -> None:
         self._events[status].inc()
+
+    def observe_step(self, seconds: float) -> None:
+        self._step.observe(seconds)
 
     def observe(self, site: Site, outcome: StepOutcome, deciding_seconds: float, storing_seconds: float) -> None:
         if outcome.gained > 0:
@@ -207,7 +223,8 @@ def _readings(readings: SiteReadings, now: int) -> Iterator[tuple[str, float, *t
     if not snapshot.head.version:
         return
     yield "feed_age_seconds", max(0, now - snapshot.head.last_news)
-    statuses = Counter(train.status for train in snapshot.trains)
+    yield "trains_replanning", sum(train.replanning for train in snapshot.trains)
+    statuses = Counter(t.status for t in snapshot.trains if not (t.replanning and t.status == "unplaced"))
     yield from (("trains", statuses[status], status) for status in get_args(Status))
     kinds = Counter(alert.kind for alert in alerts(site, snapshot))
     yield from (("alerts", kinds[kind], kind) for kind in get_args(AlertKind))

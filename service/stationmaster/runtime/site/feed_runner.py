@@ -174,12 +174,14 @@ class FeedRunner:
     async def _take(self, message: bytes) -> None:
         """Translate one message, and return once its events are stored."""
         async with self._lock:
+            await self._writer.loop_priority.wait_for_rest()
             self._count("message")
             self._last_message = now = int(self._clock.now())
             read = partial(self._translator.read, message, now, self._writer.trains().values())
             try:
                 is_small = len(message) < _SMALL_BYTES and message[:1] != b"\x1f"  # and not gzipped
-                reading = await (asyncio.sleep(0, read()) if is_small else asyncio.to_thread(read))
+                site, threads = self._writer.site.id, self._writer.threads
+                reading = await (asyncio.sleep(0, read()) if is_small else threads.feeds.run(site, read))
             except Exception as error:
                 if not isinstance(error, BadMessage):
                     logs.exception("a feed's message could not be read", site=self._writer.site.id, feed=self.name)

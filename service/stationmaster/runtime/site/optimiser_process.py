@@ -39,7 +39,10 @@ class OptimiserProcess:
             if writer.site.policy != "optimise":
                 writer.wants_search.clear()
                 continue
+            await writer.is_settled.wait()
             async with self._lock:
+                if not writer.is_settled.is_set():  # an event came while another site had the optimiser
+                    continue
                 writer.wants_search.clear()
                 if site is not writer.site:
                     site, pickled = writer.site, pickle.dumps(writer.site.changed())

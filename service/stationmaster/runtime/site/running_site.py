@@ -76,6 +76,11 @@ class RunningSite:
         """Ask `run` to store and answer the waiting events, publish `offline`, and return."""
         self._stopping.set()
 
+    def give_up(self) -> None:
+        """Like `stop`, but the waiting events are left to their senders."""
+        self.writer.give_up()
+        self.stop()
+
     async def run(self, optimiser: OptimiserProcess) -> None:
         try:
             async with asyncio.TaskGroup() as group:

@@ -16,6 +16,7 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.optimiser import require_optimiser
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.feed_sources import Source, source_of
+from stationmaster.runtime.threads import ThreadQueue
 
 _Stamps = dict[Path, tuple[int, int, int] | None]
 
@@ -38,14 +39,14 @@ class SiteFiles:
         self.refusal: str | None = None
         self.has_changed = asyncio.Event()
 
-    async def reload_if_changed(self) -> None:
+    async def reload_if_changed(self, threads: ThreadQueue) -> None:
         """Reload changed files once they are the same at two checks in a row, since one may be half written."""
         before, self._seen = self._seen, _stamps(list(self._read_at))
         if self._seen == self._read_at or self._seen != before:
             return
         self._read_at = self._seen
         try:
-            loaded = await asyncio.to_thread(self._load)
+            loaded = await threads.run(self.id, self._load)
             if (name := loaded.timetable.site.id) != self.id:
                 raise BadInput(InputProblem(f"the id has changed to '{name}'. That needs a restart.", str(self._path)))
         except BadInput as error:

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from apscheduler.jobstores.base import JobLookupError
@@ -12,6 +13,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from stationmaster.formats.storage import journal
 from stationmaster.live import reconcile
+from stationmaster.live.clock import window
 from stationmaster.live.site import LiveSite
 from stationmaster.live.state import SiteState, StepOutcome
 from stationmaster.model.errors import BadInput
@@ -31,10 +33,14 @@ from stationmaster.runtime.observability.metrics import SiteMetrics
 from stationmaster.runtime.redis.client import UNAVAILABLE
 from stationmaster.runtime.redis.store import Commit, CommitsLost, Store
 from stationmaster.runtime.site.publication import Publication
+from stationmaster.runtime.site.site_threads import SiteThreads
+from stationmaster.runtime.watchdog import Overrun, patience, working_for
 
 _LARGEST_BATCH = 500
 _MOST_WAITING = 10_000
 _PAUSE_SECONDS = 0.005  # between two proposals, for an event that is on its way in
+_AFTER_OVERRUN_SECONDS = 0.5  # in which the other sites catch up
+_FILES_FAULT = "Through a fault in Stationmaster, no plan can be made with them. The log has the details."
 _Result = TypeVar("_Result")
 
 
@@ -51,6 +57,8 @@ class Message(NamedTuple):
 class Writer:
     """Applies a site's events, clock ticks, proposals and changed files in turn, and commits each result."""
 
+    _live: LiveSite  # from the time that `run` has read the stored state
+
     def __init__(
         self,
         timetable: Timetable,
@@ -59,28 +67,36 @@ class Writer:
         scheduler: AsyncIOScheduler,
         metrics: SiteMetrics,
         loop_priority: LoopPriority,
+        threads: SiteThreads,
     ) -> None:
         self.site, self.timetable, self.archive = timetable.site, timetable, store.archive
         self.publication = Publication(self.site)
         self.is_ready = False
-        self.store, self._clock, self.loop_priority = store, clock, loop_priority
+        self.store, self._clock, self.loop_priority, self.threads = store, clock, loop_priority, threads
         self._scheduler, self._alarm_id, self.metrics = scheduler, f"due {self.site.id}", metrics
-        self._live = LiveSite(timetable)
         self._inbox: deque[Message] = deque()
         self._proposals: asyncio.Queue[Sequence[Proposal]] = asyncio.Queue()
         self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
+        self.is_settled = asyncio.Event()  # no train is waiting to be replanned
+        self._overran_with: Timetable | None = None  # changed files that are not tried a second time
         self._offered: tuple[Timetable, asyncio.Future[str]] | None = None
         self._idle_wait: asyncio.Task[None] | None = None
         self._due: Instant = 0
-        self._is_stopping = self._has_journalled = self._must_verify = False
+        self._stepped_to: Instant = 0
+        self._is_stopping = self._has_given_up = self._has_journalled = self._must_verify = False
 
     @property
     def is_full(self) -> bool:
         return len(self._inbox) >= _MOST_WAITING
 
+    @property
+    def _is_due(self) -> bool:
+        """Unfinished replanning is due at the site's own time, which is ahead of a wall clock that was put back."""
+        return max(self._clock.now(), self._stepped_to) >= self._due
+
     def check(self, must_verify: bool) -> None:
         """Wake up if a step is due or Redis must be verified. The alarm comes late if the wall clock is put back."""
-        if must_verify or self._clock.now() >= self._due:
+        if must_verify or self._is_due:
             self._must_verify |= must_verify
             self._wake.set()
 
@@ -124,14 +140,21 @@ class Writer:
         self._is_stopping = True
         self._wake.set()
 
+    def give_up(self) -> None:
+        """Like `stop`, but the submitted events are left unanswered, so their senders still have them."""
+        self._has_given_up = True
+        self._inbox.clear()
+        self.stop()
+
     async def run(self) -> None:
-        state = self._checked(await self._with_retries(lambda: self.store.open(self.site.timezone)))
+        state = self._checked(await self._stored(partial(self.store.open, self.site.timezone)))
+        self._live = await self._prepared(self.timetable, partial(LiveSite, self.timetable, state))
         await self.loop_priority.next_turn()
-        self._live = LiveSite(self.timetable, state)
-        await self._step([])
+        with patience():
+            await self._step([])
         self.wants_search.set()
         while self._inbox or not self._is_stopping:
-            if not self._inbox:
+            if not (self._inbox or self._is_due):
                 await (self._wake.wait() if self._proposals.empty() else asyncio.sleep(_PAUSE_SECONDS))
             self._wake.clear()
             if self._must_verify:
@@ -139,13 +162,15 @@ class Writer:
                 await self._with_recovery(self.store.verify, None)
             if offered := self._offered:
                 self._offered = None
-                offered[1].set_result(await self._adopt(offered[0]))
+                with patience():
+                    offered[1].set_result(await self._adopt(offered[0]))
             elif self._inbox:
                 async with self.loop_priority.handling_events():
                     await self._step([self._inbox.popleft() for _ in range(min(len(self._inbox), _LARGEST_BATCH))])
-            elif self._clock.now() >= self._due:
+            elif self._is_due:
                 await self._follow_the_clock()
             elif not self._proposals.empty():
+                await self.loop_priority.wait_for_rest()
                 await self._step([], self._proposals.get_nowait())
                 self._proposals.task_done()
 
@@ -156,19 +181,37 @@ class Writer:
         if not self._inbox:
             await self._step([])
 
+    async def _stored(self, read: Callable[[], Awaitable[SiteState]]) -> SiteState:
+        with working_for(None):  # decoding takes as long as the state is large, which is no fault of the site
+            return await self._with_retries(read)
+
+    async def _prepared(self, timetable: Timetable, build: Callable[[], LiveSite]) -> LiveSite:
+        """Build a live site on a thread, and work out the runs that its first step will ask for."""
+        now = int(self._clock.now())
+
+        def prepare() -> LiveSite:
+            window.prepare(timetable, now)
+            return build()
+
+        return await self.threads.preparing.run(self.site.id, prepare)
+
     async def _on_alarm(self) -> None:
         self._wake.set()
 
     async def _step(self, batch: list[Message], proposals: Sequence[Proposal] | None = None) -> None:
-        started = time.perf_counter()
+        if self._has_given_up:
+            return
+        started, now = time.perf_counter(), int(self._clock.now())
         readings = [_read(message) for message in batch]
         events = [reading for reading in readings if not isinstance(reading, Unreadable)]
         try:
-            outcome = self._live.step(int(self._clock.now()), events, proposals)
-        except Exception:
-            await self._recover(batch, was_optimising=proposals is not None)
+            outcome = self._live.step(now, events, proposals)
+        except Exception as error:
+            self.metrics.observe_step(time.perf_counter() - started)
+            await self._recover(error, batch, was_optimising=proposals is not None)
             return
-        decided = time.perf_counter()
+        decided, self._stepped_to = time.perf_counter(), max(self._stepped_to, now, outcome.head.now)
+        self.metrics.observe_step(decided - started)
         await self._commit(outcome, [m for m, r in zip(batch, readings, strict=True) if not isinstance(r, Unreadable)])
         stored = time.perf_counter()
         answers, version = iter(outcome.receipts), outcome.head.version
@@ -180,12 +223,16 @@ class Writer:
         if stranded := reconcile.stranded(timetable, self._live.snapshot().trains):
             names = ", ".join(train.key.train for train in stranded)
             return f"They take away a track or line that is in use, so they wait until these have gone: {names}."
+        if timetable is self._overran_with:
+            return _FILES_FAULT
         try:
-            live = self._live.with_files(timetable)
+            live = await self._prepared(timetable, partial(self._live.with_files, timetable))
+            await self.loop_priority.next_turn()
             outcome = live.step(int(self._clock.now()))
-        except Exception:
+        except Exception as error:
             logs.exception("planning with the changed files failed", site=self.site.id)
-            return "Through a fault in Stationmaster, no plan can be made with them. The log has the details."
+            self._overran_with = timetable if isinstance(error, Overrun) else None
+            return _FILES_FAULT
         self._live, self._has_journalled = live, False
         await self._commit(outcome, [])
         self.site, self.timetable = timetable.site, timetable
@@ -208,24 +255,28 @@ class Writer:
         await self._with_recovery(lambda: self.store.write(commit), entry)
 
     def _publish(self, outcome: StepOutcome) -> None:
-        self.publication.update(self._live.snapshot(), outcome.changes)
+        self.publication.update(snapshot := self._live.snapshot(), outcome.changes)
+        (self.is_settled.clear if any(train.replanning for train in snapshot.trains) else self.is_settled.set)()
         self._set_alarm()
         if self.site.policy == "optimise" and outcome.has_decisions and outcome.head.mode_at(self.site) != "manual":
             self.wants_search.set()
 
-    async def _recover(self, batch: list[Message], was_optimising: bool) -> None:
+    async def _recover(self, error: Exception, batch: list[Message], was_optimising: bool) -> None:
         """Go back to the last commit, since a bug may have left the core half changed, and find the bad event."""
-        logs.exception("planning failed", site=self.site.id, events=len(batch))
+        has_overrun = isinstance(error, Overrun)  # and so is in the log already
+        logs.error("planning failed", None if has_overrun else error, site=self.site.id, events=len(batch))
         if not (batch or was_optimising):
-            raise RuntimeError(f"site {self.site.id} cannot be planned")
-        self._live = LiveSite(self.timetable, await self._with_retries(self.store.read))
-        if len(batch) != 1:
-            for message in batch:
-                await self._step([message])
-            return
-        reading = _read(batch[0])
-        why = "It could not be planned, through a fault in Stationmaster. The log has the details."
-        self._answer(batch, [Unreadable(why, reading.id).receipt(self._live.head.version)])
+            raise error if has_overrun else RuntimeError(f"site {self.site.id} cannot be planned")
+        await self.loop_priority.wait_for_rest()
+        state = await self._stored(self.store.read)
+        self._live = await self._prepared(self.timetable, partial(LiveSite, self.timetable, state))
+        if len(batch) == 1:
+            why = "It could not be planned, through a fault in Stationmaster. The log has the details."
+            self._answer(batch, [Unreadable(why, _read(batch[0]).id).receipt(self._live.head.version)])
+        await asyncio.sleep(_AFTER_OVERRUN_SECONDS * has_overrun)
+        for message in batch if len(batch) > 1 else ():
+            await self.loop_priority.next_turn()
+            await self._step([message])
 
     def _answer(self, batch: list[Message], receipts: list[Receipt]) -> None:
         for message, receipt in zip(batch, receipts, strict=True):

@@ -17,6 +17,7 @@ class ListedSite(TypedDict):
     """One site of the service.
 
     `now` and `speed` are those of the site's clock. `connections` says whether it can use `mqtt` and `redis`.
+    `set_aside` is there only while the site is set aside, and says so in words.
     """
 
     id: str
@@ -27,6 +28,7 @@ class ListedSite(TypedDict):
     now: str
     speed: float
     connections: dict[str, bool]
+    set_aside: NotRequired[str]
 
 
 class Forecasts(PlanVersion):

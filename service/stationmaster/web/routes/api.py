@@ -21,6 +21,7 @@ from stationmaster.model.published import Plan, Receipt, WhatIf
 from stationmaster.model.times import iso
 from stationmaster.runtime.loop_priority import SlicedJob
 from stationmaster.runtime.site.running_site import RunningSite
+from stationmaster.runtime.site.set_aside_notice import SET_ASIDE
 from stationmaster.runtime.site.writer import Message
 from stationmaster.web.access.callers import Caller
 from stationmaster.web.routes import answers
@@ -33,10 +34,10 @@ _MOST_WHAT_IF_EVENTS = 20
 router = APIRouter()
 
 
-@router.get("/api/sites")
+@router.get("/api/sites", response_model_exclude_unset=True)
 async def sites(service: ServiceParam, request: Request) -> list[answers.ListedSite]:
     """Each site that you may see, with its clock and connections."""
-    return [
+    listed: list[answers.ListedSite] = [
         {
             "id": (site := each.loaded.timetable.site).id,
             "name": site.name or site.id,
@@ -50,6 +51,10 @@ async def sites(service: ServiceParam, request: Request) -> list[answers.ListedS
         for each in service.files.values()
         if request.scope["caller"].may_see(each.id)
     ]
+    for entry in listed:
+        if service.is_set_aside(entry["id"]):
+            entry["set_aside"] = SET_ASIDE
+    return listed
 
 
 @router.get(f"{SITE}/plan", responses=about_a_site(Plan))
@@ -159,7 +164,7 @@ async def health() -> dict[str, bool]:
 
 @router.get("/readyz", responses={status: {"model": answers.Readiness} for status in (200, 503)})
 async def readiness(service: ServiceParam, request: Request) -> Response:
-    """Whether every site that has not failed is running on some replica, with Redis and the broker."""
+    """Whether every site that has not failed or overrun is running on some replica, with Redis and the broker."""
     caller = request.scope["caller"]
     seen = [site for site in service.files if caller and caller.may_see(site)]
     body = {"ready": service.is_ready, "sites": {site: service.connections(site) for site in seen}}

@@ -7,6 +7,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import suppress
+from functools import partial
 
 from pydantic_core import to_json
 
@@ -18,6 +19,7 @@ from stationmaster.model.trains.train import Train
 from stationmaster.runtime.cluster.service import ServiceReplica
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.running_site import RunningSite
+from stationmaster.runtime.watchdog import Overrun
 from stationmaster.web.stream.frames import frame, train_json
 from stationmaster.web.stream.layout import layout
 
@@ -65,6 +67,7 @@ class Broadcast:
             while self._displays and not (self._stop.is_set() or self.running.has_ended):
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._publication.has_changed.wait(), _PULSE_SECONDS)
+                await self._service.loop_priority.wait_for_rest()
                 before = self._snapshot
                 self._next_update()
                 await asyncio.sleep(0 if self._snapshot is before else _LEAST_GAP_SECONDS)
@@ -115,9 +118,14 @@ class Broadcast:
         while True:
             started = time.monotonic()
             if version != (version := self._publication.snapshot.head.version):
-                summary = await asyncio.to_thread(_summary, self.running.writer.fork())
-                self._summary = self._unsent_summary = _message("summary", summary)
-                self._publication.has_changed.set()
+                try:
+                    summarise = partial(_summary, self.running.writer.fork())
+                    summary = await self._service.threads.summaries.run(self._site.id, summarise)
+                except Overrun:
+                    logs.exception("the display's summary was given up", site=self._site.id)
+                else:
+                    self._summary = self._unsent_summary = _message("summary", summary)
+                    self._publication.has_changed.set()
             await asyncio.sleep(max(_LEAST_SUMMARY_GAP_SECONDS, (time.monotonic() - started) / _SUMMARY_SHARE))
 
 

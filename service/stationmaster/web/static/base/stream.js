@@ -14,10 +14,11 @@ export const live = {
   pulse: /** @type {Pulse | null} */ (null),
   summary: /** @type {Summary | null} */ (null),
   caller: /** @type {{name: string | null, role: string}} */ ({ name: null, role: "viewer" }), // at this site
-  sites: /** @type {{id: string, name: string}[]} */ ([]), // those that the caller may see
+  sites: /** @type {{id: string, name: string, set_aside?: string}[]} */ ([]), // those that the caller may see
   pulsedAt: 0,
   isLost: false,
   refusal: "", // why the site that was asked for cannot be shown
+  setAside: "", // the service's words, while no replica may run the site
 };
 
 /** The site's time. It stands still while there is no link, which is hard to overlook. */
@@ -112,9 +113,10 @@ async function chosenSite() {
   const ids = live.sites.map((site) => site.id);
   const wanted = new URLSearchParams(location.search).get("site") ?? live.layout?.id ?? ids[0];
   live.caller = { name: caller.name, role: new Map(Object.entries(caller.sites ?? {})).get(wanted) ?? caller.role };
+  live.setAside = live.sites.find((site) => site.id === wanted)?.set_aside ?? "";
   if (ids.includes(wanted)) live.refusal = "";
   else if (!ids.length) live.refusal = "You have no role at any site of this service.";
   else if (caller.role) live.refusal = `The service has no site “${wanted}”. It has: ${ids.join(", ")}.`;
   else live.refusal = `You have no role at a site “${wanted}”. You may see: ${ids.join(", ")}.`;
-  return live.refusal ? null : wanted;
+  return live.refusal || live.setAside ? null : wanted;
 }

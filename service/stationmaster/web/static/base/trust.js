@@ -14,6 +14,7 @@ const WITHOUT = {
 export function doubt() {
   const { pulse, plan, isLost, refusal } = live;
   if (refusal) return { level: "lost", title: "No such site", text: refusal };
+  if (live.setAside) return { level: "lost", title: "Site set aside", text: live.setAside };
   if (isLost) {
     const age = pulse && plan ? `What you see is as of ${clockWithSeconds(pulse.now)}. ` : "";
     return { level: "lost", title: "No connection", text: `${age}Trying again…` };
