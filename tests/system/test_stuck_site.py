@@ -128,6 +128,24 @@ def test_a_site_that_cannot_start_is_tried_again_after_a_pause_that_grows(start,
     assert re.findall(r'set aside", "site": "test", "seconds": ([\d.]+)', service.log)[:2] == ["0.5", "1.0"]
 
 
+def test_a_site_is_started_again_even_if_the_client_of_redis_hides_its_cancellation(start, tmp_path):
+    hides_it = """
+import asyncio, contextlib
+from stationmaster.runtime.redis.store import Store
+real = Store.confirm
+async def confirm(store):
+    with contextlib.suppress(asyncio.CancelledError):
+        await asyncio.sleep(0.1)
+    return await real(store)
+Store.confirm = confirm
+"""
+    (bug := tmp_path / "next_due test").touch()  # just after the plan exists, when the broker's session begins
+    service = start(*QUICK, hides_it)
+    eventually(lambda: "a site has overrun" in service.log)
+    bug.unlink()
+    eventually(lambda: service.post(LATE).status_code == 200)
+
+
 def test_only_the_bad_event_of_a_batch_is_rejected_and_it_leaves_no_trace(rig, start):
     service, client = start(*QUICK).ready(), rig.client()
     service.process.send_signal(signal.SIGSTOP)  # so that they come at once

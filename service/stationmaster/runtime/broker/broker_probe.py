@@ -7,6 +7,7 @@ import aiomqtt
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.broker import mqtt
+from stationmaster.runtime.cancellation import raise_if_cancelled
 from stationmaster.runtime.observability import logs
 
 _SURE_AFTER_SECONDS = 3  # longer than a reconnection takes, so that a restart of the broker moves no site
@@ -33,7 +34,7 @@ class BrokerProbe:
             except aiomqtt.MqttError as error:
                 if failure != (failure := str(error)):
                     logs.warning("the broker is not available", error=failure)
-            mqtt.raise_if_cancelled()
+            raise_if_cancelled()
             if self.has_broker:
                 backoff.reset()
             if self._is_up:

@@ -12,6 +12,7 @@ from paho.mqtt.client import _WebsocketWrapper
 
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.broker.backlog import Backlog
+from stationmaster.runtime.cancellation import raise_if_cancelled
 
 _TIMEOUT_SECONDS = 5
 _KEEPALIVE_SECONDS = 5  # a broker that has silently gone is noticed within twice this
@@ -69,6 +70,7 @@ async def connection(
             _set_option(client, socket.TCP_NODELAY, True)
             if isinstance(websocket := client._client.socket(), _WebsocketWrapper):
                 _mend(websocket)
+            raise_if_cancelled()
             yield client
     finally:
         is_over, client._client.on_disconnect = True, None  # aiomqtt's fails if it was cancelled while connecting
@@ -152,14 +154,9 @@ def acknowledge(client: aiomqtt.Client, message: aiomqtt.Message) -> None:
         client._client.ack(message.mid, message.qos)
 
 
-def raise_if_cancelled() -> None:
-    """Raise a pending cancellation. A connection that fails while cancelled hides it, and would be retried."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
-
-
 async def subscribe(client: aiomqtt.Client, *topics: str) -> None:
     codes = await client.subscribe([(topic, 1) for topic in topics])
+    raise_if_cancelled()
     values = (code if isinstance(code, int) else code.value for code in codes)
     if refused := [topic for topic, value in zip(topics, values, strict=False) if value >= 0x80]:
         raise aiomqtt.MqttError(f"the broker refuses a subscription to {', '.join(refused)}. Check its access rules")
@@ -173,6 +170,7 @@ async def publish(client: aiomqtt.Client, posts: Iterable[tuple[str, bytes, bool
             client._client.publish(topic, payload, qos=1, retain=retain)
         topic, payload, retain = some[-1]
         await client.publish(topic, payload, qos=1, retain=retain)  # a broker acknowledges in order
+        raise_if_cancelled()
 
 
 async def survives(client: aiomqtt.Client, topic: str, payload: bytes) -> bool:

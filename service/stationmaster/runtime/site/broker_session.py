@@ -15,6 +15,7 @@ from stationmaster.runtime.addresses import Address, session_of, topic, where_or
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.broker import mqtt
 from stationmaster.runtime.broker.size_limit import SizeLimit
+from stationmaster.runtime.cancellation import raise_if_cancelled
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.site.writer import Message, Writer
 
@@ -151,7 +152,7 @@ class BrokerSession:
             with suppress(aiomqtt.MqttError):
                 if self.size_limit.withheld and await self.size_limit.measure():
                     self._publication.start_afresh()
-            mqtt.raise_if_cancelled()
+            raise_if_cancelled()
 
     async def _clear_leftovers(self, client: aiomqtt.Client) -> None:
         """Clear the retained topics of trains that left, and of tracks that were removed, while we were away."""

@@ -22,6 +22,7 @@ from stationmaster.model.times import DAY, MINUTE, iso
 from stationmaster.runtime.addresses import Address
 from stationmaster.runtime.broker import mqtt
 from stationmaster.runtime.broker.pacing import ConnectionPacing
+from stationmaster.runtime.cancellation import raise_if_cancelled
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
 from stationmaster.runtime.secrets import hidden
@@ -162,7 +163,7 @@ class FeedRunner:
                             await self._take(bytes(message.payload))
                         mqtt.acknowledge(client, message)
             except Exception as error:
-                mqtt.raise_if_cancelled()
+                raise_if_cancelled()
                 self._fail("topic", "Its broker fails", error)
                 self.has_started.set()
                 await pacing.pause()

@@ -49,7 +49,8 @@ class OptimiserProcess:
                 patience = 3 * writer.site.optimiser.search_for + _PATIENCE_SECONDS
                 try:
                     request = await self._request(writer, pickled, dumps)
-                    answers = await asyncio.wait_for(self._ask(request), patience)
+                    async with asyncio.timeout(patience):
+                        answers = await self._ask(request)
                 except asyncio.CancelledError:
                     await self.end_process()  # or the next site would get this one's answer
                     raise

@@ -115,7 +115,8 @@ class RunningSite:
             if self._files.loaded is self._loaded or self._why_postponed:
                 timeout = _RETRY_SECONDS if self._why_postponed else None
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._files.has_changed.wait(), timeout)
+                    async with asyncio.timeout(timeout):
+                        await self._files.has_changed.wait()
             self._files.has_changed.clear()
             if (loaded := self._files.loaded) is self._loaded:
                 continue

@@ -8,6 +8,7 @@ from pydantic_core import to_json
 from stationmaster.runtime.addresses import Address, topic
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.broker import mqtt
+from stationmaster.runtime.cancellation import raise_if_cancelled
 from stationmaster.runtime.redis.client import UNAVAILABLE
 from stationmaster.runtime.redis.store import Fenced, Store
 
@@ -27,7 +28,8 @@ async def keep_posted(broker: Address, site: str, store: Store, since: str) -> N
             with suppress(aiomqtt.MqttError, *UNAVAILABLE):
                 async with mqtt.connection(broker) as client:  # not the site's session, in which its events wait
                     await store.confirm()
+                    raise_if_cancelled()
                     await mqtt.publish(client, posts)
                     await anext(client.messages)  # none comes, so this waits for the connection to end
-            mqtt.raise_if_cancelled()
+            raise_if_cancelled()
             await backoff.pause()

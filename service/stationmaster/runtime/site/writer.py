@@ -26,6 +26,7 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.optimise.proposals import Proposal
 from stationmaster.runtime.backoff import Backoff
+from stationmaster.runtime.cancellation import raise_if_cancelled
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.loop_priority import LoopPriority
 from stationmaster.runtime.observability import logs
@@ -309,11 +310,13 @@ class Writer:
             try:
                 result = await action()
             except UNAVAILABLE as error:
+                raise_if_cancelled()
                 self.is_ready &= not is_a_write
                 if str(error) != failure:
                     logs.warning("Redis is not available", site=self.site.id, error=(failure := str(error)))
                 await backoff.pause()
             else:
+                raise_if_cancelled()
                 if is_a_write and not self.is_ready:
                     logs.info("Redis is available", site=self.site.id)
                     self.is_ready = True
