@@ -1,10 +1,10 @@
-"""A Redis master and its replica, watched by a Sentinel."""
+"""A Redis master and its replica, watched by a Sentinel. `address` follows the master, as a managed service's does."""
 
 from contextlib import ExitStack, suppress
 
 import redis
 
-from tests.support.servers import HOST, Process, Redis, eventually, free_port, installed
+from tests.support.servers import HOST, Process, Proxy, Redis, eventually, free_port, installed
 
 NAME = "railway"
 
@@ -19,7 +19,7 @@ class WatchedPair(ExitStack):
         self._nodes = [self.enter_context(Redis(self._folder / name, "--repl-diskless-sync-delay", 0)) for name in "ab"]
         first, second = self._nodes
         ask(second, "REPLICAOF", HOST, first.port)
-        port = free_port()
+        self.address, port = self.enter_context(Proxy(first.port)), free_port()
         self._sentinel = Process(self._folder / "sentinel", [installed("redis-server"), "conf", "--sentinel"], port)
         settings = f"monitor {NAME} {HOST} {first.port} 1", f"down-after-milliseconds {NAME} 1500"
         lines = f"bind {HOST}", f"port {port}", *(f"sentinel {each}" for each in settings)
@@ -53,6 +53,7 @@ class WatchedPair(ExitStack):
         old = self.master
         old.kill() if by_killing else ask(self._sentinel, "SENTINEL", "FAILOVER", NAME)
         eventually(lambda: self.master is not old, 40)
+        self.address.target = self.master.port
         if by_killing:
             old.start()  # as a master, until the Sentinel demotes it
 

@@ -222,6 +222,9 @@ class Proxy:
             near.close()
             return
         self._sockets.append(far)
+        for each in (near, far):
+            with suppress(OSError):
+                each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for carry in (self._requests, self._replies):
             threading.Thread(target=carry, args=(near, far, doomed), daemon=True).start()
 

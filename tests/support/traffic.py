@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import count
 from random import Random
 
 import httpx
@@ -18,10 +19,12 @@ _SHARE_BY_HTTP = 0.15
 
 
 class Traffic:
+    """The way that each attempt takes follows from the seed, whenever that attempt is made."""
+
     def __init__(self, broker, replicas, seed):
         self.unanswered, self.receipts, self.plans = {}, defaultdict(list), defaultdict(list)
         self.reads = []  # of a plan over HTTP: the version that was known to exist beforehand, and the plan
-        self._replicas, self._luck, self._newest = replicas, Random(seed), defaultdict(int)
+        self._replicas, self._seed, self._newest = replicas, seed, defaultdict(int)
         self._posting, self._done = ThreadPoolExecutor(8), threading.Event()
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         self._client.reconnect_delay_set(0.1, 0.2)
@@ -46,7 +49,8 @@ class Traffic:
         self._client.loop_stop()
 
     def send(self, site, event, after_seconds):
-        self.unanswered[event["id"]] = [time.monotonic() + after_seconds, site, event]
+        luck = Random(f"{self._seed} {event['id']}")
+        self.unanswered[event["id"]] = [time.monotonic() + after_seconds, site, event, luck]
 
     def _hear(self, site, topic, payload):
         message = json.loads(payload)
@@ -60,12 +64,12 @@ class Traffic:
     def _keep_sending(self):
         while not self._done.wait(0.005):
             for waiting in list(self.unanswered.values()):
-                due, site, event = waiting
+                due, site, event, luck = waiting
                 if time.monotonic() < due:
                     continue
                 waiting[0] = time.monotonic() + _RESEND_SECONDS
-                if self._luck.random() < _SHARE_BY_HTTP:
-                    self._posting.submit(self._post, self._luck.choice(self._replicas), site, event)
+                if luck.random() < _SHARE_BY_HTTP:
+                    self._posting.submit(self._post, luck.choice(self._replicas), site, event)
                 elif self._client.is_connected():
                     self._client.publish(f"stationmaster/{site}/events", json.dumps(event), qos=1)
 
@@ -75,9 +79,12 @@ class Traffic:
                 self._hear(site, "receipts", answer.content)
 
     def _keep_reading(self):
-        while not self._done.wait(0.1):
+        for turn in count():
+            if self._done.wait(0.1):
+                return
             for site, known in list(self._newest.items()):
+                replica = Random(f"{self._seed} {site} {turn}").choice(self._replicas)
                 with suppress(httpx.TransportError):
-                    answer = self._luck.choice(self._replicas).http.get(f"/api/sites/{site}/plan", timeout=1)
+                    answer = replica.http.get(f"/api/sites/{site}/plan", timeout=1)
                     if answer.status_code == 200:
                         self.reads.append((site, known, answer.content))
