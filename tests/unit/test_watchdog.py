@@ -59,10 +59,10 @@ def test_long_work_is_left_alone_if_it_pauses_or_is_allowed_more_or_is_for_no_si
             await asyncio.sleep(0)
         await asyncio.gather(*(part() for _ in range(8)))  # all in one round of the loop
         with working_for(None):
-            compute(0.15)
+            compute(0.14)
         await asyncio.sleep(0)
         with patience():
-            compute(0.15)
+            compute(0.14)
 
     assert watched(scene) == []
 

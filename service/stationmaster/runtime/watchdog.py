@@ -15,7 +15,7 @@ from types import CodeType, FrameType
 
 _SAMPLE_SECONDS = 0.1
 _CPU_SECONDS = 1.0
-_PATIENT_CPU_SECONDS = 2.5  # with the gap between two heartbeats, this is still less than a lease
+_PATIENT_CPU_SECONDS = 2.0  # with the gap between two heartbeats, this is still less than a lease
 _MOST_BLOCKED_SAMPLES = 20
 _BUSY_SHARE = 0.75
 
