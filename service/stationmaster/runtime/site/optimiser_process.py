@@ -39,14 +39,18 @@ class OptimiserProcess:
             if writer.site.policy != "optimise":
                 writer.wants_search.clear()
                 continue
+            await writer.is_settled.wait()
             async with self._lock:
+                if not writer.is_settled.is_set():  # an event came while another site had the optimiser
+                    continue
                 writer.wants_search.clear()
                 if site is not writer.site:
                     site, pickled = writer.site, pickle.dumps(writer.site.changed())
                 patience = 3 * writer.site.optimiser.search_for + _PATIENCE_SECONDS
                 try:
                     request = await self._request(writer, pickled, dumps)
-                    answers = await asyncio.wait_for(self._ask(request), patience)
+                    async with asyncio.timeout(patience):
+                        answers = await self._ask(request)
                 except asyncio.CancelledError:
                     await self.end_process()  # or the next site would get this one's answer
                     raise

@@ -76,6 +76,11 @@ class RunningSite:
         """Ask `run` to store and answer the waiting events, publish `offline`, and return."""
         self._stopping.set()
 
+    def give_up(self) -> None:
+        """Like `stop`, but the waiting events are left to their senders."""
+        self.writer.give_up()
+        self.stop()
+
     async def run(self, optimiser: OptimiserProcess) -> None:
         try:
             async with asyncio.TaskGroup() as group:
@@ -110,7 +115,8 @@ class RunningSite:
             if self._files.loaded is self._loaded or self._why_postponed:
                 timeout = _RETRY_SECONDS if self._why_postponed else None
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._files.has_changed.wait(), timeout)
+                    async with asyncio.timeout(timeout):
+                        await self._files.has_changed.wait()
             self._files.has_changed.clear()
             if (loaded := self._files.loaded) is self._loaded:
                 continue
