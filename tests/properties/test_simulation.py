@@ -5,6 +5,7 @@ import pytest
 from tests.support.line_day import LineDay
 from tests.support.shared import SITES, needs_reference_data
 from tests.support.simulation import Simulation
+from tests.support.storm import Storm
 
 SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "40"))
 
@@ -26,6 +27,12 @@ def test_the_same_with_every_kind_of_setting(seed, tmp_path):
 @seeds(SEEDS, 58, 79, 91, 116, 130, 148, 156, 169, 208, 244, 267)
 def test_real_trains_on_a_line_with_a_faulty_feed_all_finish(seed, tmp_path):
     assert LineDay(seed, tmp_path).run().trains
+
+
+@seeds(SEEDS // 4)
+@pytest.mark.parametrize("on_a_metro", [False, True])
+def test_in_a_storm_every_step_is_bounded_and_safe_and_every_train_finishes(seed, on_a_metro, tmp_path):
+    Storm(seed, tmp_path, on_a_metro).run()
 
 
 @needs_reference_data

@@ -231,9 +231,9 @@ def test_a_lifting_that_overtakes_its_restriction_still_ends_it():
     assert (plan.arrivals("E"), plan["restrictions"]) == ({"A": "10:12"}, [])
 
 
-def test_a_train_put_off_for_days_keeps_clear_of_those_days_maintenance_too():
+def test_a_train_that_maintenance_would_put_off_for_days_is_unplaced():
     works = PATROL | {"block": ["W", "S"], "from": "00:00", "until": "24:00", "days": "Mon-Fri"}
-    assert plan_for(EAST, maintenance=works, **DOUBLE).call("A", "W")["departure"] == "2026-12-26T00:00:00+05:30"
+    assert plan_for(EAST, maintenance=works, **DOUBLE).listed("unplaced")["A"] == "x"
 
 
 def test_a_late_report_puts_the_trains_in_a_block_back_in_the_order_in_which_they_entered():

@@ -115,9 +115,13 @@ class LineDay:
         self.log += [(self._time(self.now), event) for event in events]
         for event, receipt in zip(events, outcome.receipts, strict=True):
             self.auditor.hear(event, receipt, self.now)
-        self.plan = publishing.plan(self.site, self.live.snapshot())
+        while True:
+            self.plan = publishing.plan(self.site, self.live.snapshot())
+            self.auditor.audit(self.plan, self.now)
+            if not self.live.is_replanning:
+                break
+            self.live.step(self.now)
         self.calls = {entry["train"]: entry["calls"] for entry in self.plan["trains"]}
-        self.auditor.audit(self.plan, self.now)
         self.trains |= {name: RealTrain(name) for name in self.calls if name not in self.trains}
 
     def _event(self, kind, **fields):

@@ -139,19 +139,19 @@ class Live:
         self.timetable = timetable_for(timetable, **settings)
         self.core = LiveSite(self.timetable)
         self.now = self._instant(start)
-        self.core.step(self.now)
+        self.core.step_until_done(self.now)
 
     def at(self, time):
         self.now = max(self.now, self._instant(time))
         while (due := self.core.next_due()) <= self.now:
             self.core.step(due)
-        self.core.step(self.now)
+        self.core.step_until_done(self.now)
         return self
 
     def send(self, text):
         """At the event's time, or now if that has passed. Returns the receipt."""
         self.at(text.split()[0])
-        return self.core.step(self.now, [event(text)]).receipts[0]
+        return self.core.step_until_done(self.now, [event(text)]).receipts[0]
 
     def apply(self, *texts):
         for text in texts:
@@ -161,7 +161,7 @@ class Live:
 
     def restart(self, timetable=None):
         self.core = restarted(self.core, timetable or self.timetable)
-        self.core.step(self.now)
+        self.core.step_until_done(self.now)
         return self
 
     @property

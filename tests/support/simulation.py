@@ -7,7 +7,7 @@ from random import Random
 from stationmaster.checking.checker import Checker
 from stationmaster.formats.site.loading import load
 from stationmaster.formats.storage import codec
-from stationmaster.live.site import LiveSite
+from stationmaster.live.site import SLICE, LiveSite
 from stationmaster.live.state import SiteState
 from stationmaster.live.views import enquiries, publishing
 from stationmaster.model.events.parsing import parse_event
@@ -19,13 +19,13 @@ MIDNIGHT = int(datetime(2026, 12, 23, tzinfo=UTC).timestamp())
 
 
 class Simulation:
-    def __init__(self, seed, folder, elaborate=False):
+    def __init__(self, seed, folder, elaborate=False, write=write_railway, work_limit=SLICE):
         self.elaborate = elaborate
         self.luck = Random(seed)
         tracking = self.luck.choice(["clock", "events"])
-        self.timetable = load(write_railway(self.luck, folder, tracking, elaborate)).limited_to(DATE, 1)
+        self.timetable = load(write(self.luck, folder, tracking, elaborate)).limited_to(DATE, 1)
         self.site = self.timetable.site
-        self.live = LiveSite(self.timetable)
+        self.live = LiveSite(self.timetable, work_limit=work_limit)
         self.now = MIDNIGHT + self.luck.choice([3, 9, 10]) * HOUR
         self.dumps = {}
         self.history = []
@@ -55,6 +55,11 @@ class Simulation:
         return self.live.snapshot().trains
 
     def step(self, *events):
+        self.slice(*events)
+        while self.live.is_replanning:
+            self.slice()
+
+    def slice(self, *events):
         self.history.append((self.time(self.now), events))
         self.note(self.live.step(self.now, [parse_event(json.dumps(event)) for event in events]))
 
@@ -69,13 +74,13 @@ class Simulation:
         before = self.live.state()
         trains = tuple(map(codec.load_train, self.dumps.values()))
         assert {train.key: train for train in trains} == {train.key: train for train in before.trains}
-        self.live = LiveSite(
-            self.timetable, SiteState(codec.load_head(codec.dump_head(before.head)), trains, before.seen)
-        )
+        stored = SiteState(codec.load_head(codec.dump_head(before.head)), trains, before.seen)
+        was_at_rest = self.live.next_due() > self.now
+        self.live = LiveSite(self.timetable, stored, self.live.work_limit)
         self.step()
         after = {train.key: train for train in self.live.state().trains}
         moved = [train.key for train in trains if train.status == "placed" and after[train.key].plans != train.plans]
-        assert not moved, f"a restart moved {moved}"
+        assert not (moved and was_at_rest), f"a restart moved {moved}"
 
     def check(self, outcome):
         state = self.live.state()
@@ -83,7 +88,7 @@ class Simulation:
         assert not (withheld := [alert.text for alert in outcome.head.alerts if alert.kind == "checker"]), withheld
         faults = Checker(self.site, trains).faults(trains, state.head.closures, state.head.restrictions)
         if state.head.mode_at(self.site) == "manual":
-            assert state.head.warnings or not faults
+            assert state.head.warnings or not faults or self.live.is_replanning
         else:
             assert not faults, faults[0].text
         if self.elaborate and self.luck.random() < 0.2:
@@ -91,7 +96,8 @@ class Simulation:
             assert all(abs(each["minutes"] - sum(each["stood_at"].values())) < 0.5 for each in ranking)
         for train in self.trains:
             assert train.status != "unplaced" or train.no_way, f"{train.key} is unplaced with no reason"
-            if train.status == "placed":
+            assert self.live.is_replanning or not train.replanning, f"{train.key} is marked, but nothing is left to do"
+            if train.status == "placed" and self.live.next_due() > self.now:
                 assert all(time >= self.now for _, time in train.moves_ahead()), f"{train.key} is planned in the past"
         for entry in publishing.plan(self.site, self.live.snapshot())["trains"]:
             train = trains[entry["train"], entry["date"], entry["run"]]

@@ -15,7 +15,7 @@ from stationmaster.engine.reservations import Ignores, Reservations
 from stationmaster.engine.simultaneous_moves import HeldPlace, jam
 from stationmaster.engine.slices import Sliced
 
-_MOST_ROUNDS = 100  # two or three are usual; jobs that still move after so many wait for each other in a circle
+_MOST_ROUNDS = 40  # two or three are usual; jobs that still move after so many wait for each other in a circle
 _STEPS_BETWEEN_PAUSES = 200
 
 

@@ -21,7 +21,7 @@ from stationmaster.engine.simultaneous_moves import NOWHERE, HeldPlace, jam
 from stationmaster.engine.slices import Sliced, to_the_end
 
 _STEPS_BETWEEN_PAUSES = 100
-_CLAIMS_PER_UNIT = 16  # passing over so many claims is as much work as one step
+_CLAIMS_PER_UNIT = 8  # passing over so many claims is as much work as one step
 
 
 @dataclass(slots=True)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from itertools import takewhile
-from math import inf
 
 from stationmaster.engine.slices import Allowance
 from stationmaster.live import reconcile
@@ -88,13 +87,17 @@ class LiveSite:
         self._warn()
         return self._conclude(events, results)
 
-    def fork(self) -> "LiveSite":
-        """A copy that can be stepped, even on another thread, without touching this one.
+    def step_until_done(self, now: Instant, events: Sequence[Event] = ()) -> StepOutcome:
+        """A step, and those that finish its replanning, as if they were one."""
+        whole = self.step(now, events)
+        while self.is_replanning:
+            whole = whole.followed_by(self.step(now))
+        return whole
 
-        It has seen no event ids, and finishes all replanning in each step.
-        """
+    def fork(self) -> "LiveSite":
+        """A copy that can be stepped, even on another thread, without touching this one. It has seen no event ids."""
         twin = copy(self)
-        twin._state, twin._seen, twin.work_limit = self._state.copy(), {}, inf
+        twin._state, twin._seen = self._state.copy(), {}
         twin._context = self._context.copy_for(twin._state)
         twin._in_force, twin._window = self._in_force.copy_for(twin._state), self._window.copy_for(twin._context)
         twin._settler = self._settler.copy_for(twin._context, twin._window, twin._in_force)
@@ -239,7 +242,8 @@ class LiveSite:
             for event, (status, detail) in zip(events, results, strict=True)
         ]
         gained, self._gained, self._has_new_files = self._gained, 0, False
-        return StepOutcome(self.head, receipts, changes, is_news, gained)
+        work = context.planning.spent + context.publishing.spent
+        return StepOutcome(self.head, receipts, changes, is_news, gained, work)
 
     def _take_up_unfinished_work(self, stored: Sequence[Train]) -> None:
         changes, current = self._context.changes, self._state.current

@@ -104,6 +104,13 @@ class StepOutcome:
     changes: dict[RunKey, TrainChange]
     is_news: bool  # whether there is anything to store and publish
     gained: float = 0  # by the optimiser's changes
+    work: int = 0  # in the units of `engine.slices`
+
+    def followed_by(self, later: "StepOutcome") -> "StepOutcome":
+        joined = {key: self.changes.get(key, new)._replace(after=new.after) for key, new in later.changes.items()}
+        changes = {key: change for key, change in (self.changes | joined).items() if change.before != change.after}
+        sums = self.gained + later.gained, self.work + later.work
+        return StepOutcome(later.head, self.receipts + later.receipts, changes, self.is_news or later.is_news, *sums)
 
     @property
     def has_decisions(self) -> bool:

@@ -31,11 +31,11 @@ class PinEffect(NamedTuple):
 def consequences(fork: LiveSite, now: Instant, events: Sequence[Event]) -> Consequences:
     """What these events would do, if they were sent one at a time."""
     site = fork.site
-    fork.step(now)
+    fork.step_until_done(now)
     before, known = fork.trains(), {alert["text"] for alert in publishing.listed_alerts(site, fork.snapshot())}
     details, undo = [], list[EventFields]()
     for event in events:
-        head, outcome = fork.head, fork.step(now, [event])
+        head, outcome = fork.head, fork.step_until_done(now, [event])
         (receipt,) = outcome.receipts
         if receipt["status"] != "applied":
             return refused(receipt["detail"])
@@ -65,7 +65,7 @@ def refused(why: str) -> Consequences:
 
 def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[PinEffect]:
     """What pinning a call to each other track would do, the cheapest first."""
-    fork.step(now)
+    fork.step_until_done(now)
     train = fork.trains().get(key)
     if train is None or not 0 <= index < len(train.calls):
         raise Rejected("That train is no longer on the plan.")

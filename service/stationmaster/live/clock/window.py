@@ -128,7 +128,7 @@ class Window:
             held = context.state.trains[key]
             if held.held_until < context.now + context.site.look_ahead + 10 * MINUTE:
                 context.state.put(replace(held, held_until=orders.hold_end(context, held)))
-                context.changes.touch(train.key)
+                context.changes.touch(key)
 
     def _retire_if_done(self, train: Train) -> None:
         context, state = self._context, self._context.state

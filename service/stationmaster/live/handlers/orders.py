@@ -123,6 +123,8 @@ def pin(context: StepContext, event: Pinned, train: Train, call: Call, at: Insta
         state.put(part.train.with_call(part.call, facts=replace(part.call.facts, pinned=Fact(track, at))))
     is_assumed_there = moves and stay.arrives <= working.position
     context.replan(train.key, hindsight=is_assumed_there and state.undo_assumed(train.key, call.arrives))
+    if stay.arrives > working.position:
+        context.replan(stay.arriving.train.key)  # at a turnaround, it is the train before that takes the track
     return f"{train.key.train} is {f'pinned to track {track}' if track else 'unpinned'} at {code}."
 
 

@@ -73,9 +73,13 @@ class PathGraph:
         self._prefer(previous)
         return True
 
-    def limit_waiting(self) -> "PathGraph":
-        """Rules out the paths on which the working would wait for too long."""
-        self.operations[-1].latest = timing.latest_exit(self.working, self._earliest.now)
+    def limit_waiting(self, longest: int | None = None) -> "PathGraph":
+        """Rules out the paths on which the working would wait longer than this, or than the site allows."""
+        free_exit = timing.free_exit(self.working, self._earliest.now)
+        return self.ending_by(free_exit + (longest or timing.longest_wait(self._site)))
+
+    def ending_by(self, latest: Instant) -> "PathGraph":
+        self.operations[-1].latest = latest
         return self
 
     def is_far_ahead(self, earliest: EarliestTime) -> bool:

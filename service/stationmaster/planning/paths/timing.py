@@ -49,12 +49,12 @@ def longest_wait(site: Site) -> int:
     return max(12 * HOUR, site.look_ahead + 2 * HOUR)
 
 
-def latest_exit(working: Working, now: Instant) -> Instant:
-    """The last time at which a working may leave the site, so that it waits no longer than `longest_wait`."""
+def free_exit(working: Working, now: Instant) -> Instant:
+    """By when a working would have finished, if nothing but its holds kept it waiting from now on."""
     ahead = working.stays[max(0, working.begins_after.stay) : working.ends_with.stay + 1]
     now = now if working.begins_here else max(now, ahead[0].plan.arrival)
     late = max(now - ahead[0].free_arrival, *(stay.earliest_departure - stay.free_departure for stay in ahead), 0)
-    return max(now, ahead[-1].free_departure + late) + longest_wait(working.site)
+    return max(now, ahead[-1].free_departure + late)
 
 
 def least_time_after(working: Working, move: WorkingMove) -> int:

@@ -1,6 +1,6 @@
 """Chooses one working's path through what the others have left, and decides whom it may displace."""
 
-from collections.abc import Callable, Hashable, Set
+from collections.abc import Hashable, Set
 from math import inf
 from typing import Any, NamedTuple
 
@@ -19,11 +19,12 @@ from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.repair.announcements import announcements, honours, remembering, same_tracks
 from stationmaster.planning.repair.shuttle_order import ShuttleOrder
-from stationmaster.planning.repair.stretches import usual_tracks
+from stationmaster.planning.repair.stretches import own_side
 from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
 
 _NO_MOVE_YIELDS = TrainMove(NEVER, 0)
 _WORTH_ANOTHER_TRACK = 2 * MINUTE
+_SHORT_WAIT = 20 * MINUTE
 
 
 class Choice(NamedTuple):
@@ -51,7 +52,6 @@ class PathChooser:
         self.obstacles: list[Claim] = []
         self._at_most, self._may_displace = inf, True
         self._rank = state.rank(working.planned_keys[-1])
-        self._own_place = {use.resource for use in requirements.of_first_place(working)} if order else ()
         self._place = state.current_place(working, earliest)
         self._announced = announcements(working, previous, earliest)
 
@@ -78,7 +78,7 @@ class PathChooser:
         if not may_insist or (kept and honours(self._working, self._announced, kept.plans)):
             return kept
         free = yield from self._in_turn(self._graph())
-        if free and same_tracks(self._announced, free.plans):
+        if self._order or (free and same_tracks(self._announced, free.plans)):
             return free
         insisting = yield from self._search(locked, lambda claim: not self._is_announced(claim))
         if insisting and honours(self._working, self._announced, insisting):
@@ -125,33 +125,27 @@ class PathChooser:
         return None
 
     def _in_turn(self, graph: PathGraph) -> Sliced[Choice | None]:
-        plans = yield from self._as_a_shuttle(graph, self._order) if self._order else self._search(graph)
+        plans = yield from self._as_a_shuttle(graph) if self._order else self._search(graph)
         return Choice(plans) if plans else None
 
-    def _as_a_shuttle(self, graph: PathGraph, order: ShuttleOrder) -> Sliced[StayPlans | None]:
-        """It changes tracks only to finish clearly sooner. Or a queue would fill the tracks of both directions."""
-        working, end = self._working, self._working.ends_with.stay
-        usual = {**usual_tracks(working, self._previous), **graph.locks}
-        locked = PathGraph(working, self._state.conditions, self._earliest, self._previous, usual, self._place)
-        kept = yield from self._search(locked.limit_waiting())
-        if lost := self._fallen_behind(order.lead_over(locked)):
-            order.put_back(working.planned_keys[-1], lost + 1)
-            kept = yield from self._search(locked)
-        known = kept or (working.plans if self._at_most < inf else None)
-        sooner, price = (
-            (known[end].departure - _WORTH_ANOTHER_TRACK, tracks_cost(working, known)) if known else (NEVER, 0)
-        )
-        if sooner <= working.stays[end].free_departure and not price:
+    def _as_a_shuttle(self, graph: PathGraph) -> Sliced[StayPlans | None]:
+        """It leaves its side only to finish clearly sooner. Or a queue would fill the tracks of both directions."""
+        working, end, is_optional = self._working, self._working.ends_with.stay, self._at_most < inf
+        sides = {**own_side(working), **graph.locks}
+        locked = PathGraph(working, self._state.conditions, self._earliest, self._previous, sides, self._place)
+        # A search that must end soon need not look at the claims of the rest of the day.
+        if is_optional:
+            kept = yield from self._search(locked.ending_by(working.plans[end].departure))
+        else:
+            kept = yield from self._search(locked.limit_waiting(_SHORT_WAIT))
+            kept = kept or (yield from self._search(locked.limit_waiting()))
+        if (known := kept or (working.plans if is_optional else None)) is None:
+            return (yield from self._search(graph))
+        sooner, price = known[end].departure - _WORTH_ANOTHER_TRACK, tracks_cost(working, known)
+        if sooner < working.stays[end].free_departure and not price:
             return kept
-        free = yield from self._search(graph)
-        return free if free and (free[end].departure < sooner or tracks_cost(working, free) < price) else kept
-
-    def _fallen_behind(self, lead: Callable[[Claim], int]) -> int:
-        """How far it leads the shuttles that it had to wait for. They have got ahead, and cannot go back."""
-        state = self._state
-        trains = (claim for claim in self.obstacles if not claim.barrier and claim.owner in state.trains)
-        made = (claim for claim in trains if state.is_made(claim) and claim.resource not in self._own_place)
-        return max([0, *(lead(claim) for claim in made if self._last_firm_move(state.train_of(claim).key) is None)])
+        free = yield from self._search(graph.ending_by(known[end].departure + _SHORT_WAIT if price else sooner))
+        return free if free and (free[end].departure <= sooner or tracks_cost(working, free) < price) else kept
 
     def _search(self, graph: PathGraph, displaces_too: Ignores | None = None) -> Sliced[StayPlans | None]:
         """Displaces the future moves of trains that rank lower, and the claims that `displaces_too` picks."""
@@ -165,7 +159,7 @@ class PathChooser:
 
         passed_over: list[Claim] = []
         yields_after: dict[Hashable, TrainMove | None] = {}  # by owner: the last move that stands, whatever we need
-        lead = self._order.lead_over(graph) if self._order else None
+        comes_later = self._order.comes_later(graph) if self._order else None
 
         def ignores(claim: Claim) -> bool:
             owner: Any = claim.owner
@@ -174,7 +168,7 @@ class PathChooser:
                     return not claim.barrier
                 yields_after[owner] = self._last_firm_move(owner)
             if (firm := yields_after[owner]) is None:
-                firm = state.trains[owner].made if lead and lead(claim) > 0 else _NO_MOVE_YIELDS
+                firm = state.trains[owner].made if comes_later and comes_later(claim) else _NO_MOVE_YIELDS
             if displaces_too and claim.stage <= firm and owner not in protected and displaces_too(claim):
                 firm = state.trains[owner].made
             if claim.stage > firm and claim.start >= now:
@@ -183,7 +177,7 @@ class PathChooser:
             return False
 
         path = yield from path_search(graph.operations, table, ignores, self._at_most, self.obstacles)
-        if path and self._gently and passed_over and runs_into(path, passed_over):
+        if path and self._gently and not comes_later and passed_over and runs_into(path, passed_over):
             path = (yield from path_search(graph.operations, table, is_own, at_most=path.cost)) or path
         return graph.plans(path) if path else None
 
@@ -193,7 +187,7 @@ class PathChooser:
         if not self._may_displace or key in self._protected:
             return _NO_MOVE_YIELDS
         theirs = state.rank(key)
-        if self._order and theirs[:2] == rank[:2] and is_shuttle(state.trains, key):
+        if self._order and theirs.priority == rank.priority and is_shuttle(state.trains, key):
             return None
         if theirs <= rank:
             return _NO_MOVE_YIELDS
@@ -206,7 +200,7 @@ class PathChooser:
     def _graph(self, locked: bool = False, avoided: Resource | None = None) -> PathGraph:
         state, working, earliest = self._state, self._working, self._earliest
         locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
-        if locks or avoided or working.is_stretch:
+        if locks or avoided or self._order:
             graph = PathGraph(working, state.conditions, earliest, self._previous, locks, self._place, avoided)
             return graph.limit_waiting()
         known = state.graphs.pop(working.keys[0], None)

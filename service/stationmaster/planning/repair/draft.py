@@ -42,7 +42,7 @@ class Draft:
         self._vacated: dict[RunKey, list[Claim]] = {}  # what each held before its turn
         self.times_displaced: Counter[RunKey] = Counter()
         self._jams: Counter[RunKey] = Counter()
-        self.shuttle_order = ShuttleOrder(state, self._last_placed)
+        self.shuttle_order = ShuttleOrder(state, now, self.hindsight, self._last_placed)
         self._work = 0
 
     def work_done(self) -> int:
@@ -53,7 +53,6 @@ class Draft:
     def hear_of(self, keys: Collection[RunKey]) -> None:
         """After news of these trains, the limits on tries start again, as in a new repair."""
         self._jams.clear()
-        self.shuttle_order.forget(keys)
         self.times_displaced.clear()
         self.agenda.forget_tries()
         for key in keys:
@@ -78,7 +77,9 @@ class Draft:
         state, keys = self._state, planned_together(self._state, key)
         self.agenda.add(keys, required=True)
         if not state.trains[key].has_started and is_shuttle(state.trains, key):
-            self._reserve(key, self._where_it_will_stand(state.trains[key], state.table.of(key)))
+            train = state.trains[key]
+            is_brought = train.formed_from and not self.agenda.is_required(train.formed_from)
+            self._reserve(key, self._where_it_will_stand(train, state.table.of(key)) if is_brought else [])
         elif not state.trains[keys[0]].has_started:
             for each in keys:
                 self._reserve(each, [])

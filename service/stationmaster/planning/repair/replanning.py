@@ -19,12 +19,13 @@ from stationmaster.planning.repair.changes import Changes
 from stationmaster.planning.repair.choice import Choice, PathChooser
 from stationmaster.planning.repair.draft import Draft
 from stationmaster.planning.repair.projection import unopposed
+from stationmaster.planning.repair.shuttle_order import ShuttleOrder, may_go_much_sooner
 from stationmaster.planning.repair.stretches import from_where_it_is, planned_together, stretches
 from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, next_ways_out, wrongly_assumed
 from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
 
 _MOST_TANGLES = 20  # one round is normally enough; the limit makes sure that a repair ends
-_MOST_DISPLACEMENTS = 12  # of a shuttle's train, which may be displaced by one that it displaces in turn
+_MOST_DISPLACEMENTS = 6  # of a shuttle's train, which may be displaced by one that it displaces in turn
 
 
 class Repair:
@@ -34,6 +35,7 @@ class Repair:
         self._state, self._draft = state, Draft(state, now)
         self._agenda = self._draft.agenda
         self._gently = self._is_manual = self._is_in_a_turn = self._was_paused = False
+        self._shuttles_need_a_new_order = self._has_reordered = False
         self._protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
         self._tangles, self._conditions = 0, state.conditions
         self._work = self._turns()
@@ -59,7 +61,7 @@ class Repair:
         if changes.closed or state.conditions is not self._conditions or is_manual != self._is_manual:
             self._work = self._turns()  # a search that was paused has not seen this
         draft.now, self._gently, self._is_manual, self._conditions = now, gently, is_manual, state.conditions
-        self._tangles = 0
+        self._tangles, self._has_reordered = 0, False
         self._protected.clear()
         draft.hear_of(changes.trains)
         draft.hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
@@ -74,6 +76,8 @@ class Repair:
             touched += [key for key, train in state.hindered.items() if _is_stuck(train)]
         for key in touched:
             draft.queue(key)
+            if (old := state.changed.get(key)) and is_shuttle(state.trains, key):
+                self._shuttles_need_a_new_order |= may_go_much_sooner(state.site, old, state.trains[key])
         for closure in changes.closed:
             draft.clear(closure)
         self._agenda.offer(now, freed)
@@ -96,7 +100,10 @@ class Repair:
     def _turns(self) -> Sliced[None]:
         while key := self._agenda.first():
             self._is_in_a_turn, self._was_paused = True, False
-            yield from self._project(key) if self._is_manual else self._plan(key)
+            if self._is_manual:
+                yield from self._project(key)
+            else:
+                yield from self._reorder_shuttles() if self._shuttles_need_a_new_order else self._plan(key)
             self._is_in_a_turn = False
             yield self._draft.work_done()
 
@@ -133,6 +140,9 @@ class Repair:
             if not required and working.is_placed:
                 agenda.strike(working.planned_keys)
                 return
+            if working.is_stretch and required and not self._has_reordered:
+                self._shuttles_need_a_new_order = not (yield from self._give_up_if_blocked(working))
+                return
         if not (required and working.is_under_way):
             yield from draft.leave_unplaced(state.working(working.keys[0]))
         elif not (yield from self._give_up_if_blocked(working)):
@@ -155,9 +165,24 @@ class Repair:
             self._agenda.strike(working.planned_keys)
         elif not (self._was_paused and self._draft.has_lapsed(working, choice.plans)):
             is_harried = self._draft.times_displaced[working.planned_keys[-1]] >= _MOST_DISPLACEMENTS
-            if choice.out_of_turn or (is_harried and working.is_stretch):
+            is_harried &= working.is_stretch
+            if choice.out_of_turn or is_harried:
                 self._protected.update(working.planned_keys)
+            self._shuttles_need_a_new_order |= is_harried and not self._has_reordered
             self._draft.place(working, choice.plans)
+
+    def _reorder_shuttles(self) -> Sliced[None]:
+        """Their old order no longer works. So they all lose their plans, and go on in the order in which they stand."""
+        state, draft = self._state, self._draft
+        for key in sorted(state.current, key=lambda key: state.trains[key].run.entry):
+            train = state.current.get(key)
+            if train and not (train.is_finished or train.cancelled or train.no_way) and is_shuttle(state.trains, key):
+                draft.queue(key)
+                yield draft.work_done()
+        draft.shuttle_order = ShuttleOrder(state, draft.now, draft.hindsight)
+        draft.times_displaced.clear()
+        self._protected.clear()
+        self._shuttles_need_a_new_order, self._has_reordered = False, True
 
     def _give_up_if_blocked(self, stretch: Working) -> Sliced[bool]:
         """Leaves a working unplaced if closures and stuck trains alone bar its way. Says whether its turn is over."""
@@ -233,7 +258,7 @@ class Repair:
         started = [key for key, t in state.current.items() if t.has_started and not t.is_finished and not t.cancelled]
         running = (key for key in sorted(started, key=state.rank) if key in state.current)
         # Each time that untangling has not been enough, it looks twice as far into a shuttle's day.
-        workings = (from_where_it_is(state, key, legs=2 ** (self._tangles - 1)) for key in running)
+        workings = (from_where_it_is(state, key, legs=2 ** max(0, self._tangles - 1)) for key in running)
         return (each for each in workings if each.is_under_way and not each.trains[0].cancelled)
 
     def _is_movable(self, claim: Claim) -> bool:

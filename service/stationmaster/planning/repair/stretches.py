@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from stationmaster.model.infrastructure.site import SHED
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.workings.track_options import options
-from stationmaster.planning.workings.working import StayPlans, Working, chain, is_shuttle
+from stationmaster.planning.workings.working import Working, chain, is_shuttle
 
 _LONGER_BY = 4
 
@@ -38,22 +39,24 @@ def stretches(state: PlanState, key: RunKey, has_lost_its_plan: Callable[[RunKey
     is_due = (n for n in before if trains[n].key == key or trains[n].no_way or has_lost_its_plan(trains[n].key))
     last, back = next(is_due, running), 0
     while last - back > running:
-        yield _stretch(state, trains, last - back, last)
+        stretch = _stretch(state, trains, last - back, last)
+        stay = stretch.stay_at(stretch.begins_after)
+        if any(option.track == stay.plan.track for option in options(state.site, stay.needs)) or not stay.plan.track:
+            yield stretch
         back = max(1, back * _LONGER_BY)
     yield _stretch(state, trains, 0, last)
 
 
-def usual_tracks(working: Working, previous: StayPlans) -> dict[int, str]:
-    """For each stay to be planned: the track that it had, its booked one, or one that depends only on the direction."""
-    usual = {}
+def own_side(working: Working) -> dict[int, str]:
+    """A track for each stay between two turnarounds: the booked one, or one that depends only on the direction."""
+    sides = {}
     for stay in working.stays[working.begins_after.stay + 1 : working.ends_with.stay + 1]:
         tracks = [option.track for option in options(working.site, stay.needs)]
-        known = [track for track in (previous[stay.number].track, *stay.booked_tracks) if track in tracks]
-        if known and known[0]:
-            usual[stay.number] = known[0]
-        elif len(stay.parts) == 1 and len(tracks) > 1 and stay.came_from and stay.going_to:
-            usual[stay.number] = tracks[stay.came_from > stay.going_to]
-    return usual
+        ends = stay.came_from or SHED, stay.going_to or SHED
+        if len(stay.parts) == 1 and len(tracks) > 1 and SHED not in ends:
+            booked = [track for track in stay.booked_tracks if track in tracks]
+            sides[stay.number] = booked[0] if booked else tracks[ends[0] > ends[1]]
+    return sides
 
 
 def _first_unfinished(trains: Sequence[Train]) -> int:
