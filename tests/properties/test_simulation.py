@@ -29,10 +29,9 @@ def test_real_trains_on_a_line_with_a_faulty_feed_all_finish(seed, tmp_path):
     assert LineDay(seed, tmp_path).run().trains
 
 
-@seeds(SEEDS // 4)
-@pytest.mark.parametrize("on_a_metro", [False, True])
-def test_in_a_storm_every_step_is_bounded_and_safe_and_every_train_finishes(seed, on_a_metro, tmp_path):
-    Storm(seed, tmp_path, on_a_metro).run()
+@seeds(SEEDS if SEEDS > 40 else 12)
+def test_in_a_storm_every_step_is_bounded_and_safe_and_every_train_finishes(seed, tmp_path):
+    Storm(seed, tmp_path).run()
 
 
 @needs_reference_data

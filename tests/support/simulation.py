@@ -8,7 +8,7 @@ from stationmaster.checking.checker import Checker
 from stationmaster.formats.site.loading import load
 from stationmaster.formats.storage import codec
 from stationmaster.live.site import SLICE, LiveSite
-from stationmaster.live.state import SiteState
+from stationmaster.live.state import SiteState, Snapshot
 from stationmaster.live.views import enquiries, publishing
 from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.times import HOUR, MINUTE, NEVER, iso
@@ -99,12 +99,16 @@ class Simulation:
             assert self.live.is_replanning or not train.replanning, f"{train.key} is marked, but nothing is left to do"
             if train.status == "placed" and self.live.next_due() > self.now:
                 assert all(time >= self.now for _, time in train.moves_ahead()), f"{train.key} is planned in the past"
-        for entry in publishing.plan(self.site, self.live.snapshot())["trains"]:
+        for entry in publishing.plan(self.site, self.shown(outcome))["trains"]:
             train = trains[entry["train"], entry["date"], entry["run"]]
             for call, facts in zip(entry["calls"], train.facts, strict=True):
                 assert call["reason"] or call["role"] == "pass", f"{train.key} has no reason at {call['station']}"
                 if facts.arrived and not (train.takes_over and call["role"] == "start"):
                     assert call["arrival"] == self.time(facts.arrived.at)
+
+    def shown(self, outcome):
+        """The trains whose entries need to be read again."""
+        return Snapshot(outcome.head, tuple(train for train in self.trains if train.key in outcome.changes))
 
     def reports(self, share):
         """Of the moves that the plan has made due, as a feed would send them."""

@@ -13,7 +13,8 @@ MOST_STEPS = 20_000  # for the replanning after one piece of news
 class Storm(Simulation):
     """Its slices are mostly tiny, so that news, the clock and restarts come in the middle of searches."""
 
-    def __init__(self, seed, folder, on_a_metro):
+    def __init__(self, seed, folder):
+        on_a_metro = seed % 4 == 3
         self.steps = self.paused = self.most_beyond_the_limit = 0
         self.is_stormy = True
         limit = Random(seed).choice([100, 600, SLICE] if on_a_metro else [20, 200, SLICE])
@@ -37,7 +38,7 @@ class Storm(Simulation):
         assert self.live.next_due() == self.now or not self.live.is_replanning
         # A step also marks each train that its news touches, and puts those under way in force together.
         places = sum(len(call.moves) for train in self.trains for call in train.calls)
-        beyond = outcome.work - 2 * self.live.work_limit
+        beyond = outcome.work - self.live.work_limit
         assert beyond <= 300 + 8 * places, f"{outcome.work} units of work, for {places} places"
         self.most_beyond_the_limit = max(self.most_beyond_the_limit, beyond / (300 + 8 * places))
 

@@ -17,13 +17,12 @@ class Allowance:
     limit: float
     spent: int = 0
 
-    @property
-    def is_spent(self) -> bool:
-        return self.spent >= self.limit
+    def has_spent(self, share: float = 1) -> bool:
+        return self.spent >= self.limit * share
 
-    def spend_on(self, work: Sliced[None]) -> bool:
-        """Carries the work on until the allowance is spent. Says whether the work is finished."""
-        while not self.is_spent:
+    def spend_on(self, work: Sliced[None], share: float = 1) -> bool:
+        """Carries the work on until this share of the allowance is spent. Says whether the work is finished."""
+        while not self.has_spent(share):
             units = next(work, None)
             if units is None:
                 return True

@@ -44,8 +44,7 @@ class StepContext:
     adopted: list[Proposal] = field(default_factory=list)  # in this step, and not yet explained
     handed_over: set[RunKey] = field(default_factory=set)  # in this step; the set is replaced, never changed
     is_replanning: bool = False  # a repair is paused, so the reservation table is not complete
-    planning: Allowance = field(default_factory=lambda: Allowance(0))  # of this step: to admit trains and to repair,
-    publishing: Allowance = field(default_factory=lambda: Allowance(0))  # and to explain and check them
+    allowance: Allowance = field(default_factory=lambda: Allowance(0))  # of this step
 
     @property
     def site(self) -> Site:

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable
 from copy import copy
 
 from stationmaster.checking.checker import Fault
-from stationmaster.engine.slices import Allowance
 from stationmaster.live.clock import movement
 from stationmaster.live.clock.window import Window
 from stationmaster.live.context import StepContext
@@ -79,7 +78,7 @@ class Settler:
             self._repair = self._repair or Repair(context.state, context.now)
             self._repair.take_in(changes, context.now, gently, context.is_manual)
         if self._repair:
-            is_finished = self._repair.carry_on(context.now, context.planning)
+            is_finished = self._repair.carry_on(context.now, context.allowance)
             planned = self._repair.take_planned()
             self._unchecked.update(dict.fromkeys(planned))
             self._unreviewed.update(dict.fromkeys(planned))
@@ -92,14 +91,14 @@ class Settler:
         lost = [key for key, required in self._repair.pending.items() if required] if self._repair else []
         suspended = suspended_with(state, lost, {})
         waiting = [key for key in self._unchecked | dict.fromkeys(state.suspended) if key not in suspended]
-        released, later = self._nearest(waiting, context.publishing, with_all_under_way=True)
+        released, later = self._nearest(waiting, with_all_under_way=True)
         suspended = suspended_with(state, later, suspended)
         released = [key for key in released if key not in suspended]
         self._unchecked = dict.fromkeys(key for key in self._unchecked if key in suspended)
         to_explain = dict.fromkeys(released)
         if not self._repair:  # until then, reasons are read from a table that is not complete
             others = (key for key in self._unexplained if key not in to_explain and key not in suspended)
-            soonest, rest = self._nearest(others, context.publishing)
+            soonest, rest = self._nearest(others)
             to_explain |= dict.fromkeys(soonest)
             self._unexplained = dict.fromkeys(rest)
         self._explain(to_explain)
@@ -110,14 +109,12 @@ class Settler:
         checker, closures = self._in_force.checker, state.closures.values()
         return faults + (checker.closure_faults(state.current, closures) if check_closures else [])
 
-    def _nearest(
-        self, keys: Iterable[RunKey], allowance: Allowance, with_all_under_way: bool = False
-    ) -> tuple[list[RunKey], list[RunKey]]:
+    def _nearest(self, keys: Iterable[RunKey], with_all_under_way: bool = False) -> tuple[list[RunKey], list[RunKey]]:
         """As many as the allowance pays for, and the rest. Trains under way may each need another's place."""
-        state, taken, rest = self._context.state, [], []
+        state, allowance, taken, rest = self._context.state, self._context.allowance, list[RunKey](), []
         trains = (state.trains[key] for key in keys if key in state.trains)
         for train in sorted(trains, key=lambda train: (not train.has_started, train.expected_entry)):
-            if allowance.is_spent and not (with_all_under_way and train.has_started):
+            if allowance.has_spent() and not (with_all_under_way and train.has_started):
                 rest.append(train.key)
             else:
                 taken.append(train.key)

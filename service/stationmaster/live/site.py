@@ -30,7 +30,7 @@ _RETRY_EVERY = _ALERTS_ARE_SHOWN_FOR = HOUR
 _FURTHEST_STAMP = 3 * DAY
 _MOST_ALERTS = 100
 
-SLICE = 5000  # the work of one step, in the units of `engine.slices`: once to plan, and once to explain and check
+SLICE = 5400  # the work of one step, in the units of `engine.slices`
 
 
 class LiveSite:
@@ -66,7 +66,7 @@ class LiveSite:
         """Advance the clock, which never goes back, apply a batch of events with one repair, then try proposals."""
         context, since = self._context, self._context.now
         context.now, settler = max(now, since), self._settler
-        context.planning, context.publishing = Allowance(self.work_limit), Allowance(self.work_limit)
+        context.allowance = Allowance(self.work_limit)
         movement.advance(context, since)
         if context.now >= self._next_sweep:
             self._sweep()
@@ -242,8 +242,7 @@ class LiveSite:
             for event, (status, detail) in zip(events, results, strict=True)
         ]
         gained, self._gained, self._has_new_files = self._gained, 0, False
-        work = context.planning.spent + context.publishing.spent
-        return StepOutcome(self.head, receipts, changes, is_news, gained, work)
+        return StepOutcome(self.head, receipts, changes, is_news, gained, context.allowance.spent)
 
     def _take_up_unfinished_work(self, stored: Sequence[Train]) -> None:
         changes, current = self._context.changes, self._state.current

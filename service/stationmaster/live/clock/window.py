@@ -14,6 +14,7 @@ from stationmaster.model.trains.calls import NO_PLAN
 from stationmaster.model.trains.positions import NOT_STARTED
 from stationmaster.model.trains.train import BEING_REPLANNED, Train
 from stationmaster.planning.repair.draft import MEMORY
+from stationmaster.planning.repair.replanning import PLANNING_SHARE
 from stationmaster.planning.workings.working import chain
 
 SHOWN_AFTER_LEAVING = 30 * MINUTE
@@ -52,11 +53,11 @@ class Window:
         since = context.now - turnarounds.LONGEST_TURNAROUND
         runs = context.timetable.runs_entering(self._admitted_until, horizon, leaving_after=since)
         for entry, together in groupby(runs, key=lambda run: run.entry):
-            if context.planning.is_spent:
+            if context.allowance.has_spent(PLANNING_SHARE):
                 self._next_entry = entry
                 return
             for run in together:
-                context.planning.spent += _WORK_PER_CALL * len(run.calls) * (_TIMES_IF_IT_FORMS if run.forms else 1)
+                context.allowance.spent += _WORK_PER_CALL * len(run.calls) * (_TIMES_IF_IT_FORMS if run.forms else 1)
                 if run.key in state.trains or self._is_yet_to_leave(run):
                     self._enter(state.trains.get(run.key) or Train.of(run))
             self._admitted_until = entry

@@ -11,6 +11,7 @@ from stationmaster.model.trains.train import Train
 from stationmaster.planning.order.policies import Rank
 from stationmaster.planning.plan_state import Obstacle, PlanState
 from stationmaster.planning.repair.stretches import planned_together
+from stationmaster.planning.workings.working import is_shuttle
 
 _MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
 
@@ -23,6 +24,7 @@ class Agenda:
         self.pending: dict[RunKey, bool] = {}  # true where it must be planned, false where it might move up
         self._queue: list[tuple[int, Rank, Instant, RunKey]] = []
         self._hours_from: Instant = NEVER
+        self._had_a_turn: set[RunKey] = set()
         self._tries: Counter[RunKey] = Counter()
 
     def add(self, keys: Sequence[RunKey], required: bool) -> None:
@@ -36,16 +38,21 @@ class Agenda:
     def strike(self, keys: Iterable[RunKey]) -> None:
         for key in keys:
             self.pending.pop(key, None)
+            self._had_a_turn.add(key)
 
     def bar(self, keys: Sequence[RunKey]) -> None:
         """Makes sure that these trains are offered no freed room."""
         self._tries.update(dict.fromkeys(keys, _MOST_TRIES_TO_MOVE_UP))
 
-    def forget_tries(self) -> None:
+    def hear_of(self, keys: Iterable[RunKey]) -> None:
         self._tries.clear()
+        self._had_a_turn.difference_update(keys)
 
     def put_nearest_first(self, now: Instant) -> None:
-        """From now on, the trains of each hour go before those of the next. The policy orders those of one hour."""
+        """From now on, the trains of each hour go before those of the next. The policy orders those of one hour.
+
+        A train that has had a turn waits for its next until all the others have had theirs.
+        """
         if self._hours_from == NEVER:
             self._hours_from, self._queue = now, []
             self._line_up([key for key in self.pending if key in self._state.current])
@@ -63,8 +70,16 @@ class Agenda:
 
     def _line_up(self, keys: Sequence[RunKey]) -> None:
         for key in keys:
-            enters = self._state.trains[key].expected_entry
-            heappush(self._queue, (max(0, enters - self._hours_from) // HOUR, self._state.rank(key), enters, key))
+            train = self._state.trains[key]
+            if train.is_finished and train.hands_over and train.forms in self.pending:
+                continue  # its coaches take their turn as the next train
+            enters = train.expected_entry
+            hour = max(0, enters - self._hours_from) // HOUR
+            # Or in a long queue, each later train of higher priority would have all the others planned again.
+            goes_last = self._hours_from < NEVER and key in self._had_a_turn and not train.has_started
+            if goes_last and not is_shuttle(self._state.trains, key):
+                hour = NEVER
+            heappush(self._queue, (hour, self._state.rank(key), enters, key))
 
     def offer(
         self, now: Instant, freed: Sequence[Claim], kept: Sequence[Claim] = (), leaver: Collection[RunKey] = ()

@@ -54,7 +54,7 @@ class Draft:
         """After news of these trains, the limits on tries start again, as in a new repair."""
         self._jams.clear()
         self.times_displaced.clear()
-        self.agenda.forget_tries()
+        self.agenda.hear_of(keys)
         for key in keys:
             self._original.pop(key, None)
 

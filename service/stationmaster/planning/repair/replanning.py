@@ -24,6 +24,7 @@ from stationmaster.planning.repair.stretches import from_where_it_is, planned_to
 from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, next_ways_out, wrongly_assumed
 from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
 
+PLANNING_SHARE = 2 / 3  # of a step; the rest is kept for explaining and checking what has been planned
 _MOST_TANGLES = 20  # one round is normally enough; the limit makes sure that a repair ends
 _MOST_DISPLACEMENTS = 6  # of a shuttle's train, which may be displaced by one that it displaces in turn
 
@@ -88,10 +89,12 @@ class Repair:
             draft.withhold(key, "Its plan failed the safety check.")
 
     def carry_on(self, now: Instant, allowance: Allowance) -> bool:
-        """Works until the allowance is spent. Says whether the repair is finished."""
+        """Works until its share of the allowance is spent. Says whether the repair is finished."""
         self._draft.now = now
         allowance.spent += self._draft.work_done()
-        if allowance.spend_on(self._work) or (not self._is_in_a_turn and self._agenda.first() is None):
+        if allowance.spend_on(self._work, PLANNING_SHARE) or (
+            not self._is_in_a_turn and self._agenda.first() is None
+        ):
             return True
         self._was_paused = True
         self._agenda.put_nearest_first(now)

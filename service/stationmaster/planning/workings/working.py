@@ -24,8 +24,6 @@ from stationmaster.planning.workings.track_options import unavoidable_penalty
 
 StayPlans = tuple[CallPlan, ...]  # one for each stay
 
-_LONGEST_PLANNED_WHOLE = 4  # trains
-
 
 def chain(trains: Mapping[RunKey, Train], key: RunKey, whole: bool = False) -> list[Train]:
     """The trains that share these coaches: from the one that has them now, or with `whole` from the first known."""
@@ -39,13 +37,10 @@ def chain(trains: Mapping[RunKey, Train], key: RunKey, whole: bool = False) -> l
 
 
 def is_shuttle(trains: Mapping[RunKey, Train], key: RunKey) -> bool:
-    """Whether so many trains share these coaches that they are ranked, and planned, one at a time."""
-    count = 1
-    for neighbour in (predecessor, successor):
-        train = trains[key]
-        while count <= _LONGEST_PLANNED_WHOLE and (found := neighbour(trains, train)):
-            count, train = count + 1, found
-    return count > _LONGEST_PLANNED_WHOLE
+    """Whether its coaches turn round more than once. Such trains are ranked, and planned, one at a time."""
+    train = trains[key]
+    came, goes = predecessor(trains, train), successor(trains, train)
+    return bool((came and (came.takes_over or train.run.forms)) or (goes and goes.run.forms))
 
 
 class Working:
