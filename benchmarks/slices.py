@@ -75,9 +75,8 @@ def main():
             statistics.median(steps_of(release["delay"])),
             sum(len(a["seconds"]) == 1 for a in ours["delay"]),
         )
-        print(
-            f"A delay: median {statistics.median(steps_of(ours['delay'])) * 1e3:.2f} ms, release {yardstick * 1e3:.2f} ms"
-        )
+        median = statistics.median(steps_of(ours["delay"]))
+        print(f"A delay: median {median * 1e3:.2f} ms, release {yardstick * 1e3:.2f} ms")
         print(f"  {in_one} of {len(ours['delay'])} finish in one step")
         for case in (case for case in worst_days.CASES if not options.only or case.__name__ in options.only):
             site, acts = case(Path(folder))
@@ -85,9 +84,8 @@ def main():
             ours, release = side_by_side(options, site, acts)
             for name in dict.fromkeys(act["name"] for act in acts):
                 count = sum(act["name"] == name for act in acts)
-                print(
-                    f"  {report(name, ours[name], yardstick, count):<105} | {report('release', release[name], yardstick, count)}"
-                )
+                beside = report("release", release[name], yardstick, count)
+                print(f"  {report(name, ours[name], yardstick, count):<95} | {beside}")
             if acts[-1].get("restart"):
                 fresh = play(sys.executable, site, acts[-1:], options.patience)["restart"]
                 print(f"  {report('a fresh start', fresh, yardstick, 1)}")

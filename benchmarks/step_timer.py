@@ -20,6 +20,7 @@ try:
 except ImportError:
     from stationmaster.formats.files import load
     from stationmaster.live.core import LiveSite
+
     from stationmaster.live.views import plan
     from stationmaster.model.events import parse_event
 

@@ -91,7 +91,12 @@ class Settler:
         lost = [key for key, required in self._repair.pending.items() if required] if self._repair else []
         suspended = suspended_with(state, lost, {})
         waiting = [key for key in self._unchecked | dict.fromkeys(state.suspended) if key not in suspended]
-        released, later = self._nearest(waiting, with_all_under_way=True)
+        if (
+            self._repair and self._repair.is_in_the_past()
+        ):  # the clock would make the moves of some before all are known
+            released, later = list[RunKey](), waiting
+        else:
+            released, later = self._nearest(waiting, with_all_under_way=True)
         suspended = suspended_with(state, later, suspended)
         released = [key for key in released if key not in suspended]
         self._unchecked = dict.fromkeys(key for key in self._unchecked if key in suspended)

@@ -59,8 +59,8 @@ class PathChooser:
         """A path that is cheaper than the one that the working has, if there is one."""
         working = self._working
         self._at_most = in_units(cost_of(working, working.plans)) - 1 if working.is_placed else inf
-        # Under `optimise`, trains that rank lower may have been put ahead on purpose.
-        self._may_displace = working.site.policy != "optimise" or not working.is_placed
+        # Under `optimise`, trains that rank lower may have been put ahead on purpose. Shuttles keep their order.
+        self._may_displace = not (working.is_placed and (working.site.policy == "optimise" or self._order))
         return (yield from self.choose(may_insist=False)) if self._at_most >= 0 else None
 
     def choose(self, may_insist: bool = True) -> Sliced[Choice | None]:
@@ -168,7 +168,10 @@ class PathChooser:
                     return not claim.barrier
                 yields_after[owner] = self._last_firm_move(owner)
             if (firm := yields_after[owner]) is None:
-                firm = state.trains[owner].made if comes_later and comes_later(claim) else _NO_MOVE_YIELDS
+                train = state.trains[owner]
+                firm = train.made if comes_later and comes_later(claim) else _NO_MOVE_YIELDS
+                if train.takes_over and train.formed_from in protected:
+                    firm = max(firm, train.calls[0].arrives)
             if displaces_too and claim.stage <= firm and owner not in protected and displaces_too(claim):
                 firm = state.trains[owner].made
             if claim.stage > firm and claim.start >= now:
@@ -186,14 +189,13 @@ class PathChooser:
         state, rank = self._state, self._rank
         if not self._may_displace or key in self._protected:
             return _NO_MOVE_YIELDS
-        theirs = state.rank(key)
+        theirs, train = state.rank(key), state.trains[key]
+        came = predecessor(state.trains, train) if train.takes_over and not train.has_started else None
         if self._order and theirs.priority == rank.priority and is_shuttle(state.trains, key):
             return None
         if theirs <= rank:
             return _NO_MOVE_YIELDS
         # Its stay at its start ranks with the train that brings its coaches.
-        train = state.trains[key]
-        came = predecessor(state.trains, train) if train.takes_over and not train.has_started else None
         is_firm = came and (came.key in self._protected or state.rank(came.key) < rank)
         return train.calls[0].arrives if is_firm else train.made
 

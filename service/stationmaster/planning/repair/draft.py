@@ -58,6 +58,15 @@ class Draft:
         for key in keys:
             self._original.pop(key, None)
 
+    def take_as_given(self, keys: Collection[RunKey]) -> None:
+        """From now on, the plans that these shuttles have are the old ones, whose order they keep."""
+        for key in keys:
+            self._original.pop(key, None)
+        self.agenda.bar(list(keys))
+        self.agenda.strike([key for key in keys if not self.agenda.is_required(key)])
+        self.times_displaced.clear()
+        self.shuttle_order = ShuttleOrder(self._state, self.now, self.hindsight, self._last_placed)
+
     def earliest(self, working: Working) -> EarliestTime:
         return EarliestTime(self.now, 0 if self.hindsight.isdisjoint(working.planned_keys) else MEMORY)
 
@@ -216,7 +225,7 @@ class Draft:
 
     def _displace(self, claim: Claim) -> None:
         state, train = self._state, self._state.train_of(claim)
-        self.times_displaced[train.key] += 1
+        self.times_displaced[train.key] += not self.agenda.is_required(train.key)
         self.queue(train.key, displaced=True)
         if claim in state.table.of(train.key) and (came := predecessor(state.trains, train)):
             self._reserve(

@@ -5,13 +5,13 @@ queue, as do trains that could use freed room. A repair can be paused, even in t
 news while it is paused. What a search has found is then used only if it still fits.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from stationmaster.engine.reservations import Claim
 from stationmaster.engine.slices import Allowance, Sliced
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import Train
+from stationmaster.model.trains.train import Train, predecessor
 from stationmaster.planning.cost import SMALLEST_GAIN, cost_of
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
@@ -19,14 +19,16 @@ from stationmaster.planning.repair.changes import Changes
 from stationmaster.planning.repair.choice import Choice, PathChooser
 from stationmaster.planning.repair.draft import Draft
 from stationmaster.planning.repair.projection import unopposed
-from stationmaster.planning.repair.shuttle_order import ShuttleOrder, may_go_much_sooner
+from stationmaster.planning.repair.shuttle_dispatch import dispatched
+from stationmaster.planning.repair.shuttle_order import may_go_much_sooner
 from stationmaster.planning.repair.stretches import from_where_it_is, planned_together, stretches
 from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, next_ways_out, wrongly_assumed
 from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
 
 PLANNING_SHARE = 2 / 3  # of a step; the rest is kept for explaining and checking what has been planned
 _MOST_TANGLES = 20  # one round is normally enough; the limit makes sure that a repair ends
-_MOST_DISPLACEMENTS = 6  # of a shuttle's train, which may be displaced by one that it displaces in turn
+_MOST_REORDERINGS = 2
+_MOST_DISPLACEMENTS = 5  # of a shuttle's train, which may be displaced by one that it displaces in turn
 
 
 class Repair:
@@ -36,7 +38,7 @@ class Repair:
         self._state, self._draft = state, Draft(state, now)
         self._agenda = self._draft.agenda
         self._gently = self._is_manual = self._is_in_a_turn = self._was_paused = False
-        self._shuttles_need_a_new_order = self._has_reordered = False
+        self._shuttles_need_a_new_order, self._reorderings = False, 0
         self._protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
         self._tangles, self._conditions = 0, state.conditions
         self._work = self._turns()
@@ -45,6 +47,12 @@ class Repair:
     def pending(self) -> Mapping[RunKey, bool]:
         """The trains that it has yet to look at: true for those that have lost their plans."""
         return self._agenda.pending
+
+    def is_in_the_past(self) -> bool:
+        """Whether it has yet to plan, with hindsight, a train that should have come by now."""
+        state, draft = self._state, self._draft
+        keys = (key for key in draft.hindsight if self._agenda.is_required(key) and key in state.current)
+        return any(not state.trains[key].has_started and state.trains[key].expected_entry < draft.now for key in keys)
 
     def left_over(self) -> Changes:
         """What another repair would have to be told, to finish this one's work."""
@@ -62,7 +70,7 @@ class Repair:
         if changes.closed or state.conditions is not self._conditions or is_manual != self._is_manual:
             self._work = self._turns()  # a search that was paused has not seen this
         draft.now, self._gently, self._is_manual, self._conditions = now, gently, is_manual, state.conditions
-        self._tangles, self._has_reordered = 0, False
+        self._tangles = self._reorderings = 0
         self._protected.clear()
         draft.hear_of(changes.trains)
         draft.hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
@@ -92,9 +100,7 @@ class Repair:
         """Works until its share of the allowance is spent. Says whether the repair is finished."""
         self._draft.now = now
         allowance.spent += self._draft.work_done()
-        if allowance.spend_on(self._work, PLANNING_SHARE) or (
-            not self._is_in_a_turn and self._agenda.first() is None
-        ):
+        if allowance.spend_on(self._work, PLANNING_SHARE) or (not self._is_in_a_turn and self._agenda.first() is None):
             return True
         self._was_paused = True
         self._agenda.put_nearest_first(now)
@@ -143,7 +149,7 @@ class Repair:
             if not required and working.is_placed:
                 agenda.strike(working.planned_keys)
                 return
-            if working.is_stretch and required and not self._has_reordered:
+            if working.is_stretch and required and self._reorderings < _MOST_REORDERINGS:
                 self._shuttles_need_a_new_order = not (yield from self._give_up_if_blocked(working))
                 return
         if not (required and working.is_under_way):
@@ -171,21 +177,23 @@ class Repair:
             is_harried &= working.is_stretch
             if choice.out_of_turn or is_harried:
                 self._protected.update(working.planned_keys)
-            self._shuttles_need_a_new_order |= is_harried and not self._has_reordered
+            self._shuttles_need_a_new_order |= is_harried and self._reorderings < _MOST_REORDERINGS
             self._draft.place(working, choice.plans)
 
     def _reorder_shuttles(self) -> Sliced[None]:
-        """Their old order no longer works. So they all lose their plans, and go on in the order in which they stand."""
+        """Their old order no longer works, so they are all planned together, from where they stand."""
         state, draft = self._state, self._draft
-        for key in sorted(state.current, key=lambda key: state.trains[key].run.entry):
-            train = state.current.get(key)
-            if train and not (train.is_finished or train.cancelled or train.no_way) and is_shuttle(state.trains, key):
-                draft.queue(key)
-                yield draft.work_done()
-        draft.shuttle_order = ShuttleOrder(state, draft.now, draft.hindsight)
-        draft.times_displaced.clear()
-        self._protected.clear()
-        self._shuttles_need_a_new_order, self._has_reordered = False, True
+        self._shuttles_need_a_new_order, self._reorderings = False, self._reorderings + 1
+        halted = yield from self._halt_all(self._shuttles)
+        freed = yield from dispatched(state, halted, EarliestTime(draft.now), self._is_movable)
+        placed = yield from self._place_all(freed, halted)
+        draft.take_as_given(placed)
+        if self._reorderings < _MOST_REORDERINGS:
+            self._protected.difference_update(placed)  # so that trains of higher priority get their paths back
+        for working, _ in halted:
+            if working.keys[-1] not in placed and (key := working.keys[0]) in state.current:
+                self._reorderings = _MOST_REORDERINGS
+                draft.queue(key)  # it need no longer hold its place for ever
 
     def _give_up_if_blocked(self, stretch: Working) -> Sliced[bool]:
         """Leaves a working unplaced if closures and stuck trains alone bar its way. Says whether its turn is over."""
@@ -211,7 +219,7 @@ class Repair:
             return
         while True:
             self._tangles += 1
-            halted = yield from self._halt_all()
+            halted = yield from self._halt_all(self._under_way)
             stuck = yield from self._free_all(halted)
             stuck = list(filter(draft.is_up_to_date, stuck))
             assumed = yield from wrongly_assumed(state, stuck, EarliestTime(draft.now))
@@ -228,15 +236,15 @@ class Repair:
             if all(working is not each for each in stuck):
                 self._agenda.add([key for key in keys if key in state.hindered], required=False)
 
-    def _halt_all(self) -> Sliced[list[HaltedWorking]]:
+    def _halt_all(self, group: Callable[[], Iterator[Working]]) -> Sliced[list[HaltedWorking]]:
         draft, halted = self._draft, []
         # With no more hindsight, each holds its place up to now, which may show that another's assumed move was wrong.
-        while late := next((each for each in self._under_way() if draft.earliest(each).hindsight), None):
+        while late := next((each for each in group() if draft.earliest(each).hindsight), None):
             draft.hindsight.difference_update(late.keys)
             draft.queue(late.keys[0])
             yield draft.work_done()
         self._protected.clear()
-        for working in self._under_way():
+        for working in group():
             halted.append(HaltedWorking(working, draft.previous(working, when_placed=True)))
             self._agenda.add(working.planned_keys, required=True)
             draft.hold(working, NEVER)
@@ -245,15 +253,22 @@ class Repair:
 
     def _free_all(self, halted: list[HaltedWorking]) -> Sliced[list[Working]]:
         """Places those that can get out, and returns the others."""
-        draft, group = self._draft, {key for working, _ in halted for key in working.keys}
-        while freed := (yield from next_ways_out(self._state, halted, EarliestTime(draft.now), self._is_movable)):
-            halted = [each for each in halted if all(each.working is not working for working, _ in freed)]
-            for working, plans in freed:
-                if draft.is_up_to_date(working) and not (self._was_paused and draft.has_lapsed(working, plans, group)):
-                    self._protected.update(working.planned_keys)
-                    draft.place(working, plans)
-                yield draft.work_done()
-        return [working for working, _ in halted]
+        left = halted
+        while freed := (yield from next_ways_out(self._state, left, EarliestTime(self._draft.now), self._is_movable)):
+            left = [each for each in left if all(each.working is not working for working, _ in freed)]
+            yield from self._place_all(freed, halted)
+        return [working for working, _ in left]
+
+    def _place_all(self, freed: list[tuple[Working, StayPlans]], halted: list[HaltedWorking]) -> Sliced[set[RunKey]]:
+        """Returns the trains that it has placed, which are all but those whose plans have lapsed."""
+        draft, group, placed = self._draft, {key for working, _ in halted for key in working.keys}, set[RunKey]()
+        for working, plans in freed:
+            if draft.is_up_to_date(working) and not (self._was_paused and draft.has_lapsed(working, plans, group)):
+                placed.update(working.planned_keys)
+                self._protected.update(working.planned_keys)
+                draft.place(working, plans)
+            yield draft.work_done()
+        return placed
 
     def _under_way(self) -> Iterator[Working]:
         """Each is looked up only when it is asked for, since a pause may come between two."""
@@ -263,6 +278,16 @@ class Repair:
         # Each time that untangling has not been enough, it looks twice as far into a shuttle's day.
         workings = (from_where_it_is(state, key, legs=2 ** max(0, self._tangles - 1)) for key in running)
         return (each for each in workings if each.is_under_way and not each.trains[0].cancelled)
+
+    def _shuttles(self) -> Iterator[Working]:
+        """Whole, and but for those that are known to have no way."""
+        state = self._state
+        running = (
+            t for t in state.current.values() if not (t.is_finished or t.cancelled) and is_shuttle(state.trains, t.key)
+        )
+        firsts = [t for t in running if not (came := predecessor(state.trains, t)) or came.is_finished]
+        keys = [train.key for train in firsts if not train.no_way or self._agenda.is_required(train.key)]
+        return (state.working(key) for key in keys if key in state.current and not state.trains[key].cancelled)
 
     def _is_movable(self, claim: Claim) -> bool:
         is_past = claim.start < self._draft.now

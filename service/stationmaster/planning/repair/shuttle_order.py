@@ -24,16 +24,11 @@ _MUCH_SOONER = 10 * MINUTE
 class ShuttleOrder:
     """Gives each move of a shuttle a time by which it is ordered.
 
-    `before` gives a train as it was last placed. Without it, they are ordered by where they are `now`.
-    The trains in `hindsight` are being planned from a time in the past.
+    `before` gives a train as it was last placed. The trains in `hindsight` are being planned from a time in the past.
     """
 
     def __init__(
-        self,
-        state: PlanState,
-        now: Instant,
-        hindsight: Container[RunKey],
-        before: Callable[[RunKey], Train] | None = None,
+        self, state: PlanState, now: Instant, hindsight: Container[RunKey], before: Callable[[RunKey], Train]
     ) -> None:
         self._state, self._now, self._hindsight, self._before = state, now, hindsight, before
         self._times: dict[RunKey, list[tuple[Instant, Instant]]] = {}
@@ -59,8 +54,8 @@ class ShuttleOrder:
         if (call.number, point) == (0, ARRIVAL) and (came := predecessor(self._state.trains, train)):
             train, call = came, came.calls[-1]
         if (times := self._times.get(train.key)) is None:
-            old = self._before(train.key) if self._before else None
-            placed = [(plan.arrival, plan.departure) for plan in old.plans] if old and old.status == "placed" else None
+            old = self._before(train.key)
+            placed = [(plan.arrival, plan.departure) for plan in old.plans] if old.status == "placed" else None
             times = self._times[train.key] = placed or self._as_it_comes(train)
         return times[call.number][min(point, DEPARTURE)]
 
@@ -68,14 +63,15 @@ class ShuttleOrder:
         """The timetable's times, all moved by so much that it starts from where it is, or when it is ready."""
         state, stays = self._state, Working(self._state.site, [train]).stays
         times = [(max(s.free_arrival, s.arriving.call.booked.arrival or 0), s.free_departure) for s in stays]
+        now = 0 if train.key in self._hindsight else self._now
         if train.made >= train.calls[0].departs:
             call, point = train.made.call, train.made.point
-            shift = self._now - times[call][min(point, DEPARTURE)] - point
+            shift = max(now, train.time_of(train.made)) - times[call][min(point, DEPARTURE)] - point
         else:
             came = predecessor(state.trains, train)
             arrives = came.calls[-1].plan.arrival if came and (came.status == "placed" or came.is_finished) else 0
             ready = max(arrives + state.site.stations[stays[0].station].turnaround, stays[0].earliest_departure)
-            shift = max(0, max(ready, self._now * (train.key not in self._hindsight)) - times[0][DEPARTURE])
+            shift = max(0, max(ready, now) - times[0][DEPARTURE])
         return [(arrival + shift, departure + shift) for arrival, departure in times]
 
 

@@ -32,12 +32,12 @@ class HaltedWorking(NamedTuple):
     previous: StayPlans
 
 
-_Freed = Sliced[list[tuple[Working, StayPlans]]]
+Freed = Sliced[list[tuple[Working, StayPlans]]]
 
 
 def next_ways_out(
     state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
-) -> _Freed:
+) -> Freed:
     """New plans for some that can get out. The caller reserves them before it asks about the others."""
     for way in (_in_the_old_order, _any_that_can_go, _in_a_new_order) if halted else ():
         if freed := (yield from way(state, halted, earliest, gives_way)):
@@ -88,17 +88,17 @@ def _has_a_follower(working: Working, others: Sequence[Working]) -> bool:
 
 def _in_the_old_order(
     state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
-) -> _Freed:
+) -> Freed:
     group = []
     for each in halted:
         if found := (yield from _old_path(state, each, earliest)):
             group.append(found)
-    return (yield from _retimed(state, group, gives_way))
+    return (yield from retimed(state, group, gives_way))
 
 
 def _in_a_new_order(
     state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
-) -> _Freed:
+) -> Freed:
     graphs, far = [], earliest.now + longest_wait(state.site)
     for each in halted:
         graphs.append(_graph(state, each, earliest))
@@ -111,7 +111,7 @@ def _in_a_new_order(
         return is_out_of_time or any(claim.barrier and claim not in operation.waived for claim in endless)
 
     paths = yield from escape([graph.operations for graph in graphs], is_closed)
-    return (yield from _retimed(state, [(graphs[job], path) for job, path in paths.items()], gives_way))
+    return (yield from retimed(state, [(graphs[job], path) for job, path in paths.items()], gives_way))
 
 
 def _graph(state: PlanState, halted: HaltedWorking, earliest: EarliestTime) -> PathGraph:
@@ -120,9 +120,9 @@ def _graph(state: PlanState, halted: HaltedWorking, earliest: EarliestTime) -> P
     return PathGraph(working, state.conditions, earliest, previous, {}, place).limit_waiting()
 
 
-def _retimed(
+def retimed(
     state: PlanState, group: list[tuple[PathGraph, Path[MoveLabel]]], gives_way: Callable[[Claim], bool]
-) -> _Freed:
+) -> Freed:
     def ignores(ours: Working, claim: Claim) -> bool:
         """The others' endless holds are what is being retimed. What they have left behind them still counts."""
         is_group_hold = claim.end >= NEVER and any(graph.working.owns(claim.owner) for graph, _ in group)
@@ -157,7 +157,7 @@ def _old_path(
 
 def _any_that_can_go(
     state: PlanState, halted: Sequence[HaltedWorking], earliest: EarliestTime, gives_way: Callable[[Claim], bool]
-) -> _Freed:
+) -> Freed:
     for each in halted:
         working, graph = each.working, _graph(state, each, earliest)
 
