@@ -40,6 +40,7 @@ def retime(paths: Sequence[Path[Label]], table: Reservations, ignores: Sequence[
     """The same paths, at the earliest times that keep their order. Each job is in its first operation already."""
     follows = yield from _order(paths)
     yield from _refuse_circles(paths, follows)
+    yield sum(len(path.steps) for path in paths) // 2
     starts = [[operation.earliest for operation, _ in path.steps] for path in paths]
     # In the old order of time, nearly all that an operation waits for is settled before it.
     turns = sorted(turn for job, path in enumerate(paths) for turn in _turns(job, path))

@@ -121,7 +121,7 @@ class Window:
 
     def _renew_hold(self, train: Train) -> None:
         context = self._context
-        if train.cancelled or not any(each.held_until for each in chain(context.state.trains, train.key)):
+        if train.cancelled or not train.held_until:
             return
         working = context.state.working(train.key)
         ahead = (stay for stay in working.stays if stay.departs > working.position)

@@ -179,6 +179,8 @@ class PathChooser:
                 return True
             return False
 
+        if comes_later:
+            yield 2 * len(graph.operations)
         path = yield from path_search(graph.operations, table, ignores, self._at_most, self.obstacles)
         if path and self._gently and not comes_later and passed_over and runs_into(path, passed_over):
             path = (yield from path_search(graph.operations, table, is_own, at_most=path.cost)) or path

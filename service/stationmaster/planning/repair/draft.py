@@ -143,7 +143,7 @@ class Draft:
                 state.last_placed[key] = was
             if is_planned or has_moved or old.no_way:
                 state.put(train if is_planned else replace(train, cost=old.cost), same_rank=True)
-        self._work += 3 * len(working.stays) + len(kept) + len(state.hindered) // 16
+        self._work += 3 * len(working.stays) + len(kept) + len(state.hindered) // 4
         self.agenda.strike(working.planned_keys)
         if onward:
             self.agenda.add([onward], required=True)
@@ -253,6 +253,8 @@ class Draft:
                 yield other
 
     def _is_where_it_stands(self, claim: Claim) -> bool:
+        if not self._state.is_made(claim):
+            return False
         key = self._state.train_of(claim).key
         working = self._state.working(key)
         is_last_made = working.move_of(key, first_move(claim)) == working.position
