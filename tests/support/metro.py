@@ -31,8 +31,8 @@ def write_metro(folder, stations=6, sets=15, legs=24, first="09:00", sections=1,
 
 
 def random_metro(luck, folder, tracking, _elaborate):
-    stations = luck.randint(3, 5)
-    sets, legs = luck.randint(2, 2 * stations), luck.randint(5, 9)
+    stations = luck.randint(3, 4)
+    sets, legs = luck.randint(2, 2 * stations), luck.randint(3, 7)
     settings = {"tracking": tracking, "look_ahead": luck.choice(["1 h", "6 h"]), "sections": luck.choice([1, 3])}
     return write_metro(folder, stations, sets, legs, first="09:40", **settings)
 

@@ -19,6 +19,8 @@ MIDNIGHT = int(datetime(2026, 12, 23, tzinfo=UTC).timestamp())
 
 
 class Simulation:
+    ends = MIDNIGHT + 13 * HOUR  # the trouble
+
     def __init__(self, seed, folder, elaborate=False, write=write_railway, work_limit=SLICE):
         self.elaborate = elaborate
         self.luck = Random(seed)
@@ -34,7 +36,7 @@ class Simulation:
 
     def run(self):
         self.now = max(self.now, MIDNIGHT + 9 * HOUR)
-        while self.now < MIDNIGHT + 13 * HOUR:
+        while self.now < self.ends:
             self.now += self.luck.choice([1, 20, 90, 240, 400])
             troubles = [self.trouble() for _ in range(self.luck.choice([0, 0, 1, 1, 3]))]
             self.step(*filter(None, troubles), *self.reports(share=0.8))

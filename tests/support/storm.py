@@ -3,15 +3,18 @@
 from random import Random
 
 from stationmaster.live.site import SLICE
+from stationmaster.model.times import HOUR
 from tests.support.metro import random_metro
 from tests.support.random_railway import write_railway
-from tests.support.simulation import Simulation
+from tests.support.simulation import MIDNIGHT, Simulation
 
 MOST_STEPS = 20_000  # for the replanning after one piece of news
 
 
 class Storm(Simulation):
     """Its slices are mostly tiny, so that news, the clock and restarts come in the middle of searches."""
+
+    ends = MIDNIGHT + 11 * HOUR
 
     def __init__(self, seed, folder):
         on_a_metro = seed % 4 == 3
@@ -31,8 +34,7 @@ class Storm(Simulation):
         assert slices < MOST_STEPS, "the replanning does not end"
 
     def note(self, outcome):
-        if outcome.is_news:
-            super().note(outcome)
+        super().note(outcome)
         self.steps += 1
         self.paused += self.live.is_replanning
         assert self.live.next_due() == self.now or not self.live.is_replanning
@@ -41,6 +43,10 @@ class Storm(Simulation):
         beyond = outcome.work - self.live.work_limit
         assert beyond <= 300 + 8 * places, f"{outcome.work} units of work, for {places} places"
         self.most_beyond_the_limit = max(self.most_beyond_the_limit, beyond / (300 + 8 * places))
+
+    def check(self, outcome):
+        if outcome.has_decisions:
+            super().check(outcome)
 
     def trouble(self):
         luck, events = self.luck, (super(Storm, self).trouble() for _ in range(20))

@@ -38,7 +38,11 @@ class Dispatcher(Generic[Label]):
         self._free_at: defaultdict[Hashable, int] = defaultdict(int)
         self._due = [FOREVER] * len(jobs)
         self._queue: list[tuple[int, int, int]] = []
+        self._leads_out = {operations[-1] for operations in jobs}
         for job, operations in enumerate(jobs):
+            for operation in reversed(operations):
+                if not self._leads_out.isdisjoint(operation.successors):
+                    self._leads_out.add(operation)
             for use in operations[0].uses:
                 self._holders[use.resource].add(job)
             self._wake(job, 0)
@@ -58,7 +62,7 @@ class Dispatcher(Generic[Label]):
             elif best:
                 self._wake(job, best[0][1])
             yield 2 + 2 * sum(map(len, timed))
-        is_finished = not any(steps[-1][0].successors for steps in self._steps)
+        is_finished = all(len(steps) > 1 and not steps[-1][0].successors for steps in self._steps)
         return [Path(tuple(steps)) for steps in self._steps] if is_finished else None
 
     def _wake(self, job: int, time: int) -> None:
@@ -70,7 +74,7 @@ class Dispatcher(Generic[Label]):
             heappush(self._queue, (time, ready, job))
 
     def _runs(self, operation: Operation[Label]) -> Iterator[_Run]:
-        for successor in operation.successors:
+        for successor in filter(self._leads_out.__contains__, operation.successors):
             if successor.instant or (successor.successors and not self._may_stand(successor)):
                 yield from ((successor, *run) for run in self._runs(successor))
             else:

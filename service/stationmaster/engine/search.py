@@ -20,8 +20,8 @@ from stationmaster.engine.reservations import Claim, Ignores, Reservations, Safe
 from stationmaster.engine.simultaneous_moves import NOWHERE, HeldPlace, jam
 from stationmaster.engine.slices import Sliced, to_the_end
 
-_STEPS_BETWEEN_PAUSES = 100
-_CLAIMS_PER_UNIT = 8  # passing over so many claims is as much work as one step
+_STEPS_BETWEEN_PAUSES = 200  # a step is an attempt at an operation, or an entry into one
+_STEPS_PER_UNIT, _CLAIMS_PER_UNIT = 2, 12
 
 
 @dataclass(slots=True)
@@ -68,7 +68,7 @@ def path_search(
     """
     search = _PathSearch(operations, table, ignores, at_most)
     path = yield from search.run()
-    yield search.work_done() + len(operations) // 2  # for building the graph and reading the path
+    yield search.work_done() + len(operations) // 4  # for building the graph and reading the path
     if obstacles is not None:
         obstacles += search.obstacles(path.cost if path else at_most + 1)
     return path
@@ -118,7 +118,7 @@ class _PathSearch(Generic[Label]):
     def work_done(self) -> int:
         """Since it was last asked."""
         steps, self._steps = self._steps, 0
-        return steps + (self._table.passed_over - self._passed_over) // _CLAIMS_PER_UNIT
+        return steps // _STEPS_PER_UNIT + (self._table.passed_over - self._passed_over) // _CLAIMS_PER_UNIT
 
     def obstacles(self, best: float) -> Iterator[Claim]:
         yield from (claim for bound, claim in self._cut_off if claim and bound < best)
@@ -135,6 +135,7 @@ class _PathSearch(Generic[Label]):
     def _attempt(
         self, operation: Operation[Label], start: int, parent: _Reached | None, window: SafeInterval | None = None
     ) -> None:
+        self._steps += 1
         if start > operation.latest or operation not in self._outlooks:
             return
         bound, preference = self._least_cost(operation, start, parent), operation.preference

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 _Result = TypeVar("_Result")
 
-# It yields how much work it has done since it last could be paused. A unit is about one step of the path search.
+# It yields how much work it has done since it last could be paused. A unit is about 10 microseconds.
 Sliced = Generator[int, None, _Result]
 
 

@@ -10,6 +10,7 @@ from stationmaster.live.context import StepContext
 from stationmaster.live.handlers import promotions
 from stationmaster.live.plan_in_force import PlanInForce, Standing
 from stationmaster.model.timetable.run import RunKey
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.explain.reasons import explained
 from stationmaster.planning.repair.changes import Changes
 from stationmaster.planning.repair.replanning import Repair
@@ -17,7 +18,6 @@ from stationmaster.planning.repair.suspension import suspended_with
 from stationmaster.planning.workings.working import chain
 
 _MOST_ROUNDS_OF_CHECKING = 5
-_WORK_PER_CALL, _WORK_PER_CLAIM = 6, 1  # of explaining, checking and publishing a train
 
 
 class UnsafePlan(Exception):
@@ -116,15 +116,18 @@ class Settler:
 
     def _nearest(self, keys: Iterable[RunKey], with_all_under_way: bool = False) -> tuple[list[RunKey], list[RunKey]]:
         """As many as the allowance pays for, and the rest. Trains under way may each need another's place."""
-        state, allowance, taken, rest = self._context.state, self._context.allowance, list[RunKey](), []
-        trains = (state.trains[key] for key in keys if key in state.trains)
-        for train in sorted(trains, key=lambda train: (not train.has_started, train.expected_entry)):
+        state, allowance, taken = self._context.state, self._context.allowance, list[RunKey]()
+        rest = {key: state.trains[key] for key in keys if key in state.trains}
+        for train in sorted(rest.values(), key=lambda train: (not train.has_started, train.expected_entry)):
             if allowance.has_spent() and not (with_all_under_way and train.has_started):
-                rest.append(train.key)
-            else:
-                taken.append(train.key)
-                allowance.spent += _WORK_PER_CALL * len(train.calls) + _WORK_PER_CLAIM * len(state.table.of(train.key))
-        return taken, rest
+                break
+            # The train that brings its coaches goes with it, even if that one is so late that it is expected after it.
+            key: RunKey | None = train.key
+            while key and (found := rest.pop(key, None)):
+                taken.append(key)
+                allowance.spent += _work_to_publish(found, len(state.table.of(key)))
+                key = found.formed_from
+        return taken, list(rest)
 
     def _explain(self, keys: dict[RunKey, None]) -> None:
         state = self._context.state
@@ -155,3 +158,8 @@ class Settler:
         for fault in faults:
             self._context.alert("checker", f"A plan was withheld: {fault.text}.")
         self._context.changes.faulty += dict.fromkeys(fault.key for fault in faults)
+
+
+def _work_to_publish(train: Train, claims: int) -> int:
+    """Of explaining, checking and publishing it, as measured on stations and on lines."""
+    return 12 + sum(6 if call.booked.is_stop else 2 for call in train.calls) + claims // 3

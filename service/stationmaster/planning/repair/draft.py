@@ -143,7 +143,7 @@ class Draft:
                 state.last_placed[key] = was
             if is_planned or has_moved or old.no_way:
                 state.put(train if is_planned else replace(train, cost=old.cost), same_rank=True)
-        self._work += 3 * len(working.stays) + len(kept) + len(state.hindered) // 4
+        self._work += 2 * len(working.stays) + len(kept) // 3 + len(state.hindered) // 4
         self.agenda.strike(working.planned_keys)
         if onward:
             self.agenda.add([onward], required=True)
@@ -206,7 +206,7 @@ class Draft:
         self._original.setdefault(key, self._state.trains[key])
         vacated = self._vacated.setdefault(key, list(old))
         vacated += [claim for claim in old if claim.end >= NEVER and claim not in vacated]
-        self._work += 2 + len(old) // 4
+        self._work += 2 + len(old) // 8
         return table.replace(key, claims)
 
     def make_room(self, claims: Iterable[Claim]) -> None:

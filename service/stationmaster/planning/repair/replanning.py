@@ -163,7 +163,7 @@ class Repair:
         order = draft.shuttle_order if is_shuttle(state.trains, working.keys[0]) else None
         previous = draft.previous(working, when_placed=bool(order))
         chooser = PathChooser(state, working, previous, earliest, self._protected, self._gently, order)
-        yield 2 * len(working.stays)
+        yield 6 + len(working.stays)
         choice = yield from chooser.choose() if required else chooser.improve()
         met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
         state.obstacles.update((key, met) for key in working.planned_keys if key in state.current)
