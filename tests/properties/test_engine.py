@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+from stationmaster.engine.dispatching import Dispatcher
 from stationmaster.engine.escape import escape
 from stationmaster.engine.operations import FOREVER, Operation, Path, Use
 from stationmaster.engine.reservations import Claim, Reservations
@@ -177,3 +178,13 @@ def test_an_escape_is_found_for_a_dozen_jobs_on_a_long_line():
     line = [stage for n in range(24) for stage in ([f"section {n}"], [f"main {n}", f"loop {n}"])]
     jobs = [through(*(line[4 * n :] if n % 2 == 0 else line[4 * n :: -1])) for n in range(12)]
     assert len(escaped(jobs, nothing)) == 12
+
+
+def test_dispatched_jobs_enter_a_single_line_only_with_a_place_beyond_it():
+    # Both want the loop "l". Had both entered their single lines, "w" and "e", neither could have gone on.
+    jobs = [through(*"awley"), through(*"belwz")]
+    for may_stand, is_found in ((lambda _: True, False), (lambda each: each.label not in ("w", "e", "l"), True)):
+        paths = to_the_end(Dispatcher(jobs, Reservations(), nothing, may_stand).paths())
+        assert (paths is not None) == is_found
+    first, second = starts(retimed(paths, Reservations(), [nothing] * 2))
+    assert second[1] >= first[-2]

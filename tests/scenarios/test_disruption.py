@@ -233,7 +233,8 @@ def test_a_lifting_that_overtakes_its_restriction_still_ends_it():
 
 def test_a_train_that_maintenance_would_put_off_for_days_is_unplaced():
     works = PATROL | {"block": ["W", "S"], "from": "00:00", "until": "24:00", "days": "Mon-Fri"}
-    assert plan_for(EAST, maintenance=works, **DOUBLE).listed("unplaced")["A"] == "x"
+    why = plan_for(EAST, maintenance=works, **DOUBLE).listed("unplaced")["A"]
+    assert why.startswith("No way through: the W-S block is closed for maintenance until")
 
 
 def test_a_late_report_puts_the_trains_in_a_block_back_in_the_order_in_which_they_entered():

@@ -136,10 +136,16 @@ def test_a_newer_version_backs_up_and_restores_older_data_and_an_older_one_refus
         assert rig.redis.hget(key("meta"), "format") == b"%d" % NEXT
 
 
+def named(name, program=(sys.executable, "-c", "from stationmaster.cli.main import main; main()")):
+    """Which sites a replica gets follows from its name, which is otherwise drawn by chance."""
+    naming = f"from stationmaster.runtime.cluster import leases; leases._new_name = lambda: {name!r}\n"
+    return (*program[:2], naming + program[2])
+
+
 def test_in_a_rolling_upgrade_the_older_replica_leaves_migrated_sites_alone(rig):
     sites = [rig.write_sites("a", "b")]
-    older = rig.service(sites=sites).ready()
-    newer = rig.service(sites=sites, program=NEWER)
+    older = rig.service(sites=sites, program=named("older")).ready()
+    newer = rig.service(sites=sites, program=named("newer4", NEWER))
     (moved,) = eventually(lambda: newer.ready().sites())
     (kept,) = eventually(lambda: len(found := older.sites()) == 1 and found)
     assert [int(rig.redis.hget(key("meta", site), "format")) for site in (kept, moved)] == [OURS, NEXT]

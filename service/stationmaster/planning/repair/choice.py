@@ -50,7 +50,7 @@ class PathChooser:
         self._state, self._working, self._previous, self._earliest = state, working, previous, earliest
         self._protected, self._gently, self._order = protected, gently, order
         self.obstacles: list[Claim] = []
-        self._at_most, self._may_displace = inf, True
+        self._at_most, self.may_displace = inf, True
         self._rank = state.rank(working.planned_keys[-1])
         self._place = state.current_place(working, earliest)
         self._announced = announcements(working, previous, earliest)
@@ -60,7 +60,7 @@ class PathChooser:
         working = self._working
         self._at_most = in_units(cost_of(working, working.plans)) - 1 if working.is_placed else inf
         # Under `optimise`, trains that rank lower may have been put ahead on purpose. Shuttles keep their order.
-        self._may_displace = not (working.is_placed and (working.site.policy == "optimise" or self._order))
+        self.may_displace &= not (working.is_placed and (working.site.policy == "optimise" or self._order))
         return (yield from self.choose(may_insist=False)) if self._at_most >= 0 else None
 
     def choose(self, may_insist: bool = True) -> Sliced[Choice | None]:
@@ -189,7 +189,7 @@ class PathChooser:
     def _last_firm_move(self, key: RunKey) -> TrainMove | None:
         """The last move of another train that we may not displace in turn. None if that depends on the place."""
         state, rank = self._state, self._rank
-        if not self._may_displace or key in self._protected:
+        if not self.may_displace or key in self._protected:
             return _NO_MOVE_YIELDS
         theirs, train = state.rank(key), state.trains[key]
         came = predecessor(state.trains, train) if train.takes_over and not train.has_started else None

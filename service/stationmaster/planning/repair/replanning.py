@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from stationmaster.engine.reservations import Claim
 from stationmaster.engine.slices import Allowance, Sliced
-from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train, predecessor
 from stationmaster.planning.cost import SMALLEST_GAIN, cost_of
@@ -23,7 +23,7 @@ from stationmaster.planning.repair.shuttle_dispatch import dispatched
 from stationmaster.planning.repair.shuttle_order import may_go_much_sooner
 from stationmaster.planning.repair.stretches import from_where_it_is, planned_together, stretches
 from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, next_ways_out, wrongly_assumed
-from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
+from stationmaster.planning.workings.working import StayPlans, Working, chain, is_shuttle
 
 PLANNING_SHARE = 2 / 3  # of a step; the rest is kept for explaining and checking what has been planned
 _MOST_TANGLES = 20  # one round is normally enough; the limit makes sure that a repair ends
@@ -39,6 +39,7 @@ class Repair:
         self._agenda = self._draft.agenda
         self._gently = self._is_manual = self._is_in_a_turn = self._was_paused = False
         self._shuttles_need_a_new_order, self._reorderings = False, 0
+        self._on_trial: set[RunKey] = set()  # unplaced shuttles that may fail again, and so must displace nobody
         self._protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
         self._tangles, self._conditions = 0, state.conditions
         self._work = self._turns()
@@ -72,6 +73,7 @@ class Repair:
         draft.now, self._gently, self._is_manual, self._conditions = now, gently, is_manual, state.conditions
         self._tangles = self._reorderings = 0
         self._protected.clear()
+        self._on_trial.difference_update(changes.trains)
         draft.hear_of(changes.trains)
         draft.hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
         known = [key for key in changes.trains if key in state.trains]
@@ -93,6 +95,12 @@ class Repair:
         for key in changes.retry:
             if key in state.current and not state.trains[key].cancelled:
                 self._agenda.add(planned_together(state, key), required=False)
+                if (
+                    state.trains[key].no_way
+                    and is_shuttle(state.trains, key)
+                    and not chain(state.trains, key)[0].has_started
+                ):
+                    self._on_trial.add(key)
         for key in changes.faulty:
             draft.withhold(key, "Its plan failed the safety check.")
 
@@ -149,7 +157,12 @@ class Repair:
             if not required and working.is_placed:
                 agenda.strike(working.planned_keys)
                 return
-            if working.is_stretch and required and self._reorderings < _MOST_REORDERINGS:
+            if (
+                working.is_stretch
+                and required
+                and self._reorderings < _MOST_REORDERINGS
+                and not self._is_on_trial(working)
+            ):
                 self._shuttles_need_a_new_order = not (yield from self._give_up_if_blocked(working))
                 return
         if not (required and working.is_under_way):
@@ -163,11 +176,15 @@ class Repair:
         order = draft.shuttle_order if is_shuttle(state.trains, working.keys[0]) else None
         previous = draft.previous(working, when_placed=bool(order))
         chooser = PathChooser(state, working, previous, earliest, self._protected, self._gently, order)
+        chooser.may_displace = not self._is_on_trial(working)
         yield 6 + len(working.stays)
         choice = yield from chooser.choose() if required else chooser.improve()
         met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
         state.obstacles.update((key, met) for key in working.planned_keys if key in state.current)
         return choice
+
+    def _is_on_trial(self, working: Working) -> bool:
+        return working.planned_keys[-1] in self._on_trial
 
     def _take(self, working: Working, choice: Choice, required: bool) -> None:
         if not required and working.is_placed and not _is_cheaper(working, choice.plans):
@@ -202,7 +219,8 @@ class Repair:
             return True
 
         def is_stuck(claim: Claim) -> bool:
-            return claim.end >= NEVER and not (whole.owns(claim.owner) or claim.owner in self.pending)
+            is_held_up = stretch.is_stretch and claim.end - claim.start >= HOUR  # by a hold, or behind one
+            return (claim.end >= NEVER or is_held_up) and not (whole.owns(claim.owner) or claim.owner in self.pending)
 
         whole = state.working(stretch.keys[0])
         yield 2 * len(whole.stays)

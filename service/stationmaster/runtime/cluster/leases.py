@@ -64,7 +64,7 @@ class Leases:
     """Sends this replica's heartbeat, which renews its leases and reads those of all replicas."""
 
     def __init__(self, redis: Redis, sites: Sequence[str]) -> None:
-        self.name = secrets.token_hex(6)
+        self.name = _new_name()
         self._redis, self._sites = redis, sites
         self._keys = [_LAST_SEEN, _STATUSES, *(Keys.of(site).meta for site in sites)]
 
@@ -117,6 +117,10 @@ async def sites_in_service(redis: Redis) -> set[str]:
     ]
     parsed = (json.loads(statuses.get(name, "{}")) for name in alive)
     return {site for each in parsed for site in (*each.get("offers", ()), *each.get("runs", ()))}
+
+
+def _new_name() -> str:
+    return secrets.token_hex(6)
 
 
 def _usable_offers(statuses: Mapping[str, Any], leases: Mapping[str, SiteLease]) -> Offers:

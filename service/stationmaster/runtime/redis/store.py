@@ -1,5 +1,6 @@
 """A site's state in Redis. Only the process that opened it last may write: an older one is fenced off."""
 
+import asyncio
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from itertools import chain
@@ -21,6 +22,7 @@ from stationmaster.runtime.redis.client import Script
 _COMMIT, _TAKE_OVER = (
     Script(files(__package__).joinpath(f"{name}.lua").read_text()) for name in ("commit", "take_over")
 )
+_DECODED_AT_ONCE = 100
 _RELEASE = Script("if redis.call('HGET', KEYS[1], 'epoch') == ARGV[1] then redis.call('HDEL', KEYS[1], 'owner') end")
 
 
@@ -120,7 +122,11 @@ class Store:
             (number, head, found), dumps, ids = await pipeline.execute()
         self._number = int(number or 0)
         try:
-            trains = [codec.load_train(migrations.upgraded("train", dump, int(found or 1))) for dump in dumps]
+            trains = []
+            for batch in range(0, len(dumps), _DECODED_AT_ONCE):
+                some = dumps[batch : batch + _DECODED_AT_ONCE]
+                trains += [codec.load_train(migrations.upgraded("train", dump, int(found or 1))) for dump in some]
+                await asyncio.sleep(0)  # so that a large site holds up no other
             return SiteState(
                 codec.load_head(migrations.upgraded("head", head, int(found or 1))) if head else Head(),
                 tuple(sorted(trains, key=lambda train: (train.run.entry, train.key))),

@@ -34,7 +34,7 @@ class RunningSite:
     @property
     def connections(self) -> dict[str, bool]:
         is_listening = self.broker_session.is_ready and all(feed.has_started.is_set() for feed in self.feeds)
-        return {"redis": self.writer.is_ready, "mqtt": is_listening}
+        return {"redis": self.writer.is_ready, "mqtt": is_listening and self.writer.has_had_a_whole_plan}
 
     @property
     def is_serving(self) -> bool:

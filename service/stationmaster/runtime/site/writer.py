@@ -35,7 +35,7 @@ from stationmaster.runtime.redis.client import UNAVAILABLE
 from stationmaster.runtime.redis.store import Commit, CommitsLost, Store
 from stationmaster.runtime.site.publication import Publication
 from stationmaster.runtime.site.site_threads import SiteThreads
-from stationmaster.runtime.watchdog import Overrun, patience, working_for
+from stationmaster.runtime.watchdog import Overrun, patience
 
 _LARGEST_BATCH = 500
 _MOST_WAITING = 10_000
@@ -72,7 +72,7 @@ class Writer:
     ) -> None:
         self.site, self.timetable, self.archive = timetable.site, timetable, store.archive
         self.publication = Publication(self.site)
-        self.is_ready = False
+        self.is_ready = self.has_had_a_whole_plan = False
         self.store, self._clock, self.loop_priority, self.threads = store, clock, loop_priority, threads
         self._scheduler, self._alarm_id, self.metrics = scheduler, f"due {self.site.id}", metrics
         self._inbox: deque[Message] = deque()
@@ -148,8 +148,9 @@ class Writer:
         self.stop()
 
     async def run(self) -> None:
-        state = self._checked(await self._stored(partial(self.store.open, self.site.timezone)))
+        state = self._checked(await self._with_retries(partial(self.store.open, self.site.timezone)))
         self._live = await self._prepared(self.timetable, partial(LiveSite, self.timetable, state))
+        self.has_had_a_whole_plan = state.head.version > 0
         await self.loop_priority.next_turn()
         with patience():
             await self._step([])
@@ -181,10 +182,6 @@ class Writer:
         await asyncio.wait([self._idle_wait])
         if not self._inbox:
             await self._step([])
-
-    async def _stored(self, read: Callable[[], Awaitable[SiteState]]) -> SiteState:
-        with working_for(None):  # decoding takes as long as the state is large, which is no fault of the site
-            return await self._with_retries(read)
 
     async def _prepared(self, timetable: Timetable, build: Callable[[], LiveSite]) -> LiveSite:
         """Build a live site on a thread, and work out the runs that its first step will ask for."""
@@ -256,8 +253,9 @@ class Writer:
         await self._with_recovery(lambda: self.store.write(commit), entry)
 
     def _publish(self, outcome: StepOutcome) -> None:
-        self.publication.update(snapshot := self._live.snapshot(), outcome.changes)
-        (self.is_settled.clear if any(train.replanning for train in snapshot.trains) else self.is_settled.set)()
+        self.publication.update(self._live.snapshot(), outcome.changes)
+        (self.is_settled.clear if self._live.is_replanning else self.is_settled.set)()
+        self.has_had_a_whole_plan |= not self._live.is_replanning
         self._set_alarm()
         if self.site.policy == "optimise" and outcome.has_decisions and outcome.head.mode_at(self.site) != "manual":
             self.wants_search.set()
@@ -269,7 +267,7 @@ class Writer:
         if not (batch or was_optimising):
             raise error if has_overrun else RuntimeError(f"site {self.site.id} cannot be planned")
         await self.loop_priority.wait_for_rest()
-        state = await self._stored(self.store.read)
+        state = await self._with_retries(self.store.read)
         self._live = await self._prepared(self.timetable, partial(LiveSite, self.timetable, state))
         if len(batch) == 1:
             why = "It could not be planned, through a fault in Stationmaster. The log has the details."
