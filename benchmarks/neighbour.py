@@ -2,13 +2,12 @@
 
     python -m benchmarks.neighbour [--release PROGRAM] [--patience SECONDS]
 
-It gives the quiet sites' slowest receipt, and how often a site was taken from a replica that was alive.
+It gives the quiet sites' slowest receipt, and the longest silence of a replica. After 4 s of that, it loses its sites.
 """
 
 import argparse
 import json
 import os
-import re
 import threading
 import time
 from contextlib import ExitStack, suppress
@@ -25,6 +24,7 @@ from stationmaster.formats.site.site_file import read_site
 from tests.support.scenario import write_files
 from tests.support.servers import STATIONMASTER, Client, Mosquitto, Redis, Service, eventually
 
+HEARD = "stationmaster:replicas:heard"
 QUIET = [f"quiet{number}" for number in range(4)]  # enough for each replica to have one
 
 
@@ -85,7 +85,7 @@ def measure(program, case, patience):
         # The quiet sites are running, and timed, before the hard one starts.
         with redis.Redis.from_url(store.url) as bare:
             bare.hset(f"stationmaster:{{{site}}}:meta", "owner", "holder")
-            holding = stack.enter_context(Holder(bare))
+            leases = stack.enter_context(LeaseWatch(bare))
             replicas = [replica(name, after, site_file, *quiet) for name in "ab"]
             eventually(
                 lambda: (
@@ -95,7 +95,7 @@ def measure(program, case, patience):
             )
             time.sleep(1)
             (neighbours := Neighbours(broker.port)).start()
-            holding.stop()
+            leases.is_posing = False
             with suppress(AssertionError, httpx.HTTPError), Client(broker.port, site, ["receipts"]) as feed:
                 eventually(lambda: replicas[0].readiness() == 200, patience)
                 for act in acts:
@@ -106,36 +106,39 @@ def measure(program, case, patience):
                     wait_until_replanned(replicas[0], site, patience)
             neighbours.is_done = True
             neighbours.join(12)
-        taken = sum(len(re.findall("another replica has taken a site", each.log)) for each in replicas)
-        slowest = max(neighbours.seconds)
-        return f"slowest of {len(neighbours.seconds)} receipts {f'{slowest:.2f}' if slowest < 10 else 'over 10'} s, {taken} sites taken"
+        slowest = f"{max(neighbours.seconds):.2f}".replace("inf", "over 10")
+        return (
+            f"slowest of {len(neighbours.seconds)} receipts {slowest} s, longest silence {leases.longest_silence:.1f} s"
+        )
 
 
-class Holder(threading.Thread):
-    """Stands in for a replica that has the hard site, so that the others leave it alone until this stops."""
+class LeaseWatch(threading.Thread):
+    """Reads the heartbeats. At first it also poses as the hard site's owner, so that the replicas leave it alone."""
 
     def __init__(self, bare):
         super().__init__(daemon=True)
         self._bare, self._stopped = bare, threading.Event()
+        self.is_posing, self.longest_silence = True, 0
 
     def __enter__(self):
-        self._beat()
+        self._look()
         self.start()
         return self
 
     def __exit__(self, *_):
-        self.stop()
-
-    def run(self):
-        while not self._stopped.wait(0.2):
-            self._beat()
-
-    def stop(self):
         self._stopped.set()
         self.join()
 
-    def _beat(self):
-        self._bare.hset("stationmaster:replicas:heard", "holder", int(time.time() * 1000))
+    def run(self):
+        while not self._stopped.wait(0.1):
+            self._look()
+
+    def _look(self):
+        if self.is_posing:
+            self._bare.hset(HEARD, "holder", int(time.time() * 1000))
+            return
+        heard = [int(at) / 1000 for name, at in self._bare.hgetall(HEARD).items() if name != b"holder"]
+        self.longest_silence = max(self.longest_silence, time.time() - min(heard))
 
 
 def long_closure_begins(folder):

@@ -158,20 +158,18 @@ class PathChooser:
             return claim.owner in own
 
         passed_over: list[Claim] = []
-        yields_after: dict[Hashable, TrainMove | None] = {}  # by owner: the last move that stands, whatever we need
+        firm_moves: dict[Hashable, tuple[TrainMove, bool]] = {}  # by owner
         comes_later = self._order.comes_later(graph) if self._order else None
 
         def ignores(claim: Claim) -> bool:
             owner: Any = claim.owner
-            if owner not in yields_after:
+            if (known := firm_moves.get(owner)) is None:
                 if claim.barrier or owner in own:
                     return not claim.barrier
-                yields_after[owner] = self._last_firm_move(owner)
-            if (firm := yields_after[owner]) is None:
-                train = state.trains[owner]
-                firm = train.made if comes_later and comes_later(claim) else _NO_MOVE_YIELDS
-                if train.takes_over and train.formed_from in protected:
-                    firm = max(firm, train.calls[0].arrives)
+                known = firm_moves[owner] = self._last_firm_move(owner)
+            firm, goes_by_place = known
+            if goes_by_place and comes_later and not comes_later(claim):
+                firm = _NO_MOVE_YIELDS
             if displaces_too and claim.stage <= firm and owner not in protected and displaces_too(claim):
                 firm = state.trains[owner].made
             if claim.stage > firm and claim.start >= now:
@@ -186,20 +184,19 @@ class PathChooser:
             path = (yield from path_search(graph.operations, table, is_own, at_most=path.cost)) or path
         return graph.plans(path) if path else None
 
-    def _last_firm_move(self, key: RunKey) -> TrainMove | None:
-        """The last move of another train that we may not displace in turn. None if that depends on the place."""
+    def _last_firm_move(self, key: RunKey) -> tuple[TrainMove, bool]:
+        """The last move of another train that we may not displace in turn, and whether the rest go place by place."""
         state, rank = self._state, self._rank
-        if not self.may_displace or key in self._protected:
-            return _NO_MOVE_YIELDS
         theirs, train = state.rank(key), state.trains[key]
-        came = predecessor(state.trains, train) if train.takes_over and not train.has_started else None
-        if self._order and theirs.priority == rank.priority and is_shuttle(state.trains, key):
-            return None
-        if theirs <= rank:
-            return _NO_MOVE_YIELDS
+        goes_by_place = bool(self._order) and theirs.priority == rank.priority and is_shuttle(state.trains, key)
+        if not self.may_displace or key in self._protected or (theirs <= rank and not goes_by_place):
+            return _NO_MOVE_YIELDS, False
         # Its stay at its start ranks with the train that brings its coaches.
-        is_firm = came and (came.key in self._protected or state.rank(came.key) < rank)
-        return train.calls[0].arrives if is_firm else train.made
+        if not train.has_started and (came := predecessor(state.trains, train)):
+            theirs = state.rank(came.key)
+            if came.key in self._protected or (theirs.priority < rank.priority if goes_by_place else theirs < rank):
+                return train.calls[0].arrives, goes_by_place
+        return train.made, goes_by_place
 
     def _graph(self, locked: bool = False, avoided: Resource | None = None) -> PathGraph:
         state, working, earliest = self._state, self._working, self._earliest

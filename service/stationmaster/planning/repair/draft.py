@@ -28,7 +28,7 @@ from stationmaster.planning.repair.untangle import is_shut_in
 from stationmaster.planning.workings.working import StayPlans, Working, chain, is_shuttle
 
 MEMORY = DAY  # how long the claims of a train that has gone are kept, and so how far back the past can be replanned
-_MOST_JAMS = 20  # for one train; the limit makes sure that a repair ends
+_MOST_JAMS, _MOST_DISPLACEMENTS = 20, 100  # for one train; the limits make sure that a repair ends
 
 
 class Draft:
@@ -40,6 +40,8 @@ class Draft:
         self.planned: dict[RunKey, bool] = {}  # since the caller last cleared it; true where the plan has changed
         self._original: dict[RunKey, Train] = {}
         self._vacated: dict[RunKey, list[Claim]] = {}  # what each held before its turn
+        self.protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
+        self.was_paused = False  # during the present turn
         self.times_displaced: Counter[RunKey] = Counter()
         self._jams: Counter[RunKey] = Counter()
         self.shuttle_order = ShuttleOrder(state, now, self.hindsight, self._last_placed)
@@ -53,6 +55,7 @@ class Draft:
     def hear_of(self, keys: Collection[RunKey]) -> None:
         """After news of these trains, the limits on tries start again, as in a new repair."""
         self._jams.clear()
+        self.protected.clear()
         self.times_displaced.clear()
         self.agenda.hear_of(keys)
         for key in keys:
@@ -226,11 +229,15 @@ class Draft:
     def _displace(self, claim: Claim) -> None:
         state, train = self._state, self._state.train_of(claim)
         self.times_displaced[train.key] += not self.agenda.is_required(train.key)
+        if self.times_displaced[train.key] > _MOST_DISPLACEMENTS:
+            self.withhold(train.key)
+            return
         self.queue(train.key, displaced=True)
         if claim in state.table.of(train.key) and (came := predecessor(state.trains, train)):
             self._reserve(
                 train.key, []
             )  # it has lost the track where it was to stand, so the coaches must go elsewhere
+            self.times_displaced[came.key] += 1
             self.queue(came.key, displaced=True)
 
     def _clear_jams(self, working: Working) -> None:

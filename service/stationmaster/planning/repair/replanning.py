@@ -5,13 +5,13 @@ queue, as do trains that could use freed room. A repair can be paused, even in t
 news while it is paused. What a search has found is then used only if it still fits.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 
 from stationmaster.engine.reservations import Claim
 from stationmaster.engine.slices import Allowance, Sliced
 from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import Train, predecessor
+from stationmaster.model.trains.train import Train
 from stationmaster.planning.cost import SMALLEST_GAIN, cost_of
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
@@ -19,16 +19,14 @@ from stationmaster.planning.repair.changes import Changes
 from stationmaster.planning.repair.choice import Choice, PathChooser
 from stationmaster.planning.repair.draft import Draft
 from stationmaster.planning.repair.projection import unopposed
-from stationmaster.planning.repair.shuttle_dispatch import dispatched
 from stationmaster.planning.repair.shuttle_order import may_go_much_sooner
-from stationmaster.planning.repair.stretches import from_where_it_is, planned_together, stretches
-from stationmaster.planning.repair.untangle import HaltedWorking, is_shut_in, next_ways_out, wrongly_assumed
+from stationmaster.planning.repair.stretches import planned_together, stretches
+from stationmaster.planning.repair.together import GroupPlanner
+from stationmaster.planning.repair.untangle import is_shut_in
 from stationmaster.planning.workings.working import StayPlans, Working, chain, is_shuttle
 
 PLANNING_SHARE = 2 / 3  # of a step; the rest is kept for explaining and checking what has been planned
-_MOST_TANGLES = 20  # one round is normally enough; the limit makes sure that a repair ends
-_MOST_REORDERINGS = 2
-_MOST_DISPLACEMENTS = 5  # of a shuttle's train, which may be displaced by one that it displaces in turn
+_PATIENCE = 5  # displacements of a shuttle's train, which may be displaced by one that it displaces in turn
 
 
 class Repair:
@@ -37,11 +35,9 @@ class Repair:
     def __init__(self, state: PlanState, now: Instant) -> None:
         self._state, self._draft = state, Draft(state, now)
         self._agenda = self._draft.agenda
-        self._gently = self._is_manual = self._is_in_a_turn = self._was_paused = False
-        self._shuttles_need_a_new_order, self._reorderings = False, 0
+        self._together, self._conditions = GroupPlanner(state, self._draft), state.conditions
+        self._gently = self._is_manual = self._is_in_a_turn = self._shuttles_need_a_new_order = False
         self._on_trial: set[RunKey] = set()  # unplaced shuttles that may fail again, and so must displace nobody
-        self._protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
-        self._tangles, self._conditions = 0, state.conditions
         self._work = self._turns()
 
     @property
@@ -71,8 +67,7 @@ class Repair:
         if changes.closed or state.conditions is not self._conditions or is_manual != self._is_manual:
             self._work = self._turns()  # a search that was paused has not seen this
         draft.now, self._gently, self._is_manual, self._conditions = now, gently, is_manual, state.conditions
-        self._tangles = self._reorderings = 0
-        self._protected.clear()
+        self._together.forget_tries()
         self._on_trial.difference_update(changes.trains)
         draft.hear_of(changes.trains)
         draft.hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
@@ -95,11 +90,8 @@ class Repair:
         for key in changes.retry:
             if key in state.current and not state.trains[key].cancelled:
                 self._agenda.add(planned_together(state, key), required=False)
-                if (
-                    state.trains[key].no_way
-                    and is_shuttle(state.trains, key)
-                    and not chain(state.trains, key)[0].has_started
-                ):
+                is_outside = not chain(state.trains, key)[0].has_started
+                if is_outside and state.trains[key].no_way and is_shuttle(state.trains, key):
                     self._on_trial.add(key)
         for key in changes.faulty:
             draft.withhold(key, "Its plan failed the safety check.")
@@ -110,17 +102,20 @@ class Repair:
         allowance.spent += self._draft.work_done()
         if allowance.spend_on(self._work, PLANNING_SHARE) or (not self._is_in_a_turn and self._agenda.first() is None):
             return True
-        self._was_paused = True
+        self._draft.was_paused = True
         self._agenda.put_nearest_first(now)
         return False
 
     def _turns(self) -> Sliced[None]:
         while key := self._agenda.first():
-            self._is_in_a_turn, self._was_paused = True, False
+            self._is_in_a_turn, self._draft.was_paused = True, False
             if self._is_manual:
                 yield from self._project(key)
+            elif self._shuttles_need_a_new_order:
+                self._shuttles_need_a_new_order = False
+                yield from self._together.reorder_shuttles()
             else:
-                yield from self._reorder_shuttles() if self._shuttles_need_a_new_order else self._plan(key)
+                yield from self._plan(key)
             self._is_in_a_turn = False
             yield self._draft.work_done()
 
@@ -147,9 +142,8 @@ class Repair:
             if is_doubtful and (yield from self._give_up_if_blocked(working)):
                 return
             choice = yield from self._choose(working, required or bool(tries))
-            if not draft.is_up_to_date(working) or (
-                not required and any(map(agenda.is_required, working.planned_keys))
-            ):
+            has_lost_its_plan = not required and any(map(agenda.is_required, working.planned_keys))
+            if has_lost_its_plan or not draft.is_up_to_date(working):
                 return
             if choice:
                 self._take(working, choice, required)
@@ -157,25 +151,20 @@ class Repair:
             if not required and working.is_placed:
                 agenda.strike(working.planned_keys)
                 return
-            if (
-                working.is_stretch
-                and required
-                and self._reorderings < _MOST_REORDERINGS
-                and not self._is_on_trial(working)
-            ):
+            if working.is_stretch and required and self._together.may_reorder and not self._is_on_trial(working):
                 self._shuttles_need_a_new_order = not (yield from self._give_up_if_blocked(working))
                 return
         if not (required and working.is_under_way):
             yield from draft.leave_unplaced(state.working(working.keys[0]))
         elif not (yield from self._give_up_if_blocked(working)):
-            yield from self._untangle(working)
+            yield from self._together.untangle(working)
 
     def _choose(self, working: Working, required: bool) -> Sliced[Choice | None]:
         state, draft = self._state, self._draft
         earliest = draft.earliest(working) if required else EarliestTime(draft.now)
         order = draft.shuttle_order if is_shuttle(state.trains, working.keys[0]) else None
         previous = draft.previous(working, when_placed=bool(order))
-        chooser = PathChooser(state, working, previous, earliest, self._protected, self._gently, order)
+        chooser = PathChooser(state, working, previous, earliest, draft.protected, self._gently, order)
         chooser.may_displace = not self._is_on_trial(working)
         yield 6 + len(working.stays)
         choice = yield from chooser.choose() if required else chooser.improve()
@@ -189,28 +178,13 @@ class Repair:
     def _take(self, working: Working, choice: Choice, required: bool) -> None:
         if not required and working.is_placed and not _is_cheaper(working, choice.plans):
             self._agenda.strike(working.planned_keys)
-        elif not (self._was_paused and self._draft.has_lapsed(working, choice.plans)):
-            is_harried = self._draft.times_displaced[working.planned_keys[-1]] >= _MOST_DISPLACEMENTS
-            is_harried &= working.is_stretch
+        elif not (self._draft.was_paused and self._draft.has_lapsed(working, choice.plans)):
+            is_harried = self._draft.times_displaced[working.planned_keys[-1]] >= _PATIENCE
+            is_harried &= is_shuttle(self._state.trains, working.keys[0])
             if choice.out_of_turn or is_harried:
-                self._protected.update(working.planned_keys)
-            self._shuttles_need_a_new_order |= is_harried and self._reorderings < _MOST_REORDERINGS
+                self._draft.protected.update(working.planned_keys)
+            self._shuttles_need_a_new_order |= is_harried and self._together.may_reorder
             self._draft.place(working, choice.plans)
-
-    def _reorder_shuttles(self) -> Sliced[None]:
-        """Their old order no longer works, so they are all planned together, from where they stand."""
-        state, draft = self._state, self._draft
-        self._shuttles_need_a_new_order, self._reorderings = False, self._reorderings + 1
-        halted = yield from self._halt_all(self._shuttles)
-        freed = yield from dispatched(state, halted, EarliestTime(draft.now), self._is_movable)
-        placed = yield from self._place_all(freed, halted)
-        draft.take_as_given(placed)
-        if self._reorderings < _MOST_REORDERINGS:
-            self._protected.difference_update(placed)  # so that trains of higher priority get their paths back
-        for working, _ in halted:
-            if working.keys[-1] not in placed and (key := working.keys[0]) in state.current:
-                self._reorderings = _MOST_REORDERINGS
-                draft.queue(key)  # it need no longer hold its place for ever
 
     def _give_up_if_blocked(self, stretch: Working) -> Sliced[bool]:
         """Leaves a working unplaced if closures and stuck trains alone bar its way. Says whether its turn is over."""
@@ -228,88 +202,6 @@ class Repair:
             yield from draft.leave_unplaced(whole)
             return True
         return not draft.is_up_to_date(stretch)
-
-    def _untangle(self, failed: Working) -> Sliced[None]:
-        """Plans all the trains under way together, ahead of everything else."""
-        state, draft = self._state, self._draft
-        if self._tangles >= _MOST_TANGLES:
-            draft.withhold(failed.keys[0])
-            return
-        while True:
-            self._tangles += 1
-            halted = yield from self._halt_all(self._under_way)
-            stuck = yield from self._free_all(halted)
-            stuck = list(filter(draft.is_up_to_date, stuck))
-            assumed = yield from wrongly_assumed(state, stuck, EarliestTime(draft.now))
-            if not assumed or self._tangles >= _MOST_TANGLES or assumed not in state.table.of(assumed.owner):
-                break
-            draft.undo_assumed(assumed)
-        for working in filter(draft.is_up_to_date, stuck):
-            self._protected.update(working.keys)
-            yield from draft.leave_unplaced(state.working(working.keys[0]))
-            yield draft.work_done()
-        for working, _ in halted:
-            keys = [key for key in working.planned_keys if key in state.current]
-            draft.make_room([claim for key in keys for claim in state.table.of(key)])
-            if all(working is not each for each in stuck):
-                self._agenda.add([key for key in keys if key in state.hindered], required=False)
-
-    def _halt_all(self, group: Callable[[], Iterator[Working]]) -> Sliced[list[HaltedWorking]]:
-        draft, halted = self._draft, []
-        # With no more hindsight, each holds its place up to now, which may show that another's assumed move was wrong.
-        while late := next((each for each in group() if draft.earliest(each).hindsight), None):
-            draft.hindsight.difference_update(late.keys)
-            draft.queue(late.keys[0])
-            yield draft.work_done()
-        self._protected.clear()
-        for working in group():
-            halted.append(HaltedWorking(working, draft.previous(working, when_placed=True)))
-            self._agenda.add(working.planned_keys, required=True)
-            draft.hold(working, NEVER)
-            yield draft.work_done() + 2 * len(working.stays)
-        return halted
-
-    def _free_all(self, halted: list[HaltedWorking]) -> Sliced[list[Working]]:
-        """Places those that can get out, and returns the others."""
-        left = halted
-        while freed := (yield from next_ways_out(self._state, left, EarliestTime(self._draft.now), self._is_movable)):
-            left = [each for each in left if all(each.working is not working for working, _ in freed)]
-            yield from self._place_all(freed, halted)
-        return [working for working, _ in left]
-
-    def _place_all(self, freed: list[tuple[Working, StayPlans]], halted: list[HaltedWorking]) -> Sliced[set[RunKey]]:
-        """Returns the trains that it has placed, which are all but those whose plans have lapsed."""
-        draft, group, placed = self._draft, {key for working, _ in halted for key in working.keys}, set[RunKey]()
-        for working, plans in freed:
-            if draft.is_up_to_date(working) and not (self._was_paused and draft.has_lapsed(working, plans, group)):
-                placed.update(working.planned_keys)
-                self._protected.update(working.planned_keys)
-                draft.place(working, plans)
-            yield draft.work_done()
-        return placed
-
-    def _under_way(self) -> Iterator[Working]:
-        """Each is looked up only when it is asked for, since a pause may come between two."""
-        state = self._state
-        started = [key for key, t in state.current.items() if t.has_started and not t.is_finished and not t.cancelled]
-        running = (key for key in sorted(started, key=state.rank) if key in state.current)
-        # Each time that untangling has not been enough, it looks twice as far into a shuttle's day.
-        workings = (from_where_it_is(state, key, legs=2 ** max(0, self._tangles - 1)) for key in running)
-        return (each for each in workings if each.is_under_way and not each.trains[0].cancelled)
-
-    def _shuttles(self) -> Iterator[Working]:
-        """Whole, and but for those that are known to have no way."""
-        state = self._state
-        running = (
-            t for t in state.current.values() if not (t.is_finished or t.cancelled) and is_shuttle(state.trains, t.key)
-        )
-        firsts = [t for t in running if not (came := predecessor(state.trains, t)) or came.is_finished]
-        keys = [train.key for train in firsts if not train.no_way or self._agenda.is_required(train.key)]
-        return (state.working(key) for key in keys if key in state.current and not state.trains[key].cancelled)
-
-    def _is_movable(self, claim: Claim) -> bool:
-        is_past = claim.start < self._draft.now
-        return not (claim.barrier or is_past or claim.owner in self._protected or self._state.is_made(claim))
 
 
 def _is_cheaper(working: Working, plans: StayPlans) -> bool:
