@@ -162,4 +162,4 @@ class Settler:
 
 def _work_to_publish(train: Train, claims: int) -> int:
     """Of explaining, checking and publishing it, as measured on stations and on lines."""
-    return 12 + sum(6 if call.booked.is_stop else 2 for call in train.calls) + claims // 3
+    return 16 + sum(8 if call.booked.is_stop else 2 for call in train.calls) + claims // 3

@@ -30,7 +30,7 @@ _RETRY_EVERY = _ALERTS_ARE_SHOWN_FOR = HOUR
 _FURTHEST_STAMP = 3 * DAY
 _MOST_ALERTS = 100
 
-SLICE = 5400  # the work of one step, in the units of `engine.slices`
+SLICE = 5000  # the work of one step, in the units of `engine.slices`
 
 
 class LiveSite:

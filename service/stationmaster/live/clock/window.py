@@ -21,7 +21,7 @@ SHOWN_AFTER_LEAVING = 30 * MINUTE
 GIVEN_UP_AFTER = 12 * HOUR  # for a train that has no way
 _FURTHEST_MAINTENANCE = 15 * DAY  # works that never end would otherwise put a train off without limit
 _NEVER_CAME_AFTER = 3 * HOUR  # then it is dropped, so that a dead feed does not leave a day's trains waiting
-_WORK_PER_CALL, _TIMES_IF_IT_FORMS = 2, 4
+_WORK_PER_CALL, _TIMES_IF_IT_FORMS = 3, 3
 
 
 class Window:
@@ -57,7 +57,9 @@ class Window:
                 self._next_entry = entry
                 return
             for run in together:
-                context.allowance.spent += _WORK_PER_CALL * len(run.calls) * (_TIMES_IF_IT_FORMS if run.forms else 1)
+                context.allowance.spent += (
+                    _WORK_PER_CALL * (len(run.calls) + 2) * (_TIMES_IF_IT_FORMS if run.forms else 1)
+                )
                 if run.key in state.trains or self._is_yet_to_leave(run):
                     self._enter(state.trains.get(run.key) or Train.of(run))
             self._admitted_until = entry

@@ -166,7 +166,7 @@ class Repair:
         previous = draft.previous(working, when_placed=bool(order))
         chooser = PathChooser(state, working, previous, earliest, draft.protected, self._gently, order)
         chooser.may_displace = not self._is_on_trial(working)
-        yield 6 + len(working.stays)
+        yield 10 + sum(8 if stay.is_stop else 1 for stay in working.stays)
         choice = yield from chooser.choose() if required else chooser.improve()
         met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
         state.obstacles.update((key, met) for key in working.planned_keys if key in state.current)
