@@ -116,6 +116,13 @@ def test_a_small_change_to_a_shuttle_takes_one_step_and_leaves_the_rest_of_its_d
     assert outcome.work < SLICE / 4
 
 
+def test_each_direction_of_a_shuttle_keeps_to_its_side(metro_file):
+    live = metro_at_rest(metro_file)
+    trains = [train["calls"] for train in publishing.plan(live.site, live.snapshot())["trains"]]
+    sides = {(calls[0]["station"], call["track"], call["reason"][:30]) for calls in trains for call in calls[1:-1]}
+    assert sides == {("A", "1", "Usual track for its direction."), ("F", "2", "Usual track for its direction.")}
+
+
 def test_a_shuttle_that_was_held_catches_up_once_it_is_released(metro_file):
     live = metro_at_rest(metro_file)
     undisturbed = times_of(live)

@@ -24,7 +24,7 @@ from stationmaster.planning.paths.requirements import claims, of_route, of_track
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.workings.stay import Stay
 from stationmaster.planning.workings.track_options import misfit, options, penalty, routes, shuns_bypass
-from stationmaster.planning.workings.working import Working
+from stationmaster.planning.workings.working import Working, is_shuttle
 
 _stage = attrgetter("stage")
 
@@ -146,8 +146,11 @@ class _Explainer:
             if why := misfit(site, stay.needs, layout.track_by_id[wanted]):
                 return Remark(f"{opening}, which {why}.", Cause(Resource("track", stay.station, wanted)))
         else:
-            tracks = (option.track for option in options(site, stay.needs))
-            wanted = min(tracks, key=lambda track: track_price(site, stay.needs, track), default=plan.track)
+            tracks = [option.track for option in options(site, stay.needs)]
+            side = stay.side(tracks) if is_shuttle(self._state.trains, stay.arriving.train.key) else None
+            if side == plan.track:
+                return Remark("Usual track for its direction.")
+            wanted = side or min(tracks, key=lambda track: track_price(site, stay.needs, track), default=plan.track)
             if wanted == plan.track:
                 return Remark()
             opening = f"Takes track {plan.track}"

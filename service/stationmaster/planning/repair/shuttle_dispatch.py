@@ -14,7 +14,6 @@ from stationmaster.planning.paths.graph_parts import MoveLabel
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.repair.announcements import announcements
-from stationmaster.planning.repair.stretches import side_of
 from stationmaster.planning.repair.untangle import Freed, HaltedWorking, retimed
 from stationmaster.planning.workings.stay import Stay
 from stationmaster.planning.workings.track_options import options
@@ -68,7 +67,7 @@ def _graph(
         usable = _usable_tracks(state, working, stay, earliest.now, held)
         if stay.is_held and stay.plan.track in usable:
             locks[stay.number] = stay.plan.track
-        elif side := side_of(stay, usable):
+        elif side := stay.side(usable):
             locks[stay.number] = side
         elif len(stay.parts) == 1 and len(usable) < 2 and state.site.stations[stay.station].tracks:
             narrow.add(stay.number)

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from stationmaster.model.infrastructure.site import SHED
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.planning.workings.stay import Stay
 from stationmaster.planning.workings.track_options import options
 from stationmaster.planning.workings.working import Working, chain, is_shuttle
 
@@ -49,18 +47,10 @@ def stretches(state: PlanState, key: RunKey, has_lost_its_plan: Callable[[RunKey
 
 
 def own_side(working: Working) -> dict[int, str]:
-    """The `side_of` each stay that is to be planned, by its number."""
+    """The side of each stay that is to be planned, by its number."""
     stays = working.stays[working.begins_after.stay + 1 : working.ends_with.stay + 1]
-    sides = ((stay, side_of(stay, [track for track, _ in options(working.site, stay.needs)])) for stay in stays)
+    sides = ((stay, stay.side(track for track, _ in options(working.site, stay.needs))) for stay in stays)
     return {stay.number: side for stay, side in sides if side}
-
-
-def side_of(stay: Stay, tracks: Sequence[str]) -> str | None:
-    """For a stay on the way, with a choice of tracks: the booked one, or one that depends only on the direction."""
-    ends = stay.came_from or SHED, stay.going_to or SHED
-    if len(stay.parts) > 1 or len(tracks) < 2 or SHED in ends:
-        return None
-    return next((track for track in stay.booked_tracks if track in tracks), tracks[ends[0] > ends[1]])
 
 
 def _first_unfinished(trains: Sequence[Train]) -> int:

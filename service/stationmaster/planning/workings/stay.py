@@ -1,8 +1,10 @@
 """The time that a working spends at one station."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from stationmaster.model.infrastructure.site import SHED
 from stationmaster.model.times import Instant
 from stationmaster.model.trains.calls import NO_PLAN, Call, CallPlan
 from stationmaster.model.trains.positions import ARRIVAL, WorkingMove
@@ -66,6 +68,13 @@ class Stay:
     @property
     def booked_tracks(self) -> list[str]:
         return [part.call.booked.track for part in self.parts if part.call.booked.track]
+
+    def side(self, usable: Iterable[str]) -> str | None:
+        """A shuttle's track on its way, if it has a choice: the booked one, or one that goes by its direction."""
+        tracks, ends = list(usable), (self.came_from or SHED, self.going_to or SHED)
+        if len(self.parts) > 1 or len(tracks) < 2 or SHED in ends:
+            return None
+        return next((track for track in self.booked_tracks if track in tracks), tracks[ends[0] > ends[1]])
 
     @property
     def pin(self) -> str | None:
