@@ -203,3 +203,47 @@ def test_after_two_days_down_the_first_plan_is_that_of_a_fresh_start():
     plan, fresh = live.restart().plan, Live(rows, "2026-12-25T09:00", tracking="events", tracks="1", **LINE).plan
     assert (plan["trains"], plan["unplaced"]) == (fresh["trains"], [])
     assert "After a long outage, these trains are taken to have run as planned: T9." in plan.alerts
+
+
+def busy_morning(start, work_limit, **settings):
+    rows = (f"T{n} {9 + n // 6}:{n % 6}0 {9 + n // 6}:{n % 6}8" for n in range(24))
+    live = Live("\n".join(["train arrival departure", *rows]), start, **settings)
+    live.core.work_limit = work_limit
+    return live
+
+
+def test_a_restart_during_the_first_plan_makes_no_train_late():
+    live = busy_morning("10:35", SLICE)
+    for steps in range(1, 40, 3):
+        core = LiveSite(live.timetable, work_limit=100)
+        for _ in range(steps):
+            core.step(live.now)
+        for again in (restarted(core, live.timetable), restarted(core, live.timetable).fork()):
+            again.step_until_done(live.now)
+            assert publishing.plan(core.site, again.snapshot())["trains"] == live.plan["trains"]
+
+
+def test_an_outage_that_begins_in_the_middle_brings_back_no_train_that_is_long_past():
+    live = busy_morning("08:50", 100, tracking="events")
+    live.core.step(live.now, [event("08:50 closed track=1")])
+    assert len(live.plan["unplaced"]) > 10
+    live.now += 10 * HOUR
+    assert (live.restart().plan["trains"], live.plan["unplaced"]) == ([], [])
+
+
+@pytest.mark.parametrize("steps", range(4))
+def test_room_that_is_freed_during_a_pause_is_used(steps):
+    live = Live("train class arrival departure\nX express 10:00 12:00\nA local 10:30 10:40", tracks="1")
+    live.core.work_limit = 5
+    live.core.step(live.now, [event("09:00 expected A delay=5")])
+    for _ in range(steps):
+        live.core.step(live.now)
+    assert live.apply("09:00 cancelled X").summary() == "A 1 10:35-10:45"
+
+
+def test_manual_mode_stops_a_repair_from_moving_trains():
+    live = busy_morning("08:50", 100)
+    live.core.step(live.now, [event("08:50 closed track=1")])
+    live.core.step_until_done(live.now, [event("08:50 mode mode=manual")])
+    assert live.plan.call("T23")["track"] == "1"
+    assert "T23 uses track 1 at S while it is closed." in live.plan.alerts

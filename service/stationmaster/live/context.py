@@ -58,7 +58,13 @@ class StepContext:
         """A copy, for a copy of its state. Call it only between two steps."""
         alerts, offers, reversals = list(self.alerts), dict(self.offers), dict(self.reversals)
         return replace(
-            self, state=state, alerts=alerts, changes=Changes(), offers=offers, reversals=reversals, adopted=[]
+            self,
+            state=state,
+            alerts=alerts,
+            changes=self.changes.copy(),
+            offers=offers,
+            reversals=reversals,
+            adopted=[],
         )
 
     def span(self, begins: datetime | None, ends: datetime | None, at: Instant) -> tuple[Instant, Instant]:

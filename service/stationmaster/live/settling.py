@@ -54,6 +54,11 @@ class Settler:
             if named and (everything or not named.isdisjoint(moved)):
                 self._unexplained[key] = None
 
+    def look_again(self, keys: Collection[RunKey]) -> None:
+        """For trains that a repair may have planned before a restart, but not yet explained or reviewed."""
+        self._unexplained.update(dict.fromkeys(keys))
+        self._unreviewed.update(dict.fromkeys(keys))
+
     def settle(self, gently: bool) -> None:
         """It goes round again if the checker finds a fault, a train is promoted, or a plan meets more maintenance."""
         context, rounds = self._context, 0
@@ -74,7 +79,7 @@ class Settler:
 
     def _carry_on(self, changes: Changes, gently: bool) -> None:
         context = self._context
-        if changes:
+        if changes or (self._repair and self._repair.is_manual != context.is_manual):
             self._repair = self._repair or Repair(context.state, context.now)
             self._repair.take_in(changes, context.now, gently, context.is_manual)
         if self._repair:

@@ -249,12 +249,11 @@ class LiveSite:
         unfinished = [train for train in stored if train.replanning and train.key in current]
         for train in unfinished:
             if train.status == "unplaced":
-                was_never_planned = not any(plan.track or plan.announced_for for plan in train.plans)
-                changes.touch(train.key, hindsight=was_never_planned)
+                changes.touch(train.key, hindsight=True)  # the clock has not moved it while it had no plan
             else:
                 changes.retry.append(train.key)
         if unfinished:
-            self._settler.explain_again(current, moved=())
+            self._settler.look_again(current)
 
     def _replan_what_the_files_changed(self, stored: Sequence[Train]) -> None:
         state = self._state

@@ -158,7 +158,10 @@ class Window:
         if train.lost:
             return (train.overdue_since or 0) < long_ago
         # Only an outage leaves a planned move in the past.
-        is_missed = context.site.tracking == "events" and state.next_moves[train.key] < long_ago
+        due = state.next_moves[train.key]
+        if train.no_way == BEING_REPLANNED:
+            due = train.first_row.plan.announced_for or train.expected_due
+        is_missed = context.site.tracking == "events" and due < long_ago
         return is_missed and all(each.last_report == NOT_STARTED for each in chain(state.trains, train.key, whole=True))
 
 

@@ -21,5 +21,8 @@ class Changes:
         """Has a train planned again. With `hindsight`, so are the moves that the clock has assumed."""
         self.trains[key] = hindsight or self.trains.get(key, False)
 
+    def copy(self) -> "Changes":
+        return Changes(dict(self.trains), self.closed[:], self.freed[:], self.retry[:], self.faulty[:])
+
     def __bool__(self) -> bool:
         return bool(self.trains or self.closed or self.freed or self.retry or self.faulty)

@@ -36,7 +36,7 @@ class Repair:
         self._state, self._draft = state, Draft(state, now)
         self._agenda = self._draft.agenda
         self._together, self._conditions = GroupPlanner(state, self._draft), state.conditions
-        self._gently = self._is_manual = self._is_in_a_turn = self._shuttles_need_a_new_order = False
+        self._gently = self.is_manual = self._is_in_a_turn = self._shuttles_need_a_new_order = False
         self._on_trial: set[RunKey] = set()  # unplaced shuttles that may fail again, and so must displace nobody
         self._work = self._turns()
 
@@ -64,15 +64,15 @@ class Repair:
     def take_in(self, changes: Changes, now: Instant, gently: bool, is_manual: bool) -> None:
         """With `gently`, a working takes a path that displaces nobody if that costs no more."""
         state, draft = self._state, self._draft
-        if changes.closed or state.conditions is not self._conditions or is_manual != self._is_manual:
+        known = [key for key in changes.trains if key in state.trains]
+        freed = [*changes.freed, *(c for key in known if state.trains[key].cancelled for c in draft.withdraw(key))]
+        if changes.closed or freed or state.conditions is not self._conditions or is_manual != self.is_manual:
             self._work = self._turns()  # a search that was paused has not seen this
-        draft.now, self._gently, self._is_manual, self._conditions = now, gently, is_manual, state.conditions
+        draft.now, self._gently, self.is_manual, self._conditions = now, gently, is_manual, state.conditions
         self._together.forget_tries()
         self._on_trial.difference_update(changes.trains)
         draft.hear_of(changes.trains)
         draft.hindsight.update(key for key, hindsight in changes.trains.items() if hindsight)
-        known = [key for key in changes.trains if key in state.trains]
-        freed = [*changes.freed, *(c for key in known if state.trains[key].cancelled for c in draft.withdraw(key))]
         touched = [key for key in known if not state.trains[key].cancelled]
         if is_manual:
             self._agenda.add(touched, required=True)
@@ -109,7 +109,7 @@ class Repair:
     def _turns(self) -> Sliced[None]:
         while key := self._agenda.first():
             self._is_in_a_turn, self._draft.was_paused = True, False
-            if self._is_manual:
+            if self.is_manual:
                 yield from self._project(key)
             elif self._shuttles_need_a_new_order:
                 self._shuttles_need_a_new_order = False
