@@ -56,6 +56,7 @@ def test_holding_the_first_train_of_a_turnaround_holds_the_coaches():
     live = Live(TURNAROUND)
     live.apply("10:05 held 101")
     assert live.at("23:00").plan.call("102")["state"] == "present"
+    assert live.plan.call("102")["departure"] > "2026-12-24T05:00"  # the hold is still planned beyond the window
     assert live.apply("23:00 released 102").call("102")["departure"][11:16] == "23:00"
 
 

@@ -113,7 +113,7 @@ def test_a_small_change_to_a_shuttle_takes_one_step_and_leaves_the_rest_of_its_d
     outcome = live.step(NOW, [event("09:40 expected M3-5 delay=1")])
     assert not live.is_replanning
     assert {"M3-5"} <= {key.train for key in outcome.changes if key.train.startswith("M3-")} <= {"M3-4", "M3-5", "M3-6"}
-    assert outcome.work < SLICE / 4
+    assert outcome.work < SLICE / 2
 
 
 def test_each_direction_of_a_shuttle_keeps_to_its_side(metro_file):

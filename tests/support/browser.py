@@ -52,7 +52,7 @@ class Display:
         self.page.locator(within).get_by_role("button", name=name, exact=True).click()
 
     def drag(self, bar, track):
-        bar.hover()
+        bar.hover(force=True)  # its label may lie over its middle, and is dragged with it
         self.page.mouse.down()
         row = self.page.locator(f'#platforms [data-track="{track}"] .band').bounding_box()
         self.page.mouse.move(bar.bounding_box()["x"] + 5, row["y"] + row["height"] / 2, steps=4)

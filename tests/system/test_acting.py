@@ -108,7 +108,7 @@ def test_a_departure_is_reported_and_a_closure_reopened(service, display):
 def test_escape_gives_up_a_drag(service, display):
     screen = display(service)
     page, row = screen.page, screen.page.locator('#platforms [data-track="2"] .band')
-    screen.bar("A", "1").hover()
+    screen.bar("A", "1").hover(force=True)
     page.mouse.down()
     row.hover(force=True)
     expect(page.locator("#platforms .proposal")).to_be_visible()

@@ -208,7 +208,7 @@ from dataclasses import replace
 from stationmaster.live.site import LiveSite
 from stationmaster.model.trains.calls import NO_PLAN
 from stationmaster.runtime.site.writer import Writer
-snapshot, next_due = LiveSite.snapshot, LiveSite.next_due
+snapshot, is_replanning = LiveSite.snapshot, LiveSite.is_replanning
 def is_busy(live):
     return live.site.id == "test" and os.path.exists({str(busy := tmp_path / "busy")!r})
 def marked(train):
@@ -218,14 +218,15 @@ def look(live):
     return found._replace(trains=tuple(map(marked, found.trains))) if live.was_busy else found
 async def no_alarm(_):
     pass
-LiveSite.snapshot, LiveSite.next_due = look, lambda live: live.head.now if live.was_busy else next_due(live)
+LiveSite.snapshot, LiveSite.was_busy = look, False
+LiveSite.is_replanning = property(lambda live: live.was_busy or is_replanning.fget(live))
 Writer.check, Writer._on_alarm = lambda *_, **__: None, no_alarm
 """
     write_files(tmp_path / "sites" / "test", TIMETABLE, id="test", policy="optimise")
     busy.touch()
-    service = start(unfinished).ready()
+    service = start(unfinished)
     with probing(service):
-        eventually(lambda: metric(service, "step_seconds_count") > 500)
+        eventually(lambda: (metric(service, "step_seconds_count") or 0) > 500)
         assert service.post(LATE | {"train": "B"}).json()["status"] == "applied"
     assert (metric(service, "trains_replanning"), metric(service, "trains", ',status="unplaced"')) == (1, 0)
     children = f"/proc/{service.process.pid}/task/{service.process.pid}/children"

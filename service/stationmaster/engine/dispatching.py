@@ -14,10 +14,10 @@ from stationmaster.engine.operations import FOREVER, Label, Operation, Path
 from stationmaster.engine.reservations import Ignores, Reservations
 from stationmaster.engine.slices import Sliced
 
-_MOST_RUNS = 64  # from one place
+_MOST_LEAPS = 64  # from one place
 _WAIT_TO_SPARE_A_PRICE = 120
 
-_Run = tuple[Operation[Any], ...]  # operations in which the job may not stand, then one in which it may
+_Leap = tuple[Operation[Any], ...]  # operations in which the job may not stand, then one in which it may
 _Steps = list[tuple[Operation[Any], int]]
 
 
@@ -54,8 +54,8 @@ class Dispatcher(Generic[Label]):
             if time != self._due[job]:
                 continue
             self._due[job] = FOREVER
-            runs = list(islice(self._runs(self._steps[job][-1][0]), _MOST_RUNS))
-            timed = [self._timed(run, time) for run in runs if self._is_free(job, run)]
+            leaps = list(islice(self._leaps(self._steps[job][-1][0]), _MOST_LEAPS))
+            timed = [self._timed(leap, time) for leap in leaps if self._is_free(job, leap)]
             best = min((steps for steps in timed if steps[-1][1] < FOREVER), key=_merit, default=None)
             if best and best[0][1] <= time:
                 self._move(job, best)
@@ -73,22 +73,22 @@ class Dispatcher(Generic[Label]):
             self._due[job] = time
             heappush(self._queue, (time, ready, job))
 
-    def _runs(self, operation: Operation[Label]) -> Iterator[_Run]:
+    def _leaps(self, operation: Operation[Label]) -> Iterator[_Leap]:
         for successor in filter(self._leads_out.__contains__, operation.successors):
             if successor.instant or (successor.successors and not self._may_stand(successor)):
-                yield from ((successor, *run) for run in self._runs(successor))
+                yield from ((successor, *leap) for leap in self._leaps(successor))
             else:
                 yield (successor,)
 
-    def _is_free(self, job: int, run: _Run) -> bool:
-        taken = [use.resource for each in run for use in each.uses if not self._holders[use.resource] <= {job}]
+    def _is_free(self, job: int, leap: _Leap) -> bool:
+        taken = [use.resource for each in leap for use in each.uses if not self._holders[use.resource] <= {job}]
         for resource in taken:
             self._waiting[resource].add(job)
         return not taken
 
-    def _timed(self, run: _Run, time: int) -> _Steps:
+    def _timed(self, leap: _Leap, time: int) -> _Steps:
         steps: _Steps = []
-        for operation in run:
+        for operation in leap:
             # A second between two users of a resource leaves no doubt about their order.
             free = (self._free_at[use.resource] + use.before + 1 for use in operation.uses)
             time = max([time, operation.earliest, *free])
@@ -96,7 +96,7 @@ class Dispatcher(Generic[Label]):
             steps.append((operation, time))
             time += operation.min_duration
         for index in reversed(range(len(steps) - 1)):
-            steps[index] = (run[index], steps[index + 1][1]) if run[index].instant else steps[index]
+            steps[index] = (leap[index], steps[index + 1][1]) if leap[index].instant else steps[index]
         return steps
 
     def _move(self, job: int, steps: _Steps) -> None:

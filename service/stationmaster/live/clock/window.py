@@ -12,7 +12,7 @@ from stationmaster.model.timetable.run import Run
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.calls import NO_PLAN
 from stationmaster.model.trains.positions import NOT_STARTED
-from stationmaster.model.trains.train import BEING_REPLANNED, Train
+from stationmaster.model.trains.train import BEING_REPLANNED, Train, predecessor
 from stationmaster.planning.repair.draft import MEMORY
 from stationmaster.planning.repair.replanning import PLANNING_SHARE
 from stationmaster.planning.workings.working import chain
@@ -123,7 +123,8 @@ class Window:
 
     def _renew_hold(self, train: Train) -> None:
         context = self._context
-        if train.cancelled or not train.held_until:
+        came = predecessor(context.state.trains, train)  # whose hold at the turnaround holds this train
+        if train.cancelled or not (train.held_until or (came and came.held_until)):
             return
         working = context.state.working(train.key)
         ahead = (stay for stay in working.stays if stay.departs > working.position)
@@ -131,7 +132,7 @@ class Window:
             held = context.state.trains[key]
             if held.held_until < context.now + context.site.look_ahead + 10 * MINUTE:
                 context.state.put(replace(held, held_until=orders.hold_end(context, held)))
-                context.changes.touch(key)
+                context.changes.touch(key if key in context.state.current else train.key)
 
     def _retire_if_done(self, train: Train) -> None:
         context, state = self._context, self._context.state
