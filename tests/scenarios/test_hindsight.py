@@ -67,7 +67,7 @@ def test_a_release_with_no_hold_holds_nothing():
 
 def test_a_report_finds_the_run_that_the_plan_has_kept_waiting():
     events = ["09:00 closed track=1 until=23:00", "23:00 arrived A"]
-    plan = plan_for("train arrival departure\nA 10:00 10:10", events, tracks="1", days=2)
+    plan = plan_for("train arrival departure\nA 10:00 10:10", events, tracks="1", days=2, look_ahead="12 h")
     assert plan.summary() == "A 1 23:00-23:10 | A 1 10:00-10:10"
 
 

@@ -7,7 +7,7 @@ from stationmaster.engine.operations import FOREVER, Operation, Path
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.infrastructure.layout import ThroatRoute, route_time
 from stationmaster.model.infrastructure.resources import WRONG_LINE, Resource, open_lines
-from stationmaster.model.times import MINUTE, Instant
+from stationmaster.model.times import HOUR, MINUTE, Instant
 from stationmaster.model.trains.calls import CallPlan
 from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WORKING_NOT_STARTED, WorkingMove
 from stationmaster.model.trains.train import Train
@@ -75,8 +75,12 @@ class PathGraph:
 
     def limit_waiting(self, longest: int | None = None) -> "PathGraph":
         """Rules out the paths on which the working would wait longer than this, or than the site allows."""
-        free_exit = timing.free_exit(self.working, self._earliest.now)
-        return self.ending_by(free_exit + (longest or timing.longest_wait(self._site)))
+        working, longest = self.working, longest or timing.longest_wait(self._site)
+        from_now = timing.free_exit(working, self._earliest.now)
+        if working.has_started or not working.begins_here:
+            return self.ending_by(from_now + longest)
+        # The time that it has waited outside already counts too, but it may always come if the way is nearly clear.
+        return self.ending_by(max(timing.free_exit(working, 0) + longest, from_now + min(longest, HOUR)))
 
     def ending_by(self, latest: Instant) -> "PathGraph":
         self.operations[-1].latest = latest
