@@ -18,7 +18,6 @@ class Storm(Simulation):
 
     def __init__(self, seed, folder):
         on_a_metro = seed % 4 == 3
-        self.steps = self.paused = self.most_beyond_the_limit = 0
         self.is_stormy = True
         limit = Random(seed).choice([100, 600, SLICE] if on_a_metro else [20, 200, SLICE])
         super().__init__(seed, folder, seed % 3 == 0, random_metro if on_a_metro else write_railway, limit)
@@ -35,14 +34,11 @@ class Storm(Simulation):
 
     def note(self, outcome):
         super().note(outcome)
-        self.steps += 1
-        self.paused += self.live.is_replanning
         assert self.live.next_due() == self.now or not self.live.is_replanning
         # A step also marks each train that its news touches, and puts those under way in force together.
         places = sum(len(call.moves) for train in self.trains for call in train.calls)
         beyond = outcome.work - self.live.work_limit
         assert beyond <= 300 + 8 * places, f"{outcome.work} units of work, for {places} places"
-        self.most_beyond_the_limit = max(self.most_beyond_the_limit, beyond / (300 + 8 * places))
 
     def check(self, outcome):
         if outcome.has_decisions:

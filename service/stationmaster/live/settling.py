@@ -96,9 +96,8 @@ class Settler:
         lost = [key for key, required in self._repair.pending.items() if required] if self._repair else []
         suspended = suspended_with(state, lost, {})
         waiting = [key for key in self._unchecked | dict.fromkeys(state.suspended) if key not in suspended]
-        if (
-            self._repair and self._repair.is_in_the_past()
-        ):  # the clock would make the moves of some before all are known
+        # The clock must not make the past moves of some trains before all are known.
+        if self._repair and self._repair.is_in_the_past():
             released, later = list[RunKey](), waiting
         else:
             released, later = self._nearest(waiting, with_all_under_way=True)

@@ -100,7 +100,7 @@ class Window:
         """Time alone can open a way: a wait that was too long has become shorter."""
         context = self._context
         for key, train in context.state.hindered.items():
-            if train.no_way and train.has_started and not train.is_finished and not train.cancelled:
+            if train.is_stuck:
                 context.changes.touch(key)
             elif train.no_way:
                 context.changes.retry.append(key)

@@ -88,6 +88,11 @@ class Train:
         return self.made.point == DEPARTURE and self.made.call == len(self.calls) - 1
 
     @property
+    def is_stuck(self) -> bool:
+        """Whether it has started, and has no way to go on."""
+        return bool(self.no_way) and self.has_started and not self.is_finished and not self.cancelled
+
+    @property
     def is_held(self) -> bool:
         return any(call.facts.is_held and self.made < call.departs for call in self.calls)
 

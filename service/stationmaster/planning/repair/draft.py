@@ -234,9 +234,8 @@ class Draft:
             return
         self.queue(train.key, displaced=True)
         if claim in state.table.of(train.key) and (came := predecessor(state.trains, train)):
-            self._reserve(
-                train.key, []
-            )  # it has lost the track where it was to stand, so the coaches must go elsewhere
+            # It has lost the track where it was to stand, so the coaches must go elsewhere.
+            self._reserve(train.key, [])
             self.times_displaced[came.key] += 1
             self.queue(came.key, displaced=True)
 

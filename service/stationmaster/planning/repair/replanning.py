@@ -11,7 +11,6 @@ from stationmaster.engine.reservations import Claim
 from stationmaster.engine.slices import Allowance, Sliced
 from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.train import Train
 from stationmaster.planning.cost import SMALLEST_GAIN, cost_of
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
@@ -79,7 +78,7 @@ class Repair:
             return
         if freed or any(state.trains[key].has_started for key in touched):
             # Stuck trains may need each other out of the way, so they are all tried again together.
-            touched += [key for key, train in state.hindered.items() if _is_stuck(train)]
+            touched += [key for key, train in state.hindered.items() if train.is_stuck]
         for key in touched:
             draft.queue(key)
             if (old := state.changed.get(key)) and is_shuttle(state.trains, key):
@@ -206,7 +205,3 @@ class Repair:
 
 def _is_cheaper(working: Working, plans: StayPlans) -> bool:
     return plans != working.plans and cost_of(working, plans) < cost_of(working, working.plans) - SMALLEST_GAIN
-
-
-def _is_stuck(train: Train) -> bool:
-    return bool(train.no_way) and train.has_started and not train.is_finished and not train.cancelled
