@@ -71,7 +71,7 @@ def impose(context: StepContext, closure: Closure) -> None:
     context.state.set_closure(closure)
     context.changes.closed.append(closure)
     if closure.single_line:  # a way may have opened past an older closure
-        context.changes.retry += context.state.hindered
+        context.changes.retry += (key for key, t in context.state.hindered.items() if t.planned_exit >= closure.start)
         replan_passages(context, {closure.place.station, closure.place.name}, closure.start, closure.end)
 
 

@@ -160,6 +160,9 @@ class Draft:
         number, onward = working.ends_with.stay, working.trains[-1]
         old, new = working.plans[number], plans[number]
         fits = new.departure == old.departure or (old.arrival <= new.arrival and new.departure < old.departure)
+        track = requirements.of_track(working.site, working.stays[number].station, new.track)
+        longer = requirements.claims(track, new.departure, old.departure)
+        fits &= not any(other.barrier for claim in longer for other in self._state.table.clashes(claim))
         if fits and new.track == old.track and onward.status == "placed" and not self.agenda.is_required(onward.key):
             return *plans[:number], replace(new, departure=old.departure), *plans[number + 1 :]
         return None
