@@ -53,7 +53,9 @@ def random_operation(luck, is_instant):
         return Operation("instant", uses, earliest, instant=True)
     uses = tuple(Use(name, luck.randint(0, 2)) for name in resources)
     cost = {"price": luck.choice([0, 0, 3, 9]), "rate": luck.randint(0, 2), "due": luck.randint(0, 15)}
-    return Operation("place", uses, earliest, min_duration=luck.randint(0, 4), **luck.choice([cost, {"lazy": True}]))
+    return Operation(
+        "place", uses, earliest, min_duration=luck.randint(0, 4), **luck.choice([cost, {"lazy_until": FOREVER}])
+    )
 
 
 def fits(operation, start, end, claims):

@@ -90,7 +90,9 @@ class FlatJob(Generic[Label]):
             ]
         for earliest, latest, leave_by in windows:
             if earliest <= latest:
-                yield Node(onward, needs, charges, earliest, latest, duration, leave_by, price, last.lazy)
+                yield Node(
+                    onward, needs, charges, earliest, latest, duration, leave_by, price, last.lazy_until == FOREVER
+                )
 
     def _windows(self, operation: Operation[Label]) -> list[_StartRange]:
         table, resources, now = self._fixed

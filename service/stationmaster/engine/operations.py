@@ -68,7 +68,7 @@ class Operation(Generic[Label]):
     latest: int = FOREVER
     min_duration: int = 0
     instant: bool = False  # ends as it starts, so any waiting is done before it
-    lazy: bool = False  # starts as late as it can without delaying its successor; it has no `rate` or `restart`
+    lazy_until: int = 0  # starts as late as this, if that does not delay its successor; it must cost nothing till then
     price: int = 0  # paid for choosing it
     rate: int = 0  # paid for each second by which it starts after `due`
     due: int = 0

@@ -271,8 +271,8 @@ def _trace(last: _Reached) -> Path[Any]:
         operation, start, end = reached.operation, reached.start, steps[-1][1]
         if operation.instant:
             start = end
-        elif operation.lazy and reached.parent:
-            later = min(end - operation.min_duration, reached.parent.leave_by, operation.latest)
+        elif operation.lazy_until > start and reached.parent:
+            later = min(end - operation.min_duration, reached.parent.leave_by, operation.latest, operation.lazy_until)
             while later > start and later + operation.duration(later, reached.debt) > end:
                 later = end - operation.duration(later, reached.debt)
             start = max(start, later)

@@ -184,7 +184,9 @@ class PathGraph:
         """The operation that begins with a move, and bears the cost of waiting for it."""
         working, move = self.working, label.move
         earliest, least = self._earliest.of(working, move), timing.least_time_after(working, move)
-        operation = Operation(label, uses, earliest, FOREVER, least, False, move < self._lazy_before and bool(uses))
+        operation = Operation(label, uses, earliest, FOREVER, least)
+        if move < self._lazy_before:
+            operation.lazy_until = FOREVER * bool(uses or move.point == ARRIVAL)
         if point := self._waiting_points.get(move):
             operation.due, operation.rate = point.due, point.units_a_second
         return operation
@@ -201,13 +203,13 @@ class PathGraph:
     def _through_station(self, approach: _Operations, stay: Stay) -> _Exits:
         """From the approach, through the throat, onto each track that suits, and out again."""
         move, pacing = stay.arrives, self._pacing
-        like, lazy = self._begun_by(MoveLabel("track", move)), move < self._lazy_before
+        like = self._begun_by(MoveLabel("track", move))
         if not self._site.stations[stay.station].tracks:
-            like.pace = pacing.on_track(stay, None) if pacing.matters else None
+            like.pace, like.lazy_until = pacing.on_track(stay, None) if pacing.matters else None, 0
             return [(None, [_join(approach, self._add(like))])]
         lock = self.locks.get(stay.number)
         choices, routes_in, routes_out = graph_parts.track_choices(self._site, stay.needs, move, lock, self._avoided)
-        earliest, dwell, rate, due = like.earliest, like.min_duration, like.rate, like.due
+        earliest, dwell, rate, due, lazy = like.earliest, like.min_duration, like.rate, like.due, like.lazy_until
         tracks = [
             Operation(label, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, 0, PROMPTNESS)
             for label, uses, instant, price, _ in choices
@@ -249,7 +251,8 @@ class PathGraph:
         position, found = self.working.begins_after, []
         passed = position.point if position.stay == stay.number else 0  # signals, with the station's own
         waived = frozenset(claim for claim in self._place.waived if claim.barrier) if passed else frozenset[Claim]()
-        earliest, lazy = self._earliest.now - self._earliest.hindsight, stay.number < self._lazy_before.stay
+        earliest = self._earliest.now - self._earliest.hindsight
+        lazy = FOREVER * (stay.number < self._lazy_before.stay)
         choice = [(stay.plan.line, 0, FOREVER)] if passed else self._lines(stay, onward)
         for line, opens, closes in choice:
             ends = [operation for lines, behind in exits if lines is None or line in lines for operation in behind]

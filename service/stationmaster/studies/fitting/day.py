@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Self
 
 from stationmaster.checking.checker import Checker, Fault
+from stationmaster.engine.operations import FOREVER
 from stationmaster.engine.search import find_path
 from stationmaster.model.infrastructure.resources import maintenance_closures
 from stationmaster.model.infrastructure.running import has_inertia
@@ -81,7 +82,8 @@ class StudyDay:
             # Only the time of arrival counts. A track with a price is still the last choice.
             operation.preference += graph_parts.PROMPTNESS // 2 * bool(operation.price)
             operation.rate = operation.price = 0
-            operation.lazy = may_linger and (just_in_time or kind == "section" or move == stays[0].arrives)
+            is_lazy = may_linger and (just_in_time or kind == "section" or move == stays[0].arrives)
+            operation.lazy_until = FOREVER * is_lazy
             if move <= last:
                 left = stays[-1].free_arrival - stays[move.stay + (move.point > ARRIVAL)].free_arrival
                 operation.latest = min(operation.latest, latest if has_slack else latest - left)
