@@ -14,7 +14,7 @@ from stationmaster.cli.imports import feed_convert, import_gtfs, init
 from stationmaster.cli.planning import check, compare, latest_start, plan, schema, solve
 from stationmaster.cli.service import access, demo, health, run, send
 from stationmaster.cli.storage import backup, journal, recover, restore
-from stationmaster.cli.study import capacity, congestion, occupancy, paths, routes, what_if
+from stationmaster.cli.study import capacity, congestion, occupancy, paths, rehearse, routes, what_if
 from stationmaster.model.errors import BadInput
 
 _MOST_PROBLEMS_SHOWN = 50
@@ -33,7 +33,8 @@ def _group(name: str, about: str) -> typer.Typer:
 
 
 # `--help` lists them in this order.
-_add(app, demo.demo, run.run, plan.plan, compare.compare, solve.solve, latest_start.latest_start, check.check)
+_add(app, demo.demo, run.run, plan.plan, compare.compare, rehearse.rehearse, solve.solve)
+_add(app, latest_start.latest_start, check.check)
 _add(app, send.send, schema.schema, init.init, backup.backup, restore.restore, recover.recover)
 _add(app, journal.journal, health.health)
 _study = _group("study", "Answer a capacity planner's questions.")

@@ -36,6 +36,7 @@ class Series(NamedTuple):
     points: Sequence[Point]
     style: Literal["line", "dots", "dashes", "steps"] = "line"
     spread: Sequence[Point] = ()  # the lowest and the highest value at each point
+    labels: Sequence[str] = ()  # written beside each point
 
 
 @dataclass(frozen=True)

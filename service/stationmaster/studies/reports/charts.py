@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from stationmaster.studies.findings import Bars, Chart, Curves, HeatMap, Map, MasterChart
+from stationmaster.studies.findings import Bars, Chart, Curves, HeatMap, Map, MasterChart, Point, Series
 
 _WIDTH = 11  # inches
 _INK, _FAINT, _RULE = "#17202b", "#566273", "#e1e6ec"
@@ -85,6 +85,7 @@ def _curves(axes: Axes, chart: Curves) -> float:
             style = {"color": _FAINT, "linestyle": ":"}
         drawstyle = "steps-post" if series.style == "steps" else "default"
         (named[series.name],) = axes.plot(x, y, marker="o" * (series.style == "dots"), drawstyle=drawstyle, **style)
+        _label_points(axes, series, colour)
         if series.spread:
             axes.fill_between(x, *_unzipped(series.spread), color=colour, alpha=0.15, linewidth=0)
         if series.style == "steps":
@@ -101,6 +102,15 @@ def _curves(axes: Axes, chart: Curves) -> float:
     axes.grid()
     _legend(axes, named)
     return 3.8
+
+
+def _label_points(axes: Axes, series: Series, colour: str) -> None:
+    """Points that coincide share one label."""
+    labels: dict[Point, list[str]] = {}
+    for point, label in zip(series.points, series.labels, strict=False):
+        labels.setdefault(point, []).append(label)
+    for point, texts in labels.items():
+        axes.annotate(_label(", ".join(texts)), point, (5, 5), textcoords="offset points", color=colour)
 
 
 def _bars(axes: Axes, chart: Bars) -> float:
