@@ -88,7 +88,7 @@ def rehearse(
             source = _recorded(loaded, rehearsed, _journal_news(loaded.site.id, redis, data), "the journal")
         else:
             source = _drawn(loaded, rehearsed, noise, range(seed, seed + seeds))
-        return compare_variants(compared, source, pace, cores.on_all_cores)
+        return compare_variants(loaded.site, compared, source, pace, cores.on_all_cores)
 
     inputs = site_file_in(site), timetable_file_of(site, loaded.site), timetable, events
     run_and_report(study, inputs, as_json, csv, html)

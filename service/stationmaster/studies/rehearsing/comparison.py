@@ -6,6 +6,7 @@ from itertools import product
 from statistics import fmean
 from typing import NamedTuple
 
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import Instant, local
 from stationmaster.studies.findings import Cell, Curves, Findings, Headline, Point, Series, Table, Workers
 from stationmaster.studies.rehearsing.playing import PlayedDays, SearchPace, play
@@ -52,14 +53,17 @@ _HEADINGS = (
 _FIGURES = dict(zip(_Score._fields, _HEADINGS, strict=True))
 
 
-def compare_variants(variants: Sequence[Variant], source: TroubleSource, pace: SearchPace, work: Workers) -> Findings:
+def compare_variants(
+    site: Site, variants: Sequence[Variant], source: TroubleSource, pace: SearchPace, work: Workers
+) -> Findings:
+    """`site` is as its file has it."""
     jobs = list(product(variants, source.troubles.values()))
-    done = iter(work("Rehearsing", lambda job: play(job[0].timetable, job[1], pace), jobs))
+    done = iter(work("Rehearsing", lambda job: play(job[0].timetable, job[1], pace, site), jobs))
     results = []
     for variant in variants:
         played = {seed: next(done) for seed in source.troubles}
         results.append(_Result(variant, played, _score([*played.values()], len(source.rejected))))
-    site, (first, length) = variants[0].timetable.site, next(iter(source.troubles.values())).days
+    first, length = next(iter(source.troubles.values())).days
     sample = next(iter(results[0].played.values()))
     settings = {"date": first.isoformat(), "days": length, "trains": sample.trains, **source.settings}
     if any(variant.policy == "optimise" for variant in variants):
@@ -96,7 +100,7 @@ def _headlines(results: Sequence[_Result]) -> Iterator[Headline]:
     yield Headline(f"{cheapest.score.cost:,.0f}", f"is the least cost: {cheapest.variant.name}")
     steadiest = min(results, key=lambda each: (each.score.changes_last_hour or 0, each.score.cost))
     if (changes := steadiest.score.changes_last_hour) is not None:
-        yield Headline(f"{changes:g}", f"late changes for each 100 stops is the fewest: {steadiest.variant.name}")
+        yield Headline(f"{changes:g}", f"is the fewest changes in the last hour: {steadiest.variant.name}")
 
 
 def _naming_columns(results: Sequence[_Result]) -> dict[str, str]:
@@ -109,6 +113,7 @@ def _naming_cells(result: _Result) -> list[Cell]:
 
 def _summary(results: Sequence[_Result]) -> Table:
     note = "Changes, flip-flops and stops off the booked track are for each 100 stops."
+    note += " Cost is at the site file's own prices." * bool(results[0].variant.settings)
     if len(results[0].played) > 1:
         note += " Waiting and cost are means over the seeds. Stranded trains and rejected events are totals."
     rows = [[*_naming_cells(each), *each.score] for each in results]
@@ -163,7 +168,7 @@ def _stranded(results: Sequence[_Result]) -> Table:
         for seed, played in each.played.items()
         for key, why in played.stranded
     ]
-    note = "Each counts as waiting until the rehearsal gave up." * bool(rows)
+    note = "Each counts as waiting until 12 h after the last train was due to leave." * bool(rows)
     return Table("stranded", "Stranded trains", _naming_columns(results) | columns, rows, note)
 
 

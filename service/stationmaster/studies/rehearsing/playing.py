@@ -9,6 +9,7 @@ from stationmaster.live.replay import first_step
 from stationmaster.live.site import LiveSite
 from stationmaster.live.state import StepOutcome
 from stationmaster.model.events.kinds import Event
+from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
@@ -16,7 +17,7 @@ from stationmaster.model.trains.train import Train
 from stationmaster.optimiser.search import Effort, search
 from stationmaster.planning.optimise.proposals import proposals, search_horizon
 from stationmaster.studies.rehearsing.railway import Railway
-from stationmaster.studies.rehearsing.real_cost import RealCost, real_cost
+from stationmaster.studies.rehearsing.real_cost import RealCost, at_prices_of, real_cost
 from stationmaster.studies.rehearsing.steadiness import StopSteadiness, TrackBoard
 from stationmaster.studies.rehearsing.trouble import Trouble
 
@@ -38,11 +39,11 @@ class PlayedDays(NamedTuple):
     rejected: list[tuple[Instant, str]]
 
 
-def play(timetable: Timetable, trouble: Trouble, pace: SearchPace) -> PlayedDays:
-    """No controller is there, so the site plans by itself and takes the optimiser's advice."""
+def play(timetable: Timetable, trouble: Trouble, pace: SearchPace, prices: Site) -> PlayedDays:
+    """No controller is there, so the site plans by itself. What happens is costed as the site `prices` would."""
     site = timetable.site
     site = site.changed(tracking="events", mode="automatic", optimiser=site.optimiser.changed(advisory=False))
-    return _Player(Timetable(site, timetable.trains).limited_to(*trouble.days), trouble, pace).played()
+    return _Player(Timetable(site, timetable.trains).limited_to(*trouble.days), trouble, pace).played(prices)
 
 
 class _Player:
@@ -57,7 +58,7 @@ class _Player:
         self._rejected: list[tuple[Instant, str]] = []
         self._wants_search, self._next_search = False, 0
 
-    def played(self) -> PlayedDays:
+    def played(self, prices: Site) -> PlayedDays:
         self._step(())
         while (self._unfinished or self._news) and self._now <= self._trouble.end:
             self._act()
@@ -65,7 +66,7 @@ class _Player:
         trains = self._timetabled | self._railway.trains
         running = [train for train in trains.values() if not train.cancelled]
         stranded = [(train.key, _why_stranded(train)) for train in running if not train.is_finished]
-        cost = real_cost(self._site, trains, self._trouble)
+        cost = real_cost(at_prices_of(prices, self._site), trains, self._trouble)
         return PlayedDays(len(running), self._board.stops_made(running), cost, stranded, self._rejected)
 
     def _act(self) -> None:

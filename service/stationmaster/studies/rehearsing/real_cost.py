@@ -22,6 +22,15 @@ class RealCost(NamedTuple):
     waiting_by_class: dict[str, float]
 
 
+def at_prices_of(yardstick: Site, site: Site) -> Site:
+    """A variant's site with the site file's prices and weights. Otherwise a lower price would look like a saving."""
+    costs = yardstick.costs
+    if costs.off_type is None:  # forbidden there, so only the variant has a price for it
+        costs = costs.changed(off_type=site.costs.off_type)
+    classes = {name: each.changed(weight=yardstick.train_class(name).weight) for name, each in site.classes.items()}
+    return site.changed(costs=costs, classes=classes)
+
+
 def real_cost(site: Site, trains: Mapping[RunKey, Train], trouble: Trouble) -> RealCost:
     """A stranded train waits until the trouble's end, so that stranding one never looks like a gain."""
     totals, by_class = CostTotals(), defaultdict[str, float](float)

@@ -57,7 +57,9 @@ def recorded_trouble(timetable: Timetable, days: RehearsedDays, record: Sequence
             news.append(News(heard, dated))
         elif (change := _change_meant(dated.train, outcome)) and change.after and days.include(change.after.key):
             trains[change.after.key] = change.after
-            if not _is_about_a_report(dated):
+            if _is_about_a_report(dated):
+                news += (News(heard, order) for order in _orders_implied(dated, change.before, change.after))
+            else:
                 news.append(News(heard, _made_exact(dated, change.before, change.after)))
     if not trains and not any(start <= heard for heard, _ in news) and not rejected:
         raise BadInput(_nothing_found(timetable, days, record))
@@ -77,6 +79,16 @@ def _may_matter(news: News, start: Instant, end: Instant) -> bool:
 
 def _is_about_a_report(event: kinds.Event) -> bool:
     return isinstance(event, kinds.Reported) or (isinstance(event, kinds.Retracted) and event.what != "expected")
+
+
+def _orders_implied(report: kinds.Event, before: Train | None, train: Train) -> Iterator[kinds.Event]:
+    """A report ends a hold or a cancellation. It is not passed on, so an order must do that."""
+    about = {**train.key._asdict(), "at": report.at and report.at.isoformat()}
+    if before and before.cancelled and not train.cancelled:
+        yield kinds.Cancelled.model_validate({"type": "reinstated", **about})
+    for old, new in zip((before or train).calls, train.calls, strict=False):
+        if old.facts.is_held and not new.facts.is_held:
+            yield kinds.Held.model_validate({"type": "released", **about, **new.booked.id._asdict()})
 
 
 def _change_meant(number: str, outcome: StepOutcome) -> TrainChange | None:

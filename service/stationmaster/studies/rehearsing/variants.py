@@ -18,10 +18,10 @@ _MOST_VARIANTS = 200
 _THE_SAME_DAYS = "every variant must have the same trains and days."
 _FIXED = {
     "policy": "give the policies with --policy.",
-    "tracking": "a rehearsal always has 'tracking: events'.",
-    "mode": "a rehearsal has no controller, so it is always automatic.",
-    "optimiser.advisory": "a rehearsal has no controller, so the optimiser's advice is always taken.",
-    "optimiser.search_for": "a rehearsal counts the optimiser's steps, not its time. Give --steps.",
+    "tracking": "rehearse always uses 'tracking: events'.",
+    "mode": "rehearse has no controller, so it is always automatic.",
+    "optimiser.advisory": "rehearse has no controller, so the optimiser's advice is always taken.",
+    "optimiser.search_for": "rehearse counts the optimiser's steps, not its time. Give --steps.",
     "timetable": _THE_SAME_DAYS,
     "timezone": _THE_SAME_DAYS,
 }

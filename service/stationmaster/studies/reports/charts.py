@@ -25,6 +25,7 @@ _INK, _FAINT, _RULE = "#17202b", "#566273", "#e1e6ec"
 _COLOURS = ("#1659b8", "#d9730d", "#0b7a70", "#a83a80", "#7a4bc2", "#66645a")
 _HEAT = LinearSegmentedColormap.from_list("heat", ["#f7f9fb", "#fde3a7", "#f29b45", "#cf3b25", "#6b0f24"])
 _DASHES = ("-", (0, (6, 1.5)), (0, (2, 1.2)), "-.")  # so that colour is never the only difference
+_CORNERS = ((5, 5), (5, -12), (-5, 5), (-5, -12))  # where each line has its labels, so that near ones can be read
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # the browser sets the text, so it can be in any script
     "text.parse_math": False,
@@ -78,14 +79,14 @@ def _draw(axes: Axes, chart: Chart) -> float:
 
 def _curves(axes: Axes, chart: Curves) -> float:
     named = {}
-    for series, colour, dashes in zip(chart.series, cycle(_COLOURS), cycle(_DASHES)):
+    for series, colour, dashes, corner in zip(chart.series, cycle(_COLOURS), cycle(_DASHES), cycle(_CORNERS)):
         x, y = _unzipped(series.points)
         style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.7}
         if series.style == "dashes":
             style = {"color": _FAINT, "linestyle": ":"}
         drawstyle = "steps-post" if series.style == "steps" else "default"
         (named[series.name],) = axes.plot(x, y, marker="o" * (series.style == "dots"), drawstyle=drawstyle, **style)
-        _label_points(axes, series, colour)
+        _label_points(axes, series, colour, corner)
         if series.spread:
             axes.fill_between(x, *_unzipped(series.spread), color=colour, alpha=0.15, linewidth=0)
         if series.style == "steps":
@@ -104,13 +105,14 @@ def _curves(axes: Axes, chart: Curves) -> float:
     return 3.8
 
 
-def _label_points(axes: Axes, series: Series, colour: str) -> None:
+def _label_points(axes: Axes, series: Series, colour: str, corner: Point) -> None:
     """Points that coincide share one label."""
     labels: dict[Point, list[str]] = {}
     for point, label in zip(series.points, series.labels, strict=False):
         labels.setdefault(point, []).append(label)
     for point, texts in labels.items():
-        axes.annotate(_label(", ".join(texts)), point, (5, 5), textcoords="offset points", color=colour)
+        align = "left" if corner[0] > 0 else "right"
+        axes.annotate(_label(", ".join(texts)), point, corner, textcoords="offset points", color=colour, ha=align)
 
 
 def _bars(axes: Axes, chart: Bars) -> float:
