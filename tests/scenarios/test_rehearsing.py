@@ -16,7 +16,7 @@ from stationmaster.optimiser import why_unavailable
 from stationmaster.studies.rehearsing import playing
 from stationmaster.studies.rehearsing.noise import Noise, drawn_trouble
 from stationmaster.studies.rehearsing.steadiness import ShownTrack, steadiness_of
-from stationmaster.studies.rehearsing.trouble import Readiness, RehearsedDays, Trouble, end_of
+from stationmaster.studies.rehearsing.trouble import CallReadiness, RehearsedDays, Trouble, end_of
 from stationmaster.studies.rehearsing.variants import variants
 from tests.support.commands import command, stationmaster
 from tests.support.metro import write_metro
@@ -85,7 +85,15 @@ def test_an_overstay_keeps_the_next_train_out_and_is_no_waiting_of_its_own(tmp_p
 def test_a_train_does_not_enter_a_track_that_the_plan_wrongly_takes_to_be_free():
     # With no clearance, the plan has B come at the very second at which A should leave. A stays 4 min more.
     timetable = timetable_for(TWO_TRAINS.replace("10:15    10:25", "10:10    10:20"), tracks="1", clearance=0)
-    assert with_truth(timetable, A=Readiness(overstay=4 * MINUTE)).cost.waiting_by_class == {"local": 0, "express": 4}
+    assert with_truth(timetable, A=CallReadiness(overstay=4 * MINUTE)).cost.waiting_by_class == {
+        "local": 0,
+        "express": 4,
+    }
+
+
+def test_a_train_passes_before_another_comes_to_stand_at_the_same_second():
+    timetable = timetable_for("train arrival departure \n B 10:00 10:00 \n A 10:00 10:30", tracks="1", clearance=0)
+    assert with_truth(timetable).cost.totals.waiting == 0
 
 
 def test_a_train_does_not_enter_a_block_that_the_one_ahead_has_not_left():
@@ -100,7 +108,7 @@ def test_a_train_does_not_enter_a_block_that_the_one_ahead_has_not_left():
         stations={"T": {"tracks": ["1", "2"]}},
         blocks=line("S", "T", working_time=0),
     )
-    truth = {(RunKey("A", DATE, "1"), CallId("T")): Readiness(late_in=4 * MINUTE)}
+    truth = {(RunKey("A", DATE, "1"), CallId("T")): CallReadiness(late_in=4 * MINUTE)}
     days = played(timetable, Trouble(DAY, [], truth, end_of(DAY.runs(timetable), truth)))
     assert days.cost.totals.waiting == 3  # B is 4 min late at three of its four moves
 
@@ -116,14 +124,14 @@ def test_a_turnaround_overstays_from_the_arrival_of_its_coaches():
         tracks="1",
     )
     # B needs 20 + 10 min, so it leaves at 10:30. C comes at 10:32.
-    days = with_truth(timetable, B=Readiness(overstay=10 * MINUTE))
+    days = with_truth(timetable, B=CallReadiness(overstay=10 * MINUTE))
     assert (days.cost.totals.waiting, len(days.stops), days.stranded) == (7, 3, [])
 
 
 def test_a_late_train_that_nobody_forecast_comes_over_the_approach_in_the_end():
     rows = "train arrival departure from \n A 10:00 10:10 W"
     timetable = timetable_for(rows, stations={"W": {}}, blocks=line("W", "S"))
-    days = with_truth(timetable, A=Readiness(late_in=40 * MINUTE))
+    days = with_truth(timetable, A=CallReadiness(late_in=40 * MINUTE))
     assert (days.stranded, days.rejected, days.cost.totals.waiting) == ([], [], 0)
 
 

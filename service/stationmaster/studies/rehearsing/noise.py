@@ -11,7 +11,7 @@ from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import HOUR, MINUTE, Instant, iso
 from stationmaster.model.timetable.run import BookedCall, Run
 from stationmaster.model.timetable.weekly import Timetable
-from stationmaster.studies.rehearsing.trouble import News, Readiness, RehearsedDays, Trouble, end_of
+from stationmaster.studies.rehearsing.trouble import CallReadiness, News, RehearsedDays, Trouble, end_of
 
 _SPREAD_OF_DELAYS = 1.0  # of their logarithm: one in ten is over 3.6 times the median
 _LONGEST_DELAY = 6 * HOUR
@@ -45,7 +45,7 @@ def drawn_trouble(timetable: Timetable, days: RehearsedDays, noise: Noise, seed:
         for call in run.calls:
             overstay = _overstay(site, call, noise, Random(f"overstay {name} {call.station} {call.visit}"))
             late_out = overstay + (delay if call.role == "start" else 0)
-            truth[run.key, call.id] = Readiness(delay if call is first else None, late_out, overstay)
+            truth[run.key, call.id] = CallReadiness(delay if call is first else None, late_out, overstay)
     return Trouble(days, sorted(news, key=attrgetter("heard")), truth, end_of(runs, truth))
 
 

@@ -49,7 +49,12 @@ class Railway:
 
     def reports(self, now: Instant) -> list[Reported]:
         """The moves that can be made now. More may follow once the site has heard of these."""
-        due = sorted((time, key, move) for key, (move, time) in self._next.items() if time <= now)
+        # With no clearance, one train may pass a track at the very second at which another comes to stand on it.
+        due = sorted(
+            (self.trains[key].calls[move.call].plan.departure, key, move)
+            for key, (move, time) in self._next.items()
+            if time <= now
+        )
         reports, entered = [], set[Hashable]()
         for _, key, move in due:
             train = self.trains[key]

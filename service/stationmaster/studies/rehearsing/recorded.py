@@ -16,7 +16,7 @@ from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.calls import Call
 from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, NOT_STARTED
 from stationmaster.model.trains.train import Train
-from stationmaster.studies.rehearsing.trouble import PATIENCE, News, Readiness, RehearsedDays, Trouble, end_of
+from stationmaster.studies.rehearsing.trouble import PATIENCE, CallReadiness, News, RehearsedDays, Trouble, end_of
 
 
 class Recording(NamedTuple):
@@ -112,7 +112,7 @@ def _made_exact(event: kinds.TrainEvent | kinds.Added, before: Train | None, tra
     return cast(kinds.Event, event.model_copy(update=exact))
 
 
-def _readiness(train: Train) -> Iterator[tuple[CallId, Readiness]]:
+def _readiness(train: Train) -> Iterator[tuple[CallId, CallReadiness]]:
     """A move was ready when it was reported, or with no report, when it was last forecast."""
     for call in train.calls:
         late_in, late_out = _lateness(call, ARRIVAL), _lateness(call, DEPARTURE)
@@ -122,7 +122,7 @@ def _readiness(train: Train) -> Iterator[tuple[CallId, Readiness]]:
             late_in = min(late_in, left.at - call.booked.arrival)
         if late_out is None:
             late_out = max(0, late_in or 0) if call.booked.role == "start" else 0
-        yield call.booked.id, Readiness(late_in, late_out)
+        yield call.booked.id, CallReadiness(late_in, late_out)
 
 
 def _lateness(call: Call, point: int) -> int | None:

@@ -34,7 +34,7 @@ class News(NamedTuple):
     event: Event
 
 
-class Readiness(NamedTuple):
+class CallReadiness(NamedTuple):
     """When a train can really make one call. It is in seconds against the timetable, so it suits every variant."""
 
     late_in: int | None = None  # None: as soon as it can get there
@@ -48,7 +48,7 @@ class Trouble:
 
     days: RehearsedDays
     news: Sequence[News]
-    truth: Mapping[tuple[RunKey, CallId], Readiness]
+    truth: Mapping[tuple[RunKey, CallId], CallReadiness]
     end: Instant  # when to give up on the trains that are left
 
     def ready_to_arrive(self, stay: Stay) -> Instant:
@@ -65,11 +65,11 @@ class Trouble:
         needed = 0 if stay.arriving.call.booked.role == "start" else stay.dwell + readiness.overstay
         return max(arrived + needed, 0 if booked.departure is None else booked.departure + readiness.late_out)
 
-    def _of(self, part: StayPart) -> Readiness:
-        return self.truth.get((part.train.key, part.call.booked.id), Readiness())
+    def _of(self, part: StayPart) -> CallReadiness:
+        return self.truth.get((part.train.key, part.call.booked.id), CallReadiness())
 
 
-def end_of(runs: Sequence[Run], truth: Mapping[tuple[RunKey, CallId], Readiness]) -> Instant:
+def end_of(runs: Sequence[Run], truth: Mapping[tuple[RunKey, CallId], CallReadiness]) -> Instant:
     exits = {run.key: run.exit for run in runs}
     late = (exits[key] + max(each.late_in or 0, each.late_out) for (key, _), each in truth.items())
     return max([*exits.values(), *late]) + PATIENCE
