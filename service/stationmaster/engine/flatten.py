@@ -1,14 +1,16 @@
 """A job's operations as the optimiser's nodes, which know neither instant operations nor claims that cannot move.
 
 Instant operations join the one that follows them, and an operation becomes one node for each of its free windows.
+A window is cut where a slowdown begins or ends, so that only debt can change the length of a node.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence, Set
+from collections.abc import Hashable, Iterator, Sequence, Set
 from functools import lru_cache
+from itertools import pairwise
 from typing import Generic, NamedTuple
 
-from stationmaster.engine.nodes import Charge, Need, Node, NodeStart
-from stationmaster.engine.operations import FOREVER, Label, Operation, Path, Use
+from stationmaster.engine.nodes import Charge, Need, Node, NodePace, NodeStart
+from stationmaster.engine.operations import FOREVER, Label, Operation, Pace, Path, Use
 from stationmaster.engine.reservations import Ignores, Reservations
 
 _StartRange = tuple[int, int, int]  # the earliest start, the latest start and the latest end
@@ -23,15 +25,9 @@ class FixedClaims(NamedTuple):
 
 
 class FlatJob(Generic[Label]):
-    """One job as nodes. Nodes have no pace, so `lengthening` estimates what an operation's pace adds."""
+    """One job as nodes."""
 
-    def __init__(
-        self,
-        operations: Sequence[Operation[Label]],
-        fixed: FixedClaims,
-        ignores: Ignores,
-        lengthening: Callable[[Operation[Label]], int],
-    ) -> None:
+    def __init__(self, operations: Sequence[Operation[Label]], fixed: FixedClaims, ignores: Ignores) -> None:
         self._fixed, self._ignores, self._entry = fixed, ignores, operations[0]
         self.nodes: list[Node] = []
         self._hops: list[tuple[Operation[Label], ...]] = []  # for each node but the last
@@ -40,9 +36,8 @@ class FlatJob(Generic[Label]):
         }
         for operation in operations:
             onward: list[int] = []
-            duration = operation.min_duration + (lengthening(operation) if operation.pace else 0)
             for hop, sources in ways_in.pop(operation, {}).items():
-                for node in self._nodes_for(hop, onward, duration):
+                for node in self._nodes_for(hop, onward):
                     for successors in sources:
                         successors.append(len(self.nodes))
                     self.nodes.append(node)
@@ -77,7 +72,7 @@ class FlatJob(Generic[Label]):
     def path(self, starts: Sequence[NodeStart]) -> Path[Label]:
         return Path(tuple((operation, time) for time, _, node in starts[:-1] for operation in self._hops[node]))
 
-    def _nodes_for(self, hop: Sequence[Operation[Label]], onward: list[int], duration: int) -> Iterator[Node]:
+    def _nodes_for(self, hop: Sequence[Operation[Label]], onward: list[int]) -> Iterator[Node]:
         last = hop[-1]
         needs, price, windows = _needs(last.uses, False), last.price, self._windows(last)
         charges = [Charge(operation.due, operation.rate) for operation in hop if operation.rate]
@@ -88,11 +83,13 @@ class FlatJob(Generic[Label]):
                 for earliest, latest, leave_by in windows
                 for opens, closes, _ in self._windows(operation)
             ]
-        for earliest, latest, leave_by in windows:
+        if last.pace and last.pace.slowdowns:
+            windows = [part for window in windows for part in _cut_at_slowdowns(window, last.pace)]
+        pace = _pace_of(hop)
+        for earliest, latest, leave_by in windows[:1] if last is self._entry else windows:
             if earliest <= latest:
-                yield Node(
-                    onward, needs, charges, earliest, latest, duration, leave_by, price, last.lazy_until == FOREVER
-                )
+                duration = last.duration(earliest)
+                yield Node(onward, needs, charges, earliest, latest, duration, leave_by, price, last.lazy_until, pace)
 
     def _windows(self, operation: Operation[Label]) -> list[_StartRange]:
         table, resources, now = self._fixed
@@ -115,6 +112,20 @@ def _hops_from(operation: Operation[Label]) -> Iterator[tuple[Operation[Label], 
             yield from ((successor, *hop) for hop in _hops_from(successor))
         else:
             yield (successor,)
+
+
+def _cut_at_slowdowns(window: _StartRange, pace: Pace) -> list[_StartRange]:
+    earliest, latest, leave_by = window
+    edges = {edge for start, end, _ in pace.slowdowns for edge in (start, end) if earliest < edge <= latest}
+    return [(start, end - 1, leave_by) for start, end in pairwise([earliest, *sorted(edges), latest + 1])]
+
+
+def _pace_of(hop: Sequence[Operation[Label]]) -> NodePace | None:
+    """Nothing waits in an instant operation, so all that it adds is its toll."""
+    entry_toll, pace = sum(operation.pace.toll for operation in hop[:-1] if operation.pace), hop[-1].pace
+    if pace is None:
+        return NodePace(entry_toll=entry_toll) if entry_toll else None
+    return NodePace(pace.repays, entry_toll, pace.toll, pace.restart, pace.standstill, pace.on_time)
 
 
 @lru_cache(maxsize=16384)

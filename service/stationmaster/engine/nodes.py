@@ -23,6 +23,17 @@ class Charge(NamedTuple):
     step: int = 0
 
 
+class NodePace(NamedTuple):
+    """An operation's `Pace` without its slowdowns, which are in the node's duration."""
+
+    repays: bool = False
+    entry_toll: int = 0  # debt that is taken on as the node starts
+    toll: int = 0
+    restart: int = 0
+    standstill: int = 0
+    on_time: int = 0
+
+
 class Node(NamedTuple):
     """An operation in which a job can wait. Starting one ends the one before it, and the last never ends."""
 
@@ -34,7 +45,8 @@ class Node(NamedTuple):
     duration: int = 0
     leave_by: int = FOREVER
     price: int = 0
-    lazy: bool = False
+    lazy_until: int = 0  # starts as late as this, if that delays nothing; it must cost nothing till then
+    pace: NodePace | None = None
 
 
 class NodeStart(NamedTuple):

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 _Needs: TypeAlias = Sequence[tuple[object, int, int, bool]]
-_Node: TypeAlias = tuple[Sequence[int], _Needs, Sequence[tuple[int, float, float]], int, int, int, int, float, bool]
+_Charges: TypeAlias = Sequence[tuple[int, float, float]]
+_Pace: TypeAlias = tuple[bool, int, int, int, int, int]
+_Node: TypeAlias = tuple[Sequence[int], _Needs, _Charges, int, int, int, int, float, int, _Pace | None]
 
 class Problem:
     """A checked copy of a `JointProblem`, which annealers can share."""

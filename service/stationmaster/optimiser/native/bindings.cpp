@@ -1,5 +1,6 @@
 // The Python module `_native`. It checks what it is given, so the rest of the C++ can trust its input.
 #include <nanobind/nanobind.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
@@ -13,8 +14,11 @@ namespace {
 // The named tuples of `engine/nodes.py`, field for field.
 using Needs = std::vector<std::tuple<nb::object, Time, Time, bool>>;
 using Charges = std::vector<std::tuple<Time, Cost, Cost>>;
-using Node = std::tuple<std::vector<int>, Needs, Charges, Time, Time, Time, Time, Cost, bool>;
+using NodePace = std::tuple<bool, Time, Time, Time, Time, Time>;
+using Node = std::tuple<std::vector<int>, Needs, Charges, Time, Time, Time, Time, Cost, Time, std::optional<NodePace>>;
 using NodeStarts = std::vector<std::vector<std::tuple<Time, Key, int>>>;
+
+constexpr Time LONGEST_LOSS = 1'000'000'000;  // the product of two fits in 64 bits
 
 void require(bool holds, const char* rule) {
     if (!holds) throw nb::value_error(rule);
@@ -23,6 +27,7 @@ void require(bool holds, const char* rule) {
 // These ranges keep every key within 64 bits.
 Time instant(Time time) { return require(-10 * FOREVER <= time && time <= 10 * FOREVER, "time out of range"), time; }
 Time span(Time time) { return require(0 <= time && time <= FOREVER, "duration, lead or tail out of range"), time; }
+Time loss(Time time) { return require(0 <= time && time <= LONGEST_LOSS, "pace out of range"), time; }
 Cost cost(Cost amount) { return require(0 <= amount && amount < UNBOUNDED, "price or charge out of range"), amount; }
 
 void read_problem(Problem* memory, const std::vector<std::vector<Node>>& jobs) {
@@ -31,10 +36,16 @@ void read_problem(Problem* memory, const std::vector<std::vector<Node>>& jobs) {
     for (const auto& nodes : jobs) {
         require(!nodes.empty(), "a job must have a node");
         const int job = problem.jobs.size(), entry = problem.operations.size(), count = nodes.size();
-        for (const auto& [successors, needs, charges, earliest, latest, duration, leave_by, price, is_lazy] : nodes) {
+        for (const auto& [successors, needs, charges, earliest, latest, duration, leave_by, price, lazy_until, pace] :
+             nodes) {
             const int id = problem.operations.size();
-            Operation& operation = problem.operations.emplace_back(Operation{
-                job, instant(earliest), instant(latest), span(duration), instant(leave_by), cost(price), is_lazy});
+            Operation& operation = problem.operations.emplace_back(
+                Operation{job, instant(earliest), instant(latest), span(duration), instant(leave_by), cost(price)});
+            operation.lazy_until = instant(lazy_until);
+            const auto [repays, entry_toll, toll, restart, standstill, on_time] = pace.value_or(NodePace{});
+            operation.repays = repays;
+            problem.paces.push_back({loss(entry_toll), loss(toll), loss(restart), loss(standstill), instant(on_time)});
+            problem.is_paced |= entry_toll || toll || restart;
             operation.first_use = problem.uses.size();
             for (const auto& [resource, lead, tail, is_brief] : needs) {
                 if (!numbers.contains(resource)) numbers[resource] = problem.resources++;

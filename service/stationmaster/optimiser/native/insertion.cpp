@@ -37,8 +37,8 @@ const Path& Insertion::find(int number, const InsertionRules& wanted) {
             break;
         }
         const Operation& operation = problem.operations[next.operation];
-        for (int successor : operation.successors)
-            attempt(successor, reached, labels[reached].gap.place, labels[reached].gap.start + operation.duration);
+        const Time ready = labels[reached].gap.start + operation.duration_with(labels[reached].debt);
+        for (int successor : operation.successors) attempt(successor, reached, labels[reached].gap.place, ready);
     }
     return path;
 }
@@ -65,9 +65,11 @@ void Insertion::enqueue(Attempt next, Cost cost) {
 int Insertion::enter(const Attempt& next) {
     const Operation& operation = problem.operations[next.operation];
     const Gap gap = gap_from(operation, std::max(next.place, key_at(next.start - rules.most_push) - 1), next.start);
-    if (gap.start > operation.latest || gap.start >= FOREVER || gap.start + operation.duration > operation.leave_by)
-        return NONE;
-    Label label{next.operation, next.parent, NONE, gap, operation.cost(gap.start), {}};
+    if (gap.start > operation.latest || gap.start >= FOREVER) return NONE;
+    const Time debt = problem.is_paced ? debt_at(next.operation, gap.start, next.parent) : 0;
+    const Time ready = gap.start + operation.duration_with(debt);
+    if (ready > operation.leave_by) return NONE;
+    Label label{next.operation, next.parent, NONE, gap, debt, operation.cost(gap.start), {}};
     if (next.parent != NONE) {
         const Label& parent = labels[next.parent];
         if (gap.place >= parent.gap.closes || gap.start > problem.operations[parent.operation].leave_by) return NONE;
@@ -78,13 +80,19 @@ int Insertion::enter(const Attempt& next) {
     if (gap.next < NEVER && (next.parent == NONE || gap.next < labels[next.parent].gap.closes))
         attempt(next.operation, next.parent, gap.next, std::max(gap.start, time_of(gap.next)));
     if (operation.successors.empty() && gap.closes < NEVER) return NONE;  // an exit never ends
-    label.cost += push(gap.follower, gap.start + operation.duration - gap.free_until, label.pushes);
+    label.cost += push(gap.follower, ready - gap.free_until, label.pushes);
     label.cost += push(gap.brief_follower, gap.start - gap.briefly_until, label.pushes);
     if (label.cost == UNBOUNDED || is_dominated(label)) return NONE;
     labels.push_back(label);
     if (gap.start == next.start && label.cost + operation.to_go.at(gap.start) <= next.bound) return labels.size() - 1;
     enqueue({0, 0, 0, next.operation, next.parent, gap.place, gap.start, int(labels.size()) - 1}, label.cost);
     return NONE;
+}
+
+Time Insertion::debt_at(int id, Time start, int parent) const {
+    if (parent == NONE) return problem.paces[id].entry_toll;
+    const Label& before = labels[parent];
+    return problem.debt_at(id, start, before.operation, before.gap.start, before.debt);
 }
 
 // The first gap from `place` on. Each use that begins at or before that place must end before the operation starts.
@@ -141,7 +149,7 @@ const Insertion::Slack& Insertion::slack_of(int wanted) {
         const Operation& operation = problem.operations[id];
         const Time start = time_of(schedule.keys[id]);
         if (schedule.onward[id] != NONE) {
-            const Time end = time_of(schedule.keys[schedule.onward[id]]), wait = end - start - operation.duration;
+            const Time end = time_of(schedule.keys[schedule.onward[id]]), wait = end - start - schedule.duration_of(id);
             slack.free += wait;
             slack.most = std::min(slack.most, operation.leave_by - end) + wait;
         }
@@ -159,7 +167,7 @@ bool Insertion::is_dominated(const Label& label) const {
     for (int at = settled[label.operation]; at != NONE; at = labels[at].earlier) {
         const Label& earlier = labels[at];
         if (earlier.gap.start <= label.gap.start && earlier.cost <= label.cost &&
-            earlier.gap.closes >= label.gap.closes &&
+            earlier.gap.closes >= label.gap.closes && earlier.debt <= label.debt &&
             (earlier.gap.place <= label.gap.place || rules.at_most < UNBOUNDED))
             return true;
     }

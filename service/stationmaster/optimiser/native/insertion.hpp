@@ -48,6 +48,7 @@ private:
     struct Label {
         int operation, parent, earlier;
         Gap gap;
+        Time debt;  // with which the operation starts
         Cost cost;
         PaidPushes pushes;
     };
@@ -87,6 +88,7 @@ private:
     void attempt(int operation, int parent, Key place, Time start);
     void enqueue(Attempt attempt, Cost cost);
     int enter(const Attempt& attempt);
+    Time debt_at(int operation, Time start, int parent) const;
     Gap gap_from(const Operation& operation, Key place, Time start) const;
     Cost push(int follower, Time by, PaidPushes& pushes);
     const Slack& slack_of(int id);

@@ -34,16 +34,30 @@ struct CostToGo {
     Cost at(Time start) const { return start > due ? price + rate * (start - due) : price; }
 };
 
+// How a job falls into debt: time that it must lose in the next operation that `repays`. See `Pace` in operations.py.
+struct Pace {
+    Time entry_toll = 0, toll = 0;  // taken on as the operation starts, and as it ends
+    Time restart = 0, standstill = 0, on_time = 0;
+
+    Time restart_after(Time ready, Time leaves) const {
+        const Time waited = leaves - std::max(ready, on_time);
+        return waited <= 0 ? 0 : waited >= standstill ? restart : restart * waited / standstill;
+    }
+};
+
 // One stage of a job, which lasts until the job starts one of its successors. Python calls it a `Node`.
 struct Operation {
     int job = 0;
     Time earliest = 0, latest = FOREVER, duration = 0, leave_by = FOREVER;
     Cost price = 0;
-    bool is_lazy = false;
+    bool repays = false;
     int first_use = 0, end_use = 0;
     std::vector<Charge> charges{};
     std::vector<int> successors{};
     CostToGo to_go{};
+    Time lazy_until = 0;
+
+    Time duration_with(Time debt) const { return repays ? duration + debt : duration; }
 
     Cost cost(Time start) const {
         Cost sum = price;
@@ -65,12 +79,23 @@ struct Problem {
     std::vector<Job> jobs;
     std::vector<Operation> operations;  // each before its successors
     std::vector<Use> uses;
+    std::vector<Pace> paces;  // by operation; kept apart, so that a problem without them never reads them
     int resources = 0;
+    bool is_paced = false;
+
+    // The debt with which `id` starts at `start`, after the operation `before` that started at `since` with `debt`.
+    Time debt_at(int id, Time start, int before, Time since, Time debt) const {
+        const Operation& left = operations[before];
+        const Time restart = paces[before].restart_after(since + left.duration_with(debt), start);
+        const Time carried = paces[before].toll + std::max(restart, left.repays ? 0 : debt);
+        return std::min(FOREVER, carried + paces[id].entry_toll);
+    }
 
     // Makes a job of the operations from `entry` on, once they and their uses have all been added.
     void finish_job(int entry) {
         const int stand_in = operations.size();
         operations.emplace_back().job = jobs.size();
+        paces.emplace_back();
         const Operation& first = operations[entry];
         jobs.push_back({entry, stand_in - 1, stand_in, first.latest < FOREVER && first.end_use > first.first_use});
         work_out_costs_to_go(jobs.back());

@@ -15,6 +15,7 @@ Schedule::Schedule(const Problem& problem)
       paths(problem.jobs.size()),
       queues(problem.resources),
       keys(problem.operations.size()),
+      debts(keys.size()),
       onward(keys.size(), NONE),
       backward(onward),
       ahead(problem.uses.size(), NONE),
@@ -57,6 +58,7 @@ bool Schedule::load(const std::vector<Path>& wanted) {
     for (std::size_t place = 0; place < ready.size(); ++place) {
         const int id = ready[place];
         keys[id] = earliest_key(id);
+        if (problem.is_paced) debts[id] = debt_at(id, time_of(keys[id]));
         if (!is_in_time(id)) return false;
         const Cost cost = problem.operations[id].cost(time_of(keys[id]));
         costs[problem.operations[id].job] += cost, total += cost;
@@ -97,8 +99,10 @@ bool Schedule::settle(bool is_closing_up) {
         is_queued[id] = false;
         const Key key = earliest_key(id), old = keys[id];
         const bool is_fresh = std::exchange(presences[id], PLACED) == FRESH;
-        if (!is_fresh && key < old && !is_closing_up) loosen(id);
-        if (!is_fresh && (key == old || (key < old && !is_closing_up))) continue;
+        const bool is_left_late = !is_fresh && key < old && !is_closing_up;
+        if (is_left_late) loosen(id);
+        if (problem.is_paced) update_debt(id, is_left_late ? old : key);
+        if (is_left_late || (!is_fresh && key == old)) continue;
         set_key(id, key);
         if (!is_in_time(id)) return false;
         const Operation& operation = problem.operations[id];
@@ -115,13 +119,23 @@ void Schedule::delay_lazy_starts() {
     std::vector<int> lazy;
     for (const auto& path : paths)
         for (int id : path)
-            if (problem.operations[id].is_lazy) lazy.push_back(id);
+            if (problem.operations[id].lazy_until > time_of(keys[id])) lazy.push_back(id);
     std::sort(lazy.begin(), lazy.end(), [&](int a, int b) { return keys[a] > keys[b]; });
     for (int id : lazy) {
         if (backward[id] == NONE || onward[id] == NONE) continue;
-        Time start = std::min(problem.operations[id].latest, problem.operations[backward[id]].leave_by);
-        for_followers(id, [&](int follower, Time gap) { start = std::min(start, time_of(keys[follower]) - gap); });
+        const Operation& operation = problem.operations[id];
+        Time latest = std::min({operation.lazy_until, operation.latest, problem.operations[backward[id]].leave_by});
+        for_followers(id, [&](int follower, Time gap) { latest = std::min(latest, time_of(keys[follower]) - gap); });
+        // Waiting longer in the operation before may cost a restart, for which the later ones have no time.
+        Time start = time_of(keys[id]);
+        for (Time trial = latest; start < latest; trial = (start + latest + 1) / 2) {
+            if (can_start_at(id, trial))
+                start = trial;
+            else
+                latest = trial - 1;
+        }
         keys[id] = std::max(keys[id], key_at(start));
+        for (int at = id; problem.is_paced && at != NONE; at = onward[at]) debts[at] = debt_at(at, time_of(keys[at]));
     }
 }
 
@@ -130,12 +144,13 @@ void Schedule::commit() {
     for (const auto& [job, _] : old_costs) has_old_cost[job] = false;
     for (; !agenda.empty(); agenda.pop()) is_queued[agenda.top().second] = false;
     for (int id : loose) is_loose[id] = false;
-    old_keys.clear(), old_paths.clear(), old_costs.clear(), loose.clear();
+    old_keys.clear(), old_debts.clear(), old_paths.clear(), old_costs.clear(), loose.clear();
 }
 
 void Schedule::roll_back() {
     for (const auto& [job, _] : old_paths) unlink(job);
     for (auto old = old_keys.rbegin(); old != old_keys.rend(); ++old) keys[old->operation] = old->key;
+    for (auto old = old_debts.rbegin(); old != old_debts.rend(); ++old) debts[old->first] = old->second;
     for (auto& [job, path] : old_paths) paths[job].swap(path), link(job, PLACED);
     for (const auto& [job, cost] : old_costs) total += cost - costs[job], costs[job] = cost, ++versions[job];
     commit();
@@ -156,13 +171,37 @@ std::vector<Path> Schedule::all_paths() const {
 Key Schedule::earliest_key(int id) const {
     const Operation& operation = problem.operations[id];
     Key key = key_at(operation.earliest);
-    if (const int before = backward[id]; before != NONE)
-        key = std::max(key, after(keys[before], problem.operations[before].duration));
+    if (const int before = backward[id]; before != NONE) key = std::max(key, after(keys[before], duration_of(before)));
     for (int use = operation.first_use; use < operation.end_use; ++use)
         for_neighbours(use, ahead, [&](int other) {
             key = std::max(key, after(end_of(other), problem.uses[other].tail + problem.uses[use].lead));
         });
     return key;
+}
+
+Time Schedule::debt_at(int id, Time start) const {
+    const int before = backward[id];
+    if (before == NONE) return problem.paces[id].entry_toll;
+    return problem.debt_at(id, start, before, time_of(keys[before]), debts[before]);
+}
+
+// Whether the job's later starts can stay as they are, with the debts that this start would bring.
+bool Schedule::can_start_at(int id, Time start) const {
+    for (Time debt = debt_at(id, start); onward[id] != NONE; id = onward[id]) {
+        const Time end = time_of(keys[onward[id]]);
+        if (start + problem.operations[id].duration_with(debt) > end) return false;
+        debt = problem.debt_at(onward[id], end, id, start, debt), start = end;
+    }
+    return true;
+}
+
+// Call it before the operation is given this key. The next debt can change even if the next start does not.
+void Schedule::update_debt(int id, Key key) {
+    const Time debt = debt_at(id, time_of(key));
+    if (debt == debts[id] && time_of(key) == time_of(keys[id])) return;
+    old_debts.push_back({id, std::exchange(debts[id], debt)});
+    add_cost(problem.operations[id].job, 0);  // marks the job as changed
+    if (onward[id] != NONE) enqueue(onward[id]);
 }
 
 bool Schedule::is_in_time(int id) const {

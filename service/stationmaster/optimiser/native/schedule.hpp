@@ -32,7 +32,8 @@ public:
     std::vector<Cost> costs;               // by job
     std::vector<std::vector<int>> paths;   // by job
     std::vector<std::vector<int>> queues;  // by resource: its uses, in order
-    std::vector<Key> keys;                 // by operation, as are the next two
+    std::vector<Key> keys;                 // by operation, as are the next three
+    std::vector<Time> debts;               // with which it starts
     std::vector<int> onward, backward;     // along its path
     std::vector<int> ahead, behind;        // by use: its neighbours in its queue
     std::vector<std::uint64_t> versions;   // by job
@@ -48,7 +49,7 @@ public:
     // a later call unless `is_closing_up`.
     bool settle(bool is_closing_up);
 
-    // Starts each lazy operation as late as it can without moving any other. The schedule is then only for reading.
+    // Starts each lazy operation as late as it may without moving any other. The schedule is then only for reading.
     void delay_lazy_starts();
 
     void commit();
@@ -58,6 +59,10 @@ public:
 
     Path path_of(int job) const;
     std::vector<Path> all_paths() const;
+    Time duration_of(int id) const {
+        const Operation& operation = problem.operations[id];
+        return operation.repays ? operation.duration + debts[id] : operation.duration;
+    }
     Key end_of(int use) const {
         const Use& of = problem.uses[use];
         const int ending = of.is_brief ? of.operation : onward[of.operation];
@@ -86,7 +91,7 @@ public:
                         visit(problem.uses[other].operation, problem.uses[use].tail + problem.uses[other].lead);
                     });
         };
-        if (onward[id] != NONE) visit(onward[id], problem.operations[id].duration);
+        if (onward[id] != NONE) visit(onward[id], duration_of(id));
         if (backward[id] != NONE) of_uses(backward[id], false);
         of_uses(id, true);
     }
@@ -101,12 +106,16 @@ private:
     std::vector<int> loose;  // starts that may be able to move earlier
 
     std::vector<Start> old_keys;
+    std::vector<std::pair<int, Time>> old_debts;
     std::vector<std::pair<int, std::vector<int>>> old_paths;
     std::vector<std::pair<int, Cost>> old_costs;
     std::vector<char> has_old_path, has_old_cost;
 
     Key earliest_key(int id) const;
+    Time debt_at(int id, Time start) const;
     bool is_in_time(int id) const;
+    bool can_start_at(int id, Time start) const;
+    void update_debt(int id, Key key);
     void enqueue(int id);
     void loosen(int id);
     void set_key(int id, Key key);

@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 from stationmaster.engine.flatten import FixedClaims, FlatJob
 from stationmaster.engine.nodes import NodeStart, Solver
-from stationmaster.engine.operations import Operation
 from stationmaster.engine.reservations import Claim, Reservations
-from stationmaster.engine.retiming import NoRetiming, retime
-from stationmaster.engine.slices import to_the_end
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.trains.positions import WorkingMove
 from stationmaster.planning.cost import change_price, discount, in_units
@@ -37,22 +34,20 @@ class OpenWorking(NamedTuple):
         return self.graph.working
 
 
-def best_plans(state: PlanState, horizon: Instant, solve: Solver) -> list[tuple[PathGraph, StayPlans]]:
-    """New plans with no clashes. Moves before the horizon are taken as made, so `state` cannot be used again."""
-    members, fixed = _open_workings(state, horizon)
-    schedule = solve([each.job.nodes for each in members], [each.starts for each in members]) if members else None
+def best_plans(state: PlanState, horizon: Instant, solve: Solver) -> list[tuple[PathGraph, StayPlans]] | None:
+    """New plans with no clashes, or None if the search finds no schedule.
+
+    Moves before the horizon are taken as made, so `state` cannot be used again.
+    """
+    members = _open_workings(state, horizon)
+    schedule = solve([each.job.nodes for each in members], [each.starts for each in members]) if members else []
     if schedule is None:
-        return []
+        return None
     paths = [each.job.path(starts) for each, starts in zip(members, schedule, strict=True)]
-    if any(operation.pace for path in paths for operation, _ in path.steps):
-        try:
-            paths = to_the_end(retime(paths, fixed.table, [partial(_is_own, each.working) for each in members]))
-        except NoRetiming:
-            return []
     return [(each.graph, each.graph.plans(path)) for each, path in zip(members, paths, strict=True)]
 
 
-def _open_workings(state: PlanState, horizon: Instant) -> tuple[list[OpenWorking], FixedClaims]:
+def _open_workings(state: PlanState, horizon: Instant) -> list[OpenWorking]:
     """Leaves out a working whose plan is not in its graph, such as one that shares a place after a report."""
     placed = (key for key, train in list(state.current.items()) if train.status == "placed")
     workings = {working.keys: working for working in (_advanced(state, state.working(key), horizon) for key in placed)}
@@ -62,11 +57,11 @@ def _open_workings(state: PlanState, horizon: Instant) -> tuple[list[OpenWorking
         fixed, members = _fixed_claims(state, [graph.working for graph in graphs], horizon), []
         for graph in graphs:
             working = graph.working
-            job = FlatJob(graph.operations, fixed, partial(_is_own, working), partial(_lengthening, working))
+            job = FlatJob(graph.operations, fixed, partial(_is_own, working))
             if starts := job.starts_like(list(graph.planned_labels())):
                 members.append(OpenWorking(graph, job, starts))
         if len(members) == len(graphs):
-            return members, fixed
+            return members
         graphs = [member.graph for member in members]
 
 
@@ -119,13 +114,6 @@ def _fixed_claims(state: PlanState, workings: Sequence[Working], horizon: Instan
         table.replace(owner, claims)
         resources.update(claim.resource for claim in claims)
     return FixedClaims(table, resources, horizon)
-
-
-def _lengthening(working: Working, operation: Operation[MoveLabel]) -> int:
-    """What an operation's pace adds at the time now planned. What a restart would cost is left to the retiming."""
-    assert operation.pace
-    toll = 0 if operation.instant or operation.label.kind == "here" else operation.pace.toll
-    return operation.pace.extra(working.time_of(operation.label.move), 0) + toll
 
 
 def _is_own(working: Working, claim: Claim) -> bool:

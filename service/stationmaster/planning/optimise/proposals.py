@@ -55,7 +55,7 @@ def search_horizon(site: Site, now: float, clock_speed: float = 1) -> Instant:
 def proposals(state: PlanState, horizon: Instant, solve: Solver) -> list[Proposal]:
     """The changes to make, none before the horizon. Each may need those before it. `state` cannot be used again."""
     old_table = state.table.copy()
-    changes = _changes(state, best_plans(state, horizon, solve), horizon)
+    changes = _changes(state, best_plans(state, horizon, solve) or [], horizon)
     number_of = {key: number for number, change in enumerate(changes) for key in change.working.keys}
     needs = [_displaced(change.working, state.table, old_table, number_of) for change in changes]
     worth = [change.saving - change.change_prices for change in changes]
