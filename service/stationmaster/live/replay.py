@@ -7,6 +7,7 @@ from datetime import date, datetime, time, timedelta
 from math import inf
 from typing import NamedTuple, Protocol, cast
 
+from stationmaster.live.handlers import promotions
 from stationmaster.live.site import LiveSite
 from stationmaster.live.state import Alert, Head, SiteState, Snapshot, StepOutcome
 from stationmaster.live.views import alerts as alerting
@@ -63,7 +64,10 @@ def replay(
         look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
     )
     trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.state.trains.values())
-    state = SiteState(Head(now=start, closures=tuple(best.state.closures.values())), tuple(trains))
+    # A promotion that only made up for the other policy's order would tie the optimiser's hands.
+    trains = (replace(train, promoted=promotions.grounds(site, train)) for train in trains)
+    # The site imposes its own maintenance. It would lift the other replay's, and replan as after good news.
+    state = SiteState(Head(now=start), tuple(trains))
     live = LiveSite(Timetable(site, timetable.trains, timetable.dates), state, work_limit=inf)
     found = _run(live, start, start, (), optimiser)
     return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)

@@ -17,7 +17,7 @@ from stationmaster.planning.order.deadlines import deadlines
 def review(context: StepContext, keys: Iterable[RunKey]) -> None:
     """Promotes the trains that miss a deadline. Each stays promoted once on time, or it would be late again."""
     for train in (context.state.trains[key] for key in keys) if context.site.policy != "fcfs" else ():
-        why = _grounds(context.site, train) if train.status == "placed" and not train.is_finished else None
+        why = grounds(context.site, train) if train.status == "placed" and not train.is_finished else None
         if why and train.promoted not in (why, "crew"):
             context.state.put(replace(train, promoted=why, turn=None))
             context.changes.touch(train.key)
@@ -50,7 +50,8 @@ def set_crew(context: StepContext, event: Crew, train: Train, call: Call, at: In
     return f"The crew of {train.key.train} may work until {context.clock_time(until)}."
 
 
-def _grounds(site: Site, train: Train) -> Promotion | None:
+def grounds(site: Site, train: Train) -> Promotion | None:
+    """The promotion that the train's plan calls for, if any."""
     if train.is_held:  # its times are only a placeholder, and it goes first as it is
         return None
     missed = (why for move, latest, why in deadlines(site, train) if train.time_of(move) > latest)
