@@ -22,7 +22,8 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.positions import NOT_STARTED
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.optimise.proposals import Proposal
+from stationmaster.planning.optimise.dropped import DropCause
+from stationmaster.planning.optimise.proposals import Finding
 from stationmaster.planning.order import crew
 from stationmaster.planning.plan_state import PlanState
 
@@ -34,6 +35,7 @@ class Replay(NamedTuple):
     receipts: list[Receipt]  # in the order of the events given
     state: PlanState  # with every train, closure and restriction of those days
     track_changes: Counter[bool]  # by whether the track had been announced
+    dropped: Counter[DropCause]  # the optimiser's answers and proposals that came to nothing
 
 
 class ReplayOptimiser(Protocol):
@@ -42,7 +44,7 @@ class ReplayOptimiser(Protocol):
     def is_due(self, now: Instant, end: Instant) -> bool:
         """Whether to search now, given when the last train is due to leave."""
 
-    def proposals(self, state: PlanState, now: Instant, end: Instant) -> Sequence[Proposal]: ...
+    def proposals(self, state: PlanState, now: Instant, end: Instant) -> Sequence[Finding]: ...
 
 
 def replay(
@@ -70,7 +72,10 @@ def replay(
     state = SiteState(Head(now=start), tuple(trains))
     live = LiveSite(Timetable(site, timetable.trains, timetable.dates), state, work_limit=inf)
     found = _run(live, start, start, (), optimiser)
-    return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)
+    if _merit(found) <= _merit(best):
+        return found
+    dropped = found.dropped + Counter([DropCause.SMALL_GAIN])
+    return best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy}), dropped=dropped)
 
 
 def first_step(timetable: Timetable, first: date) -> Instant:
@@ -117,7 +122,8 @@ def _run(
     state = PlanState(site, trains.values(), record.closures.values(), record.restrictions.values())
     summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(state)}
     plan = cast(Plan, {**publishing.plan(site, snapshot), **summary})
-    return Replay(plan, [receipts[number] for number in range(len(events))], state, record.track_changes)
+    in_order = [receipts[number] for number in range(len(events))]
+    return Replay(plan, in_order, state, record.track_changes, record.dropped)
 
 
 class _DayLog:
@@ -126,6 +132,7 @@ class _DayLog:
     def __init__(self, site: Site, trains: dict[RunKey, Train]) -> None:
         self._site, self.trains = site, trains
         self.track_changes: Counter[bool] = Counter()
+        self.dropped: Counter[DropCause] = Counter()
         self.closures: dict[str, Closure] = {}
         self.restrictions: dict[str, Restriction] = {}
         self.alerts: dict[Alert, None] = {}
@@ -133,6 +140,7 @@ class _DayLog:
 
     def add(self, outcome: StepOutcome) -> None:
         head = outcome.head
+        self.dropped.update(outcome.dropped)
         self.closures.update((each.name, each) for each in head.closures)
         self.restrictions.update((each.name, each) for each in head.restrictions)
         self.alerts.update(dict.fromkeys(filter(None, (*head.alerts, *head.warnings, alerting.congestion(head)))))

@@ -21,7 +21,8 @@ from stationmaster.model.times import DAY, HOUR, MINUTE, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.optimise.proposals import Proposal
+from stationmaster.planning.optimise.dropped import DropCause
+from stationmaster.planning.optimise.proposals import Finding
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.repair.changes import Changes
 
@@ -61,7 +62,7 @@ class LiveSite:
         self._replan_what_the_files_changed(stored.trains)
 
     def step(
-        self, now: Instant, events: Sequence[Event] = (), proposals: Sequence[Proposal] | None = None
+        self, now: Instant, events: Sequence[Event] = (), proposals: Sequence[Finding] | None = None
     ) -> StepOutcome:
         """Advance the clock, which never goes back, apply a batch of events with one repair, then try proposals."""
         context, since = self._context, self._context.now
@@ -82,10 +83,10 @@ class LiveSite:
             congestion.review(context)
             self._next_review = self._review_after(context.now)
             settler.settle(gently=True)
-        improvements.consider(context, proposals, self._in_force.faults)
+        dropped = improvements.consider(context, proposals, self._in_force.faults)
         self._explain_improvements()
         self._warn()
-        return self._conclude(events, results)
+        return self._conclude(events, results, dropped)
 
     def step_until_done(self, now: Instant, events: Sequence[Event] = ()) -> StepOutcome:
         """A step, and those that finish its replanning, as if they were one."""
@@ -209,7 +210,9 @@ class LiveSite:
         rule = self.site.rules.congestion
         return _next_multiple(rule.review, instant) if rule else NEVER
 
-    def _conclude(self, events: Sequence[Event], results: Sequence[tuple[EventStatus, str]]) -> StepOutcome:
+    def _conclude(
+        self, events: Sequence[Event], results: Sequence[tuple[EventStatus, str]], dropped: tuple[DropCause, ...]
+    ) -> StepOutcome:
         context, state, old = self._context, self._state, self.head
         changes, context.handed_over = self._in_force.take_changes(also=context.handed_over), set()
         del context.alerts[:-_MOST_ALERTS]
@@ -242,7 +245,7 @@ class LiveSite:
             for event, (status, detail) in zip(events, results, strict=True)
         ]
         gained, self._gained, self._has_new_files = self._gained, 0, False
-        return StepOutcome(self.head, receipts, changes, is_news, gained, context.allowance.spent)
+        return StepOutcome(self.head, receipts, changes, is_news, gained, context.allowance.spent, dropped)
 
     def _take_up_unfinished_work(self, stored: Sequence[Train]) -> None:
         changes, current = self._context.changes, self._state.current

@@ -11,6 +11,7 @@ from stationmaster.model.times import DAY, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import Fact
 from stationmaster.model.trains.train import Train
+from stationmaster.planning.optimise.dropped import DropCause
 
 IDS_ARE_KEPT_FOR = 7 * DAY
 
@@ -105,11 +106,12 @@ class StepOutcome:
     is_news: bool  # whether there is anything to store and publish
     gained: float = 0  # by the optimiser's changes
     work: int = 0  # in the units of `engine.slices`
+    dropped: tuple[DropCause, ...] = ()  # one for each answer or proposal of the optimiser that came to nothing
 
     def followed_by(self, later: "StepOutcome") -> "StepOutcome":
         joined = {key: self.changes.get(key, new)._replace(after=new.after) for key, new in later.changes.items()}
         changes = {key: change for key, change in (self.changes | joined).items() if change.before != change.after}
-        sums = self.gained + later.gained, self.work + later.work
+        sums = self.gained + later.gained, self.work + later.work, self.dropped + later.dropped
         return StepOutcome(later.head, self.receipts + later.receipts, changes, self.is_news or later.is_news, *sums)
 
     @property

@@ -8,7 +8,7 @@ from math import ceil
 from stationmaster.engine.nodes import JointProblem, Schedule
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.optimiser.search import Effort, Report, search
-from stationmaster.planning.optimise.proposals import Proposal, proposals
+from stationmaster.planning.optimise.proposals import Finding, proposals
 from stationmaster.planning.plan_state import PlanState
 
 _LEAST_INTERVAL = MINUTE
@@ -32,7 +32,7 @@ class Budget:
         is_time = now >= min(end, self._last + self._interval(now, end))
         return has_time and is_time and not self._effort.stop.is_set()
 
-    def proposals(self, state: PlanState, now: Instant, end: Instant) -> Sequence[Proposal]:
+    def proposals(self, state: PlanState, now: Instant, end: Instant) -> Sequence[Finding]:
         began, searching, effort = time.monotonic(), 0.0, self._effort
         self._gap += (min(now - self._last, _LONGEST_GAP) - self._gap) / 8
         part = 1 / (1 + max(0, end - now) / max(self._gap, self._interval(now, end)))  # of what is left

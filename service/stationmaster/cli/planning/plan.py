@@ -48,6 +48,8 @@ def plan(
     if first > loaded.last_date:
         print(f"The timetable ends on {loaded.last_date}.", file=sys.stderr)
     result = replayed(loaded, first, days, events, Effort(budget, steps, seed))
+    for cause, times in result.dropped.most_common():
+        print(f"{counted(times, 'proposal')} of the optimiser came to nothing: {cause.value}.", file=sys.stderr)
     trains, end = result.state.trains.values(), int(datetime.fromisoformat(result.plan["at"]).timestamp())
     if csv:
         write_file(csv, as_record(loaded.site, trains, end))

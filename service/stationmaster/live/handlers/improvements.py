@@ -4,48 +4,55 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
 from stationmaster.checking.checker import Fault
-from stationmaster.engine.simultaneous_moves import jams_of
 from stationmaster.live.context import StepContext
 from stationmaster.live.state import Offer
 from stationmaster.model.errors import Rejected, quoted
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.optimise.proposals import Proposal
+from stationmaster.planning.optimise.dropped import DropCause
+from stationmaster.planning.optimise.proposals import Finding, Proposal, is_jammed
 
 Faults = Callable[[Iterable[RunKey]], Sequence[Fault]]
 
 _UNDONE = " undone"
 
 
-def consider(context: StepContext, proposals: Sequence[Proposal] | None, faults: Faults) -> None:
-    """Adopts the proposals that fit, or in advisory mode offers them. An offer that stands is not replaced.
+def consider(context: StepContext, findings: Sequence[Finding] | None, faults: Faults) -> tuple[DropCause, ...]:
+    """Adopts the proposals that fit, or in advisory mode offers them. Returns a cause for each that is dropped.
 
     Old offers are checked in full only after a search, so that no event waits for that.
     """
-    proposals = None if context.is_replanning else proposals  # they were found for a plan that is no more
+    is_after_search = findings is not None and not context.is_replanning
     for known in (context.offers, context.reversals):
         for name, proposal in list(known.items()):
-            if not _is_current(context, proposal) or (
-                proposals is not None and not _try(context, proposal, faults, keep=False)
-            ):
+            if _try(context, proposal, faults, keep=False) if is_after_search else _why_outdated(context, proposal):
                 del known[name]
-    for proposal in proposals or ():
-        if not context.site.optimiser.advisory:
-            _try(context, proposal, faults, keep=True)
-            continue
-        taken = {train.key for offer in context.offers.values() for train in offer.after}
-        if taken.isdisjoint(train.key for train in proposal.after) and _try(context, proposal, faults, keep=False):
-            names = (f"{context.now}-{number}" for number in count(1))
-            context.offers[
-                next(n for n in names if n not in context.offers and reversal_of(n) not in context.reversals)
-            ] = proposal
+    causes = [each if isinstance(each, DropCause) else _take(context, each, faults) for each in findings or ()]
+    return tuple(filter(None, causes))
+
+
+def _take(context: StepContext, proposal: Proposal, faults: Faults) -> DropCause | None:
+    """Adopts or offers one proposal, or says why not. An offer that stands is not replaced."""
+    if context.is_replanning:  # it was found for a plan that is no more
+        return DropCause.REPLANNING
+    if not context.site.optimiser.advisory:
+        return _try(context, proposal, faults, keep=True)
+    taken = {train.key for offer in context.offers.values() for train in offer.after}
+    if not taken.isdisjoint(train.key for train in proposal.after):
+        return DropCause.ALREADY_OFFERED
+    if cause := _try(context, proposal, faults, keep=False):
+        return cause
+    names = (f"{context.now}-{number}" for number in count(1))
+    name = next(each for each in names if each not in context.offers and reversal_of(each) not in context.reversals)
+    context.offers[name] = proposal
+    return None
 
 
 def accept(context: StepContext, name: str, faults: Faults) -> str:
     proposal = context.offers.get(name) or context.reversals.get(name)
     if proposal and context.is_replanning:
         raise Rejected("Trains are still being replanned. Accept the offer again when that is done.")
-    if proposal is None or not _try(context, proposal, faults, keep=True):
+    if proposal is None or _try(context, proposal, faults, keep=True):
         raise Rejected(f"The offer {quoted(name)} has lapsed, or no longer fits the plan.")
     context.offers.pop(name, None)
     context.reversals[reversal_of(name)] = Proposal(proposal.after, proposal.before, -proposal.gain, proposal.until)
@@ -66,37 +73,41 @@ def listed(context: StepContext) -> tuple[Offer, ...]:
     )
 
 
-def _is_current(context: StepContext, proposal: Proposal) -> bool:
+def _why_outdated(context: StepContext, proposal: Proposal) -> DropCause | None:
     trains = context.state.trains
+    if context.is_manual:
+        return DropCause.MANUAL_MODE
+    if context.now > proposal.until:
+        return DropCause.TOO_LATE
     is_unchanged = (old.key in trains and _basis(trains[old.key]) == _basis(old) for old in proposal.before)
-    return context.now <= proposal.until and not context.is_manual and all(is_unchanged)
+    return None if all(is_unchanged) else DropCause.FACTS_CHANGED
 
 
 def _basis(train: Train) -> tuple[object, ...]:
     return train.plans, train.facts, train.cancelled, train.hands_over, train.takes_over, train.promoted
 
 
-def _try(context: StepContext, proposal: Proposal, faults: Faults, keep: bool) -> bool:
+def _try(context: StepContext, proposal: Proposal, faults: Faults, keep: bool) -> DropCause | None:
+    """Says why the proposal does not fit, if it does not. With `keep`, one that fits is adopted."""
     state = context.state
-    if not _is_current(context, proposal):
-        return False
+    if cause := _why_outdated(context, proposal):
+        return cause
     old, was_changed = {each.key: state.trains[each.key] for each in proposal.after}, set(state.changed)
     for new in proposal.after:
         state.reserve(old[new.key].with_plans(new.plans, cost=new.cost))
-    workings = (state.working(key) for key in old)
-    is_jammed = any(
-        any(jams_of(state.table, key, lambda claim: working.owns(claim.owner)))  # noqa: B023
-        for key, working in zip(old, workings, strict=True)
-    )
-    fits = not (is_jammed or faults(old))
-    if fits and keep:
+    workings = {working.keys: working for working in map(state.working, old)}
+    if any(is_jammed(state.table, working) for working in workings.values()):
+        cause = DropCause.JAM
+    elif faults(old):
+        cause = DropCause.CHECKER
+    elif keep:
         context.adopted.append(proposal)
         for key in old:
             state.obstacles.pop(key, None)
-        return True
+        return None
     for train in old.values():
         state.reserve(train)
     faults(())  # so that the checker sees them put back
     for key in old.keys() - was_changed:
         del state.changed[key]
-    return fits
+    return cause

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from stationmaster.engine.flatten import FixedClaims, FlatJob
 from stationmaster.engine.nodes import NodeStart, Solver
+from stationmaster.engine.operations import Path
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.trains.positions import WorkingMove
@@ -16,7 +17,7 @@ from stationmaster.planning.paths.graph import PathGraph
 from stationmaster.planning.paths.graph_parts import MoveLabel
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.planning.workings.working import StayPlans, Working
+from stationmaster.planning.workings.working import Working
 
 # Too little to matter, but it keeps the search from shuffling trains among tracks that are equally good.
 _NUISANCE = in_units(0.002)
@@ -34,8 +35,8 @@ class OpenWorking(NamedTuple):
         return self.graph.working
 
 
-def best_plans(state: PlanState, horizon: Instant, solve: Solver) -> list[tuple[PathGraph, StayPlans]] | None:
-    """New plans with no clashes, or None if the search finds no schedule.
+def best_paths(state: PlanState, horizon: Instant, solve: Solver) -> list[tuple[PathGraph, Path[MoveLabel]]] | None:
+    """New paths with no clashes, or None if the search finds no schedule.
 
     Moves before the horizon are taken as made, so `state` cannot be used again.
     """
@@ -43,8 +44,7 @@ def best_plans(state: PlanState, horizon: Instant, solve: Solver) -> list[tuple[
     schedule = solve([each.job.nodes for each in members], [each.starts for each in members]) if members else []
     if schedule is None:
         return None
-    paths = [each.job.path(starts) for each, starts in zip(members, schedule, strict=True)]
-    return [(each.graph, each.graph.plans(path)) for each, path in zip(members, paths, strict=True)]
+    return [(each.graph, each.job.path(starts)) for each, starts in zip(members, schedule, strict=True)]
 
 
 def _open_workings(state: PlanState, horizon: Instant) -> list[OpenWorking]:

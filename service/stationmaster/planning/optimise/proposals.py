@@ -8,8 +8,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stationmaster.engine.nodes import Solver
+from stationmaster.engine.operations import Path
 from stationmaster.engine.reservations import Reservations
 from stationmaster.engine.search import find_path
+from stationmaster.engine.simultaneous_moves import jams_of
 from stationmaster.model.infrastructure.layout import route_time
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, Instant
@@ -17,8 +19,10 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import Gain
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.cost import SMALLEST_GAIN, change_price, cost_of
-from stationmaster.planning.optimise.problem import best_plans
+from stationmaster.planning.optimise.dropped import DropCause
+from stationmaster.planning.optimise.problem import best_paths
 from stationmaster.planning.paths.graph import PathGraph
+from stationmaster.planning.paths.graph_parts import MoveLabel
 from stationmaster.planning.paths.requirements import train_claims
 from stationmaster.planning.paths.timing import SLIDE
 from stationmaster.planning.plan_state import PlanState
@@ -37,6 +41,9 @@ class Proposal(NamedTuple):
     until: Instant  # when the first move that it changes begins
 
 
+Finding = Proposal | DropCause  # a cause stands for a part of the answer that gave no proposal
+
+
 class _NewPlan(NamedTuple):
     """The optimiser's plan for one working."""
 
@@ -52,25 +59,38 @@ def search_horizon(site: Site, now: float, clock_speed: float = 1) -> Instant:
     return -int(-(now + lead) // SLIDE) * SLIDE
 
 
-def proposals(state: PlanState, horizon: Instant, solve: Solver) -> list[Proposal]:
+def proposals(state: PlanState, horizon: Instant, solve: Solver) -> list[Finding]:
     """The changes to make, none before the horizon. Each may need those before it. `state` cannot be used again."""
     old_table = state.table.copy()
-    changes = _changes(state, best_plans(state, horizon, solve) or [], horizon)
+    best = best_paths(state, horizon, solve)
+    if best is None:
+        return [DropCause.NO_SCHEDULE]
+    changes = _changes(state, best, horizon)
     number_of = {key: number for number, change in enumerate(changes) for key in change.working.keys}
     needs = [_displaced(change.working, state.table, old_table, number_of) for change in changes]
     worth = [change.saving - change.change_prices for change in changes]
     groups = _groups(worth, needs, max(SMALLEST_GAIN, state.site.optimiser.least_gain))
-    return [_proposal([changes[number] for number in sorted(group)]) for group in groups]
+    found: list[Finding] = [_proposal([changes[number] for number in sorted(group)]) for group in groups]
+    left_out = set(range(len(changes))).difference(*groups)
+    if sum(worth[number] for number in left_out) > SMALLEST_GAIN:
+        found.append(DropCause.SMALL_GAIN)
+    return found
 
 
-def _changes(state: PlanState, best: Sequence[tuple[PathGraph, StayPlans]], horizon: Instant) -> list[_NewPlan]:
+def is_jammed(table: Reservations, working: Working) -> bool:
+    """Whether one of the working's moves in the table cannot be put in order with other moves of the same instant."""
+    return any(any(jams_of(table, key, lambda claim: working.owns(claim.owner))) for key in working.keys)
+
+
+def _changes(state: PlanState, best: Sequence[tuple[PathGraph, Path[MoveLabel]]], horizon: Instant) -> list[_NewPlan]:
     """A working gets its old plan back if that is as good. If not, its waits are put where a repair would put them."""
     table, changes = state.table, []
-    differing = [(graph, plans) for graph, plans in best if not _is_the_same(plans, graph.working.plans)]
-    old_claims = {key: table.of(key) for graph, _ in differing for key in graph.working.keys}
-    for graph, plans in differing:
+    answers = ((graph, graph.plans(path), path.cost) for graph, path in best)
+    differing = [(graph, plans, cost) for graph, plans, cost in answers if not _is_the_same(plans, graph.working.plans)]
+    old_claims = {key: table.of(key) for graph, *_ in differing for key in graph.working.keys}
+    for graph, plans, _ in differing:
         _reserve(table, graph.working, plans)
-    for graph, found in differing:
+    for graph, found, found_cost in differing:
         working = graph.working
         old_cost, plans = cost_of(working, working.plans), found
         claims = [claim for key in working.keys for claim in old_claims[key] if not state.is_made(claim)]
@@ -78,7 +98,8 @@ def _changes(state: PlanState, best: Sequence[tuple[PathGraph, StayPlans]], hori
         if is_free and old_cost <= cost_of(working, plans) + SMALLEST_GAIN:
             plans = working.plans
         elif path := find_path(graph.operations, table, lambda claim: working.owns(claim.owner)):  # noqa: B023
-            plans = graph.plans(path)
+            # With restarts, that search can miss the cheapest way. But only it sees a jam with a train that is fixed.
+            plans = graph.plans(path) if path.cost <= found_cost or is_jammed(table, working) else found
         _reserve(table, working, plans)
         if not _is_the_same(plans, working.plans):
             changes.append(

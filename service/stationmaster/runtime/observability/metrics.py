@@ -17,6 +17,7 @@ from stationmaster.live.views.alerts import alerts
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import AlertKind, EventStatus, FeedStatus, ListedBottleneck
 from stationmaster.model.trains.train import Status
+from stationmaster.planning.optimise.dropped import DropCause
 from stationmaster.runtime.loop_priority import SlicedJob
 from stationmaster.runtime.watchdog import Overrun, working_for
 
@@ -133,6 +134,7 @@ class Metrics:
         self.stops = self._counter("stops", "Stops made at the home station, within 5 min of time or not.", "punctual")
         self.searches = self._counter("searches", "Searches of the optimiser: done, or failed.", "outcome")
         self.saved = self._counter("saved_cost", "What the optimiser has saved.")
+        self.dropped = self._counter("dropped_proposals", "What the optimiser found, but was not used.", "cause")
         self.feeds = self._counter("feed_items", "A feed's messages, their entries, and its events.", "feed", "outcome")
         self.lost = self._counter("lost_messages", "Events and feed messages that came by MQTT and were never read.")
         self.decision = self._histogram("decision_seconds", "Time to apply a batch of events and replan.", _FAST)
@@ -177,6 +179,7 @@ class SiteMetrics:
         self._changes = {flag: metrics.track_changes.labels(site, str(flag).lower()) for flag in (True, False)}
         self._stops = {flag: metrics.stops.labels(site, str(flag).lower()) for flag in (True, False)}
         self._searches = [metrics.searches.labels(site, outcome) for outcome in ("failed", "done")]
+        self._dropped = {cause: metrics.dropped.labels(site, cause.name.lower()) for cause in DropCause}
         self._saved, self._lost = metrics.saved.labels(site), metrics.lost.labels(site)
         self._decision, self._commit = metrics.decision.labels(site), metrics.commit.labels(site)
         self._waiting, self._lateness = metrics.waiting.labels(site), metrics.lateness.labels(site)
@@ -200,6 +203,8 @@ class SiteMetrics:
     def observe(self, site: Site, outcome: StepOutcome, deciding_seconds: float, storing_seconds: float) -> None:
         if outcome.gained > 0:
             self._saved.inc(outcome.gained)
+        for cause in outcome.dropped:
+            self._dropped[cause].inc()
         if outcome.receipts:
             self._decision.observe(deciding_seconds)
             self._commit.observe(storing_seconds)

@@ -10,22 +10,33 @@ from functools import lru_cache
 from stationmaster.formats.storage import codec
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.optimiser.search import Effort, search
-from stationmaster.planning.optimise.proposals import proposals
+from stationmaster.planning.optimise.dropped import DropCause
+from stationmaster.planning.optimise.proposals import Finding, proposals
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.runtime.site.optimiser_messages import SearchRequest, StoredProposal, framed, read_framed
+from stationmaster.runtime.site.optimiser_messages import (
+    SearchRequest,
+    StoredFinding,
+    StoredProposal,
+    framed,
+    read_framed,
+)
 
 _MOST_SITES = 500
 
 
-def _answer(site: Site, request: SearchRequest) -> list[StoredProposal]:
+def _answer(site: Site, request: SearchRequest) -> list[StoredFinding]:
     head = codec.load_head(request.head)
     state = PlanState(site, map(codec.load_train, request.trains), head.closures, head.restrictions)
     effort = Effort(site.optimiser.search_for, seed=head.version)
     found = proposals(state, request.horizon, lambda problem, start: search(problem, effort, start).schedule)
-    return [
-        StoredProposal([*map(codec.dump_train, before)], [*map(codec.dump_train, after)], gain, until)
-        for before, after, gain, until in found
-    ]
+    return list(map(_stored, found))
+
+
+def _stored(finding: Finding) -> StoredFinding:
+    if isinstance(finding, DropCause):
+        return finding
+    before, after, gain, until = finding
+    return StoredProposal([*map(codec.dump_train, before)], [*map(codec.dump_train, after)], gain, until)
 
 
 def _serve() -> None:

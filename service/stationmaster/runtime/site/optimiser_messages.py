@@ -5,6 +5,7 @@ from asyncio import StreamReader
 from typing import IO, Any, NamedTuple
 
 from stationmaster.model.times import Instant
+from stationmaster.planning.optimise.dropped import DropCause
 
 _SIZE_BYTES = 8
 
@@ -27,7 +28,10 @@ class StoredProposal(NamedTuple):
     until: Instant
 
 
-def framed(message: SearchRequest | list[StoredProposal]) -> bytes:
+StoredFinding = StoredProposal | DropCause
+
+
+def framed(message: SearchRequest | list[StoredFinding]) -> bytes:
     data = pickle.dumps(message)
     return len(data).to_bytes(_SIZE_BYTES) + data
 

@@ -14,11 +14,12 @@ from stationmaster.formats.storage import codec
 from stationmaster.model.times import MINUTE
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.optimise.proposals import Proposal, search_horizon
+from stationmaster.planning.optimise.dropped import DropCause
+from stationmaster.planning.optimise.proposals import Finding, Proposal, search_horizon
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.clock import Clock
 from stationmaster.runtime.observability import logs
-from stationmaster.runtime.site.optimiser_messages import SearchRequest, StoredProposal, await_framed, framed
+from stationmaster.runtime.site.optimiser_messages import SearchRequest, StoredFinding, await_framed, framed
 from stationmaster.runtime.site.writer import Writer
 
 _PATIENCE_SECONDS = 10  # beyond three times its own time
@@ -65,8 +66,8 @@ class OptimiserProcess:
                 await backoff.pause()
             else:
                 backoff.reset()
-                found = [Proposal(await _loaded(a.before), await _loaded(a.after), a.gain, a.until) for a in answers]
-                await writer.consider(found if site is writer.site else [])
+                found = [await _finding(each) for each in answers]
+                await writer.consider(found if site is writer.site else [DropCause.FACTS_CHANGED] * len(found))
 
     async def _request(self, writer: Writer, site: bytes, dumps: dict[RunKey, tuple[Train, bytes]]) -> SearchRequest:
         """Build the next request. `dumps` caches each train's stored form from one request to the next."""
@@ -82,7 +83,7 @@ class OptimiserProcess:
         horizon = search_horizon(writer.site, self._clock.now(), self._clock.speed)
         return SearchRequest(site, horizon, codec.dump_head(head), [dumps[key][1] for key in trains])
 
-    async def _ask(self, request: SearchRequest) -> list[StoredProposal]:
+    async def _ask(self, request: SearchRequest) -> list[StoredFinding]:
         if self._process is None:
             # In a group of its own, Ctrl-C does not reach it. In a session of its own, Linux would give it an equal
             # share of the processors, whatever its priority.
@@ -90,7 +91,7 @@ class OptimiserProcess:
             self._process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, process_group=0)
         assert self._process.stdin and self._process.stdout
         self._process.stdin.write(framed(request))
-        answers: list[StoredProposal] = await await_framed(self._process.stdout)
+        answers: list[StoredFinding] = await await_framed(self._process.stdout)
         return answers
 
     async def end_process(self) -> None:
@@ -99,6 +100,12 @@ class OptimiserProcess:
             with suppress(ProcessLookupError):
                 process.kill()
             await process.communicate()
+
+
+async def _finding(stored: StoredFinding) -> Finding:
+    if isinstance(stored, DropCause):
+        return stored
+    return Proposal(await _loaded(stored.before), await _loaded(stored.after), stored.gain, stored.until)
 
 
 async def _loaded(dumps: Iterable[bytes]) -> tuple[Train, ...]:

@@ -24,7 +24,7 @@ from stationmaster.model.times import HOUR, Instant, iso
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.optimise.proposals import Proposal
+from stationmaster.planning.optimise.proposals import Finding
 from stationmaster.runtime.backoff import Backoff
 from stationmaster.runtime.cancellation import raise_if_cancelled
 from stationmaster.runtime.clock import Clock
@@ -76,7 +76,7 @@ class Writer:
         self.store, self._clock, self.loop_priority, self.threads = store, clock, loop_priority, threads
         self._scheduler, self._alarm_id, self.metrics = scheduler, f"due {self.site.id}", metrics
         self._inbox: deque[Message] = deque()
-        self._proposals: asyncio.Queue[Sequence[Proposal]] = asyncio.Queue()
+        self._proposals: asyncio.Queue[Sequence[Finding]] = asyncio.Queue()
         self._wake, self.wants_search = asyncio.Event(), asyncio.Event()
         self.is_settled = asyncio.Event()  # no train is waiting to be replanned
         self._overran_with: Timetable | None = None  # changed files that are not tried a second time
@@ -113,7 +113,7 @@ class Writer:
                 self._idle_wait.cancel()
             self._wake.set()
 
-    async def consider(self, proposals: Sequence[Proposal]) -> None:
+    async def consider(self, proposals: Sequence[Finding]) -> None:
         """Apply the optimiser's proposals, each in a step of its own, and only while no event is waiting."""
         for step in [[proposal] for proposal in proposals] or [[]]:
             self._proposals.put_nowait(step)
@@ -196,7 +196,7 @@ class Writer:
     async def _on_alarm(self) -> None:
         self._wake.set()
 
-    async def _step(self, batch: list[Message], proposals: Sequence[Proposal] | None = None) -> None:
+    async def _step(self, batch: list[Message], proposals: Sequence[Finding] | None = None) -> None:
         if self._has_given_up:
             return
         started, now = time.perf_counter(), int(self._clock.now())

@@ -35,7 +35,7 @@ def simulate_day(timetable: Timetable, day: date, station: str, median_delay: in
     site = timetable.site
     site = site.changed(policy="priority" if site.policy == "optimise" else site.policy, mode="automatic")
     events = list(_delays(timetable, day, median_delay, seed)) if median_delay else []
-    plan, _, state, _ = replay(Timetable(site, timetable.trains), day, 1, events)
+    plan, _, state, *_ = replay(Timetable(site, timetable.trains), day, 1, events)
     calls = [call for train in plan["trains"] for call in train["calls"] if call["station"] == station]
     stops = [(call["booked_track"], call["track"]) for call in calls if call["role"] != "pass"]
     booked, kept = Counter(track for track, _ in stops if track), Counter(a for a, b in stops if a and a == b)
