@@ -39,11 +39,10 @@ void read_problem(Problem* memory, const std::vector<std::vector<Node>>& jobs) {
         for (const auto& [successors, needs, charges, earliest, latest, duration, leave_by, price, lazy_until, pace] :
              nodes) {
             const int id = problem.operations.size();
-            Operation& operation = problem.operations.emplace_back(
-                Operation{job, instant(earliest), instant(latest), span(duration), instant(leave_by), cost(price)});
-            operation.lazy_until = instant(lazy_until);
             const auto [repays, entry_toll, toll, restart, standstill, on_time] = pace.value_or(NodePace{});
-            operation.repays = repays;
+            Operation& operation = problem.operations.emplace_back(Operation{
+                job, repays, instant(earliest), instant(latest), span(duration), instant(leave_by), cost(price)});
+            operation.lazy_until = instant(lazy_until);
             problem.paces.push_back({loss(entry_toll), loss(toll), loss(restart), loss(standstill), instant(on_time)});
             problem.is_paced |= entry_toll || toll || restart;
             operation.first_use = problem.uses.size();

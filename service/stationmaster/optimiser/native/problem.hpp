@@ -48,9 +48,9 @@ struct Pace {
 // One stage of a job, which lasts until the job starts one of its successors. Python calls it a `Node`.
 struct Operation {
     int job = 0;
+    bool repays = false;
     Time earliest = 0, latest = FOREVER, duration = 0, leave_by = FOREVER;
     Cost price = 0;
-    bool repays = false;
     int first_use = 0, end_use = 0;
     std::vector<Charge> charges{};
     std::vector<int> successors{};

@@ -59,7 +59,7 @@ public:
 
     Path path_of(int job) const;
     std::vector<Path> all_paths() const;
-    Time duration_of(int id) const {
+    Time duration_of(int id) const {  // it does not read the debt unless it must, which is faster
         const Operation& operation = problem.operations[id];
         return operation.repays ? operation.duration + debts[id] : operation.duration;
     }
