@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from stationmaster.engine.nodes import Solver
 from stationmaster.engine.operations import Path
-from stationmaster.engine.reservations import Reservations
+from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.engine.search import find_path
 from stationmaster.engine.simultaneous_moves import jams_of
 from stationmaster.model.infrastructure.layout import route_time
@@ -79,7 +79,23 @@ def proposals(state: PlanState, horizon: Instant, solve: Solver) -> list[Finding
 
 def is_jammed(table: Reservations, working: Working) -> bool:
     """Whether one of the working's moves in the table cannot be put in order with other moves of the same instant."""
-    return any(any(jams_of(table, key, lambda claim: working.owns(claim.owner))) for key in working.keys)
+    return bool(_jammed_by(table, working))
+
+
+def _jammed_by(table: Reservations, working: Working) -> list[Claim]:
+    jams = (jam for key in working.keys for jam in jams_of(table, key, lambda claim: working.owns(claim.owner)))
+    return [claim for jam in jams for claim in jam]
+
+
+def _would_be_jammed_by(table: Reservations, working: Working, claims: Mapping[RunKey, Sequence[Claim]]) -> list[Claim]:
+    """If the working had these claims. The table is left as it was."""
+    held = {key: table.of(key) for key in working.keys}
+    for key in held:
+        table.replace(key, claims[key])
+    found = _jammed_by(table, working)
+    for key, own in held.items():
+        table.replace(key, own)
+    return found
 
 
 def _changes(state: PlanState, best: Sequence[tuple[PathGraph, Path[MoveLabel]]], horizon: Instant) -> list[_NewPlan]:
@@ -95,7 +111,8 @@ def _changes(state: PlanState, best: Sequence[tuple[PathGraph, Path[MoveLabel]]]
         old_cost, plans = cost_of(working, working.plans), found
         claims = [claim for key in working.keys for claim in old_claims[key] if not state.is_made(claim)]
         is_free = not any(not working.owns(other.owner) for claim in claims for other in table.clashes(claim))
-        if is_free and old_cost <= cost_of(working, plans) + SMALLEST_GAIN:
+        is_as_good = is_free and old_cost <= cost_of(working, plans) + SMALLEST_GAIN
+        if is_as_good and not _would_be_jammed_by(table, working, old_claims):
             plans = working.plans
         elif path := find_path(graph.operations, table, lambda claim: working.owns(claim.owner)):  # noqa: B023
             # With restarts, that search can miss the cheapest way. But only it sees a jam with a train that is fixed.
@@ -124,8 +141,9 @@ def _reserve(table: Reservations, working: Working, plans: StayPlans) -> None:
 
 def _displaced(working: Working, new: Reservations, old: Reservations, number_of: Mapping[RunKey, int]) -> set[int]:
     """The changes without which this one cannot be made."""
-    claims = (claim for key in working.keys for claim in new.of(key))
-    owners = (other.owner for claim in claims for other in old.clashes(claim))
+    claims = {key: new.of(key) for key in working.keys}
+    clashing = (other for own in claims.values() for claim in own for other in old.clashes(claim))
+    owners = (other.owner for other in (*clashing, *_would_be_jammed_by(old, working, claims)))
     return {number_of[owner] for owner in owners if owner in number_of}  # type: ignore[index]
 
 
