@@ -36,7 +36,7 @@ sanitise: dev
 	export PYTHONPATH="$$copy" ASAN_OPTIONS=detect_leaks=0; \
 	export LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)"; \
 	$(BIN)/python -c 'import stationmaster.optimiser._native as module; print(module.__file__)' | grep -F "$$copy"; \
-	$(BIN)/pytest --quiet --capture=sys tests/unit/test_bindings.py \
+	$(BIN)/pytest --quiet --capture=sys tests/unit/test_bindings.py tests/properties/test_pace.py \
 		tests/properties/test_optimiser.py::test_a_short_search_keeps_every_rule; \
 	$(BIN)/stationmaster plan config/single-line --date 2026-12-23 --policy optimise --steps 2000 --json > /dev/null
 

@@ -1,15 +1,22 @@
 """The `optimise` policy: what it finds, and when the service takes its advice."""
 
 import json
+from dataclasses import replace
 from datetime import date
 
+import pytest
+
+from stationmaster.formats.site.loading import load
 from stationmaster.live.replay import replay
 from stationmaster.live.what_if import consequences
 from stationmaster.model.events.parsing import parse_event
 from stationmaster.optimiser.budget import Budget
 from stationmaster.optimiser.search import Effort, search
-from stationmaster.planning.optimise.proposals import proposals
+from stationmaster.planning.optimise.dropped import DropCause
+from stationmaster.planning.optimise.proposals import Proposal, proposals
+from stationmaster.runtime.observability.metrics import Metrics, SiteMetrics
 from tests.support.scenario import DATE, Live, Plan, event, line, timetable_for
+from tests.support.shared import ROOT
 
 # First come, B waits from 10:01 until 10:32: 31 min. If it goes first, A waits from 10:00 until 10:05.
 LONG_THEN_SHORT = """
@@ -86,17 +93,79 @@ def test_an_announced_track_changes_only_for_more_than_its_price():
         assert improved(live).call("A")["track"] == track
 
 
-def test_a_proposal_is_dropped_after_news_of_its_trains_or_of_their_way_or_when_its_time_has_passed():
-    for news in (
-        "09:01 expected B delay=1",
-        "09:01 closed track=1 from=10:34 until=10:40",
-        "10:00:30 mode mode=automatic",
-    ):
-        live = live_site()
-        found = proposed(live)
-        before = live.apply(news)["trains"]
-        assert found
-        assert improved(live, found)["trains"] == before
+def dropped(live, found):
+    return live.core.step(live.now, proposals=found).dropped
+
+
+@pytest.mark.parametrize(
+    ("news", "cause"),
+    [
+        ("09:01 expected B delay=1", DropCause.FACTS_CHANGED),
+        ("09:01 closed track=1 from=10:34 until=10:40", DropCause.CHECKER),
+        ("10:00:30 mode mode=automatic", DropCause.TOO_LATE),
+        ("09:01 mode mode=manual", DropCause.MANUAL_MODE),
+    ],
+)
+def test_a_proposal_is_dropped_after_news_of_its_trains_or_of_their_way_or_when_its_time_has_passed(news, cause):
+    live = live_site()
+    found = proposed(live)
+    before = live.apply(news)["trains"]
+    assert dropped(live, found) == (cause,)
+    assert live.plan["trains"] == before
+
+
+def test_a_proposal_that_comes_during_replanning_is_dropped():
+    live = live_site(LONG_THEN_SHORT + "".join(f"T{hour} {hour}:00 {hour}:10\n" for hour in range(11, 14)))
+    found, live.core.work_limit = proposed(live), 1
+    outcome = live.core.step(live.now, [event("09:00 closed track=1 from=11:00 until=13:30")], found)
+    assert (live.core.is_replanning, outcome.dropped) == (True, (DropCause.REPLANNING,))
+    assert outcome.followed_by(live.core.step(live.now)).dropped == outcome.dropped
+
+
+def test_a_proposal_that_would_make_trains_swap_places_is_dropped():
+    timetable = "train station arrival departure to\nA W 10:00 10:00 S\nB S 10:06 10:10 W"
+    layout = {"stations": {"W": {}}, "blocks": line("W", "S", km=10, lines=1, working_time=0)}
+    live = live_site(timetable, clearance=0, **layout)
+    a, b = sorted(live.core.trains().values(), key=lambda train: train.key.train)
+    # B, on the one track, leaves into the block in the instant that A comes out of it onto that track.
+    late = a.plans[-1].arrival - b.plans[0].departure
+    plans = [replace(plan, arrival=plan.arrival - late, departure=plan.departure - late) for plan in a.plans]
+    swap = Proposal((a,), (a.with_plans(tuple(plans)),), 1, live.now + 60)
+    assert dropped(live, [swap]) == (DropCause.JAM,)
+
+
+def test_an_answer_that_gives_no_proposal_is_counted_too():
+    live = live_site(optimiser={"least_gain": 27})
+    assert dropped(live, proposed(live)) == (DropCause.SMALL_GAIN,)
+    assert dropped(live, proposals(live.core.plan_state_copy(), live.now, lambda *_: None)) == (DropCause.NO_SCHEDULE,)
+
+
+def test_nothing_is_counted_when_a_proposal_is_adopted_or_there_is_nothing_to_gain():
+    live = live_site()
+    assert dropped(live, proposed(live)) == ()
+    assert (live.plan.summary(), proposed(live)) == (SHORT_ONE_FIRST, [])
+
+
+def test_the_metrics_count_dropped_proposals_by_cause():
+    live, metrics = live_site(optimiser={"advisory": True}), Metrics()
+    outcome = live.core.step(live.now, proposals=proposed(live) * 3)
+    SiteMetrics(metrics, "test").observe(live.core.site, outcome, 0, 0)
+    counts = [
+        metrics.registry.get_sample_value("stationmaster_dropped_proposals_total", {"site": "test", "cause": cause})
+        for cause in ("already_offered", "too_late")
+    ]
+    assert counts == [2, 0]
+
+
+@pytest.mark.parametrize("day", [22, 23], ids=["plain", "with maintenance"])
+def test_it_gains_on_a_line_with_restarts_and_slow_loops(day):
+    def run(policy):
+        timetable = load(ROOT / "config" / "single-line", None, policy)
+        return replay(timetable, date(2026, 12, day), 1, (), Budget(Effort(0, 10_000)))
+
+    by_priority, best = run("priority"), run("optimise")
+    assert best.plan["figures"]["cost"] <= 0.85 * by_priority.plan["figures"]["cost"]
+    assert (best.plan["unplaced"], best.dropped.keys() - {DropCause.SMALL_GAIN}) == ([], set())
 
 
 def test_news_spoils_only_the_proposal_that_it_concerns():

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from nanobind.stubgen import StubGen
 
-from stationmaster.engine.nodes import Charge, Need, Node, NodeStart
+from stationmaster.engine.nodes import Charge, Need, Node, NodePace, NodeStart
 from stationmaster.engine.operations import FOREVER
 from stationmaster.optimiser import _native, why_unavailable
 from stationmaster.optimiser._native import Annealer, Problem
@@ -82,6 +82,13 @@ def test_an_annealer_keeps_its_problem_alive_and_returns_starts_by_job():
         ([Node((), latest=-(2**62))], "time out of range"),
         ([Node((), leave_by=2**62)], "time out of range"),
         ([Node((), charges=[Charge(2**62, 1)])], "time out of range"),
+        ([Node((), lazy_until=2**62)], "time out of range"),
+        ([Node((), pace=NodePace(on_time=-(2**62)))], "time out of range"),
+        *(
+            ([Node((), pace=NodePace(**{field: value}))], "pace out of range")
+            for field in ("entry_toll", "toll", "restart", "standstill")
+            for value in (-1, 10**9 + 1)
+        ),
         ([Node((), duration=-1)], "duration"),
         ([Node((), [Need("track", lead=-1)])], "lead"),
         ([Node((), [Need("track", tail=FOREVER + 1)])], "tail"),
@@ -108,6 +115,9 @@ def test_a_malformed_job_is_refused(job, complaint):
         [Node((), earliest="10:00")],
         [Node((), earliest=0.5)],
         [Node((), duration=2**64)],
+        [Node((), lazy_until=0.5)],
+        [Node((), pace=(True, 1))],
+        [Node((), pace=NodePace(toll="1 min"))],
         [Node((), ["track"])],
         [Node((), [Need(["not hashable"])])],
     ],
@@ -170,6 +180,15 @@ def test_the_largest_numbers_that_are_taken_do_not_overflow():
     assert annealer.construct([[], [], []])
     annealer.anneal(200, 1)
     assert annealer.best_cost == 10 + 20 + 30
+
+
+def test_the_largest_pace_that_is_taken_does_not_overflow():
+    most = 10**9
+    waiting = Node([1], pace=NodePace(restart=most, standstill=most))
+    job = [waiting, Node([2], earliest=most - 1, pace=NodePace(repays=True, entry_toll=most)), EXIT]
+    annealer = Annealer(Problem([job]), 1)
+    assert annealer.construct([[]])
+    assert annealer.best()[0][-1][0] == (most - 1) + (most - 1) + most  # the wait, the restart and the toll
 
 
 def test_other_threads_run_while_it_anneals():

@@ -34,6 +34,16 @@ def test_plan_prints_a_table_and_notes_events_that_were_not_applied(tmp_path):
     assert (done.returncode, "e.jsonl:1: rejected: There is no train 'Z'." in done.stderr) == (0, True)
 
 
+def test_plan_says_when_it_drops_what_the_optimiser_found(tmp_path):
+    timetable = "train arrival departure\nA 10:00 10:30\nB 10:01 10:03"
+    (tmp_path / "e.jsonl").write_text('{"at": "2026-12-23T09:00", "type": "expected", "train": "A", "delay": 0}')
+    words = "--date", "2026-12-23", "--events", tmp_path / "e.jsonl", "--policy", "optimise", "--steps", 20_000
+    for least_gain, is_dropped in ((27, True), (26, False)):  # letting B go first gains 26
+        site = write_files(tmp_path, timetable, tracks="1", optimiser={"least_gain": least_gain, "half_life": 0})
+        said = stationmaster("plan", site, *words).stderr
+        assert ("of the optimiser came to nothing: the gain was too small." in said) == is_dropped
+
+
 def test_a_plan_is_the_same_under_any_hash_seed_and_from_python():
     first, second = (stationmaster(*LATE_MORNING, "--json", PYTHONHASHSEED=seed).stdout for seed in "12")
     assert first == second
