@@ -164,7 +164,7 @@ def test_a_train_that_never_comes_does_not_block_the_approach_and_is_given_up():
         ("expected A date=2020-01-01 delay=1", "too far from today"),
         ("expected A station=X delay=1", "There is no station 'X'"),
         ("expected A station=W delay=1", "Train A does not come to W."),
-        ("arrived A track=9", "S has no track '9'. Use one of: 1, 2."),
+        ("pinned A track=9", "S has no track '9'. Use one of: 1, 2."),
         ("pinned A track=2", "A cannot use track 2, which is too short for 500 m."),
         ("closed bottleneck=throat", "S has no bottleneck 'throat'"),
         ("closed block=S,S", "No block joins S to S"),

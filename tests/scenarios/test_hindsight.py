@@ -35,8 +35,8 @@ def test_a_starting_train_that_would_overstay_into_a_closure_is_taken_to_be_stil
 
 
 def test_a_starting_train_reported_late_on_its_track_says_why_it_leaves_late():
-    plan = Live("train departure\nA 10:00").apply("09:55 arrived A")
-    assert plan.reason("A").endswith("Leaves 25 min late: it needs 30 min on its track first.")
+    plan = Live("train departure\nA 10:00").apply("09:58 arrived A")
+    assert plan.reason("A").endswith("Leaves 3 min late: it needs 5 min on its track first.")
 
 
 def test_a_closure_spares_a_turnaround_from_its_arrival_on():

@@ -39,7 +39,8 @@ def test_a_closure_that_strands_a_train_is_possible_but_is_no_gain():
     live = Live(TWO_TRAINS, tracks="1")
     live.apply("09:00 expected A delay=10")
     answer = weigh(live, "09:00 closed track=1")
-    assert (answer["cost"], [move["status"] for move in answer["moves"]]) == (0, ["unplaced"] * 2)
+    # Each now counts as waiting for the whole window of 6 h. B had been waiting for 7 min.
+    assert (answer["cost"], [move["status"] for move in answer["moves"]]) == (2 * 360 - 7, ["unplaced"] * 2)
     assert [alert["kind"] for alert in answer["alerts"]] == ["unplaced"] * 2
 
 

@@ -170,3 +170,51 @@ def test_a_faulty_plan_is_withheld_and_the_rest_is_published(live, monkeypatch):
     ]
     assert [train["train"] for train in plan["trains"]] == ["B", "X", "Y"]
     assert "checker" in [alert["kind"] for alert in plan["alerts"]]
+
+
+def test_a_starting_train_may_stay_less_only_once_it_is_reported():
+    live = Live("train departure\nA 10:00")
+    assert faults(live, "A", at_call(0, arrival=25 * 60)) == ["A at S: stays less than 1800 s"]
+    live.apply("09:58 arrived A")
+    assert faults(live, "A") == []
+    assert faults(live, "A", at_call(0, departure=-1)) == ["A at S: stays less than 300 s"]
+
+
+def moved_together(timetable, **settings):
+    """The faults if each train kept the plan that it has with the site to itself. No margins are needed."""
+    header, *rows = timetable.strip().splitlines()
+    sites = [Live(f"{header}\n{row}", clearance=0, **settings).core for row in rows]
+    trains = {train.key: train for core in sites for train in core.state().trains}
+    return {fault.text for fault in Checker(sites[0].site, trains).faults(trains)}
+
+
+SINGLE_LINES = {"stations": {"W": {}, "E": {}}, "blocks": line("W", "S", "E", lines=1, working_time=0)}
+
+
+def test_two_trains_cannot_exchange_a_platform_and_a_single_line():
+    timetable = "train arrival departure platform from to\nA 09:50 10:00 1 E W\nB 10:00 10:10 {} W E"
+    assert moved_together(timetable.format(1), **SINGLE_LINES) == {"A and B run through each other at 10:00"}
+    assert moved_together(timetable.format(2), **SINGLE_LINES) == set()
+
+
+def test_one_train_may_follow_another_in_the_same_second():
+    timetable = "train arrival departure platform from to\nA 09:50 10:00 1 W E\nB 10:00 10:10 1 W E"
+    assert moved_together(timetable, **SINGLE_LINES) == set()
+
+
+def test_two_trains_that_do_not_stop_cannot_cross_on_one_track():
+    timetable = "train arrival departure from to\nA 10:00 10:00 W E\nB 10:00 10:00 E W"
+    assert moved_together(timetable, tracks="1", **SINGLE_LINES) == {"A and B run through each other at 10:00"}
+
+
+def test_a_longer_circle_is_found_too():
+    timetable = """
+        train  station  arrival  departure  from  to
+        A      S        09:50    10:00      -     T
+        B      T        10:00    10:10      S     -
+        C      T        09:50    10:00      -     S
+        D      S        10:00    10:10      T     -
+    """
+    settings = {"tracks": "1", "stations": {"T": {"tracks": [{"id": 1}]}}, "blocks": line("S", "T", working_time=0)}
+    found = moved_together(timetable, **settings)
+    assert "A, B, C and D run through each other at 10:00" in found

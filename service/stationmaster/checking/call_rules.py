@@ -7,7 +7,7 @@ from stationmaster.model.infrastructure import resources, running
 from stationmaster.model.infrastructure.layout import Side, ThroatRoute, Track, section_names
 from stationmaster.model.infrastructure.resources import BYPASS, WRONG_LINE, Closure, Restriction
 from stationmaster.model.infrastructure.site import SHED, Site
-from stationmaster.model.times import NEVER, Instant
+from stationmaster.model.times import MINUTE, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import Call
 from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, TrainMove
@@ -167,6 +167,11 @@ class CallRules:
             least = self._site.stations[call.station].turnaround if starts else 0
         elif call.number == 0 and train.takes_over:
             least = 0
+        elif starts and (placed := call.facts.arrived):
+            shortest, forecast = self._site.stations[call.station].min_dwell, call.facts.expected_departure
+            least = min(least, 5 * MINUTE if shortest is None else shortest)
+            if forecast and forecast.at >= placed.at:
+                least = min(least, max(0, forecast.value - placed.at))
         return f"stays less than {least} s" if call.plan.departure - arrival < least else None
 
     def _leaves_no_earlier(self, train: Train, call: Call) -> str | None:

@@ -11,6 +11,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from stationmaster.checking.call_rules import CallRules
+from stationmaster.checking.circles import Itinerary, in_a_circle, itinerary
 from stationmaster.checking.occupations import Occupation, occupations
 from stationmaster.model.infrastructure.resources import Closure, Resource, Restriction
 from stationmaster.model.infrastructure.site import Site
@@ -91,6 +92,7 @@ class Checker:
         found: list[Fault] = []
         for train in (self._trains[key] for key in keys if key in self._known):
             found += self.clashes(train)
+            found += self._circles(train)
             found += (Fault(train.key, f"{train.key.train} {text}", at) for at, text in rules.broken_by(train))
         return found + self.closure_faults(keys, closures)
 
@@ -122,6 +124,29 @@ class Checker:
                     if planned and self._coaches(ours.key) != self._coaches(theirs.key):
                         text = f"{ours.resource.spoken()}: {self._span(ours)} clashes with {self._span(theirs)}"
                         yield Fault(planned[0].key, text, max(ours.start, theirs.start), (ours, theirs))
+
+    def _circles(self, train: Train) -> Iterator[Fault]:
+        """Trains do not run through each other. Every circle of moves has a line in it that needs no working time."""
+        lines = (use for use in self._known[train.key][1] if not use.gap and use.resource.kind == "block")
+        shared = (t for use in lines for t in (use.start, use.end) if self._moving_at(use.resource, t) - {train.key})
+        for time in dict.fromkeys(shared):
+            found: dict[RunKey, Itinerary] = {}
+            unseen = {train.key}
+            while unseen:
+                other = self._trains[key := unseen.pop()]
+                found[key] = itinerary(self._site, other, self._known[key][1], time, self._facts_end(other))
+                places = (resource for _, needed in found[key] for resource in needed)
+                unseen |= {each for resource in places for each in self._moving_at(resource, time)} - found.keys()
+            if train.key in (stuck := in_a_circle({key: steps for key, steps in found.items() if len(steps) > 1})):
+                *others, last = (key.train for key in stuck)
+                text = f"{', '.join(others)} and {last} run through each other at {clock_time(time, self._site.zone)}"
+                yield Fault(train.key, text, time)
+
+    def _moving_at(self, resource: Resource, time: Instant) -> set[RunKey]:
+        """The trains that enter it or leave it in this second."""
+        users = self._users[resource]
+        near = users[bisect_left(users, time, key=_end) : bisect_right(users, time + self._longest[resource], key=_end)]
+        return {use.key for use in near if time in (use.start, use.end)} if time < NEVER else set()
 
     def _meets(self, use: Occupation, closure: Closure) -> bool:
         if use.start >= closure.end or use.end <= closure.start:

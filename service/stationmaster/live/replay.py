@@ -21,6 +21,7 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.positions import NOT_STARTED
 from stationmaster.model.trains.train import Train
+from stationmaster.planning.explain.past_reasons import bring_up_to_date
 from stationmaster.planning.optimise.proposals import Proposal
 from stationmaster.planning.order import crew
 from stationmaster.planning.plan_state import PlanState
@@ -59,13 +60,13 @@ def replay(
     # With no news to come, all the days are one problem, and the better of the other policies is its first answer.
     others = (Timetable(site.changed(policy=policy), timetable.trains) for policy in ("priority", "fcfs"))
     best = min((replay(each, first, days) for each in others), key=_merit)
-    site = site.changed(
+    all_days = site.changed(
         look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
     )
     trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.state.trains.values())
     state = SiteState(Head(now=start, closures=tuple(best.state.closures.values())), tuple(trains))
-    live = LiveSite(Timetable(site, timetable.trains, timetable.dates), state, work_limit=inf)
-    found = _run(live, start, start, (), optimiser)
+    live = LiveSite(Timetable(all_days, timetable.trains, timetable.dates), state, work_limit=inf)
+    found = _run(live, start, start, (), optimiser, site)
     return min(found, best._replace(plan=cast(Plan, {**best.plan, "policy": site.policy})), key=_merit)
 
 
@@ -76,13 +77,19 @@ def first_step(timetable: Timetable, first: date) -> Instant:
 
 
 def _merit(result: Replay) -> tuple[int, float]:
-    return len(result.plan["unplaced"]), tally(result.state.site, result.state.trains, result.state.trains).cost
+    state = result.state
+    return len(result.plan["unplaced"]), tally(state.site, state.trains, state.trains, state.closures.values()).cost
 
 
 def _run(
-    live: LiveSite, start: Instant, end: Instant, events: Sequence[Event], optimiser: ReplayOptimiser | None
+    live: LiveSite,
+    start: Instant,
+    end: Instant,
+    events: Sequence[Event],
+    optimiser: ReplayOptimiser | None,
+    as_written: Site | None = None,
 ) -> Replay:
-    site = live.site
+    site = as_written or live.site  # whose `look_ahead` is what an unplaced train costs
     waiting, record = deque(sorted(_with_times(site, events, start))), _DayLog(site, live.trains())
     receipts: dict[int, Receipt] = {}
 
@@ -108,10 +115,11 @@ def _run(
         now = min(live.next_decision(), waiting[0][0] if waiting else NEVER) if more_to_come else NEVER
     step(_last_movement(record.trains.values(), live.head.now) + 1)
 
-    trains, said = record.trains, sorted([*record.alerts, *record.reliefs.values()], key=lambda alert: alert.at)
-    snapshot = Snapshot(replace(live.head, alerts=tuple(said), warnings=(), traffic=None), tuple(trains.values()))
-    state = PlanState(site, trains.values(), record.closures.values(), record.restrictions.values())
-    summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(state)}
+    state = PlanState(site, record.trains.values(), record.closures.values(), record.restrictions.values())
+    bring_up_to_date(state)  # a train that has left the window may name one that moved later
+    said = sorted([*record.alerts, *record.reliefs.values()], key=lambda alert: alert.at)
+    snapshot = Snapshot(replace(live.head, alerts=tuple(said), warnings=(), traffic=None), tuple(state.trains.values()))
+    summary = {"figures": figures(state), "bottlenecks": enquiries.ranked_bottlenecks(state)}
     plan = cast(Plan, {**publishing.plan(site, snapshot), **summary})
     return Replay(plan, [receipts[number] for number in range(len(events))], state, record.track_changes)
 

@@ -7,10 +7,11 @@ from stationmaster.checking.checker import Fault
 from stationmaster.live.clock import movement
 from stationmaster.live.clock.window import Window
 from stationmaster.live.context import StepContext
-from stationmaster.live.handlers import promotions
+from stationmaster.live.handlers import pins, promotions
 from stationmaster.live.plan_in_force import PlanInForce, Standing
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
+from stationmaster.planning.explain.past_reasons import names_several
 from stationmaster.planning.explain.reasons import explained
 from stationmaster.planning.repair.changes import Changes
 from stationmaster.planning.repair.replanning import Repair
@@ -51,7 +52,7 @@ class Settler:
         """Has these trains explained again, and those whose reasons name one that has `moved`, or name anything."""
         self._unexplained.update(dict.fromkeys(keys))
         for key, named in self._context.state.explained_by.items() if moved or everything else ():
-            if named and (everything or not named.isdisjoint(moved)):
+            if named and (everything or not named.isdisjoint(moved) or names_several(self._context.state.trains[key])):
                 self._unexplained[key] = None
 
     def look_again(self, keys: Collection[RunKey]) -> None:
@@ -60,9 +61,10 @@ class Settler:
         self._unreviewed.update(dict.fromkeys(keys))
 
     def settle(self, gently: bool) -> None:
-        """It goes round again if the checker finds a fault, a train is promoted, or a plan meets more maintenance."""
+        """It goes round again after a fault, a promotion or a pin set aside, or if a plan meets more maintenance."""
         context, rounds = self._context, 0
         while context.changes or (self.is_busy and not rounds):
+            pins.review(context, context.changes.trains)
             changes, context.changes = context.changes, Changes()
             self._carry_on(changes, gently)
             rounds += 1 if changes.faulty or not rounds else 0
@@ -71,6 +73,7 @@ class Settler:
                 continue
             if not self._repair:
                 planned, self._unreviewed = self._unreviewed, {}
+                pins.review(context, planned)  # other trains may have delayed one into a closure
                 promotions.review(context, () if context.is_manual else filter(context.state.trains.get, planned))
             self._window.cover_maintenance()
             if not context.changes and movement.advance(context, context.now) and context.state.suspended:
@@ -87,8 +90,11 @@ class Settler:
             planned = self._repair.take_planned()
             self._unchecked.update(dict.fromkeys(planned))
             self._unreviewed.update(dict.fromkeys(planned))
-            moved = [key for key, has_moved in planned.items() if has_moved]
-            self.explain_again(planned, moved, everything=bool(changes.closed or changes.freed))
+            # A report changes a train's times before the repair sees them.
+            old, new = context.state.changed, context.state.current
+            reported = [k for k in changes.trains if (was := old.get(k)) and k in new and was.plans != new[k].plans]
+            moved = [*reported, *(key for key, has_moved in planned.items() if has_moved)]
+            self.explain_again([*planned, *reported], moved, everything=bool(changes.closed or changes.freed))
             self._repair = None if is_finished else self._repair
 
     def _put_in_force(self, check_closures: bool) -> list[Fault]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from stationmaster.live.handlers import unknown_trains
 from stationmaster.live.handlers.improvements import reversal_of
 from stationmaster.live.state import Head, TrainChange
 from stationmaster.model.events import kinds as kinds
@@ -20,12 +21,20 @@ def undoing(
     site: Site, event: kinds.Event, before: Head, after: Head, changes: Mapping[RunKey, TrainChange]
 ) -> list[EventFields]:
     """The events that undo one, to be sent one at a time and in this order."""
+    # Any event can change a train's facts, by setting its pin aside.
+    pairs = (
+        (old or Train.of(train.run), train) for old, train in changes.values() if train and (old or not train.run.added)
+    )
+    of_trains = [fields for old, train in pairs for fields in _of_train(site, old, train)]
     if isinstance(event, kinds.Added):
         new = (train for old, train in changes.values() if train and not old and train.run.added)
-        return [{"type": "cancelled", **train.key._asdict()} for train in new]
+        return [*({"type": "cancelled", **train.key._asdict()} for train in new), *of_trains]
+    return [*_of_site(site, event, before, after), *of_trains]
+
+
+def _of_site(site: Site, event: kinds.Event, before: Head, after: Head) -> list[EventFields]:
     if isinstance(event, kinds.TrainEvent):
-        pairs = ((old or Train.of(train.run), train) for old, train in changes.values() if train)
-        return [fields for old, train in pairs for fields in _of_train(site, old, train)]
+        return list(_of_unknown_trains(site, before, after))
     if isinstance(event, kinds.Closed | kinds.Reopened):
         return list(_of_closures(site, before, after))
     if isinstance(event, kinds.Restricted | kinds.Unrestricted):
@@ -76,6 +85,23 @@ def _of_orders(was: CallFacts, now: CallFacts, track_left: str | None) -> Iterat
             yield {"type": "pinned", "track": track}
         if not was.pin:
             yield {"type": "unpinned"}
+
+
+def _of_unknown_trains(site: Site, before: Head, after: Head) -> Iterator[EventFields]:
+    was, now = ({c.name: c for c in head.closures if unknown_trains.number_of(c)} for head in (before, after))
+
+    def about(stay: Closure) -> EventFields:
+        return {"train": unknown_trains.number_of(stay), "station": stay.place.station}
+
+    for new in (new for name, new in now.items() if name not in was):
+        yield {"type": "retracted", "what": "arrived", **about(new), "time": iso(new.start, site.zone)}
+    for old in (old for name, old in was.items() if old != now.get(name) and _stands(old, after.now)):
+        if (kept := now.get(old.name)) and kept.stamp > old.stamp:
+            yield {"type": "retracted", "what": "departed", **about(old), "time": iso(kept.stamp, site.zone)}
+        else:
+            yield {"type": "arrived", **about(old), "track": old.place.name, "at": iso(old.start, site.zone)}
+    for old in (old for name, old in was.items() if name in now and old.stamp > now[name].stamp):
+        yield {"type": "departed", **about(old), "at": iso(old.stamp, site.zone)}
 
 
 def _of_closures(site: Site, before: Head, after: Head) -> Iterator[EventFields]:

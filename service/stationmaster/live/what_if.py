@@ -6,7 +6,7 @@ from typing import NamedTuple
 from stationmaster.live.site import LiveSite
 from stationmaster.live.undo import EventFields, undoing
 from stationmaster.live.views import publishing
-from stationmaster.live.views.statistics import tally
+from stationmaster.live.views.costs import change_in_cost, placeholders_of, train_costs
 from stationmaster.model.errors import Rejected
 from stationmaster.model.events.kinds import Event, Pinned
 from stationmaster.model.infrastructure.site import Site
@@ -33,7 +33,7 @@ def consequences(fork: LiveSite, now: Instant, events: Sequence[Event]) -> Conse
     site = fork.site
     fork.step_until_done(now)
     before, known = fork.trains(), {alert["text"] for alert in publishing.listed_alerts(site, fork.snapshot())}
-    details, undo = [], list[EventFields]()
+    closed_before, details, undo = fork.head.closures, [], list[EventFields]()
     for event in events:
         head, outcome = fork.head, fork.step_until_done(now, [event])
         (receipt,) = outcome.receipts
@@ -42,18 +42,22 @@ def consequences(fork: LiveSite, now: Instant, events: Sequence[Event]) -> Conse
         for old, new in outcome.changes.values() if event.type == "pinned" else ():
             if old and new and old.facts != new.facts and new.no_way:
                 return refused(f"{new.key.train} would have no way. {new.no_way}")
+            if old and new and old.facts != new.facts and _stands_off_its_pin(old, new):
+                return refused(receipt["detail"])
         details.append(receipt["detail"])
         undo[:0] = undoing(site, event, head, outcome.head, outcome.changes)
     after = fork.trains()
     changed = [train for key, train in after.items() if train is not before.get(key) and train.phase != "ahead"]
     changed.sort(key=lambda train: (train.key in before and train.facts == before[train.key].facts, train.expected_due))
-    # One that is left with no way has no cost, which must not look like a gain.
-    counted = [train.key for train in changed if train.status != "unplaced"]
+    held_before, held_after = placeholders_of(site, before), placeholders_of(site, after)
+    counted = [train.key for train in changed]
+    costs = train_costs(site, before, counted, closed_before), train_costs(site, after, counted, fork.head.closures)
+    unknown_from = ((train, held_before.get(train.key, NEVER), held_after.get(train.key, NEVER)) for train in changed)
     return {
         "possible": True,
         "detail": " ".join(details),
-        "cost": round(tally(site, after, counted).cost - tally(site, before, counted).cost, 1),
-        "moves": [move for train in changed if (move := _moved(site, before.get(train.key), train))],
+        "cost": round(change_in_cost(*costs), 1),
+        "moves": [move for new, *since in unknown_from if (move := _moved(site, before.get(new.key), new, *since))],
         "alerts": [alert for alert in publishing.listed_alerts(site, fork.snapshot()) if alert["text"] not in known],
         "undo": [{name: value for name, value in fields.items() if value is not None} for fields in undo],
     }
@@ -80,10 +84,17 @@ def other_tracks(fork: LiveSite, now: Instant, key: RunKey, index: int) -> list[
     return sorted(found, key=lambda option: (not option.possible, option.cost))
 
 
-def _moved(site: Site, old: Train | None, new: Train) -> MovedTrain | None:
+def _stands_off_its_pin(old: Train, new: Train) -> bool:
+    pinned = (call for was, call in zip(old.facts, new.calls, strict=True) if call.facts.pinned != was.pinned)
+    return any(call.arrives <= new.made and call.facts.pin not in (None, call.plan.track) for call in pinned)
+
+
+def _moved(site: Site, old: Train | None, new: Train, old_until: Instant, new_until: Instant) -> MovedTrain | None:
+    """Each plan's times are known until then. Later ones wait for a hold."""
     was = old if old and old.status == "placed" else None
     changed = list(_calls_that_change(was, new)) if new.status == "placed" else []
-    minutes = round(max(_shifts(was, changed), key=abs, default=0) / MINUTE, 1) if was and changed else 0
+    shifts = (time - had for had, time in _times(was, changed) if had < old_until and time < new_until) if was else ()
+    minutes = round(max(shifts, key=abs, default=0) / MINUTE, 1)
     calls: list[MovedCall] = [
         {
             "station": call.station,
@@ -103,7 +114,7 @@ def _moved(site: Site, old: Train | None, new: Train) -> MovedTrain | None:
         "was_status": old.status if old and old.phase != "ahead" else None,
         "status": new.status,
         "minutes": minutes,
-        "held": new.is_held,
+        "held": new.is_held or new_until <= new.planned_exit < NEVER,
         "reason": _why(was, new) if changed else new.no_way,
         "calls": calls,
     }
@@ -125,8 +136,8 @@ def _why(old: Train | None, new: Train) -> str:
     return next((remark.text for remark in remarks if remark.cause and remark not in said), "")
 
 
-def _shifts(old: Train, changed: Sequence[Call]) -> Iterator[int]:
+def _times(old: Train, changed: Sequence[Call]) -> Iterator[tuple[Instant, Instant]]:
     for call in changed:
         role = call.booked.role
         for move in (call.departs,) if role == "start" else (call.arrives,) if role == "end" else call.moves[:2]:
-            yield call.plan.times[move.point] - old.time_of(move)
+            yield old.time_of(move), call.plan.times[move.point]

@@ -116,6 +116,7 @@ class ListedClosure(_Since):
     line: int | None
     until: str | None
     single_line: bool
+    cause: str
 
 
 class ListedRestriction(_Since):

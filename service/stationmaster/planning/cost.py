@@ -3,12 +3,13 @@
 Costs are in weighted minutes. `in_units` turns them into the whole numbers in which the engine counts.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 from stationmaster.model.infrastructure.site import Site
-from stationmaster.model.times import MINUTE, Instant
+from stationmaster.model.times import MINUTE, NEVER, Instant
 from stationmaster.model.trains.calls import Call
 from stationmaster.model.trains.positions import ARRIVAL, WorkingMove
 from stationmaster.planning.workings.stay import Stay
@@ -95,22 +96,51 @@ class CostTotals:
     off_type: int = 0
 
     def add(self, working: Working, plans: StayPlans) -> "CostTotals":
+        self._add_waiting(working, plans, waiting_points(working))
+        self._add_tracks(working, plans, working.stays)
+        return self
+
+    def _add_waiting(self, working: Working, plans: StayPlans, points: Iterable[WaitingPoint]) -> None:
         site = working.site
-        for move, due, share, weight in waiting_points(working):
+        for move, due, share, weight in points:
             wait = max(0, plans[move.stay].times[move.point] - due) / MINUTE
             self.cost += wait * share * weight
             self.waiting += wait * share
             self.longest_wait = max(self.longest_wait, wait)
             if move.point == ARRIVAL and working.stay_at(move).station == site.home:
                 self.waiting_outside += wait
-        for stay, plan in zip(working.stays, plans, strict=True):
+
+    def _add_tracks(self, working: Working, plans: StayPlans, stays: Iterable[Stay]) -> None:
+        site = working.site
+        for stay in stays:
+            plan = plans[stay.number]
             is_priced = stay.is_stop or site.stations[stay.station].bypass
             if plan.track is not None and is_priced and not (working.is_stretch and working.is_outside(stay.arrives)):
                 price, changes, off_type = track_charges(site, stay.needs, plan.track)
                 self.cost += price
                 self.changes += changes
                 self.off_type += off_type
-        return self
+
+    def include(self, other: "CostTotals") -> None:
+        self.cost += other.cost
+        self.waiting += other.waiting
+        self.waiting_outside += other.waiting_outside
+        self.longest_wait = max(self.longest_wait, other.longest_wait)
+        self.changes += other.changes
+        self.off_type += other.off_type
+
+    @classmethod
+    def of_each_train(cls, working: Working, plans: StayPlans, unknown_from: Instant = NEVER) -> list["CostTotals"]:
+        """Times from `unknown_from` on count for nothing. The first train of a turnaround pays for its track."""
+        found = {key: cls() for key in working.keys}
+        for point in waiting_points(working):
+            if plans[point.move.stay].times[point.move.point] < unknown_from:
+                key = working.stay_at(point.move).part_making(point.move).train.key
+                found[key]._add_waiting(working, plans, [point])
+        for stay, plan in zip(working.stays, plans, strict=True):
+            if plan.arrival < NEVER:
+                found[stay.arriving.train.key]._add_tracks(working, plans, [stay])
+        return list(found.values())
 
 
 def cost_of(working: Working, plans: StayPlans) -> float:

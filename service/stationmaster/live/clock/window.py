@@ -12,7 +12,7 @@ from stationmaster.model.timetable.run import Run
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.calls import NO_PLAN
 from stationmaster.model.trains.positions import NOT_STARTED
-from stationmaster.model.trains.train import BEING_REPLANNED, Train, predecessor
+from stationmaster.model.trains.train import BEING_REPLANNED, NEVER_REPORTED, Train, predecessor
 from stationmaster.planning.repair.draft import MEMORY
 from stationmaster.planning.repair.replanning import PLANNING_SHARE
 from stationmaster.planning.workings.working import chain
@@ -145,7 +145,7 @@ class Window:
             train.made == train.calls[0].arrives and train.calls[0].plan.track is None
         )
         if never_came or (train.no_way and is_outside and context.now > train.expected_exit + GIVEN_UP_AFTER):
-            why = train.no_way if train.no_way not in ("", BEING_REPLANNED) else "It was never reported."
+            why = train.no_way if train.no_way not in ("", BEING_REPLANNED) else NEVER_REPORTED
             context.changes.freed += state.table.of(train.key)
             context.changes.trains.pop(train.key, None)
             state.table.replace(train.key, ())

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stationmaster.live.context import Stale, StepContext
-from stationmaster.live.handlers import promotions
+from stationmaster.live.handlers import pins, promotions
 from stationmaster.live.handlers.restrictions import replan_passages
 from stationmaster.model.errors import Rejected, quoted, suggest
 from stationmaster.model.events.kinds import Closed, Reopened
@@ -25,11 +25,9 @@ def close(context: StepContext, event: Closed, at: Instant) -> str:
         end = reopening.stamp
     extends = known and known.place == place and known.start <= start < known.end
     announced = known.announced if known and extends else min(at, context.now)
+    cause = known.cause if known and known.stamp and known.place == place else ""  # the train that stands there
     lift(context, name)
-    impose(
-        context,
-        Closure(name, place, start, end, announced, at, single_line=event.single_line, speed=event.single_line_speed),
-    )
+    impose(context, Closure(name, place, start, end, announced, at, cause, event.single_line, event.single_line_speed))
     for claim in (c for barrier in state.table.of(state.closures[name]) for c in state.table.clashes(barrier)):
         if not claim.barrier and claim.start < announced and claim.end > context.now and state.is_made(claim):
             context.alert(
@@ -70,6 +68,7 @@ def reopen(context: StepContext, event: Reopened, at: Instant) -> str:
 def impose(context: StepContext, closure: Closure) -> None:
     context.state.set_closure(closure)
     context.changes.closed.append(closure)
+    pins.review(context, context.state.current, just_announced=closure)
     if closure.single_line:  # a way may have opened past an older closure
         context.changes.retry += (key for key, t in context.state.hindered.items() if t.planned_exit >= closure.start)
         replan_passages(context, {closure.place.station, closure.place.name}, closure.start, closure.end)

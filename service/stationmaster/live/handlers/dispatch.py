@@ -14,8 +14,9 @@ from stationmaster.live.handlers import (
     promotions,
     restrictions,
     retractions,
+    unknown_trains,
 )
-from stationmaster.live.handlers.identity import identify
+from stationmaster.live.handlers.identity import UnknownRun, identify
 from stationmaster.model.events import kinds as kinds
 from stationmaster.model.times import Instant
 from stationmaster.model.trains.calls import Call
@@ -42,6 +43,14 @@ _OTHER_HANDLERS: dict[type, Callable[[StepContext, Any, Instant], str]] = {
 
 def handle(context: StepContext, event: kinds.Event, at: Instant) -> str:
     """Applies an event, and returns the receipt's words. The trains that it concerns are noted for the next repair."""
-    if isinstance(event, kinds.TrainEvent):
-        return _TRAIN_HANDLERS[type(event)](context, event, *identify(context, event, at), at)
-    return _OTHER_HANDLERS[type(event)](context, event, at)
+    if not isinstance(event, kinds.TrainEvent):
+        return _OTHER_HANDLERS[type(event)](context, event, at)
+    try:
+        train, call = identify(context, event, at)
+    except UnknownRun as unknown:
+        if isinstance(event, kinds.Reported):
+            return unknown_trains.report(context, event, at, unknown)
+        if isinstance(event, kinds.Retracted):
+            return unknown_trains.retract(context, event, unknown)
+        raise
+    return _TRAIN_HANDLERS[type(event)](context, event, train, call, at)

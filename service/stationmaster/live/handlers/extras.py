@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 from stationmaster.live.context import StepContext
-from stationmaster.live.handlers import turnarounds
+from stationmaster.live.handlers import movements, turnarounds, unknown_trains
 from stationmaster.model.errors import Rejected
-from stationmaster.model.events.kinds import Added, AddedCall
+from stationmaster.model.events.kinds import Added, AddedCall, Reported
 from stationmaster.model.infrastructure.site import SHED, Site
-from stationmaster.model.times import DAY, Instant, instant_of, local
+from stationmaster.model.times import DAY, HOUR, Instant, instant_of, local
 from stationmaster.model.timetable.run import (
     Row,
     Run,
@@ -24,6 +24,7 @@ from stationmaster.model.trains.calls import Fact
 from stationmaster.model.trains.train import Train
 
 _LONGEST_STAY = 7 * DAY
+_SAME_VISIT_WITHIN = 3 * HOUR
 
 
 def add(context: StepContext, event: Added, at: Instant) -> str:
@@ -39,7 +40,25 @@ def add(context: StepContext, event: Added, at: Instant) -> str:
     crew = Fact(context.instant(event.crew_until), at) if event.crew_until else None
     context.state.put(replace(Train.of(replace(run, key=key)), crew=crew))
     turnarounds.offer(context, key)
+    _take_over_report(context, context.state.trains[key])
     return f"{event.train} is added as run {label} of {day}."
+
+
+def _take_over_report(context: StepContext, train: Train) -> None:
+    """If it stands on a track as an unknown train, that report is now its own."""
+    stay = unknown_trains.last_stay(context, train.key.train)
+    if not stay or stay.end <= context.now or stay.stamp > stay.start:
+        return
+    call = next((call for call in train.calls if call.station == stay.place.station), None)
+    if (
+        call
+        and train.run.entry - _SAME_VISIT_WITHIN <= context.now
+        and stay.start <= train.run.exit + _SAME_VISIT_WITHIN
+    ):
+        unknown_trains.forget(context, stay)
+        arrival = Reported(type="arrived", train=train.key.train, track=stay.place.name)
+        movements.report(context, arrival, train, call, stay.start)
+        turnarounds.pair(context, train.key)
 
 
 def _row(site: Site, event: Added, call: AddedCall, ends: Sequence[str | None]) -> Row:

@@ -17,17 +17,22 @@ _OLDEST = 7 * DAY
 _FURTHEST = 400 * DAY
 
 
+class UnknownRun(Rejected):
+    """The site has no such train at that station on that day."""
+
+
 def identify(context: StepContext, event: TrainEvent, at: Instant) -> tuple[Train, Call]:
     stations = context.site.stations
     if event.station is not None and event.station not in stations:
         raise Rejected(f"There is no station {quoted(event.station)}. {suggest(event.station, stations)}")
     trains = [context.state.trains.get(run.key) or Train.of(run) for run in _runs(context, event, at)]
     if not trains:
-        raise Rejected(_why_no_run(context, event))
+        raise UnknownRun(_why_no_run(context, event))
     found = [(train, call) for train in trains if (call := _call(context, event, train, at))]
     if not found:
         times = f" {event.visit} times" if event.visit else ""
-        raise Rejected(f"Train {event.train} does not come to {event.station or context.site.home}{times}.")
+        refusal = Rejected if event.visit else UnknownRun
+        raise refusal(f"Train {event.train} does not come to {event.station or context.site.home}{times}.")
     found.sort(key=lambda each: _distance(event, each[0], each[1], at))
     if len(found) > 1 and _distance(event, *found[0], at) == _distance(event, *found[1], at):
         tied = " and ".join(f"run {train.key.run} of {train.key.date}" for train, _ in found[:2])

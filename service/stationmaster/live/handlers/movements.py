@@ -6,8 +6,9 @@ from itertools import pairwise
 from typing import cast
 
 from stationmaster.live.context import StepContext
-from stationmaster.live.handlers import block_order, orders
+from stationmaster.live.handlers import block_order, orders, unknown_trains
 from stationmaster.live.handlers.identity import move_meant
+from stationmaster.model.errors import quoted
 from stationmaster.model.events.kinds import Reported
 from stationmaster.model.infrastructure.resources import Closure, Resource, open_lines, track_parts
 from stationmaster.model.times import MINUTE, Instant, spoken
@@ -27,9 +28,11 @@ _EARLY = MINUTE  # clocks differ by less
 
 def report(context: StepContext, event: Reported, train: Train, call: Call, at: Instant) -> str:
     state, move, code, key = context.state, move_meant(event, call), call.station, train.key
-    track = orders.known_track(context, code, event.track) if context.site.stations[code].tracks else None
+    tracks = context.site.stations[code].track_by_id
+    track = event.track if event.track in tracks else None
     context.refuse_if_overtaken(call.facts.report(move.point), at, "report")
 
+    unknown_trains.leave(context, key.train, at)  # it may have been reported off its path, or under a wrong date
     state.put(
         replace(train.with_call(call, facts=call.facts.with_report(move.point, Fact(track, at))), phase="current")
     )
@@ -43,12 +46,17 @@ def report(context: StepContext, event: Reported, train: Train, call: Call, at: 
     is_latest = move == state.trains[key].last_report and working.last_report.stay == stay.number
     position = working.last_report if is_latest else max(working.position, working.last_report)
     plan = plans[stay.number]
+    if tracks and event.track and not track:
+        named = f"track {quoted(event.track)}, which {code} does not have"
+        context.alert("report", f"{key.train} is reported on {named}. It is taken to be on track {plan.track}.")
     for text in _surprises(context, working, working.move_of(key, move), plan, key, at):
         context.alert("report", text)
     for old, new in zip(working.trains, working.split(plans, position), strict=True):
         if (new.plans, new.made) != (old.plans, old.made):
             state.put(new.with_reasons(_reasons_that_hold(old, new), phase="current"))
             context.changes.touch(new.key, hindsight=is_latest)
+            if context.is_manual:  # no repair comes back to a train that has handed its coaches over
+                state.reserve(state.trains[new.key])
     context.changes.touch(key, hindsight=is_latest)
     block_order.keep_in_order(context, key)
     if state.trains[key].cancelled:

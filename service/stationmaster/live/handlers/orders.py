@@ -121,9 +121,16 @@ def pin(context: StepContext, event: Pinned, train: Train, call: Call, at: Insta
         raise Rejected(f"{train.key.train} has left {code} already.")
     for part in (part for part in stay.parts if part.train.key == train.key or part.call.facts.pinned):
         state.put(part.train.with_call(part.call, facts=replace(part.call.facts, pinned=Fact(track, at))))
-    is_assumed_there = moves and stay.arrives <= working.position
-    context.replan(train.key, hindsight=is_assumed_there and state.undo_assumed(train.key, call.arrives))
+    if moves and stay.arrives <= working.position:
+        # An order cannot change where a train stands. The clock may be wrong though, so the pin is kept for that case.
+        text = (
+            f"{train.key.train} stands on track {stay.plan.track} at {code} already, and stays there. "
+            f"If it is on track {track}, report it as 'arrived' there. If it has yet to come, send a forecast."
+        )
+        context.alert("report", text)
+        return text
     if stay.arrives > working.position:
+        context.replan(train.key)
         context.replan(stay.arriving.train.key)  # at a turnaround, it is the train before that takes the track
     return f"{train.key.train} is {f'pinned to track {track}' if track else 'unpinned'} at {code}."
 

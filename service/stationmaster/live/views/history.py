@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import UTC
 from typing import Literal, NamedTuple
 
 from stationmaster.live import reconcile
@@ -11,12 +12,14 @@ from stationmaster.live.context import StepContext
 from stationmaster.live.state import Head, Snapshot
 from stationmaster.live.views.provisional import awaits_plan
 from stationmaster.model.infrastructure.site import Site
-from stationmaster.model.times import MINUTE, Instant, clock_time
+from stationmaster.model.times import MINUTE, NEVER, Instant, clock_time, until
 from stationmaster.model.timetable.weekly import Timetable
+from stationmaster.model.trains.positions import TrainMove
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.plan_state import PlanState
 
 _LONGEST_NAME = 60
+_NO_END = until(NEVER, UTC, 0)
 
 
 class AppliedEvent(NamedTuple):
@@ -79,23 +82,34 @@ def _keeps_tracks(old: Train, new: Train) -> bool:
     return [plan.track for plan in old.plans] == [plan.track for plan in new.plans]
 
 
+def _moves_that_wait_for_a_hold(train: Train) -> Iterator[TrainMove]:
+    """The journal has this train alone, so only its reasons show that it is behind a held one."""
+    for call in train.calls:
+        for move, remark in ((call.arrives, call.reason.arrival), (call.departs, call.reason.departure)):
+            if _NO_END in remark.text or (move == call.departs and call.facts.is_held):
+                yield move
+
+
 def _news(site: Site, old: Train | None, new: Train) -> Iterator[str]:
     """The first call that has changed, which explains the rest, and any other change of a stop's track."""
     if new.status == "unplaced" and (not old or old.no_way != new.no_way):
         yield f"Unplaced. {new.no_way}"
     was = old if old and old.status == "placed" and len(old.calls) == len(new.calls) else None
     is_first = True
+    waits_from = next((move for move in _moves_that_wait_for_a_hold(new) if move > new.made), None)
     for call in new.calls if new.status == "placed" else ():
         is_worth_telling = call.booked.is_stop or str(call.reason) or call is new.calls[-1]
         if not is_worth_telling or (was and call.departs <= new.last_report):
             continue
         plan, before = call.plan, was.calls[call.number].plan if was else None
-        points = (move.point for move in (call.arrives, call.departs) if move > new.last_report)
+        known = [move for move in (call.arrives, call.departs) if waits_from is None or move < waits_from]
+        points = (move.point for move in known if move > new.last_report)
         is_retimed = not before or any(abs(plan.times[point] - before.times[point]) >= MINUTE for point in points)
+        is_retimed |= bool(was and waits_from in call.moves and waits_from not in _moves_that_wait_for_a_hold(was))
         is_moved = before and before.track != plan.track and call.booked.is_stop
         if is_moved or (is_retimed and is_first):
-            leaves = "held" if call.facts.is_held else clock_time(plan.departure, site.zone)
-            times = f"{clock_time(plan.arrival, site.zone)} to {leaves}"
+            shown = [clock_time(plan.times[move.point], site.zone) for move in known]
+            times = " to ".join([*shown, "held"][:2]) if shown else "time not known"
             track = f", track {plan.track}" if plan.track else ""
             opening = f"Moved from track {before.track}:" if before and is_moved else "Now" if before else "Planned:"
             yield f"{opening} {call.station}{track}, {times}. {call.reason}".rstrip()

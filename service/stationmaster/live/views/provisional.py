@@ -17,13 +17,14 @@ def with_estimates(train: Train, now: Instant) -> Train:
     if not awaits_plan(train):
         return train
     plans: list[CallPlan] = []
-    for number, booked, facts, plan, _ in train.calls:
+    for _, booked, facts, plan, _ in train.calls:
         shown = plan
         if plan.arrival >= NEVER:
             reached = plans[-1].departure + booked.running_time if plans else train.expected_entry
             shown = CallPlan(arrival=max(now, reached, facts.expected(ARRIVAL) or booked.arrival or 0))
         if plan.departure >= NEVER:
-            ready = shown.arrival + (0 if number == 0 and train.takes_over else booked.dwell)
+            has_coaches = booked.role == "start" and (train.takes_over or facts.arrived)
+            ready = shown.arrival + (0 if has_coaches else booked.dwell)
             due = 0 if booked.role == "end" else booked.departure or 0
             shown = replace(shown, departure=max(now, ready, due, facts.expected(DEPARTURE)))
         plans.append(shown)

@@ -179,9 +179,14 @@ def _call(site: Site, train: Train, call: Call, now: Instant) -> PlannedCall:
         entry["line"] = plan.line
     if facts.is_held:
         entry["held"] = True
-    if facts.pin:
+    if is_pinned(call):
         entry["pinned"] = True
     return entry
+
+
+def is_pinned(call: Call) -> bool:
+    """A pin does not show while its train stands on another track."""
+    return call.facts.pin is not None and (call.plan.track == call.facts.pin or call.plan.arrival >= NEVER)
 
 
 def reported(facts: CallFacts) -> list[Literal["arrival", "departure"]]:
@@ -205,6 +210,7 @@ def _closure(site: Site, closure: Closure) -> ListedClosure:
         "from": iso(closure.start, site.zone),
         "until": _time(site, closure.end),
         "single_line": closure.single_line,
+        "cause": closure.cause or "is closed",
     }
 
 

@@ -5,7 +5,8 @@ from dataclasses import asdict
 from typing import NamedTuple, cast
 
 from stationmaster.live.state import TrainChange
-from stationmaster.model.infrastructure.resources import Resource
+from stationmaster.live.views.costs import placeholders_of, train_costs
+from stationmaster.model.infrastructure.resources import Closure, Resource
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import Figures
 from stationmaster.model.times import HOUR, MINUTE, NEVER, Instant, local
@@ -14,8 +15,8 @@ from stationmaster.model.trains.calls import Call
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.cost import CostTotals, arrival_due
 from stationmaster.planning.paths.requirements import train_claims
-from stationmaster.planning.plan_state import first_move
-from stationmaster.planning.workings.working import Working, chain
+from stationmaster.planning.plan_state import PlanState, first_move
+from stationmaster.planning.workings.working import Working
 
 PUNCTUAL = 5 * MINUTE
 
@@ -39,28 +40,30 @@ class CompletedStop(NamedTuple):
     waiting: int
 
 
-def tally(site: Site, trains: Mapping[RunKey, Train], keys: Iterable[RunKey]) -> CostTotals:
+def tally(
+    site: Site, trains: Mapping[RunKey, Train], keys: Iterable[RunKey], closures: Iterable[Closure] = ()
+) -> CostTotals:
     """The cost of these trains, with those that share their coaches."""
     found = CostTotals()
-    for first in dict.fromkeys(chain(trains, key, whole=True)[0].key for key in keys if key in trains):
-        if placed := [train for train in chain(trains, first) if train.status == "placed"]:
-            working = Working(site, placed)
-            if working.is_placed:
-                found.add(working, working.plans)
+    for cost in train_costs(site, trains, keys, closures).values():
+        found.include(cost.totals)
     return found
 
 
-def figures(site: Site, trains: Mapping[RunKey, Train]) -> Figures:
-    return cast(Figures, {name: round(value, 1) for name, value in asdict(tally(site, trains, trains)).items()})
+def figures(state: PlanState) -> Figures:
+    totals = tally(state.site, state.trains, state.trains, state.closures.values())
+    return cast(Figures, {name: round(value, 1) for name, value in asdict(totals).items()})
 
 
-def day_so_far(site: Site, trains: Mapping[RunKey, Train], now: Instant) -> DayFigures:
+def day_so_far(
+    site: Site, trains: Mapping[RunKey, Train], now: Instant, closures: Iterable[Closure] = ()
+) -> DayFigures:
     """Counts the trains that are timetabled for today, as far as they have come into the window."""
     today = local(now, site.zone).date()
     due = [t for t in trains.values() if t.phase != "ahead" and local(t.run.timetabled, site.zone).date() == today]
     running = [train for train in due if not train.cancelled]
     lateness = [seconds for train in running for seconds in _lateness_at_stops_made(train)]
-    totals = tally(site, trains, (train.key for train in running))
+    totals = tally(site, trains, (train.key for train in running), closures)
     return DayFigures(
         trains=len(running),
         gone=sum(train.is_finished for train in running),
@@ -100,11 +103,14 @@ def completed_stops(site: Site, change: TrainChange) -> Iterator[CompletedStop]:
 
 
 def waits_ahead(site: Site, trains: Iterable[Train]) -> Iterator[tuple[Instant, int]]:
-    """For each arrival at the home station still to come: when it is due, and how long it will wait."""
-    for train in trains:
+    """For each arrival at the home station still to come: when it is due, and how long it is known to wait."""
+    by_key = {train.key: train for train in trains}
+    unknown_from = placeholders_of(site, by_key)
+    for key, train in by_key.items():
         for call, due in _home_stops(site, train) if train.status == "placed" else ():
             if train.made < call.arrives and call.booked.role != "start":
-                yield due, max(0, call.plan.arrival - due)
+                is_known = call.plan.arrival < unknown_from.get(key, NEVER)
+                yield due, max(0, call.plan.arrival - due) * is_known
 
 
 def occupancy(site: Site, trains: Iterable[Train], now: Instant) -> dict[Resource, tuple[bool, float]]:

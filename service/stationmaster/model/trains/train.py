@@ -14,6 +14,7 @@ Phase = Literal["ahead", "current", "past"]  # of the look-ahead window
 Promotion = Literal["lateness", "crew"]
 
 BEING_REPLANNED = "Being replanned."
+NEVER_REPORTED = "It was never reported."
 
 
 class PlatoonPlace(NamedTuple):

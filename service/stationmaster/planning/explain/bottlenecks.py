@@ -17,6 +17,7 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import CallPlan
 from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WorkingMove
 from stationmaster.planning.cost import track_price
+from stationmaster.planning.explain.holds import placeholders
 from stationmaster.planning.explain.lost_time import Timeline
 from stationmaster.planning.paths import requirements, timing
 from stationmaster.planning.plan_state import PlanState, first_move
@@ -69,10 +70,12 @@ class _WaitTracer:
         trains = (train for train in self._state.trains.values() if train.status == "placed")
         delayed = (t for t in trains if t.cost or not self._site.train_class(t.run.train_class).weight)
         timelines = dict.fromkeys(self._timeline(train.key) for train in delayed)
+        unknown_from = placeholders(self._state)
         moves = [
             (each.working.time_of(move), each, move, share)
             for each in timelines
             for move, share in each.shares_that_count()
+            if each.working.time_of(move) < unknown_from.get(each.working.keys[0], NEVER)
         ]
         # In order of time, most of what a wait goes back to has been worked out already.
         for time, timeline, move, share in sorted(moves, key=lambda each: each[0]):

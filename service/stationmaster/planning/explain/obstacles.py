@@ -57,8 +57,18 @@ def lasting_claims(state: PlanState, working: Working, now: Instant) -> list[Cla
     return [claim for claim in lasting if not working.owns(claim.owner)]
 
 
-def clause(state: PlanState, claim: Claim, here: str | None, wanted_from: Instant = NEVER) -> str:
-    """Says who holds a claim and until when, as part of a sentence about the station `here`."""
+def clause(
+    state: PlanState,
+    claim: Claim,
+    here: str | None,
+    wanted_from: Instant = NEVER,
+    release: Instant = NEVER,
+    as_planned: bool = False,
+) -> str:
+    """Says who holds a claim and until when, as part of a sentence about the station `here`.
+
+    A time from `release` on is not given, because it waits for a hold. `as_planned` speaks as before the move.
+    """
     resource, zone = cast(Resource, claim.resource), state.site.zone
     place = resource.spoken(here)
     if isinstance(claim.owner, Closure):
@@ -68,7 +78,7 @@ def clause(state: PlanState, claim: Claim, here: str | None, wanted_from: Instan
     who = f"{train.key.train} (promoted)" if train.promoted else train.key.train
     if resource.kind == "track":  # a train that fills a half is on the whole
         place = resource._replace(name=call.plan.track or resource.name).spoken(here)
-    if claim.start > wanted_from and not state.is_made(claim):
+    if claim.start > wanted_from and (as_planned or not state.is_made(claim)):
         return f"{who} needs {place} from {clock_time(claim.start, zone)}"
     held = first_move(claim) == call.arrives and claim.end >= train.held_until and call.facts.is_held
-    return f"{who} holds {place} {until(NEVER if held else claim.end, zone, claim.start)}"
+    return f"{who} holds {place} {until(NEVER if held or claim.end >= release else claim.end, zone, claim.start)}"

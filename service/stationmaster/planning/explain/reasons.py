@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from operator import attrgetter
 from typing import cast
 
@@ -15,10 +16,12 @@ from stationmaster.model.infrastructure.resources import WRONG_LINE, Closure, Re
 from stationmaster.model.times import NEVER, Instant, clock_time, spoken
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import NO_REASON, Cause, Gain, Reason, Remark
-from stationmaster.model.trains.positions import ARRIVAL, WORKING_NOT_STARTED, WorkingMove
+from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WORKING_NOT_STARTED, WorkingMove
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.cost import track_price
+from stationmaster.planning.explain.holds import first_release
 from stationmaster.planning.explain.obstacles import clause
+from stationmaster.planning.explain.past_reasons import in_hindsight, still_true
 from stationmaster.planning.paths.pace import Pacing
 from stationmaster.planning.paths.requirements import claims, of_route, of_track
 from stationmaster.planning.plan_state import PlanState
@@ -27,10 +30,11 @@ from stationmaster.planning.workings.track_options import misfit, options, penal
 from stationmaster.planning.workings.working import Working, is_shuttle
 
 _stage = attrgetter("stage")
+_AS_PLANNED_BEFORE = "as planned before: the way was not clear then."
 
 
 def explained(state: PlanState, trains: Sequence[Train], wanted: Collection[RunKey], now: Instant) -> list[Train]:
-    """Those of a working's `wanted` trains whose reasons have changed. A move that has been made keeps its reason."""
+    """Those of a working's `wanted` trains whose reasons have changed. A move made keeps a reason that is true."""
     places = [place for place, train in enumerate(trains) if train.key in wanted]
     near = trains[max(0, places[0] - 1) : places[-1] + 2]
     working = state.working(trains[0].key) if len(near) == len(trains) else Working(state.site, near)
@@ -67,9 +71,12 @@ class _Explainer:
         plan, first_row, is_stop = stay.plan, self._working.stay_at(self._working.first_row), stay.is_stop
         is_approach = stay.number < first_row.number and first_row.is_stop  # that stop explains any wait
         running = stay.running_time + (self._owed[stay.number] + self._slowed[stay.number] if self._owed else 0)
-        could_arrive = max(stay.free_arrival, self._could_leave + running)
+        not_before = stay.earliest_arrival if stay.number > first_row.number else stay.free_arrival
+        could_arrive = max(not_before, self._could_leave + running)
         runs_freely = plan.arrival == plan.departure <= max(could_arrive, stay.booked_to_leave)
-        is_silent = runs_freely or (is_approach and (stay.number or not plan.track))
+        is_silent = (runs_freely and not self._loses_time_as_forecast(stay)) or (
+            is_approach and (stay.number or not plan.track)
+        )
         reason = NO_REASON
         if is_stop or self._is_notable(stay) or not is_silent:
             reason = self._reason(stay, could_arrive, is_approach and not is_stop and stay.number > 0)
@@ -79,9 +86,26 @@ class _Explainer:
             self._could_leave = max(could_arrive, stay.earliest_departure)
         return reason
 
+    @cached_property
+    def _reported(self) -> WorkingMove:
+        return self._working.last_report
+
+    @cached_property
+    def _release(self) -> Instant:
+        return first_release(self._state.trains, self._state.current.values())
+
+    def _release_before(self, could_be: Instant, time: Instant) -> Instant:
+        """When the plan lets a held train go, if a wait lasts until then. Nobody knows how long such a wait is."""
+        is_beyond_the_window = time > self._now + self._site.look_ahead
+        return self._release if is_beyond_the_window and could_be < self._release <= time else NEVER
+
     def pass_over(self, stay: Stay) -> Reason:
         self._last_stop, self._could_leave = stay.departs, stay.plan.departure
         return NO_REASON
+
+    def _is_taken_over(self, stay: Stay) -> bool:
+        """Whether its coaches came with a train that is not part of this working any more."""
+        return stay.number == 0 and stay.arriving.train.takes_over
 
     def _is_notable(self, stay: Stay) -> bool:
         """Whether there is something to say even if the train neither stops nor waits."""
@@ -95,6 +119,14 @@ class _Explainer:
     def _reason(self, stay: Stay, could_arrive: Instant, is_approach: bool) -> Reason:
         plan, position = stay.plan, self._working.position
         (track, arrival, _), departure = stay.arriving.call.reason, stay.leaving.call.reason.departure
+        if stay.arrives <= position:
+            track, arrival = (still_true(self._state, self._working, stay, each) for each in (track, arrival))
+            if not (arrival.text or is_approach) and stay.arrives > self._reported and not self._is_taken_over(stay):
+                arrival = self._arrival(stay, could_arrive, arrival)
+        if stay.departs <= position:
+            departure = still_true(self._state, self._working, stay, departure)
+            if not (departure.text or is_approach):
+                departure = self._departure_made(stay, has_reason=bool(track.text or arrival.text))
         if plan.arrival < NEVER and stay.arrives > position:
             arrival = Remark() if is_approach else self._arrival(stay, could_arrive, arrival)
             arrival = _followed_by(arrival, self._restriction(stay))
@@ -137,7 +169,8 @@ class _Explainer:
         if stay.pin:
             return Remark(f"Pinned to track {plan.track} by the controller.")
         if not bookings and stay.arriving.call.booked.dwell == layout.halts.get(stay.arriving.train.run.train_class):
-            return _followed_by(Remark(f"Fixed halt of {spoken(stay.dwell)}."), self._way_through(stay).text)
+            way = self._way_through(stay)
+            return _followed_by(Remark(f"Fixed halt of {spoken(stay.dwell)}.", way.cause), way.text)
         if plan.track in bookings:
             whose = next(part for part in stay.parts if part.call.booked.track == plan.track).train.key.train
             return Remark("Booked track." if len(set(bookings)) == 1 else f"Booked track of {whose}.")
@@ -178,13 +211,18 @@ class _Explainer:
         due = 0 if booked.role == "start" else booked.arrival or 0
         wait = plan.arrival - max(could_arrive, due if stay.is_stop else stay.booked_to_leave)
         if wait <= 0:
-            return Remark()
+            return self._late_from_the_approach(stay)
         if overdue := self._overdue(stay.arrives, "arrival"):
             return overdue
-        opening = f"Takes its track {spoken(wait)} late" if booked.role == "start" else f"Waits {spoken(wait)} outside"
+        release = self._release_before(plan.arrival - wait, plan.arrival)
+        length = f" {spoken(wait)}" * (release == NEVER)
+        opening = f"Takes its track{length} late" if booked.role == "start" else f"Waits{length} outside"
         obstacles = self._just_ahead(self._last_stop, stay.arrives)
         if stay.number and not stay.is_stop:
-            return self._remark(f"Held {spoken(wait)} at signals", obstacles, stay) if obstacles else Remark()
+            opening = f"Held{length} at signals"
+            if obstacles := obstacles or self._further_on(stay.arrives):
+                return self._remark(opening, obstacles, stay, release=release)
+            return self._looking_back(opening, was) or Remark(f"{opening}, {_AS_PLANNED_BEFORE}")
         if plan.track is not None:
             # The last thing in the way is often only the tail of the real one: the train that had the track.
             track = Resource("track", stay.station, plan.track)
@@ -192,28 +230,64 @@ class _Explainer:
             users = [claim for claim in users if not obstacles or claim.end <= obstacles[0].end]
             obstacles = list(dict.fromkeys([*users[-1:], *obstacles]))
         if obstacles:
-            return self._remark(opening, obstacles, stay)
+            return self._remark(opening, obstacles, stay, release=release)
+        if (brought := self._late_from_the_approach(stay)).text:
+            return brought
         return self._looking_back(opening, was) or Remark(f"Arrives {spoken(wait)} late: it cannot be there sooner.")
+
+    def _late_from_the_approach(self, stay: Stay) -> Remark:
+        """For the first stop, if a hold or a forecast on the way there makes it later than it is expected."""
+        late = stay.plan.arrival - max(stay.earliest_arrival, stay.arriving.call.booked.arrival or 0)
+        is_first_stop = stay.arrives == self._working.first_row and stay.is_stop
+        for before in reversed(self._working.stays[: stay.number]) if is_first_stop and late > 0 else ():
+            facts = before.leaving.call.facts
+            if before.is_held and before.departs > self._working.position:
+                return Remark(f"Is held at {before.station} until further notice.")
+            if before.earliest_departure > before.booked_to_leave:
+                return Remark(f"Arrives {spoken(late)} late, after the controller's hold at {before.station}.")
+            if facts.expected_arrival or facts.expected_departure:
+                return Remark(f"Arrives {spoken(late)} late, by its forecast at {before.station}.")
+        return Remark()
 
     def _departure(self, stay: Stay, was: Remark) -> Remark:
         plan, conditions = stay.plan, self._state.conditions
-        if stay.is_held:
+        if stay.is_held and stay.departs > self._working.position:
             return Remark("Held by the controller until further notice.")
         wait = plan.departure - max(plan.arrival + stay.dwell, stay.earliest_departure)
         if wait <= 0:
             return self._own_delay(stay)
         if overdue := self._overdue(stay.departs, "departure"):
             return overdue
-        opening = f"Waits {spoken(wait)} to leave"
+        release = self._release_before(plan.departure - wait, plan.departure)
+        opening = f"Waits {spoken(wait)} to leave" if release == NEVER else "Waits to leave"
         if obstacles := self._just_ahead(stay.arrives, stay.departs):
-            return self._remark(opening, obstacles, stay)
+            return self._remark(opening, obstacles, stay, release=release)
         if stay.going_to in self._site.links[stay.station] and conditions.may_slow_trains:
             limits = conditions.limits_on(self._site, stay.station, stay.going_to or "", plan.line)
             for limit in (each for each in limits if each.end == plan.departure):
                 return Remark(f"{opening}: a speed restriction ends then.", Cause(limit.place, closure=limit.name))
         if any(part.call.facts.held for part in stay.parts):
             return Remark(f"Leaves {spoken(wait)} late, after the controller's hold.")
-        return (stay.is_stop and self._looking_back(opening, was)) or Remark()
+        if obstacles := self._further_on(stay.departs):
+            return self._remark(opening, obstacles, stay, release=release)
+        return self._looking_back(opening, was) or Remark(f"{opening}, {_AS_PLANNED_BEFORE}")
+
+    def _departure_made(self, stay: Stay, has_reason: bool) -> Remark:
+        """For a departure that was made before anything was said of it."""
+        plan = stay.plan
+        if stay.departs > self._reported:
+            return self._departure(stay, Remark())
+        stood = plan.departure - max(plan.arrival + stay.dwell, stay.leaving.call.booked.departure or 0)
+        return Remark(f"Stood {spoken(stood)}, as the reports show." * (stood > 0 and not (has_reason or stay.is_stop)))
+
+    def _loses_time_as_forecast(self, stay: Stay) -> int:
+        """How long a train that need not stop stands here, only because a forecast says that it is late."""
+        plan = stay.plan
+        if stay.is_stop or plan.arrival == plan.departure:
+            return 0
+        return max(
+            0, min(plan.departure, stay.booked_to_leave) - max(plan.arrival, stay.leaving.call.booked.departure or 0)
+        )
 
     def _own_delay(self, stay: Stay) -> Remark:
         departure, booked = stay.plan.departure, stay.leaving.call.booked
@@ -222,9 +296,25 @@ class _Explainer:
         if late > 0 and any(forecast and forecast.value == departure for forecast in forecasts):
             return Remark(f"Expected to leave {spoken(late)} late.")
         if late > 0 and booked.role == "start":
-            need = "to turn round" if len(stay.parts) > 1 else "on its track first"
-            return Remark(f"Leaves {spoken(late)} late: it needs {spoken(stay.dwell)} {need}.")
+            return self._late_start(stay, late)
+        if stood := self._loses_time_as_forecast(stay):
+            return Remark(f"Stands {spoken(stood)}: it is expected that much later further on.")
+        if (held := departure - max(stay.plan.arrival + stay.dwell, stay.booked_to_leave)) > 0:
+            return Remark(f"Leaves {spoken(held)} late, after the controller's hold.")
         return Remark()
+
+    @staticmethod
+    def _late_start(stay: Stay, late: int) -> Remark:
+        """Puts down to its forecast what that explains, and only the rest to the time that it needs on its track."""
+        _, booked, facts, _, _ = stay.leaving.call
+        is_formed = len(stay.parts) > 1
+        need = f"it needs {spoken(stay.dwell)} {'to turn round' if is_formed else 'on its track first'}"
+        placed = facts.expected(ARRIVAL) if not (is_formed or facts.arrived) else 0
+        forecast = max(facts.expected(DEPARTURE), placed and placed + stay.dwell) - (booked.departure or 0)
+        if forecast <= 0:
+            return Remark(f"Leaves {spoken(late)} late: {need}.")
+        rest = f" Leaves {spoken(late - forecast)} after that: {need}." * (late > forecast)
+        return Remark(f"Expected to leave {spoken(forecast)} late.{rest}")
 
     def _overdue(self, move: WorkingMove, what: str) -> Remark | None:
         working = self._working
@@ -245,11 +335,27 @@ class _Explainer:
                         return [other]
         return []
 
+    def _further_on(self, move: WorkingMove) -> list[Claim]:
+        """What a wait is for, where the train must wait here because it cannot stand nearer to that."""
+        working = self._working
+        while move < working.last_move:
+            onward = working.move_after(move)
+            if working.time_of(onward) >= NEVER:
+                break
+            if found := self._just_ahead(move, onward):
+                return found
+            if onward.point == DEPARTURE and working.time_of(onward) > working.time_of(move):
+                break  # it stands there, so it could have waited there
+            move = onward
+        return []
+
     def _others(self, found: Iterable[Claim]) -> list[Claim]:
         return [claim for claim in found if not self._working.owns(claim.owner)]
 
-    def _remark(self, opening: str, obstacles: list[Claim], stay: Stay, wanted_from: Instant = NEVER) -> Remark:
-        clauses = ", then ".join(clause(self._state, claim, stay.station, wanted_from) for claim in obstacles)
+    def _remark(
+        self, opening: str, obstacles: list[Claim], stay: Stay, wanted_from: Instant = NEVER, release: Instant = NEVER
+    ) -> Remark:
+        clauses = ", then ".join(clause(self._state, claim, stay.station, wanted_from, release) for claim in obstacles)
         resource, owner = cast(Resource, obstacles[0].resource), obstacles[0].owner
         if isinstance(owner, Closure):
             return Remark(f"{opening}: {clauses}.", Cause(resource, closure=owner.name))
@@ -258,10 +364,7 @@ class _Explainer:
 
     def _looking_back(self, opening: str, was: Remark) -> Remark | None:
         """Explains a wait whose cause has since gone, from the reason that it had."""
-        if was.cause is None:
-            return None
-        what = f"was kept for {was.cause.train.train}" if was.cause.train else "was closed"
-        return Remark(f"{opening}: {was.cause.resource.spoken(self._site.home)} {what}.", was.cause)
+        return Remark(f"{opening}: {in_hindsight(self._site, was.cause)}.", was.cause) if was.cause else None
 
 
 def _gain(gain: Gain | None) -> str:

@@ -4,12 +4,24 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stationmaster.model.infrastructure.site import SHED
-from stationmaster.model.times import Instant
+from stationmaster.model.infrastructure.site import SHED, Site
+from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.trains.calls import NO_PLAN, Call, CallPlan
 from stationmaster.model.trains.positions import ARRIVAL, WorkingMove
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.workings.track_options import TrackNeeds, TrackUser
+
+_TO_BOARD = 5 * MINUTE  # at a station with no `min_dwell`
+
+
+def least_stay(site: Site, call: Call) -> int:
+    """A starting train's timetabled stay allows for bringing its coaches. Once they are reported, it needs less."""
+    booked, placed, forecast = call.booked, call.facts.arrived, call.facts.expected_departure
+    if booked.role != "start" or not placed:
+        return booked.dwell
+    shortest = site.stations[call.station].min_dwell
+    least = min(booked.dwell, _TO_BOARD if shortest is None else shortest)
+    return min(least, max(0, forecast.value - placed.at)) if forecast and forecast.at >= placed.at else least
 
 
 class StayPart(NamedTuple):

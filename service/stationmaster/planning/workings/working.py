@@ -19,7 +19,7 @@ from stationmaster.model.trains.positions import (
     working_moves,
 )
 from stationmaster.model.trains.train import Train, predecessor, successor
-from stationmaster.planning.workings.stay import Stay, StayPart
+from stationmaster.planning.workings.stay import Stay, StayPart, least_stay
 from stationmaster.planning.workings.track_options import unavoidable_penalty
 
 StayPlans = tuple[CallPlan, ...]  # one for each stay
@@ -254,5 +254,5 @@ class Working:
         arrives, departs = working_moves(len(self.stays))
         return Stay(
             arrives.stay, arrives, departs, booked.station, (StayPart(train, call),), came_from, going_to,
-            booked.running_time, booked.dwell, earliest, max(clock + booked.running_time, earliest),
+            booked.running_time, least_stay(self.site, call), earliest, max(clock + booked.running_time, earliest),
         )  # fmt: skip

@@ -132,7 +132,8 @@ class Broadcast:
 def _summary(fork: LiveSite) -> bytes:
     site, now = fork.site, fork.head.now
     bottlenecks = enquiries.ranked_bottlenecks(enquiries.plan_state_of(site, fork.snapshot()), now)
-    return to_json({"bottlenecks": bottlenecks[:1], "day": statistics.day_so_far(site, fork.trains(), now)._asdict()})
+    day = statistics.day_so_far(site, fork.trains(), now, fork.head.closures)
+    return to_json({"bottlenecks": bottlenecks[:1], "day": day._asdict()})
 
 
 def _message(kind: str, data: bytes) -> bytes:

@@ -19,6 +19,7 @@ from stationmaster.model.timetable.run import Run, RunKey
 from stationmaster.model.trains.calls import Call
 from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE
 from stationmaster.model.trains.train import Train
+from stationmaster.planning.workings.stay import least_stay
 
 
 def frame(site: Site, snapshot: Snapshot, trains: Iterable[bytes], gone: Iterable[RunKey] | None = None) -> bytes:
@@ -34,7 +35,7 @@ def frame(site: Site, snapshot: Snapshot, trains: Iterable[bytes], gone: Iterabl
 def train_json(site: Site, train: Train, now: Instant) -> bytes:
     run = train.run
     named = {"key": _key(train.key), **train.key._asdict(), "name": run.name, "class": run.train_class}
-    calls = [_call(train, call, due, now) for call, due in zip(train.calls, _timetabled(run), strict=True)]
+    calls = [_call(site, train, call, due, now) for call, due in zip(train.calls, _timetabled(run), strict=True)]
     holds = (call.number for call in train.calls if call.facts.is_held and train.made < call.departs)
     for call in calls[next(holds, len(calls)) + 1 :]:
         call["held_before"] = True
@@ -55,13 +56,13 @@ def _key(key: RunKey) -> str:
     return to_json(key).decode()
 
 
-def _call(train: Train, call: Call, due: tuple[Instant, Instant], now: Instant) -> dict[str, Any]:
+def _call(site: Site, train: Train, call: Call, due: tuple[Instant, Instant], now: Instant) -> dict[str, Any]:
     _, booked, facts, plan, reason = call
     arrival, departure = (
         None if time >= NEVER or (train.cancelled and move > train.made) else time
         for move, time in ((call.arrives, plan.arrival), (call.departs, plan.departure))
     )
-    could_arrive, could_leave = _could_arrive(train, call), _could_leave(train, call)
+    could_arrive, could_leave = _could_arrive(train, call), _could_leave(site, train, call)
     is_kept = reason.departure.cause or facts.is_held
     notes = {
         "booked": booked.track,
@@ -73,7 +74,7 @@ def _call(train: Train, call: Call, due: tuple[Instant, Instant], now: Instant) 
         "way_out": plan.route_out and {"via": section_names(plan.route_out), "time": route_time(plan.route_out)},
         "signals": [time for time in plan.signals if time < NEVER],
         "held": facts.is_held,
-        "pinned": bool(facts.pin),
+        "pinned": publishing.is_pinned(call),
         "wrong_line": plan.line == WRONG_LINE,
     }
     return {
@@ -99,8 +100,8 @@ def _could_arrive(train: Train, call: Call) -> Instant:
     return max(unhindered, call.booked.arrival or 0, call.facts.expected(ARRIVAL))
 
 
-def _could_leave(train: Train, call: Call) -> Instant:
-    ready = call.plan.arrival + (0 if call.number == 0 and train.takes_over else call.booked.dwell)
+def _could_leave(site: Site, train: Train, call: Call) -> Instant:
+    ready = call.plan.arrival + (0 if call.number == 0 and train.takes_over else least_stay(site, call))
     return max(ready, call.booked.departure or 0, call.facts.expected(DEPARTURE))
 
 

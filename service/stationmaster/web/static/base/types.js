@@ -74,7 +74,7 @@
 /**
  * @typedef {{kind: string, at: string, text: string}} Alert
  * @typedef {{from: string, until: string | null, line: number | null}} Span
- * @typedef {Span & {closure: string, kind: string, station: string, name: string, single_line: boolean}} Closure
+ * @typedef {Span & {closure: string, kind: string, station: string, name: string, single_line: boolean, cause: string}} Closure
  * @typedef {Span & {restriction: string, block: [string, string], speed: number}} Restriction
  *
  * @typedef {{offer: string, gain: number, until: string, trains: RunName[]}} Offer

@@ -22,6 +22,9 @@ export function placeName({ kind, station, name, line }) {
   return `${kind} ${name} at ${station}`;
 }
 
+/** Such as "Closed", or "Taken by cancelled 101". @param {Closure} closure */
+export const closureWords = ({ cause }) => capitalised(cause.replace(/^is /, ""));
+
 /** @param {Span} span @param {number} now */
 export function spanText(span, now) {
   const end = span.until ? `until ${when(instantOf(span.until), now)}` : "until further notice";

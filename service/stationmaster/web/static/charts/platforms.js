@@ -4,7 +4,7 @@ import { classes, h } from "../base/dom.js";
 import { awaitsPlan, isStranded, lastSettled, lastTrack } from "../base/replanning.js";
 import { instantOf } from "../base/time.js";
 import { stopsAt } from "../base/trains.js";
-import { spanText } from "../base/words.js";
+import { closureWords, spanText } from "../base/words.js";
 import { view } from "../state.js";
 import { barBand, extent, passages, trackBars } from "./bars.js";
 import { box, drawing, shortened, text, widthOf } from "./canvas.js";
@@ -150,8 +150,8 @@ function closuresOf(row, { scale, scene }, wholes = []) {
 /** @param {ReturnType<typeof closuresOf>} found @param {Lane} lane */
 function closures(found, { top, height, rem, scene }) {
   return found.map(({ closure, across: [left, right] }) => {
-    const words = `Closed ${spanText(closure, scene.now)}`;
-    const fitting = [words, "Closed"].find((each) => widthOf(each) < right - left - rem) ?? "";
+    const words = `${closureWords(closure)} ${spanText(closure, scene.now)}`;
+    const fitting = [words, closureWords(closure), "Closed"].find((each) => widthOf(each) < right - left - rem) ?? "";
     const caption = text("label middle", (left + right) / 2, top + height / 2, fitting);
     return h("g", { class: "closure" }, h("title", {}, words), box("", left, right, top + 2, height - 3), caption);
   });

@@ -4,7 +4,7 @@ import { classes, h } from "../base/dom.js";
 import { awaitsPlan, REPLANNING_MARK } from "../base/replanning.js";
 import { clock, duration, instantOf, MINUTE } from "../base/time.js";
 import { stopsAt, trainStyle } from "../base/trains.js";
-import { spanText } from "../base/words.js";
+import { closureWords, spanText } from "../base/words.js";
 import { view } from "../state.js";
 import { box, choosable, drawing, polyline, shortened, text, widthOf } from "./canvas.js";
 import { inwards, schematic } from "./schematic.js";
@@ -133,7 +133,7 @@ function trackRow(track, { scene, stops, map, rem }) {
     (isLeaving(next)
       ? `${next.train.train} is leaving`
       : `next ${next.train.train} at ${clock(next.call.arrival ?? 0)}${next.train.replanning ? ` ${REPLANNING_MARK}` : ""}`);
-  const note = closure ? `Closed ${spanText(closure, scene.now)}` : coming;
+  const note = closure ? `${closureWords(closure)} ${spanText(closure, scene.now)}` : coming;
   const words = shortened(note ?? "", right - start - rem);
   const noteText = [
     box("backing", start + 0.4 * rem, start + 1.2 * rem + widthOf(words), y - 0.5 * rem, rem),

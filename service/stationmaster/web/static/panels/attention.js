@@ -70,7 +70,7 @@ function closureRow(closure, now) {
       "div",
       { class: "item" },
       h("b", { class: "sign" }, "⊘"),
-      h("span", {}, `${capitalised(place)} is closed ${spanText(closure, now)}${how}.`),
+      h("span", {}, `${capitalised(place)} ${closure.cause} ${spanText(closure, now)}${how}.`),
       h("button", button, "Reopen"),
     ),
   );
