@@ -1,5 +1,8 @@
 """What trains with no times cost: the unplaced, the held, and those behind them."""
 
+from csv import DictReader
+
+from stationmaster.formats.day_record import as_record
 from stationmaster.live.views import enquiries, history, statistics
 from tests.scenarios.test_what_if import weigh
 from tests.support.scenario import Live, line, plan_for
@@ -71,6 +74,13 @@ def test_a_queue_along_the_line_counts_in_no_statistic_but_other_waiting_does():
     assert [seconds for _, seconds in statistics.waits_ahead(site, snapshot.trains)] == [0]
     ranking = enquiries.ranked_bottlenecks(enquiries.plan_state_of(site, snapshot))
     assert [(each["station"], each["minutes"]) for each in ranking] == [("E", 5)]
+
+
+def test_the_days_record_leaves_such_times_empty():
+    live = Live(QUEUE, tracks="1")
+    live.apply("10:02 held A")
+    rows = DictReader(as_record(live.core.site, live.core.snapshot().trains, live.now).decode("utf-8-sig").splitlines())
+    assert [(row["arrival_delay"], row["departure_delay"]) for row in rows] == [("0.0", ""), ("", ""), ("", "")]
 
 
 def test_the_history_of_a_train_behind_a_hold_gives_no_time_and_does_not_grow():

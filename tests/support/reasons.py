@@ -31,7 +31,8 @@ def unexplained_waits(site, trains, judged):
             if plan.departure >= ready + MINUTE and not is_spoken_for:
                 yield f"{where} stands {plan.departure - ready} s"
             if booked.role in ("through", "end") and call.arrives > reported:
-                left = train.before(call) if call.number > train.run.first_row else None
+                has_stopped = any(earlier.booked.is_stop for earlier in train.calls[: call.number])
+                left = train.before(call) if has_stopped or call.number > train.run.first_row else None
                 due = left.plan.departure + booked.running_time if left else train.expected_due
                 wait = plan.arrival - max(due, booked.arrival or 0, facts.expected(0))
                 if wait >= MINUTE and not (reason.arrival.text or site.has_penalties or is_slow_to_start):

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from stationmaster.formats.tables.csv_output import as_csv
 from stationmaster.live.views import publishing
+from stationmaster.live.views.costs import placeholders_of
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import MINUTE, NEVER, Instant, local
 from stationmaster.model.trains.train import Train
@@ -17,14 +18,17 @@ _HEADER = (
 
 def as_record(site: Site, trains: Iterable[Train], now: Instant) -> bytes:
     in_order = sorted(trains, key=lambda train: (train.run.timetabled, train.key))
-    return as_csv([_HEADER, *(row for train in in_order for row in _rows(site, train, now))])
+    held = placeholders_of(site, {train.key: train for train in in_order})
+    return as_csv(
+        [_HEADER, *(row for train in in_order for row in _rows(site, train, now, held.get(train.key, NEVER)))]
+    )
 
 
-def _rows(site: Site, train: Train, now: Instant) -> Iterator[list[object]]:
+def _rows(site: Site, train: Train, now: Instant, unknown_from: Instant) -> Iterator[list[object]]:
     run, is_placed = train.run, train.status == "placed"
 
     def timed(timetabled: Instant | None, time: Instant, counts: bool) -> list[datetime | float | None]:
-        is_known = time < NEVER and not train.cancelled
+        is_known = time < unknown_from and not train.cancelled
         delay = round((time - timetabled) / MINUTE, 1) if timetabled and is_known and counts else None
         booked = local(timetabled, site.zone) if timetabled and counts else None
         return [booked, local(time, site.zone) if is_known else None, delay]

@@ -1,7 +1,7 @@
 """Whole days on a virtual clock, through the same code as the service. Nobody waits, so a repair is never paused."""
 
 from collections import Counter, deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from math import inf
@@ -21,6 +21,7 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.positions import NOT_STARTED
 from stationmaster.model.trains.train import Train
+from stationmaster.planning.explain.holds import first_release
 from stationmaster.planning.explain.past_reasons import bring_up_to_date
 from stationmaster.planning.optimise.proposals import Proposal
 from stationmaster.planning.order import crew
@@ -108,6 +109,7 @@ def _run(
         has_news |= step(now)
         is_reviewed = site.rules.congestion is not None and now < _last_movement(live.snapshot().trains, now)
         more_to_come = waiting or live.next_admission() < NEVER or is_reviewed
+        more_to_come = more_to_come and (waiting or now < end or not _is_held_for_good(record.trains))
         until = end if more_to_come else now
         if optimiser and has_news and live.head.mode_at(site) != "manual" and optimiser.is_due(now, until):
             record.add(live.step(now, proposals=optimiser.proposals(live.plan_state_copy(), now, until)))
@@ -164,6 +166,11 @@ def _with_times(site: Site, events: Sequence[Event], known: Instant) -> list[tup
         known = instant_of(event.at, site.zone) if event.at else known
         timed.append((known, number))
     return timed
+
+
+def _is_held_for_good(trains: Mapping[RunKey, Train]) -> bool:
+    """Once the days are over, no release will come. Running on would only strand the trains behind the hold."""
+    return first_release(trains, trains.values()) < NEVER and all(train.phase != "ahead" for train in trains.values())
 
 
 def _last_movement(trains: Collection[Train], now: Instant) -> Instant:

@@ -30,7 +30,6 @@ from stationmaster.planning.workings.track_options import misfit, options, penal
 from stationmaster.planning.workings.working import Working, is_shuttle
 
 _stage = attrgetter("stage")
-_AS_PLANNED_BEFORE = "as planned before: the way was not clear then."
 
 
 def explained(state: PlanState, trains: Sequence[Train], wanted: Collection[RunKey], now: Instant) -> list[Train]:
@@ -220,9 +219,9 @@ class _Explainer:
         obstacles = self._just_ahead(self._last_stop, stay.arrives)
         if stay.number and not stay.is_stop:
             opening = f"Held{length} at signals"
-            if obstacles := obstacles or self._further_on(stay.arrives):
+            if obstacles:
                 return self._remark(opening, obstacles, stay, release=release)
-            return self._looking_back(opening, was) or Remark(f"{opening}, {_AS_PLANNED_BEFORE}")
+            return self._with_nothing_just_ahead(opening, stay, stay.arrives, was, release)
         if plan.track is not None:
             # The last thing in the way is often only the tail of the real one: the train that had the track.
             track = Resource("track", stay.station, plan.track)
@@ -268,9 +267,14 @@ class _Explainer:
                 return Remark(f"{opening}: a speed restriction ends then.", Cause(limit.place, closure=limit.name))
         if any(part.call.facts.held for part in stay.parts):
             return Remark(f"Leaves {spoken(wait)} late, after the controller's hold.")
-        if obstacles := self._further_on(stay.departs):
-            return self._remark(opening, obstacles, stay, release=release)
-        return self._looking_back(opening, was) or Remark(f"{opening}, {_AS_PLANNED_BEFORE}")
+        return self._with_nothing_just_ahead(opening, stay, stay.departs, was, release)
+
+    def _with_nothing_just_ahead(
+        self, opening: str, stay: Stay, move: WorkingMove, was: Remark, release: Instant
+    ) -> Remark:
+        """A train does not move up for no gain, so its wait can outlast the cause."""
+        found = self._further_on(opening, stay, move, release) or self._looking_back(opening, was)
+        return found or Remark(f"{opening}: it keeps to an earlier plan.")
 
     def _departure_made(self, stay: Stay, has_reason: bool) -> Remark:
         """For a departure that was made before anything was said of it."""
@@ -335,19 +339,20 @@ class _Explainer:
                         return [other]
         return []
 
-    def _further_on(self, move: WorkingMove) -> list[Claim]:
-        """What a wait is for, where the train must wait here because it cannot stand nearer to that."""
+    def _further_on(self, opening: str, stay: Stay, move: WorkingMove, release: Instant) -> Remark | None:
+        """For a wait with nothing just ahead: the next thing that it waits for, which going sooner would only meet."""
         working = self._working
-        while move < working.last_move:
-            onward = working.move_after(move)
-            if working.time_of(onward) >= NEVER:
-                break
+        while move < working.last_move and working.time_of(onward := working.move_after(move)) < NEVER:
             if found := self._just_ahead(move, onward):
-                return found
-            if onward.point == DEPARTURE and working.time_of(onward) > working.time_of(move):
-                break  # it stands there, so it could have waited there
+                there = working.stay_at(onward).station
+                opening += f", and would otherwise wait at {there}" * (
+                    onward.point == DEPARTURE and there != stay.station
+                )
+                return self._remark(opening, found, stay, release=release)
+            if onward.stay > stay.number and onward.point == DEPARTURE and working.stay_at(onward).is_stop:
+                break
             move = onward
-        return []
+        return None
 
     def _others(self, found: Iterable[Claim]) -> list[Claim]:
         return [claim for claim in found if not self._working.owns(claim.owner)]
