@@ -13,6 +13,7 @@ from stationmaster.engine.slices import to_the_end
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.trains.positions import WorkingMove
 from stationmaster.planning.cost import change_price, discount, in_units
+from stationmaster.planning.explain.holds import placeholders
 from stationmaster.planning.order.deadlines import deadlines
 from stationmaster.planning.paths import requirements
 from stationmaster.planning.paths.graph import PathGraph
@@ -54,7 +55,8 @@ def best_plans(state: PlanState, horizon: Instant, solve: Solver) -> list[tuple[
 
 def _open_workings(state: PlanState, horizon: Instant) -> tuple[list[OpenWorking], FixedClaims]:
     """Leaves out a working whose plan is not in its graph, such as one that shares a place after a report."""
-    placed = (key for key, train in list(state.current.items()) if train.status == "placed")
+    behind_a_hold = placeholders(state)  # their times mean nothing, so no real train may wait to improve them
+    placed = (key for key, t in list(state.current.items()) if t.status == "placed" and key not in behind_a_hold)
     workings = {working.keys: working for working in (_advanced(state, state.working(key), horizon) for key in placed)}
     open_ones = (working for working in workings.values() if working.is_placed and not working.is_finished)
     graphs = list(filter(None, (_graph(state, working, horizon) for working in open_ones)))
