@@ -21,7 +21,7 @@ class ReadingEveryReason(Simulation):
         assert wrong_reasons(self.site, self.live.trains(), self.trains, self.live.head.closures) == []
 
 
-@seeds(SEEDS // 2, 17, 18, 24, 28)
+@seeds(SEEDS // 2, 17, 18, 24, 28, 190, 245)
 def test_reasons_are_complete_and_true_after_every_step(seed, tmp_path):
     ReadingEveryReason(seed, tmp_path, elaborate=seed % 3 == 2).run()
 

@@ -94,7 +94,8 @@ class Settler:
             old, new = context.state.changed, context.state.current
             reported = [k for k in changes.trains if (was := old.get(k)) and k in new and was.plans != new[k].plans]
             moved = [*reported, *(key for key, has_moved in planned.items() if has_moved)]
-            self.explain_again([*planned, *reported], moved, everything=bool(changes.closed or changes.freed))
+            touched = [key for key in changes.trains if key in new]
+            self.explain_again([*planned, *touched], moved, everything=bool(changes.closed or changes.freed))
             self._repair = None if is_finished else self._repair
 
     def _put_in_force(self, check_closures: bool) -> list[Fault]:

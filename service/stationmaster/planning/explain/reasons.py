@@ -295,7 +295,8 @@ class _Explainer:
 
     def _own_delay(self, stay: Stay) -> Remark:
         departure, booked = stay.plan.departure, stay.leaving.call.booked
-        late = departure - (booked.departure or departure)
+        untimed = stay.plan.arrival + stay.dwell if stay.is_stop else departure  # a fixed halt has no time to keep
+        late = departure - (booked.departure or untimed)
         forecasts = (part.call.facts.expected_departure for part in stay.parts)
         if late > 0 and any(forecast and forecast.value == departure for forecast in forecasts):
             return Remark(f"Expected to leave {spoken(late)} late.")
