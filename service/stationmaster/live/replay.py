@@ -1,7 +1,7 @@
 """Whole days on a virtual clock, through the same code as the service. Nobody waits, so a repair is never paused."""
 
 from collections import Counter, deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from math import inf
@@ -22,6 +22,8 @@ from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.timetable.weekly import Timetable
 from stationmaster.model.trains.positions import NOT_STARTED
 from stationmaster.model.trains.train import Train
+from stationmaster.planning.explain.holds import first_release
+from stationmaster.planning.explain.past_reasons import bring_up_to_date
 from stationmaster.planning.optimise.dropped import DropCause
 from stationmaster.planning.optimise.proposals import Finding
 from stationmaster.planning.order import crew
@@ -62,7 +64,7 @@ def replay(
     # With no news to come, all the days are one problem, and the better of the other policies is its first answer.
     others = (Timetable(site.changed(policy=policy), timetable.trains) for policy in ("priority", "fcfs"))
     best = min((replay(each, first, days) for each in others), key=_merit)
-    site = site.changed(
+    all_days = site.changed(
         look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
     )
     trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.state.trains.values())
@@ -70,8 +72,8 @@ def replay(
     trains = (replace(train, promoted=promotions.grounds(site, train)) for train in trains)
     # The site imposes its own maintenance. It would lift the other replay's, and replan as after good news.
     state = SiteState(Head(now=start), tuple(trains))
-    live = LiveSite(Timetable(site, timetable.trains, timetable.dates), state, work_limit=inf)
-    found = _run(live, start, start, (), optimiser)
+    live = LiveSite(Timetable(all_days, timetable.trains, timetable.dates), state, work_limit=inf)
+    found = _run(live, start, start, (), optimiser, site)
     if _merit(found) <= _merit(best):
         return found
     dropped = found.dropped + Counter([DropCause.SMALL_GAIN])
@@ -85,13 +87,19 @@ def first_step(timetable: Timetable, first: date) -> Instant:
 
 
 def _merit(result: Replay) -> tuple[int, float]:
-    return len(result.plan["unplaced"]), tally(result.state.site, result.state.trains, result.state.trains).cost
+    state = result.state
+    return len(result.plan["unplaced"]), tally(state.site, state.trains, state.trains, state.closures.values()).cost
 
 
 def _run(
-    live: LiveSite, start: Instant, end: Instant, events: Sequence[Event], optimiser: ReplayOptimiser | None
+    live: LiveSite,
+    start: Instant,
+    end: Instant,
+    events: Sequence[Event],
+    optimiser: ReplayOptimiser | None,
+    as_written: Site | None = None,
 ) -> Replay:
-    site = live.site
+    site = as_written or live.site  # whose `look_ahead` is what an unplaced train costs
     waiting, record = deque(sorted(_with_times(site, events, start))), _DayLog(site, live.trains())
     receipts: dict[int, Receipt] = {}
 
@@ -110,6 +118,7 @@ def _run(
         has_news |= step(now)
         is_reviewed = site.rules.congestion is not None and now < _last_movement(live.snapshot().trains, now)
         more_to_come = waiting or live.next_admission() < NEVER or is_reviewed
+        more_to_come = more_to_come and (waiting or now < end or not _is_held_for_good(record.trains))
         until = end if more_to_come else now
         if optimiser and has_news and live.head.mode_at(site) != "manual" and optimiser.is_due(now, until):
             record.add(live.step(now, proposals=optimiser.proposals(live.plan_state_copy(), now, until)))
@@ -117,10 +126,11 @@ def _run(
         now = min(live.next_decision(), waiting[0][0] if waiting else NEVER) if more_to_come else NEVER
     step(_last_movement(record.trains.values(), live.head.now) + 1)
 
-    trains, said = record.trains, sorted([*record.alerts, *record.reliefs.values()], key=lambda alert: alert.at)
-    snapshot = Snapshot(replace(live.head, alerts=tuple(said), warnings=(), traffic=None), tuple(trains.values()))
-    state = PlanState(site, trains.values(), record.closures.values(), record.restrictions.values())
-    summary = {"figures": figures(site, trains), "bottlenecks": enquiries.ranked_bottlenecks(state)}
+    state = PlanState(site, record.trains.values(), record.closures.values(), record.restrictions.values())
+    bring_up_to_date(state)  # a train that has left the window may name one that moved later
+    said = sorted([*record.alerts, *record.reliefs.values()], key=lambda alert: alert.at)
+    snapshot = Snapshot(replace(live.head, alerts=tuple(said), warnings=(), traffic=None), tuple(state.trains.values()))
+    summary = {"figures": figures(state), "bottlenecks": enquiries.ranked_bottlenecks(state)}
     plan = cast(Plan, {**publishing.plan(site, snapshot), **summary})
     in_order = [receipts[number] for number in range(len(events))]
     return Replay(plan, in_order, state, record.track_changes, record.dropped)
@@ -168,6 +178,11 @@ def _with_times(site: Site, events: Sequence[Event], known: Instant) -> list[tup
         known = instant_of(event.at, site.zone) if event.at else known
         timed.append((known, number))
     return timed
+
+
+def _is_held_for_good(trains: Mapping[RunKey, Train]) -> bool:
+    """Once the days are over, no release will come. Running on would only strand the trains behind the hold."""
+    return first_release(trains, trains.values()) < NEVER and all(train.phase != "ahead" for train in trains.values())
 
 
 def _last_movement(trains: Collection[Train], now: Instant) -> Instant:
