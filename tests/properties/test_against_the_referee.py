@@ -50,6 +50,12 @@ def test_a_stations_day_week_and_late_day(site, policy):
     judged(site_file, policy, events=SITES / site / "late-day.jsonl")
 
 
+def test_priority_does_not_starve_an_overloaded_station():
+    site_file = SITES / "vskp-by-type" / "site.yaml"
+    fcfs, priority = (plan(site_file, DATE, events=site_file.with_name("late-day.jsonl"), policy=p) for p in POLICIES)
+    assert priority["figures"]["cost"] <= 1.15 * fcfs["figures"]["cost"]
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("site", LINE_COSTS)
 def test_a_lines_day_two_days_and_late_day(site, policy):
@@ -60,8 +66,10 @@ def test_a_lines_day_two_days_and_late_day(site, policy):
 
 
 @pytest.mark.parametrize(("site", "day", "late_day"), [("vskp", 175, 312), ("rn-mao", 14, 266), ("bpq-segm", 27, 70)])
-def test_the_optimiser_beats_the_better_of_the_other_policies(site, day, late_day):
-    site_file = SITES / site / "site.yaml"
+def test_the_optimiser_beats_the_better_of_the_other_policies(site, day, late_day, tmp_path):
+    # The late day's forecasts are exact, so the optimiser is judged with no price for changing its mind.
+    site_file = written(tmp_path / "site.yaml", "steadiness: 0\n" + (SITES / site / "site.yaml").read_text())
+    (tmp_path / "timetable.csv").symlink_to(SITES / site / "timetable.csv")
     assert judged(site_file, "optimise", steps=20_000)["cost"] < 0.8 * day
     assert judged(site_file, "optimise", events=SITES / site / "late-day.jsonl", steps=50_000)["cost"] < 0.9 * late_day
 

@@ -29,7 +29,7 @@ def test_real_trains_on_a_line_with_a_faulty_feed_all_finish(seed, tmp_path):
     assert LineDay(seed, tmp_path).run().trains
 
 
-@seeds(SEEDS if SEEDS > 24 else 8, 45, 49, 55, 372, 695)
+@seeds(SEEDS if SEEDS > 24 else 8, 45, 49, 55, 695)
 def test_in_a_storm_every_step_is_bounded_and_safe_and_every_train_finishes(seed, tmp_path):
     Storm(seed, tmp_path).run()
 

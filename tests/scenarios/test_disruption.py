@@ -5,7 +5,7 @@ W ======= S ======= E
 
 import pytest
 
-from tests.support.scenario import Live, line, plan_for, timetable_for
+from tests.support.scenario import Live, event, line, plan_for, timetable_for
 
 DOUBLE = {"stations": {"W": {}, "E": {}}, "blocks": line("W", "S", "E")}
 EAST = "train class station arrival departure to\nA local W 10:00 10:00 E"
@@ -103,11 +103,20 @@ def test_the_wrong_line_opens_to_a_train_that_had_no_way_and_closes_with_the_reo
     assert (plan.arrivals("E")["A"], "wrong_line" in plan.call("A")) == ("10:12", False)
 
 
+def test_a_closure_with_single_line_working_retries_no_train_that_is_gone_before_it_begins():
+    live = Live(BOTH, **DOUBLE)
+    live.apply("09:00 closed block=S,E until=10:30")
+
+    def work_for(passing):
+        tomorrow = event(f"09:00 closed block=S,E single_line={passing} from=2026-12-24T09:00")
+        return live.core.fork().step(live.now, [tomorrow]).work
+
+    assert work_for("true") == work_for("false")
+
+
 def test_a_train_on_the_wrong_line_runs_out_of_it_after_the_reopening():
-    live = Live(f"{EAST}\nB express E 10:09 10:09 W", **DOUBLE)
-    plan = live.apply(
-        "09:00 closed block=S,E single_line=true", "09:10 pinned A station=S track=1", "10:07 reopened block=S,E"
-    )
+    live = Live(f"{EAST}\nB local E 10:09 10:09 W", **DOUBLE)
+    plan = live.apply("09:00 closed block=S,E single_line=true", "10:07 reopened block=S,E")
     assert (plan.call("A")["wrong_line"], plan.arrivals("S")["B"]) == (True, "10:20")
 
 

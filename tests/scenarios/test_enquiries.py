@@ -5,7 +5,7 @@ import pytest
 from stationmaster.live.views import enquiries
 from stationmaster.model.errors import Rejected
 from stationmaster.model.events.path_request import PathRequest
-from tests.support.scenario import Live, line, moment, plan_for
+from tests.support.scenario import STRICT, Live, line, moment, plan_for
 
 HEADER = "train class station arrival departure to"
 TWO_BLOCKS = {"stations": {"W": {}, "E": {}}, "blocks": line("W", "S", "E")}
@@ -108,7 +108,7 @@ def test_the_latest_start_that_still_meets_a_locomotive(by, length, start):
 
 
 def test_asking_changes_nothing_and_the_answer_can_be_booked():
-    live = Live(f"{HEADER}\nX express W 11:40 11:40 E", **WITH_AN_EXPRESS)
+    live = Live(f"{HEADER}\nX express W 11:40 11:40 E", rules=STRICT, **WITH_AN_EXPRESS)
     before = live.core.state()
     answer = latest("12:11", live)
     assert live.core.state() == before

@@ -14,9 +14,9 @@ TURNAROUND = """
 @pytest.mark.parametrize("at", ["10:13", "10:18", "11:30"], ids=["while B is there", "after B", "long after"])
 def test_a_stay_that_turns_out_longer_moves_the_train_guessed_to_have_followed(at):
     plan = plan_for(
-        "train arrival departure platform\nA 10:00 10:10 1\nB 10:12 10:14 1", [f"{at} expected A of=departure delay=10"]
+        "train arrival departure platform\nA 10:00 10:10 1\nB 10:12 10:14 1", [f"{at} expected A of=departure delay=20"]
     )
-    assert plan.summary() == "A 1 10:00-10:20 | B 2 10:12-10:14"
+    assert plan.summary() == "A 1 10:00-10:30 | B 2 10:12-10:14"
 
 
 def test_a_reported_train_is_not_moved_by_hindsight():
@@ -49,7 +49,7 @@ def test_a_train_that_has_left_came_from_the_shed_if_its_forerunner_was_cancelle
 
 @pytest.mark.parametrize("order", ["held 102", "pinned 102 track=2"])
 def test_an_order_does_not_outlive_the_train_that_it_names(order):
-    assert plan_for(TURNAROUND, [f"09:10 {order}", "09:20 cancelled 102"]).summary() == "101 1 10:00-10:20"
+    assert plan_for(TURNAROUND, [f"09:00 {order}", "09:05 cancelled 102"]).summary() == "101 1 10:00-10:20"
 
 
 def test_holding_the_first_train_of_a_turnaround_holds_the_coaches():
@@ -86,6 +86,7 @@ def test_a_delay_of_days_is_planned_and_one_of_a_year_is_refused():
 def test_an_early_train_does_not_hand_over_before_it_is_due():
     plan = plan_for(
         "train station arrival departure forms\nA T - 10:00 -\nA S 10:30 - B\nB S - 10:45 -",
+        ["09:00 expected A station=S time=10:06"],
         stations={"T": {}},
         blocks=[{"between": ["S", "T"], "km": 10}],
     )

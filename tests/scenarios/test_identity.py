@@ -55,7 +55,7 @@ def test_rows_that_are_apart_are_never_taken_for_runs_of_their_own(rows):
 def test_a_path_that_comes_to_a_station_twice_takes_its_reports_in_turn():
     live = Live("train station run arrival departure\nA S 1 10:00 10:05\nA T 1 10:20 10:25\nA S 1 10:40 10:45", **LINE)
     plan = live.apply("10:01 arrived A", "10:30 expected A delay=9", "10:50 arrived A")
-    assert [call["arrival"][11:16] for call in plan.entry("A")["calls"]] == ["10:01", "10:12", "10:50"]
+    assert [call["arrival"][11:16] for call in plan.entry("A")["calls"]] == ["10:01", "10:20", "10:50"]
     assert "3 times" in live.send("10:51 arrived A visit=3")["detail"]
 
 

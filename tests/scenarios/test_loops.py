@@ -3,7 +3,7 @@
 W ------- S ------- E
 """
 
-from tests.support.scenario import Live, line, plan_for
+from tests.support.scenario import STRICT, Live, line, plan_for
 
 ENDS = {"W": {}, "E": {}}
 CLASSES = {"express": {"priority": 1}, "local": {"priority": 2}, "freight": {"speed": 50, "platform": False}}
@@ -54,7 +54,7 @@ def test_a_penalty_that_no_track_avoids_is_not_waiting():
 def test_a_freight_is_overtaken_in_a_loop():
     # It is at S at 10:12, and could not clear the next block (10:24 + 2) before the express wants it at 10:20.
     rows = "train class station arrival departure to\nF freight W 10:00 10:00 E\nX express W 10:14 10:14 E"
-    plan = plan_for(rows, classes=CLASSES, stations=ENDS, blocks=line("W", "S", "E"))
+    plan = plan_for(rows, classes=CLASSES, rules=STRICT, stations=ENDS, blocks=line("W", "S", "E"))
     assert plan.summary() == "F 2 10:12-10:28 | X 1 10:20-10:20"
 
 
@@ -79,6 +79,7 @@ def test_taking_the_one_way_track_leaves_the_common_one_to_the_other_direction()
         "tracks": [{"id": "common"}, {"id": "east", "towards": "E"}],
         "stations": ENDS,
         "blocks": line("W", "S", "E"),
+        "policy": "fcfs",
     }
     assert plan_for(rows, **site).summary() == "A common 10:00-10:20 | B common 10:22-10:27"
     assert plan_for(rows, track_preference="one_way", **site).summary() == "A east 10:00-10:20 | B common 10:05-10:10"

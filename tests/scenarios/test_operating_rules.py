@@ -2,10 +2,16 @@
 
 import pytest
 
-from tests.support.scenario import Live, line, plan_for
+from tests.support import scenario
+from tests.support.scenario import STRICT, Live, line
 
 ONE_BLOCK = {"stations": {"W": {}, "S": {}}, "blocks": line("W", "S")}
 HEADER = "train class station arrival departure to"
+
+
+def plan_for(*given, rules=None, **settings):
+    """Under strict priority, so that only the rule under test changes the order."""
+    return scenario.plan_for(*given, rules=STRICT | (rules or {}), **settings)
 
 
 def trains(*starts):
@@ -124,7 +130,7 @@ def test_a_freight_is_promoted_before_its_crew_runs_out():
 
 def test_a_class_can_give_the_hours_that_its_crews_come_with():
     classes = {"express": {"priority": 1}, "freight": {"crew_hours": "1 h"}}
-    entry = Live(STARVED, classes=classes, **ONE_BLOCK).plan.entry("F")
+    entry = Live(STARVED, classes=classes, rules=STRICT, **ONE_BLOCK).plan.entry("F")
     assert (entry["promoted"], entry["crew_until"][11:16]) == ("crew", "11:01")
 
 

@@ -15,7 +15,7 @@ from stationmaster.optimiser.search import Effort, search
 from stationmaster.planning.optimise.dropped import DropCause
 from stationmaster.planning.optimise.proposals import Proposal, proposals
 from stationmaster.runtime.observability.metrics import Metrics, SiteMetrics
-from tests.support.scenario import DATE, Live, Plan, event, line, timetable_for
+from tests.support.scenario import DATE, STRICT, Live, Plan, event, line, timetable_for
 from tests.support.shared import ROOT
 
 # First come, B waits from 10:01 until 10:32: 31 min. If it goes first, A waits from 10:00 until 10:05.
@@ -29,14 +29,15 @@ SHORT_ONE_FIRST = "B 1 10:01-10:03 | A 1 10:05-10:35"
 
 
 def optimised(timetable, events=(), **settings):
-    timetable = timetable_for(timetable, policy="optimise", **settings)
+    timetable = timetable_for(timetable, policy="optimise", **{"rules": STRICT} | settings)
     return Plan(
         replay(timetable, date.fromisoformat(DATE), 1, list(map(event, events)), Budget(Effort(0, 20_000))).plan
     )
 
 
 def live_site(timetable=LONG_THEN_SHORT, tracks="1", **settings):
-    return Live(timetable, tracks=tracks, policy="optimise", **settings)
+    """Under strict priority, repairs leave even the simplest gains to the optimiser."""
+    return Live(timetable, tracks=tracks, policy="optimise", **{"rules": STRICT} | settings)
 
 
 def proposed(live):
@@ -88,7 +89,7 @@ def test_an_announced_track_changes_only_for_more_than_its_price():
     timetable = "train arrival departure length\nA 10:00 10:20 300\nB 10:12 10:14 600"
     tracks = [{"id": 1}, {"id": 2, "length": 400}]
     # B fits only track 1, and would wait 10 min for it.
-    for time, price, track in (("09:40", 15, "2"), ("09:55", 15, "1"), ("09:55", 9, "2")):
+    for time, price, track in (("09:20", 15, "2"), ("09:55", 15, "1"), ("09:55", 8, "2")):
         live = live_site(timetable, tracks, optimiser={"announced_change": price}).at(time)
         assert improved(live).call("A")["track"] == track
 

@@ -82,7 +82,7 @@ def test_maintenance_that_is_added_to_the_site_file_later_counts():
 
 def test_both_trains_of_a_turnaround_leave_the_pinned_track():
     timetable = "train arrival departure forms\nIn 10:00 - Out\nOut - 11:00 -"
-    plan = plan_for(timetable, ["09:10 pinned Out track=2", "09:20 closed track=2 from=10:05 until=10:10"])
+    plan = plan_for(timetable, ["09:10 pinned Out track=2", "09:20 closed track=2 from=10:05 until=10:30"])
     assert plan.summary() == "In 1 10:00-10:20 | Out 1 10:20-11:00"
 
 

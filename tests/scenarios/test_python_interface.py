@@ -206,7 +206,9 @@ def test_plan_tells_of_the_events_that_it_did_not_apply(tmp_path):
 
 
 @needs_reference_data
-def test_a_day_of_noisy_forecasts_runs_through_it_and_strands_no_train():
+def test_a_day_of_noisy_forecasts_runs_through_it_with_a_steady_board():
     command = [sys.executable, SHARED / "rehearse.py", SHARED / "days" / "vskp-1"]
     figures = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
     assert (figures["trains"], figures["stranded"], figures["rejected"]) == (114, 0, 0)
+    limits = {"changes_last_hour": 20, "flip_flops": 2, "changed_last_15_min": 2, "tracks_away": 3, "cost": 404}
+    assert {name: figures[name] for name, limit in limits.items() if figures[name] > limit} == {}

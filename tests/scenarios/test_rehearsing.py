@@ -6,6 +6,7 @@ from random import Random
 from statistics import fmean, median, pstdev
 
 import pytest
+import yaml
 
 from stationmaster.formats.site.loading import load
 from stationmaster.live.replay import replay
@@ -228,6 +229,13 @@ def test_a_seed_gives_the_same_figures_in_another_process_and_whatever_it_is_com
 @pytest.mark.parametrize("seed", [2, 4, 7, 27])
 def test_a_day_with_no_trouble_costs_what_its_plan_does(tmp_path, seed):
     write_railway(Random(seed), tmp_path, "events", elaborate=seed % 2)
+    site = yaml.safe_load((tmp_path / "site.yaml").read_text())
+    # So that neither doubt, nor a second look after a forecast that changes nothing, alters a decision.
+    site |= {"steadiness": 0, "rules": site.get("rules", {}) | {"strict_priority": True}}
+    # And coaches that are reported on their track need as long there as others do.
+    for station in site["stations"].values():
+        station["place_before"] = "2 min"
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(site, sort_keys=False))
     timetable = load(tmp_path, policy="priority")
     planned = replay(timetable, *DAY).plan["figures"]["cost"]
     assert played(timetable, drawn_trouble(timetable, DAY, QUIET, 1)).cost.totals.cost == pytest.approx(planned, abs=1)

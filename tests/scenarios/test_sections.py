@@ -14,6 +14,7 @@ def test_four_trains_pass_each_other_at_the_one_loop_of_a_single_line():
         C      10:00    10:00      W     E
         D      10:00    10:00      E     W
         """,
+        policy="fcfs",
         **west_to_east(lines=1),
     )
     # A block takes 6 min and stays closed for 2 more. A runs free. B waits at E until A is out (10:06 + 2). C follows A

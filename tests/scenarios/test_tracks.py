@@ -78,7 +78,7 @@ def test_tracks_are_given_by_class_and_role():
 
 
 def test_a_track_of_another_type_is_used_only_at_a_price():
-    rows = "train arrival departure\nA 10:00 10:30\nB 10:05 10:10"
+    rows = "train arrival departure\nA 10:00 10:30\nB 10:05 10:35"
     assert plan_for(rows, tracks=TYPED).call("B")["arrival"][11:16] == "10:32"
     plan = plan_for(rows, tracks=TYPED, costs={"off_type": 10})
     assert (plan.call("B")["track"], plan["figures"]["cost"]) == ("1", 10)
@@ -131,7 +131,9 @@ def test_a_passing_train_does_not_clash_with_itself_in_a_shared_throat():
 
 def test_a_throat_takes_one_train_at_a_time():
     routes = [{side: "W", "tracks": [1, 2], "via": ["throat"]} for side in ("from", "to")]
-    plan = plan_for("train arrival departure from to\nOut - 10:00 - W\nIn 10:01 - W -", routes=routes, **WEST)
+    plan = plan_for(
+        "train arrival departure from to\nOut - 10:00 - W\nIn 10:01 - W -", routes=routes, policy="fcfs", **WEST
+    )
     assert plan.summary() == "Out 1 09:30-10:00 | In 1 10:04-10:24"
     assert plan.reason("In") == (
         "Waits 3 min outside: Out holds track 1 until 10:00, then the throat bottleneck until 10:02."

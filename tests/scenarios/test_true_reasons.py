@@ -47,12 +47,13 @@ def test_a_passing_train_that_stands_for_its_forecast_says_so():
     assert plan.reason("A", "M") == "Stands 10 min: it is expected that much later further on."
 
 
-def test_a_passing_train_whose_obstacle_has_gone_still_says_why_it_stands():
+def test_a_passing_train_says_why_it_stands_and_moves_up_when_that_has_gone():
     timetable = "train station arrival departure\nA W 09:48 09:48\nA S 10:30 10:40"
     live = Live(timetable, **LINE)
-    live.apply("09:00 closed block=M,S until=10:10")
-    plan = live.apply("09:10 reopened block=M,S")  # it is due at S only at 10:30, so it gains nothing by moving up
-    assert plan.reason("A", "M") == "Waits 16 min to leave: the M-S block was closed."
+    plan = live.apply("09:00 closed block=M,S until=10:10")
+    assert plan.reason("A", "M") == "Waits 16 min to leave: the M-S block is closed until 10:10."
+    plan = live.apply("09:10 reopened block=M,S")  # it is due at S only at 10:30, so the wait costs nothing
+    assert (plan.summary("M"), plan.reason("A", "M")) == ("A 1 09:54-09:54", "")
 
 
 def test_a_stop_says_that_the_train_was_held_on_the_way_there():

@@ -30,6 +30,7 @@ from stationmaster.model.events.parsing import parse_event
 from stationmaster.model.times import instant_of
 
 DATE = "2026-12-23"
+STRICT = {"strict_priority": True}  # for `rules`
 _STATION_KEYS = ("clearance", "turnaround", "min_dwell", "place_before", "stay_after", "routes", "halts", "bypass")
 _CLASSES = {"express": {"priority": 1, "weight": 2}, "local": {"priority": 2}, "freight": {"platform": False}}
 

@@ -14,6 +14,7 @@ TIMETABLE = """
     A      10:00    10:10      1
     B      10:20    10:30      1
 """
+EAGER = {"steadiness": 0}  # so that a small delay is enough to move a train
 
 
 class Rig:
@@ -27,13 +28,13 @@ class Rig:
         self.site_file = self.write_site()
 
     def write_site(self, timetable=TIMETABLE, **settings):
-        return write_files(self._folder, timetable, **settings)
+        return write_files(self._folder, timetable, **EAGER | settings)
 
     def write_sites(self, *names):
         """Returns the folder of their folders."""
         for name in names:
             (folder := self._folder / "sites" / name).mkdir(parents=True)
-            write_files(folder, TIMETABLE, id=name)
+            write_files(folder, TIMETABLE, id=name, **EAGER)
         return self._folder / "sites"
 
     def service(self, *flags, sites=None, mqtt=None, redis=None, clock="2026-12-23T09:00", **process):

@@ -28,6 +28,17 @@ def test_the_platform_chart_has_every_row_in_the_sites_order_with_one_train_and_
     expect(rows).to_have_text(["1", "2", "3", "4", "points"])
 
 
+def test_a_conflict_that_is_only_watched_is_shown_as_a_risk_until_it_melts(rig, display):
+    rig.write_site(steadiness=1)
+    service = rig.service().ready()
+    service.post({"type": "expected", "train": "A", "delay": 15})
+    page = display(service).page
+    expect(page.get_by_label("Suggested")).to_contain_text("B: ◔ track 1 at risk")
+    expect(page.locator('#platforms [data-row="1"] .risk[data-train="B"]')).to_have_count(1)
+    service.post({"type": "expected", "train": "A", "delay": 0})
+    expect(page.locator("#platforms .risk")).to_have_count(0)
+
+
 def test_the_chart_shows_waiting_ghosts_pins_and_closures_at_the_sites_times(rig, display):
     service = rig.service().ready()
     service.post({"type": "closed", "track": "1", "from": moment("09:30"), "until": moment("11:00")})

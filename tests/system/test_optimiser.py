@@ -6,7 +6,7 @@ import psutil
 from playwright.sync_api import expect
 
 from tests.scenarios.test_optimising import AS_THEY_COME, LONG_THEN_SHORT, SHORT_ONE_FIRST
-from tests.support.scenario import Plan, moment
+from tests.support.scenario import STRICT, Plan, moment
 from tests.support.servers import eventually
 
 
@@ -22,7 +22,7 @@ def add_pair(service, hour):
 
 
 def test_allocation_carries_on_while_the_optimiser_is_dead_or_hung_and_it_comes_back(rig):
-    rig.write_site(LONG_THEN_SHORT, tracks="1", policy="optimise", optimiser={"search_for": "1 s"})
+    rig.write_site(LONG_THEN_SHORT, tracks="1", rules=STRICT, policy="optimise", optimiser={"search_for": "1 s"})
     service = rig.service().ready()
     eventually(lambda: summary(service) == SHORT_ONE_FIRST)
     assert "Optimised" in rig.journal()[-1]["decisions"][0]["stops"][0][-1]
@@ -44,7 +44,7 @@ def test_allocation_carries_on_while_the_optimiser_is_dead_or_hung_and_it_comes_
 
 
 def test_in_advisory_mode_the_display_offers_the_change_and_the_controller_accepts_it(rig, display):
-    rig.write_site(LONG_THEN_SHORT, tracks="1", policy="optimise", optimiser={"advisory": True})
+    rig.write_site(LONG_THEN_SHORT, tracks="1", rules=STRICT, policy="optimise", optimiser={"advisory": True})
     service = rig.service().ready()
     screen = display(service)
     expect(screen.page.get_by_label("Suggested")).to_contain_text("Save 26 weighted min")

@@ -80,7 +80,8 @@ def test_bart_s_wrong_sequences_and_unknown_trips_do_no_harm(rig, tmp_path):
     arrives = {
         u.trip.trip_id: stop.arrival.time for u in updates for stop in u.stop_time_update if stop.stop_id == "12TH"
     }
-    plan, counts = fed(rig, imported_site(tmp_path, folder, "12TH", "2019-08-07"), "2019-08-07T10:45:21", capture)
+    site = imported_site(tmp_path, folder, "12TH", "2019-08-07") | {"steadiness": 0}  # no train waits to keep its track
+    plan, counts = fed(rig, site, "2019-08-07T10:45:21", capture)
     planned = {t["train"]: seconds(t["calls"][0]["arrival"]) for t in plan["trains"] if t["train"] in arrives}
     assert planned == {name: arrives[name] for name in planned}
     assert len(planned) == len(arrives) - counts["unknown_train"] > 10

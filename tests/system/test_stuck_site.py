@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 from tests.support import stuck
 from tests.support.scenario import Plan, write_files
 from tests.support.servers import eventually
-from tests.system.conftest import TIMETABLE
+from tests.system.conftest import EAGER, TIMETABLE
 
 LATE = {"id": "late", "type": "expected", "train": "A", "delay": 15}
 AS_BOOKED, MOVED = "A 1 10:00-10:10 | B 1 10:20-10:30", "A 1 10:15-10:25 | B 2 10:20-10:30"
@@ -62,7 +62,7 @@ def probing(*services):
 def test_a_site_that_keeps_overrunning_is_set_aside_once_for_all_replicas_and_comes_back(rig, start, tmp_path, display):
     for name in ("x", "y"):  # so that `test` has a neighbour
         (folder := tmp_path / "sites" / name).mkdir()
-        write_files(folder, TIMETABLE, id=name)
+        write_files(folder, TIMETABLE, id=name, **EAGER)
     replicas = start(), start()  # with the real limits
     eventually(lambda: [len(each.sites()) for each in replicas] == [2, 2])
     owner, other = sorted((each.ready() for each in replicas), key=lambda each: "test" not in each.sites())
@@ -87,7 +87,7 @@ def test_a_site_that_keeps_overrunning_is_set_aside_once_for_all_replicas_and_co
     word = json.loads(rig.redis.hget("stationmaster:replicas:words", before[0][0]))
     assert ("test" in word["offers"], word["runs"]["test"]) == (True, ["redis", "mqtt"])
 
-    write_files(tmp_path / "sites" / "test", TIMETABLE, "1 2 3", id="test")
+    write_files(tmp_path / "sites" / "test", TIMETABLE, "1 2 3", id="test", **EAGER)
     assert eventually(lambda: client.receipts[3:])[0]["status"] == "applied"
     eventually(lambda: client.latest("alerts") == [] and client.payloads("status")[-1] == b"online")
     expect(screen.bar("B", "2")).to_be_visible(timeout=20_000)
@@ -159,7 +159,7 @@ def test_only_the_bad_event_of_a_batch_is_rejected_and_it_leaves_no_trace(rig, s
 
 
 def test_a_view_a_scrape_or_a_feed_that_is_stuck_is_ended_and_counted(rig, start, tmp_path):
-    write_files(tmp_path / "sites" / "test", TIMETABLE, id="test", feeds=[{"format": "siri-et"}])
+    write_files(tmp_path / "sites" / "test", TIMETABLE, id="test", feeds=[{"format": "siri-et"}], **EAGER)
     service = start(*QUICK).ready()
     for place in ("all_forecasts", "occupancy", "read"):
         (tmp_path / f"{place} test").touch()
@@ -194,7 +194,7 @@ real, running_site._RETRY_SECONDS = LiveSite.step, 0.01
 LiveSite.step = lambda live, *rest: spin() if len(live.site.stations["S"].tracks) == 3 else real(live, *rest)
 """
     service = start(*QUICK, sticks_with_three_tracks).ready()
-    write_files(tmp_path / "sites" / "test", TIMETABLE, "1 2 3", id="test")
+    write_files(tmp_path / "sites" / "test", TIMETABLE, "1 2 3", id="test", **EAGER)
     eventually(lambda: metric(service, "files_refused"))
     time.sleep(0.3)  # in which it would be tried again
     assert (service.post(LATE).json()["status"], metric(service, "overruns_total")) == ("applied", 1)
@@ -222,7 +222,7 @@ LiveSite.snapshot, LiveSite.was_busy = look, False
 LiveSite.is_replanning = property(lambda live: live.was_busy or is_replanning.fget(live))
 Writer.check, Writer._on_alarm = lambda *_, **__: None, no_alarm
 """
-    write_files(tmp_path / "sites" / "test", TIMETABLE, id="test", policy="optimise")
+    write_files(tmp_path / "sites" / "test", TIMETABLE, id="test", policy="optimise", **EAGER)
     busy.touch()
     service = start(unfinished)
     with probing(service):

@@ -10,7 +10,7 @@ import yaml
 from stationmaster import api
 from stationmaster.formats.schemas import SCHEMAS, schema
 from tests.support.commands import stationmaster
-from tests.support.scenario import line, write_files
+from tests.support.scenario import STRICT, line, write_files
 from tests.support.shared import ROOT
 
 DEMO = ROOT / "config" / "demo"
@@ -39,7 +39,9 @@ def test_plan_says_when_it_drops_what_the_optimiser_found(tmp_path):
     (tmp_path / "e.jsonl").write_text('{"at": "2026-12-23T09:00", "type": "expected", "train": "A", "delay": 0}')
     words = "--date", "2026-12-23", "--events", tmp_path / "e.jsonl", "--policy", "optimise", "--steps", 20_000
     for least_gain, is_dropped in ((27, True), (26, False)):  # letting B go first gains 26
-        site = write_files(tmp_path, timetable, tracks="1", optimiser={"least_gain": least_gain, "half_life": 0})
+        site = write_files(
+            tmp_path, timetable, tracks="1", rules=STRICT, optimiser={"least_gain": least_gain, "half_life": 0}
+        )
         said = stationmaster("plan", site, *words).stderr
         assert ("of the optimiser came to nothing: the gain was too small." in said) == is_dropped
 
@@ -174,7 +176,7 @@ def test_the_schemas_take_the_examples_and_refuse_mistakes():
 
 def test_compare_puts_the_policies_side_by_side_and_steps_make_it_repeatable(tmp_path):
     timetable = "train class arrival departure\nA local 10:00 10:30\nB local 10:01 10:03\nC express 10:40 10:41"
-    words = "compare", write_files(tmp_path, timetable, tracks="1"), "--date", "2026-12-23"
+    words = "compare", write_files(tmp_path, timetable, tracks="1", rules=STRICT), "--date", "2026-12-23"
     assert [line.split()[-3:] for line in stationmaster(*words).stdout.splitlines()[2:5]] == [
         ["fcfs", "priority", "optimise"],
         ["31", "31", "5"],

@@ -98,7 +98,7 @@ def test_a_line_gets_blocks_and_enough_tracks(tmp_path):
     said = command("import", "gtfs", feed, "--from", "west", "--to", "E", "--date", DATE, "--output", tmp_path)
     assert [(block.between, block.km) for block in load(tmp_path).site.blocks] == [(("W", "S"), 7), (("S", "E"), 7)]
     assert "enough tracks for the timetable are proposed: 2 at W, 2 at E" in said
-    assert Plan(api.plan(tmp_path, date(2026, 12, 23))).summary("S") == "11 1 09:54:12-10:02"  # 7 km at 100 km/h
+    assert Plan(api.plan(tmp_path, date(2026, 12, 23))).summary("S") == "11 1 10:00-10:02"  # 7 km at 100 km/h
 
 
 @pytest.mark.parametrize(

@@ -108,6 +108,12 @@ class Reservations:
                 found.append(claim)
         return found
 
+    def starting_at(self, resource: Hashable, time: int) -> list[Claim]:
+        claims = self._by_resource[resource].claims
+        first = bisect_left(claims, time, key=_start)
+        is_any = first < len(claims) and claims[first].start == time
+        return claims[first : bisect_right(claims, time, first, key=_start)] if is_any else []
+
     def clashes(self, claim: Claim) -> list[Claim]:
         nearby = self.between(claim.resource, claim.start, claim.free_at)
         if len(nearby) == 1 and nearby[0] is claim:
@@ -148,10 +154,11 @@ class Reservations:
         return FOREVER, FOREVER, None, FOREVER, passed
 
 
-def runs_into(path: Path[Label], claims: Iterable[Claim]) -> bool:
-    """Whether the path needs a resource while one of these claims holds it."""
+def runs_into(path: Path[Label], claims: Iterable[Claim]) -> list[Claim]:
+    """Those of the claims that hold a resource while the path needs it, or that it could meet in a jam."""
     spans = defaultdict(list)
     for (operation, start), (_, end) in pairwise(path.steps):
         for resource, release, before, after in operation.uses:
-            spans[resource].append((start - before, end + after + release))
-    return any(c.start < free_at and start < c.free_at for c in claims for start, free_at in spans.get(c.resource, ()))
+            touching = not (release or before or after)
+            spans[resource].append((start - before - touching, end + after + release + touching))
+    return [c for c in claims for start, end in spans.get(c.resource, ()) if c.start < end and start < c.free_at]

@@ -61,13 +61,16 @@ def path_search(
     ignores: Ignores,
     at_most: float = inf,
     obstacles: list[Claim] | None = None,
+    is_own: Ignores | None = None,
 ) -> Sliced[Path[Label] | None]:
     """The cheapest path, if one costs `at_most`. `ignores` picks the claims that this job may disregard.
 
     `obstacles` is given the claims that cut off something cheaper. While they all stand, no cheaper path exists.
+    With `is_own`, being lazy until a set time is not worth running into any other job's claim.
     """
     search = _PathSearch(operations, table, ignores, at_most)
-    path = yield from search.run()
+    last = yield from search.run()
+    path = _trace(last, table, is_own) if last else None
     yield search.work_done() + len(operations) // 4  # for building the graph and reading the path
     if obstacles is not None:
         obstacles += search.obstacles(path.cost if path else at_most + 1)
@@ -91,7 +94,7 @@ class _PathSearch(Generic[Label]):
         self._cut_off: list[tuple[int, Claim | None]] = []  # each with a bound on the cost of what it cut off
         self._too_late: list[tuple[int, Operation[Label], int, _Reached]] = []  # windows that the job cannot wait for
 
-    def run(self) -> Sliced[Path[Label] | None]:
+    def run(self) -> Sliced[_Reached | None]:
         first, last = self._operations[0], self._operations[-1]
         self._attempt(first, first.earliest, None)
         while self._queue:
@@ -112,7 +115,7 @@ class _PathSearch(Generic[Label]):
                     self._attempt(onward, ready if ready > onward.earliest else onward.earliest, reached)
                 reached = None
             if reached:
-                return _trace(reached)
+                return reached
         return None
 
     def work_done(self) -> int:
@@ -264,7 +267,16 @@ def _moves_under_pressure(operation: Operation[Label], start: int, parent: _Reac
     return list(map(HeldPlace.of, reversed(entered))) if is_pushed else []
 
 
-def _trace(last: _Reached) -> Path[Any]:
+def _free_until(reached: _Reached, time: int, table: Reservations, is_own: Ignores) -> int:
+    """How long after this time the job can go on with an operation, and meet no other job."""
+    opens, closes, *_ = table.window(reached.operation, time, 0, is_own)
+    before = (
+        _free_until(reached.parent, time, table, is_own) if reached.operation.instant and reached.parent else closes
+    )
+    return min(closes, before) if opens == time else time
+
+
+def _trace(last: _Reached, table: Reservations, is_own: Ignores | None) -> Path[Any]:
     steps = [(last.operation, last.start)]
     reached = last.parent
     while reached:
@@ -273,6 +285,8 @@ def _trace(last: _Reached) -> Path[Any]:
             start = end
         elif operation.lazy_until > start and reached.parent:
             later = min(end - operation.min_duration, reached.parent.leave_by, operation.latest, operation.lazy_until)
+            if is_own and operation.lazy_until < FOREVER:
+                later = min(later, _free_until(reached.parent, start, table, is_own))
             while later > start and later + operation.duration(later, reached.debt) > end:
                 later = end - operation.duration(later, reached.debt)
             start = max(start, later)

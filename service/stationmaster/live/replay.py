@@ -65,7 +65,9 @@ def replay(
     others = (Timetable(site.changed(policy=policy), timetable.trains) for policy in ("priority", "fcfs"))
     best = min((replay(each, first, days) for each in others), key=_merit)
     all_days = site.changed(
-        look_ahead=max(end, start) + DAY - start, optimiser=site.optimiser.changed(least_gain=0, half_life=0)
+        look_ahead=max(end, start) + DAY - start,
+        steadiness=0,  # nobody has been told of a track yet
+        optimiser=site.optimiser.changed(least_gain=0, half_life=0),
     )
     trains = (replace(t, phase="current", made=NOT_STARTED, turn=None) for t in best.state.trains.values())
     # A promotion that only made up for the other policy's order would tie the optimiser's hands.

@@ -1,6 +1,6 @@
 """Replanning in slices. Each step carries the repair on, then puts in force the plans that are safe, nearest first."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from copy import copy
 
 from stationmaster.checking.checker import Fault
@@ -9,6 +9,7 @@ from stationmaster.live.clock.window import Window
 from stationmaster.live.context import StepContext
 from stationmaster.live.handlers import pins, promotions
 from stationmaster.live.plan_in_force import PlanInForce, Standing
+from stationmaster.model.infrastructure.resources import track_parts
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.explain.past_reasons import names_several
@@ -49,10 +50,13 @@ class Settler:
         return twin
 
     def explain_again(self, keys: Collection[RunKey], moved: Collection[RunKey], everything: bool = False) -> None:
-        """Has these trains explained again, and those whose reasons name one that has `moved`, or name anything."""
+        """Explains these again, and those whose reasons name a train that has `moved`, its track, or anything."""
         self._unexplained.update(dict.fromkeys(keys))
-        for key, named in self._context.state.explained_by.items() if moved or everything else ():
-            if named and (everything or not named.isdisjoint(moved) or names_several(self._context.state.trains[key])):
+        state, changed = self._context.state, set[Hashable](moved)
+        for call in (call for key in moved if key in state.trains for call in state.trains[key].calls):
+            changed.update(track_parts(state.site, call.station, call.plan.track) if call.plan.track else ())
+        for key, named in state.explained_by.items() if moved or everything else ():
+            if named and (everything or not named.isdisjoint(changed) or names_several(state.trains[key])):
                 self._unexplained[key] = None
 
     def look_again(self, keys: Collection[RunKey]) -> None:

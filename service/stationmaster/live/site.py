@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import takewhile
 
 from stationmaster.engine.slices import Allowance
-from stationmaster.live import reconcile
+from stationmaster.live import learning, reconcile
 from stationmaster.live.clock import congestion, movement
 from stationmaster.live.clock.window import Window
 from stationmaster.live.context import Stale, StepContext
@@ -25,11 +25,13 @@ from stationmaster.planning.optimise.dropped import DropCause
 from stationmaster.planning.optimise.proposals import Finding
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.repair.changes import Changes
+from stationmaster.planning.steadiness import watched_until
 
 _SWEEP_EVERY = 5 * MINUTE
 _RETRY_EVERY = _ALERTS_ARE_SHOWN_FOR = HOUR
 _FURTHEST_STAMP = 3 * DAY
 _MOST_ALERTS = 100
+_CORRECTIONS = ("unpinned", "reopened", "released", "cancelled", "reinstated", "retracted", "unrestricted")
 
 SLICE = 5000  # the work of one step, in the units of `engine.slices`
 
@@ -50,6 +52,7 @@ class LiveSite:
             (closure for closure in head.closures if reconcile.closure_fits(site, closure)),
             (each for each in head.restrictions if reconcile.restriction_fits(site, each)),
         )
+        self._state.doubt = head.doubt
         self._context = StepContext(
             self._state, timetable, head.now, list(head.alerts), Changes(), head.mode, head.warnings, head.traffic
         )
@@ -173,7 +176,9 @@ class LiveSite:
 
     def _handle(self, event: Event, at: Instant) -> str:
         if not isinstance(event, Accepted):
-            return dispatch.handle(self._context, event, at)
+            detail = dispatch.handle(self._context, event, at)
+            self._context.changes.is_a_correction |= event.type in _CORRECTIONS and bool(self._context.changes)
+            return detail
         self._settler.settle(gently=True)  # it must fit the news that came before it
         detail = improvements.accept(self._context, event.offer, self._in_force.faults)
         self._explain_improvements()
@@ -200,6 +205,10 @@ class LiveSite:
         self._window.sweep()
         if context.now >= _next_multiple(_RETRY_EVERY, self._next_sweep - 1) and not context.is_manual:
             self._window.retry_unplaced()
+        if not context.is_manual:
+            near = list(watched_until(context.state, self._next_sweep - _SWEEP_EVERY, context.now))
+            context.changes.retry += near
+            self._settler.explain_again(near, moved=())
         promotions.reconsider_relieved(context, self._next_sweep - _SWEEP_EVERY)
         context.alerts = [alert for alert in context.alerts if context.now < alert.at + _ALERTS_ARE_SHOWN_FOR]
         for event_id, _ in list(takewhile(lambda seen: context.now - seen[1] > IDS_ARE_KEPT_FOR, self._seen.items())):
@@ -216,6 +225,7 @@ class LiveSite:
         context, state, old = self._context, self._state, self.head
         changes, context.handed_over = self._in_force.take_changes(also=context.handed_over), set()
         del context.alerts[:-_MOST_ALERTS]
+        state.doubt = learning.learnt(state.doubt, changes.values() if events else ())
         statuses = {status for status, _ in results}
         head = replace(
             old,
@@ -226,6 +236,7 @@ class LiveSite:
             warnings=context.warnings,
             traffic=context.traffic,
             offers=improvements.listed(context),
+            doubt=state.doubt,
         )
         new_version = (
             old.version == 0

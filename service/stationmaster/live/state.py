@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from stationmaster.model.doubt import Doubt
 from stationmaster.model.infrastructure.resources import Closure, Resource, Restriction
 from stationmaster.model.infrastructure.site import Mode, Site
 from stationmaster.model.published import AlertKind, Receipt
@@ -60,6 +61,7 @@ class Head:
     warnings: tuple[Alert, ...] = ()  # of the conflicts that manual mode has left
     traffic: Traffic | None = None
     offers: tuple[Offer, ...] = ()
+    doubt: Doubt = field(default_factory=Doubt)
 
     def mode_at(self, site: Site) -> Mode:
         return self.mode.value if self.mode else site.mode

@@ -47,6 +47,7 @@ class PlannedCall(TypedDict):
     bypass: NotRequired[bool]
     held: NotRequired[bool]
     pinned: NotRequired[bool]
+    at_risk: NotRequired[bool]
 
 
 class RunName(TypedDict):

@@ -153,12 +153,6 @@ def tracks_cost(working: Working, plans: StayPlans) -> float:
     return sum(track_price(working.site, stay.needs, track) for stay in stays if (track := plans[stay.number].track))
 
 
-def change_price(site: Site, stay: Stay, horizon: Instant) -> float:
-    """What the optimiser pays to give a stay another track, if its track is announced by the horizon."""
-    is_near = (stay.plan.announced_for or stay.plan.arrival) <= horizon + site.announce_before
-    return site.optimiser.announced_change if stay.is_stop and is_near and site.announce_before else 0
-
-
 def discount(site: Site, due: Instant, horizon: Instant) -> float:
     """The share of a cost that the optimiser counts. One that is far ahead counts less, since it may never come."""
     half_life = site.optimiser.half_life

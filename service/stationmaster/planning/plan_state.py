@@ -7,11 +7,12 @@ from operator import is_
 from typing import cast
 
 from stationmaster.engine.reservations import Claim, Reservations
+from stationmaster.model.doubt import Doubt
 from stationmaster.model.infrastructure.resources import Closure, Restriction
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.times import NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.calls import Call
+from stationmaster.model.trains.calls import Call, Cause
 from stationmaster.model.trains.positions import ARRIVAL, WORKING_NOT_STARTED, TrainMove, working_moves
 from stationmaster.model.trains.train import Train
 from stationmaster.planning.order import policies
@@ -26,6 +27,10 @@ Obstacle = tuple[Hashable, Hashable]  # the resource and the owner of a claim
 def first_move(claim: Claim) -> TrainMove:
     """The move with which a train's claim begins."""
     return cast(TrainMove, claim.stage)
+
+
+def _named_by(cause: Cause) -> Hashable:
+    return cause.train or cause.closure or cause.resource
 
 
 class PlanState:
@@ -44,8 +49,9 @@ class PlanState:
         self.current: dict[RunKey, Train] = {}  # those in the look-ahead window
         self.ahead: dict[RunKey, Train] = {}  # those beyond it, of which there is news already
         self.hindered: dict[RunKey, Train] = {}  # the current ones that wait, are off their track or are unplaced
+        self.early: dict[RunKey, None] = {}  # the current ones that are planned to arrive before their time
         self.next_moves: dict[RunKey, Instant] = {}  # of the current trains
-        self.explained_by: dict[RunKey, set[RunKey | None]] = {}  # the trains that their reasons name; None for others
+        self.explained_by: dict[RunKey, set[Hashable]] = {}  # the train, closure or place that each reason names
         self.closures: dict[str, Closure] = {}
         self.restrictions = {restriction.name: restriction for restriction in restrictions}
         self.conditions = LineConditions.of((), self.restrictions.values())
@@ -54,6 +60,7 @@ class PlanState:
         self.graphs: dict[RunKey, PathGraph] = {}  # kept for trains that may be displaced again
         self.last_placed: dict[RunKey, Train] = {}  # of those that were left unplaced, whose old order may work again
         self.suspended: Set[RunKey] = frozenset()  # those whose plans are not in force, so the clock does not move them
+        self.doubt = Doubt()
         self._ranks: dict[RunKey, policies.Rank] = {}
         self._workings: dict[RunKey, Working] = {}
         for train in trains:
@@ -83,7 +90,7 @@ class PlanState:
             if not same_rank:
                 self._ranks.pop(key, None)
                 if train.forms or train.formed_from:
-                    self._ranks.clear()  # trains that share coaches share a rank
+                    self._ranks.clear()  # trains that share coaches share a promotion
             if old and old.phase != train.phase:
                 self._unlist(key)
             if train.phase == "ahead":
@@ -95,7 +102,12 @@ class PlanState:
                     self.hindered[key] = train
                 self.next_moves[key] = NEVER if train.cancelled else next((t for _, t in train.moves_ahead()), NEVER)
                 if key not in self.explained_by or (old and old.calls is not train.calls):
-                    self.explained_by[key] = {r.cause.train for call in train.calls for r in call.reason if r.cause}
+                    self.explained_by[key] = {
+                        _named_by(r.cause) for call in train.calls for r in call.reason if r.cause
+                    }
+                    self.early.pop(key, None)
+                    if any(map(train.is_early_at, train.calls)):
+                        self.early[key] = None
 
     def forget(self, key: RunKey) -> None:
         self.changed.setdefault(key, self.trains.pop(key))
@@ -103,7 +115,7 @@ class PlanState:
         self.table.replace(key, ())
 
     def _unlist(self, key: RunKey) -> None:
-        lists = self.current, self.ahead, self.hindered, self.next_moves, self.explained_by
+        lists = self.current, self.ahead, self.hindered, self.early, self.next_moves, self.explained_by
         for index in (*lists, self.obstacles, self.graphs, self.last_placed, self._ranks, self._workings):
             index.pop(key, None)
 
@@ -141,7 +153,7 @@ class PlanState:
     def rank(self, key: RunKey) -> policies.Rank:
         if (known := self._ranks.get(key)) is None:
             trains = [self.trains[key]] if is_shuttle(self.trains, key) else chain(self.trains, key)
-            known = self._ranks[key] = policies.rank(self.site, trains)
+            known = self._ranks[key] = policies.rank(self.site, self.trains[key], trains)
         return known
 
     def train_of(self, claim: Claim) -> Train:

@@ -12,6 +12,7 @@ from pydantic_core import to_json
 
 from stationmaster.formats.storage import records
 from stationmaster.live.state import Alert, Head, Offer, Traffic
+from stationmaster.model.doubt import Doubt
 from stationmaster.model.infrastructure.layout import ThroatRoute, route_across, route_time, section_names
 from stationmaster.model.infrastructure.resources import Closure, Resource, Restriction
 from stationmaster.model.timetable.run import BookedCall, Run, RunKey
@@ -88,8 +89,9 @@ def dump_head(head: Head) -> bytes:
         warnings=tuple(_copy(records.AlertRecord, each) for each in head.warnings),
         traffic=_copy(records.TrafficRecord, head.traffic),
         offers=tuple(_copy(records.OfferRecord, each) for each in head.offers),
+        doubt=None if head.doubt == Doubt() else _copy(records.DoubtRecord, head.doubt),
     )
-    return _HEAD.dump_json(record)
+    return _HEAD.dump_json(record, exclude=None if record.doubt else {"doubt"})
 
 
 def load_head(stored: bytes | str) -> Head:
@@ -105,6 +107,7 @@ def load_head(stored: bytes | str) -> Head:
         traffic=(traffic := record.traffic)
         and _copy(Traffic, traffic, block=traffic.block and Resource(*traffic.block)),
         offers=tuple(_copy(Offer, each, trains=tuple(map(RunKey._make, each.trains))) for each in record.offers),
+        doubt=_copy(Doubt, record.doubt) or Doubt(),
     )
 
 
@@ -143,6 +146,7 @@ def _plan_record(plan: CallPlan) -> records.CallPlanRecord:
         plan.signals,
         plan.announced_for,
         plan.gain,
+        plan.moved_from,
     )
 
 
@@ -157,10 +161,14 @@ def _plan(record: records.CallPlanRecord) -> CallPlan:
 
 def _reason_record(reason: Reason) -> dict[str, records.RemarkRecord]:
     said = ((name, remark) for name, remark in zip(reason._fields, reason, strict=True) if remark.text or remark.cause)
-    return {name: records.RemarkRecord(each.text, _copy(records.CauseRecord, each.cause)) for name, each in said}
+    return {
+        name: records.RemarkRecord(each.text, _copy(records.CauseRecord, each.cause), each.is_a_risk)
+        for name, each in said
+    }
 
 
 def _remark(record: records.RemarkRecord) -> Remark:
     if (cause := record.cause) is None:
         return Remark(record.text)
-    return Remark(record.text, Cause(Resource(*cause.resource), cause.train and RunKey(*cause.train), cause.closure))
+    train = cause.train and RunKey(*cause.train)
+    return Remark(record.text, Cause(Resource(*cause.resource), train, cause.closure), record.is_a_risk)

@@ -64,6 +64,7 @@ class CallFactsRecord(TypedDict, total=False):
     departed: FactRecord[str | None]
     held: FactRecord[bool]
     pinned: FactRecord[str | None]
+    forecasts_by_lead: FactRecord[tuple[int, ...]]
 
 
 @dataclass(slots=True)
@@ -79,6 +80,7 @@ class CallPlanRecord:
     signals: tuple[int, ...] = ()
     announced_for: int | None = None
     gain: tuple[float, int] | None = None
+    moved_from: tuple[str, ...] = ()
 
 
 @dataclass(slots=True)
@@ -96,6 +98,7 @@ class RemarkRecord:
 
     text: str = ""
     cause: CauseRecord | None = None
+    is_a_risk: bool = False
 
 
 @dataclass(slots=True)
@@ -187,6 +190,14 @@ class OfferRecord:
 
 
 @dataclass(slots=True)
+class DoubtRecord:
+    """What has been learnt of the site's forecasts."""
+
+    errors: tuple[float, float, float, float, float]
+    overstay: float
+
+
+@dataclass(slots=True)
 class HeadRecord:
     """The head of a site's state."""
 
@@ -201,3 +212,4 @@ class HeadRecord:
     warnings: tuple[AlertRecord, ...] = ()
     traffic: TrafficRecord | None = None
     offers: tuple[OfferRecord, ...] = ()
+    doubt: DoubtRecord | None = None

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from stationmaster.live import learning
 from stationmaster.live.context import Stale, StepContext
 from stationmaster.live.handlers import promotions
 from stationmaster.live.handlers.identity import move_meant
@@ -48,9 +49,12 @@ def forget(context: StepContext, train: Train, move: TrainMove) -> None:
 def _with_forecast(train: Train, move: TrainMove, fact: Fact[Instant] | None, delay: int) -> Train:
     """If the first news of a train outside the site is for a later station, it is taken to enter the site late."""
     call, first = train.calls[move.call], train.first_row
-    new = train.with_call(call, facts=call.facts.with_forecast(move.point, fact))
+    facts = call.facts
+    if move.point == learning.judged_point(call):
+        facts = learning.remembering(call, fact.at) if fact else replace(facts, forecasts_by_lead=None)
+    new = train.with_call(call, facts=facts.with_forecast(move.point, fact))
     is_outside = first.booked.role != "start" and train.made < first.arrives < move == call.arrives
-    is_first_news = is_outside and all(facts == NO_FACTS for facts in train.facts[: call.number])
+    is_first_news = is_outside and all(each == NO_FACTS for each in train.facts[: call.number])
     return replace(new, brought=max(0, delay)) if is_first_news else new
 
 

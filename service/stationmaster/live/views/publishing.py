@@ -181,6 +181,8 @@ def _call(site: Site, train: Train, call: Call, now: Instant) -> PlannedCall:
         entry["held"] = True
     if is_pinned(call):
         entry["pinned"] = True
+    if train.is_at_risk(call):
+        entry["at_risk"] = True
     return entry
 
 

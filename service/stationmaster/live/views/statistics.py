@@ -88,7 +88,7 @@ def track_changes(site: Site, change: TrainChange, now: Instant) -> Iterator[boo
     if before and after and before.calls is not after.calls and before.run == after.run:
         for old, (_, booked, _, new, _) in zip(before.plans, after.calls, strict=True):
             if booked.is_stop and old.track not in (None, new.track) and new.arrival < NEVER:
-                yield old.arrival <= now + site.announce_before
+                yield (old.departure if booked.role == "start" else old.arrival) <= now + site.announce_before
 
 
 def completed_stops(site: Site, change: TrainChange) -> Iterator[CompletedStop]:

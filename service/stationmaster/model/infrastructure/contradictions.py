@@ -108,6 +108,8 @@ def _of_tracks(site: Site, code: str, station: Station) -> Contradictions:
         path = ("tracks", index)
         if any(other.id == track.id for other in station.tracks[:index]):
             yield path, f"track '{track.id}' is listed twice. Give each track its own id."
+        if track.position is None and any(other.position is not None for other in station.tracks):
+            yield path, f"track '{track.id}' has no 'position', but others have. Give one to every track, or to none."
         yield from _unknown_classes(site, (*path, "classes"), track.classes)
         yield from _unknown_neighbours(site, code, (*path, "towards"), track.towards or ())
         yield from _unknown_tracks(code, station, (*path, "halves"), track.halves)

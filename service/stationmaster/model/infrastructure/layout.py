@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import pairwise
+from statistics import median
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
@@ -45,6 +47,10 @@ class Track(Settings):
     """What its turnouts cost a train that is not booked on it."""
     halves: Ids = ()
     """The shorter tracks that a train on this one fills."""
+    island: Id | None = None
+    """Tracks that name the same island are the faces of one platform."""
+    position: Number | None = None
+    """Where it lies across the station, in any unit. Its place in the list if not given."""
     stop_id: Id | None = None
     """Its id in GTFS, or its quay in SIRI."""
 
@@ -126,6 +132,22 @@ class Station(Settings):
     @cached_property
     def track_by_id(self) -> dict[str, Track]:
         return {track.id: track for track in self.tracks}
+
+    @cached_property
+    def _places(self) -> dict[str, float]:
+        """Each track's position, in a unit that makes neighbours usually 1 apart."""
+        given = {
+            track.id: place if track.position is None else track.position for place, track in enumerate(self.tracks)
+        }
+        gaps = [far - near for near, far in pairwise(sorted(set(given.values())))]
+        return {track: position / median(gaps or [1]) for track, position in given.items()}
+
+    def walk(self, origin: str, goal: str) -> float:
+        """How far passengers go from one track to another, in places. Crossing an island is no walk."""
+        island = self.track_by_id[origin].island
+        if island is not None and island == self.track_by_id[goal].island:
+            return 0
+        return abs(self._places[origin] - self._places[goal])
 
     @cached_property
     def bottlenecks(self) -> tuple[str, ...]:

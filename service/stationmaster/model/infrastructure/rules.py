@@ -73,6 +73,8 @@ class Congestion(Settings):
 class Rules(Settings):
     """Operating rules that refine the `priority` policy."""
 
+    strict_priority: bool = False
+    """Whether a train goes first even if that costs another more than twice what it gains."""
     within_class: Literal["arrival", "due_date"] = "arrival"
     """`due_date`: first the train that the timetable has at the end of its path first."""
     promote_after: Seconds | None = None
@@ -91,8 +93,8 @@ class Optimiser(Settings):
     """After each change, in the service."""
     least_gain: Price = 0.5
     """A change is made only if it lowers the cost by this much, in weighted minutes."""
-    announced_change: Price = 15
-    """What it costs to take back a track that has been announced."""
+    announced_change: Price = 13
+    """What it costs to take back a track that has been announced, under every policy."""
     half_life: Seconds = written("2 h")
     """Waiting this much further ahead counts half in the search, since it may never come. 0: it all counts alike."""
     advisory: bool = False

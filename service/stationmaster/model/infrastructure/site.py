@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, Field
 
 from stationmaster.model.errors import quoted, suggest
-from stationmaster.model.fields import Id, Seconds, Settings, Text, one_or_many, written
+from stationmaster.model.fields import Id, Price, Seconds, Settings, Text, one_or_many, written
 from stationmaster.model.infrastructure.feeds import Feed, LongText
 from stationmaster.model.infrastructure.layout import Block, Station
 from stationmaster.model.infrastructure.rules import Costs, Maintenance, Optimiser, Rules, TrainClass
@@ -65,10 +65,14 @@ class Site(Settings):
     tracking: Tracking = "clock"
     look_ahead: Seconds = written("6 h")
     """How long before it is due a train is given its track."""
+    steadiness: Price = 1
+    """Multiplies the price of changing a published track. More gives fewer changes and more waiting. 0: no price."""
     announce_before: Seconds = written("10 min")
-    """This close to the arrival, a track changes only if it has become impossible."""
+    """This close to boarding, a track counts as announced, and a change has its full price."""
     announce_grace: Seconds = written("2 min")
-    """An announced track has become impossible if it cannot be had within this much of the announced time."""
+    """A train waits at least this long for its announced track, however low that price is."""
+    watch_until: Seconds = written("70 min")
+    """Until this long before boarding, a conflict that may melt away is only watched."""
     feed_timeout: Seconds = written("10 min")
     """With `tracking: events`, a longer silence raises an alert."""
     track_preference: Literal["listed", "one_way"] = "listed"

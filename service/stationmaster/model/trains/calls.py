@@ -30,6 +30,7 @@ class CallFacts:
     departed: Fact[str | None] | None = None
     held: Fact[bool] | None = None
     pinned: Fact[str | None] | None = None
+    forecasts_by_lead: Fact[tuple[Instant, ...]] | None = None  # what stood at each of `doubt.LEADS`; 0 for nothing
 
     @property
     def is_held(self) -> bool:
@@ -78,8 +79,9 @@ class CallPlan:
     route_out: ThroatRoute = ()
     line: int = 1  # of the next block; see `resources`
     signals: tuple[Instant, ...] = ()  # when it passes each signal inside that block
-    announced_for: Instant | None = None  # the arrival as it stood when the track was announced
+    announced_for: Instant | None = None  # the arrival that it had, while it waits for a new plan
     gain: Gain | None = None  # if it is the optimiser's decision
+    moved_from: tuple[str, ...] = ()  # the tracks that were published for this stop before
 
     @property
     def times(self) -> tuple[Instant, ...]:
@@ -105,6 +107,7 @@ class Remark:
 
     text: str = ""
     cause: Cause | None = None
+    is_a_risk: bool = False  # it is of a conflict that is only being watched
 
 
 class Reason(NamedTuple):

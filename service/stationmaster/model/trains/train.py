@@ -133,6 +133,16 @@ class Train:
     def after(self, call: Call) -> Call | None:
         return self.calls[call.number + 1] if call.number + 1 < len(self.calls) else None
 
+    def is_early_at(self, call: Call) -> bool:
+        """Whether it is planned to reach a stop before its time, though no forecast says so."""
+        _, booked, facts, plan, _ = call
+        return (
+            plan.arrival < (booked.arrival or 0) and bool(call.number) and booked.is_stop and not facts.expected_arrival
+        )
+
+    def is_at_risk(self, call: Call) -> bool:
+        return call.reason.arrival.is_a_risk and self.made < call.arrives
+
     def time_of(self, move: TrainMove) -> Instant:
         return self.calls[move.call].plan.times[move.point]
 
@@ -148,14 +158,14 @@ class Train:
                     yield move, time
 
     def suspended(self) -> "Train":
-        """As it is published while it waits for a safe plan: it stays where it is, and its tracks stay announced."""
+        """As it is published while it waits for a safe plan: it stays where it is, and keeps its tracks."""
         plans = self.plans
         for number, _, _, plan, _ in self.calls[max(0, self.made.call) :]:
             made = self.made.point + 1 if number == self.made.call else 0
             arrival, departure, *signals = *plan.times[:made], *[NEVER] * (2 + len(plan.signals) - made)
             announced = plan.announced_for or (plan.arrival if plan.arrival < arrival else None)
-            routes = plan.route_in, plan.route_out
-            plans[number] = CallPlan(plan.track, arrival, departure, *routes, plan.line, tuple(signals), announced)
+            timed = arrival, departure, plan.route_in, plan.route_out, plan.line, tuple(signals)
+            plans[number] = CallPlan(plan.track, *timed, announced, moved_from=plan.moved_from)
         return self.with_plans(plans, no_way=BEING_REPLANNED, replanning=True)
 
     def with_call(self, call: Call, **parts: Any) -> "Train":

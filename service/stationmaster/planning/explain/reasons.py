@@ -22,6 +22,7 @@ from stationmaster.planning.cost import track_price
 from stationmaster.planning.explain.holds import first_release
 from stationmaster.planning.explain.obstacles import clause
 from stationmaster.planning.explain.past_reasons import in_hindsight, still_true
+from stationmaster.planning.explain.risks import with_risk
 from stationmaster.planning.paths.pace import Pacing
 from stationmaster.planning.paths.requirements import claims, of_route, of_track
 from stationmaster.planning.plan_state import PlanState
@@ -128,6 +129,7 @@ class _Explainer:
                 departure = self._departure_made(stay, has_reason=bool(track.text or arrival.text))
         if plan.arrival < NEVER and stay.arrives > position:
             arrival = Remark() if is_approach else self._arrival(stay, could_arrive, arrival)
+            arrival = with_risk(self._state, self._working, stay, arrival, self._now)
             arrival = _followed_by(arrival, self._restriction(stay))
             track = self._track(stay, could_arrive) if stay.is_stop else self._way_through(stay)
         if plan.departure < NEVER and stay.departs > position:
@@ -188,8 +190,11 @@ class _Explainer:
             opening = f"Takes track {plan.track}"
         if obstacle := self._obstacle_on(wanted, stay, could_arrive):
             return self._remark(opening, [obstacle], stay, could_arrive)
-        if plan.announced_for or plan.arrival <= self._now + site.announce_before:
-            return Remark(f"Keeps track {plan.track}, as announced, though track {wanted} is free.")
+        is_announced = plan.arrival <= self._now + site.announce_before
+        if is_announced or track_price(site, stay.needs, wanted) < track_price(site, stay.needs, plan.track):
+            told = "announced" if is_announced else "published"
+            free = Cause(Resource("track", stay.station, wanted))  # so that it is said again when a train takes that
+            return Remark(f"Keeps track {plan.track}, as {told}, though track {wanted} is free.", free)
         return Remark(f"{opening}: track {wanted} would be no better now.")
 
     def _obstacle_on(self, track: str, stay: Stay, could_arrive: Instant) -> Claim | None:

@@ -10,7 +10,7 @@ from stationmaster.engine.operations import Path
 from stationmaster.engine.reservations import Claim, Reservations
 from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.trains.positions import WorkingMove
-from stationmaster.planning.cost import change_price, discount, in_units
+from stationmaster.planning.cost import discount, in_units
 from stationmaster.planning.explain.holds import placeholders
 from stationmaster.planning.order.deadlines import deadlines
 from stationmaster.planning.paths import requirements
@@ -18,9 +18,11 @@ from stationmaster.planning.paths.graph import PathGraph
 from stationmaster.planning.paths.graph_parts import MoveLabel
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
+from stationmaster.planning.steadiness import ChangePrices
 from stationmaster.planning.workings.working import Working
 
-# Too little to matter, but it keeps the search from shuffling trains among tracks that are equally good.
+# Too little to matter, but it keeps the search from shuffling trains among tracks that are equally good, and
+# makes it choose the nearest of those.
 _NUISANCE = in_units(0.002)
 
 
@@ -83,10 +85,12 @@ def _graph(state: PlanState, working: Working, horizon: Instant) -> PathGraph | 
         return None
     graph = PathGraph(working, state.conditions, EarliestTime(horizon), working.plans, {}, place)
     site, latest = working.site, _latest_times(working)
+    prices = ChangePrices(state, state.table, working, working.plans, horizon)
     for operation in graph.operations[1:]:
         kind, move, track, *_ = operation.label
-        if kind == "track" and track != (stay := working.stay_at(move)).plan.track:
-            operation.price += _NUISANCE + in_units(change_price(site, stay, horizon))
+        if kind == "track" and track and track != (stay := working.stay_at(move)).plan.track:
+            places = sum(site.stations[stay.station].walk(booked, track) for booked in stay.booked_tracks)
+            operation.price += round(_NUISANCE * (1 + places)) + in_units(prices.of(stay.number, track))
         if operation.rate or operation.price:
             share = discount(site, operation.due or working.time_of(move), horizon)
             operation.rate, operation.price = round(operation.rate * share), round(operation.price * share)

@@ -3,8 +3,9 @@
 A move that gains nothing is left out. If news makes one change impossible, the others can still be made.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from stationmaster.engine.nodes import Solver
@@ -18,7 +19,7 @@ from stationmaster.model.times import MINUTE, Instant
 from stationmaster.model.timetable.run import RunKey
 from stationmaster.model.trains.calls import Gain
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.cost import SMALLEST_GAIN, change_price, cost_of
+from stationmaster.planning.cost import SMALLEST_GAIN, cost_of
 from stationmaster.planning.optimise.dropped import DropCause
 from stationmaster.planning.optimise.problem import best_paths
 from stationmaster.planning.paths.graph import PathGraph
@@ -26,6 +27,7 @@ from stationmaster.planning.paths.graph_parts import MoveLabel
 from stationmaster.planning.paths.requirements import train_claims
 from stationmaster.planning.paths.timing import SLIDE
 from stationmaster.planning.plan_state import PlanState
+from stationmaster.planning.steadiness import ChangePrices
 from stationmaster.planning.workings.working import StayPlans, Working
 
 _SETTING_UP_SECONDS = 2  # a search takes about this much more than its own time
@@ -65,7 +67,7 @@ def proposals(state: PlanState, horizon: Instant, solve: Solver) -> list[Finding
     best = best_paths(state, horizon, solve)
     if best is None:
         return [DropCause.NO_SCHEDULE]
-    changes = _changes(state, best, horizon)
+    changes = _changes(state, best, partial(_change_prices, state, old_table, horizon))
     number_of = {key: number for number, change in enumerate(changes) for key in change.working.keys}
     needs = [_displaced(change.working, state.table, old_table, number_of) for change in changes]
     worth = [change.saving - change.change_prices for change in changes]
@@ -98,7 +100,9 @@ def _would_be_jammed_by(table: Reservations, working: Working, claims: Mapping[R
     return found
 
 
-def _changes(state: PlanState, best: Sequence[tuple[PathGraph, Path[MoveLabel]]], horizon: Instant) -> list[_NewPlan]:
+def _changes(
+    state: PlanState, best: Sequence[tuple[PathGraph, Path[MoveLabel]]], price_of: Callable[[Working, StayPlans], float]
+) -> list[_NewPlan]:
     """A working gets its old plan back if that is as good. If not, its waits are put where a repair would put them."""
     table, changes = state.table, []
     answers = ((graph, graph.plans(path), path.cost) for graph, path in best)
@@ -111,7 +115,7 @@ def _changes(state: PlanState, best: Sequence[tuple[PathGraph, Path[MoveLabel]]]
         old_cost, plans = cost_of(working, working.plans), found
         claims = [claim for key in working.keys for claim in old_claims[key] if not state.is_made(claim)]
         is_free = not any(not working.owns(other.owner) for claim in claims for other in table.clashes(claim))
-        is_as_good = is_free and old_cost <= cost_of(working, plans) + SMALLEST_GAIN
+        is_as_good = is_free and old_cost <= cost_of(working, plans) + price_of(working, plans) + SMALLEST_GAIN
         if is_as_good and not _would_be_jammed_by(table, working, old_claims):
             plans = working.plans
         elif path := find_path(graph.operations, table, lambda claim: working.owns(claim.owner)):  # noqa: B023
@@ -119,15 +123,14 @@ def _changes(state: PlanState, best: Sequence[tuple[PathGraph, Path[MoveLabel]]]
             plans = graph.plans(path) if path.cost <= found_cost or is_jammed(table, working) else found
         _reserve(table, working, plans)
         if not _is_the_same(plans, working.plans):
-            changes.append(
-                _NewPlan(working, plans, old_cost - cost_of(working, plans), _change_prices(working, plans, horizon))
-            )
+            changes.append(_NewPlan(working, plans, old_cost - cost_of(working, plans), price_of(working, plans)))
     return changes
 
 
-def _change_prices(working: Working, plans: StayPlans, horizon: Instant) -> float:
-    changed = (stay for stay in working.stays if plans[stay.number].track != stay.plan.track)
-    return sum(change_price(working.site, stay, horizon) for stay in changed)
+def _change_prices(state: PlanState, table: Reservations, now: Instant, working: Working, plans: StayPlans) -> float:
+    changed = [stay.number for stay in working.stays if plans[stay.number].track != stay.plan.track]
+    prices = ChangePrices(state, table, working, working.plans, now)
+    return sum(prices.of(number, plans[number].track or "") for number in changed)
 
 
 def _is_the_same(new: StayPlans, old: StayPlans) -> bool:
@@ -194,12 +197,11 @@ def _proposal(changes: Sequence[_NewPlan]) -> Proposal:
 
 
 def _noting(gain: Gain, working: Working, plans: StayPlans) -> StayPlans:
-    """Notes the gain on the first stop that changes, or else the first call. An unchanged track stays announced."""
-    kept = [
-        replace(new, announced_for=old.announced_for if new.track == old.track else None, gain=None)
-        for new, old in zip(plans, working.plans, strict=True)
+    """Notes the gain on the first stop that changes, or else the first call."""
+    kept = [replace(plan, gain=None) for plan in plans]
+    changed = [
+        index for index, old in enumerate(working.plans) if kept[index] != replace(old, announced_for=None, gain=None)
     ]
-    changed = [index for index, old in enumerate(working.plans) if kept[index] != replace(old, gain=None)]
     noted = next((index for index in changed if working.stays[index].is_stop), changed[0])
     return tuple(
         replace(plan, gain=gain) if index == noted else plan if index in changed else working.plans[index]

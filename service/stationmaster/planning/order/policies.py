@@ -13,9 +13,11 @@ from stationmaster.model.trains.train import Train
 
 _AHEAD_OF_EVERY_CLASS = -NEVER
 
+_FAR_MORE = 2  # no train loses more than so many times what another gains by its priority
+
 
 class Rank(NamedTuple):
-    """A working's place in the policy's order. Lower goes first."""
+    """A train's place in the policy's order. Lower goes first."""
 
     ordinary: bool  # false for a train that has no choice
     priority: int
@@ -24,12 +26,21 @@ class Rank(NamedTuple):
     key: RunKey
 
 
-def rank(site: Site, trains: Sequence[Train]) -> Rank:
-    """The trains of one working are due with the first of them, and are as urgent as the most urgent."""
-    head = trains[0]
-    turn = next((train.turn for train in trains if train.turn), None)
-    priority, due = (turn.priority, turn.due) if turn else own_place(site, trains)
-    return Rank(not any(map(_has_no_choice, trains)), priority, due, head.run.order, head.key)
+def rank(site: Site, train: Train, together: Sequence[Train]) -> Rank:
+    """Each train has its own. But trains that are planned `together` share a promotion, a platoon, or a hold."""
+    turn = next((each.turn for each in together if each.turn), None)
+    leads = [train, *(each for each in together if each.promoted)]
+    priority, due = (turn.priority, turn.due) if turn else own_place(site, leads)
+    return Rank(not any(map(_has_no_choice, together)), priority, due, train.run.order, train.key)
+
+
+def share_that_counts(site: Site, first: Sequence[Train]) -> float:
+    """How much of another train's loss counts against a gain for these trains, which rank before it."""
+    if site.policy == "fcfs" or any(train.turn or train.promoted or _has_no_choice(train) for train in first):
+        return 0
+    if site.rules.strict_priority:
+        return 0
+    return 1 if site.policy == "optimise" and not site.optimiser.advisory else 1 / _FAR_MORE
 
 
 def own_place(site: Site, trains: Sequence[Train]) -> tuple[int, Instant]:
@@ -67,9 +78,7 @@ def _priority(site: Site, train: Train) -> int:
 
 
 def _has_no_choice(train: Train) -> bool:
-    """A train that is pinned, held or overdue cannot be told to do otherwise, so the others are planned round it."""
+    """A train that is held or overdue cannot be told to do otherwise, so the others are planned round it."""
     return train.overdue_since is not None or any(
-        (call.facts.pin and train.made < call.arrives) or (call.facts.is_held and train.made < call.departs)
-        for call in train.calls
-        if call.facts is not NO_FACTS
+        call.facts.is_held and train.made < call.departs for call in train.calls if call.facts is not NO_FACTS
     )

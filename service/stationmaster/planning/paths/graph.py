@@ -1,17 +1,17 @@
 """What is left of a working, as one graph for the engine. So a track is chosen only with its routes in and out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from stationmaster.engine.operations import FOREVER, Operation, Path
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.infrastructure.layout import ThroatRoute, route_time
-from stationmaster.model.infrastructure.resources import WRONG_LINE, Resource, open_lines
+from stationmaster.model.infrastructure.resources import WRONG_LINE, open_lines
 from stationmaster.model.times import HOUR, MINUTE, Instant
 from stationmaster.model.trains.calls import CallPlan
 from stationmaster.model.trains.positions import ARRIVAL, DEPARTURE, WORKING_NOT_STARTED, WorkingMove
 from stationmaster.model.trains.train import Train
-from stationmaster.planning.cost import waiting_points
+from stationmaster.planning.cost import in_units, waiting_points
 from stationmaster.planning.paths import graph_parts, requirements, timing
 from stationmaster.planning.paths.graph_parts import PROMPTNESS, MoveLabel
 from stationmaster.planning.paths.pace import Pacing
@@ -37,7 +37,7 @@ class PathGraph:
     """Every path that a working can take from where it is.
 
     Among equal paths it prefers the `previous` plan. `locks` fixes the track of some stays, by their numbers.
-    `avoided` rules one track out, and `same_lines` keeps the previous lines if they are open.
+    `same_lines` keeps the previous lines if they are open.
     """
 
     def __init__(
@@ -48,17 +48,17 @@ class PathGraph:
         previous: StayPlans | None = None,
         locks: Mapping[int, str] | None = None,
         place: CurrentPlace = CurrentPlace(),  # noqa: B008
-        avoided: Resource | None = None,
         same_lines: bool = False,
     ) -> None:
         self.working, self._site, self._earliest = working, working.site, earliest
-        self._previous, self.locks, self._place, self._avoided = previous or working.plans, locks or {}, place, avoided
+        self._previous, self.locks, self._place = previous or working.plans, locks or {}, place
         self._conditions, self._same_lines, self._pacing = conditions, same_lines, Pacing(working, conditions)
         self._waiting_points = {point.move: point for point in waiting_points(working)}
         # Waiting at the edge of the site blocks nobody, so a train that is still there sets off just in time.
         self._lazy_before = WORKING_NOT_STARTED if working.is_under_way else working.first_row
         self.operations: _Operations = []
         self._choices: list[tuple[Operation[MoveLabel], int]] = []  # each with its preference, if it is a new choice
+        self._stops: list[tuple[Stay, list[Operation[MoveLabel]], Sequence[graph_parts.TrackChoice]]] = []
         self._build()
         self._prefer(self._previous)
         for onward in self.operations[0].successors if place.blocked_until else ():
@@ -69,9 +69,22 @@ class PathGraph:
         old, new = ([*map(_inputs, each.trains)] for each in (self.working, working))
         if not (conditions is self._conditions and old == new and self.is_far_ahead(earliest)):
             return False
-        self.working = working
+        self.working, self._previous = working, previous
         self._prefer(previous)
         return True
+
+    def charging(self, price_of: Callable[[int, str], float]) -> "PathGraph":
+        """Adds a price to the cost of each track of each stop, which is given by the number of its stay."""
+        for stay, tracks, choices in self._stops:
+            for operation, choice in zip(tracks, choices, strict=True):
+                operation.price = choice.price + in_units(price_of(stay.number, choice.label.track or ""))
+        return self
+
+    def eager(self) -> "PathGraph":
+        """Makes it reach its stops as soon as it can, even before they are due."""
+        for operation in self.operations:
+            operation.lazy_until *= operation.lazy_until == FOREVER
+        return self
 
     def limit_waiting(self, longest: int | None = None) -> "PathGraph":
         """Rules out the paths on which the working would wait longer than this, or than the site allows."""
@@ -116,6 +129,7 @@ class PathGraph:
                 line,
                 tuple(own[2:]),
                 gain=was.gain if was.gain and (was.track, *was.times) == (track, *own) else None,
+                moved_from=_tracks_left(self._previous[stay.number], track) if stay.is_stop else (),
             )
             for stay, was, own, track, line in zip(self.working.stays, old, times, tracks, lines, strict=True)
         )
@@ -182,11 +196,13 @@ class PathGraph:
 
     def _begun_by(self, label: MoveLabel, uses: requirements.Uses = ()) -> Operation[MoveLabel]:
         """The operation that begins with a move, and bears the cost of waiting for it."""
-        working, move = self.working, label.move
+        working, move, stay = self.working, label.move, self.working.stay_at(label.move)
         earliest, least = self._earliest.of(working, move), timing.least_time_after(working, move)
         operation = Operation(label, uses, earliest, FOREVER, least)
         if move < self._lazy_before:
-            operation.lazy_until = FOREVER * bool(uses or move.point == ARRIVAL)
+            operation.lazy_until = FOREVER * bool(uses or self._site.stations[stay.station].tracks)
+        elif move.point == ARRIVAL and stay.is_stop and not stay.arriving.call.facts.expected_arrival:
+            operation.lazy_until = stay.arriving.call.booked.arrival or 0  # being early is of no use to it
         if point := self._waiting_points.get(move):
             operation.due, operation.rate = point.due, point.units_a_second
         return operation
@@ -205,16 +221,17 @@ class PathGraph:
         move, pacing = stay.arrives, self._pacing
         like = self._begun_by(MoveLabel("track", move))
         if not self._site.stations[stay.station].tracks:
-            like.pace, like.lazy_until = pacing.on_track(stay, None) if pacing.matters else None, 0
+            like.pace = pacing.on_track(stay, None) if pacing.matters else None
             return [(None, [_join(approach, self._add(like))])]
         lock = self.locks.get(stay.number)
-        choices, routes_in, routes_out = graph_parts.track_choices(self._site, stay.needs, move, lock, self._avoided)
+        choices, routes_in, routes_out = graph_parts.track_choices(self._site, stay.needs, move, lock)
         earliest, dwell, rate, due, lazy = like.earliest, like.min_duration, like.rate, like.due, like.lazy_until
         tracks = [
             Operation(label, uses, earliest, FOREVER, dwell, instant, lazy, price, rate, due, 0, PROMPTNESS)
             for label, uses, instant, price, _ in choices
         ]
         self._choices += zip(tracks, [choice.preference for choice in choices], strict=True)
+        self._stops += [(stay, tracks, choices)] * stay.is_stop
         for operation in tracks if pacing.matters else ():
             operation.pace = pacing.on_track(stay, operation.label.track)
         for (route, lines), reached in routes_in:
@@ -286,6 +303,12 @@ class PathGraph:
                 lines.append((WRONG_LINE, max(closure.start, closure.announced), closure.end - 1))
         kept = [each for each in lines if each[0] == self._previous[stay.number].line] if self._same_lines else None
         return kept or lines
+
+
+def _tracks_left(published: CallPlan, track: str | None) -> tuple[str, ...]:
+    if published.track in (None, track):
+        return published.moved_from
+    return tuple(each for each in (*published.moved_from, published.track) if each and each != track)
 
 
 def _inputs(t: Train) -> tuple[object, ...]:

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from stationmaster.model.infrastructure.layout import ThroatRoute
-from stationmaster.model.infrastructure.resources import Resource
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.trains.positions import DEPARTURE, WorkingMove
 from stationmaster.planning.cost import in_units, track_price
@@ -51,14 +50,14 @@ _Served = tuple[tuple[LineAccess, tuple[int, ...]], ...]  # each route, with the
 
 @lru_cache(maxsize=8192)
 def track_choices(
-    site: Site, needs: TrackNeeds, arrives: WorkingMove, lock: str | None, avoided: Resource | None
+    site: Site, needs: TrackNeeds, arrives: WorkingMove, lock: str | None
 ) -> tuple[tuple[TrackChoice, ...], _Served, _Served]:
     """A stay's tracks, the routes in and the routes out."""
     choices: list[TrackChoice] = []
     routes_in, routes_out = dict[LineAccess, tuple[int, ...]](), dict[LineAccess, tuple[int, ...]]()
     for place, (track, may_stand) in enumerate(options(site, needs), 1):
         uses = requirements.of_track(site, needs.station, track)
-        if lock in (None, track) and uses[0].resource != avoided:
+        if lock in (None, track):
             for access in accesses(site, needs.station, "from", needs.came_from, track):
                 routes_in[access] = (*routes_in.get(access, ()), len(choices))
             for access in accesses(site, needs.station, "to", needs.going_to, track):

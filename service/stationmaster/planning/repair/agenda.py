@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from heapq import heappop, heappush
+from typing import Literal
 
 from stationmaster.engine.reservations import Claim
 from stationmaster.model.times import HOUR, NEVER, Instant
@@ -15,6 +16,9 @@ from stationmaster.planning.workings.working import is_shuttle
 
 _MOST_TRIES_TO_MOVE_UP = 8  # for one train in one repair
 
+# Why a train that has a plan is looked at, besides freed room. One that is `kept waiting` waits for what has gone.
+Ground = Literal["kept waiting", "reconsidered"]
+
 
 class Agenda:
     """The trains that must be planned, and those that might now do better, in the policy's order."""
@@ -26,6 +30,7 @@ class Agenda:
         self._hours_from: Instant = NEVER
         self._had_a_turn: set[RunKey] = set()
         self._tries: Counter[RunKey] = Counter()
+        self._grounds: defaultdict[RunKey, set[Ground]] = defaultdict(set)
 
     def add(self, keys: Sequence[RunKey], required: bool) -> None:
         for key in keys:
@@ -35,8 +40,17 @@ class Agenda:
     def is_required(self, key: RunKey) -> bool:
         return self.pending.get(key, False)
 
+    def reconsider(self, keys: Sequence[RunKey]) -> None:
+        """They keep their plans unless there is a better one, which may be out of turn."""
+        self._grounds[keys[0]].add("reconsidered")
+        self.add(keys, required=False)
+
+    def grounds(self, keys: Iterable[RunKey]) -> set[Ground]:
+        return {ground for key in keys for ground in self._grounds.get(key, ())}
+
     def strike(self, keys: Iterable[RunKey]) -> None:
         for key in keys:
+            self._grounds.pop(key, None)
             self.pending.pop(key, None)
             self._had_a_turn.add(key)
 
@@ -86,6 +100,7 @@ class Agenda:
     ) -> None:
         """Queues the hindered trains that could use the room which is `freed` and not `kept`, except the `leaver`."""
         state = self._state
+        self._wake_those_next_to([claim for claim in freed if now < claim.free_at < NEVER], kept, leaver)
         # A search can only come out better once something that it ran into has gone.
         touched, obstacles = frozenset((claim.resource, claim.owner) for claim in freed), state.obstacles
         hindered = (key for key in state.hindered if key not in leaver) if freed else ()
@@ -100,6 +115,28 @@ class Agenda:
             if could_gain and key not in leaver and self._may_try(train):
                 self._tries[key] += 1
                 self.add(planned_together(state, key), required=False)
+
+    def _wake_those_next_to(self, freed: Sequence[Claim], kept: Sequence[Claim], leaver: Collection[RunKey]) -> None:
+        """Some waits cost nothing, such as that for the shed, and nor does being early. They end with their cause."""
+        state = self._state
+        waited_for = [claim for claim in freed if state.table.starting_at(claim.resource, claim.free_at)]
+        behind = (
+            c for gone in _not_covered(waited_for, kept) for c in state.table.starting_at(gone.resource, gone.free_at)
+        )
+        touching = [claim for claim in behind if not (claim.barrier or state.is_made(claim))]
+        if state.early and (begun := {(c.resource, c.start) for c in freed} - {(c.resource, c.start) for c in kept}):
+            touching += (c for key in state.early for c in state.table.of(key) if (c.resource, c.free_at) in begun)
+        for train in map(state.train_of, touching):
+            if train.key not in leaver:
+                self.wake(train.key)
+
+    def wake(self, key: RunKey, at_any_rate: bool = False) -> None:
+        """Has a train look for a way that keeps better time, even if that costs no less."""
+        if train := self._state.current.get(key):
+            self._grounds[key].add("kept waiting")
+            if self._may_try(train) or at_any_rate:
+                self._tries[key] += not at_any_rate
+                self.add(planned_together(self._state, key), required=False)
 
     def _may_try(self, train: Train) -> bool:
         is_done = train.cancelled or train.is_finished

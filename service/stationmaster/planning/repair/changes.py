@@ -16,13 +16,15 @@ class Changes:
     freed: list[Claim] = field(default_factory=list)
     retry: list[RunKey] = field(default_factory=list)  # these keep their plans unless there is a better one
     faulty: list[RunKey] = field(default_factory=list)  # the checker has refused their plans
+    is_a_correction: bool = False  # something was taken back, so a train may go back to a track that it has left
 
     def touch(self, key: RunKey, hindsight: bool = False) -> None:
         """Has a train planned again. With `hindsight`, so are the moves that the clock has assumed."""
         self.trains[key] = hindsight or self.trains.get(key, False)
 
     def copy(self) -> "Changes":
-        return Changes(dict(self.trains), self.closed[:], self.freed[:], self.retry[:], self.faulty[:])
+        lists = self.closed[:], self.freed[:], self.retry[:], self.faulty[:]
+        return Changes(dict(self.trains), *lists, self.is_a_correction)
 
     def __bool__(self) -> bool:
         return bool(self.trains or self.closed or self.freed or self.retry or self.faulty)

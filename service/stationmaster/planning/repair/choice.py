@@ -1,231 +1,135 @@
-"""Chooses one working's path through what the others have left, and decides whom it may displace."""
+"""Chooses one working's way, and so whom it displaces.
 
-from collections.abc import Hashable, Set
+A way that displaces trains is taken only if its gain is worth their loss. The policy says how much the train that ranks
+later counts, whichever of the two is choosing. The price of changing a published track always counts in full.
+"""
+
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
-from stationmaster.engine.reservations import Claim, Ignores, runs_into
-from stationmaster.engine.search import path_search
 from stationmaster.engine.slices import Sliced
-from stationmaster.model.infrastructure.resources import Resource, track_parts
-from stationmaster.model.times import MINUTE, NEVER
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.model.trains.positions import TrainMove
-from stationmaster.model.trains.train import predecessor
-from stationmaster.planning.cost import cost_of, in_units, tracks_cost
-from stationmaster.planning.paths import requirements
-from stationmaster.planning.paths.graph import PathGraph
+from stationmaster.planning.order.policies import share_that_counts
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.planning.repair.announcements import announcements, honours, remembering, same_tracks
-from stationmaster.planning.repair.shuttle_order import ShuttleOrder
-from stationmaster.planning.repair.stretches import own_side
-from stationmaster.planning.workings.working import StayPlans, Working, is_shuttle
+from stationmaster.planning.repair.agenda import Ground
+from stationmaster.planning.repair.draft import Draft
+from stationmaster.planning.repair.trial import Terms, Verdict, finder_for, try_out
+from stationmaster.planning.repair.ways import TIE, Reach, Way, WayFinder
+from stationmaster.planning.workings.working import Working
 
-_NO_MOVE_YIELDS = TrainMove(NEVER, 0)
-_WORTH_ANOTHER_TRACK = 2 * MINUTE
-_SHORT_WAIT = 20 * MINUTE
+LARGE_LOSS = 15  # weighted minutes. With less, a train that has a plan needs grounds to try to go out of turn
+_WORTH_JUMPING = 0.5  # weighted minutes; a train goes out of turn for no less
+_MOST_WAYS = 3  # of each reach. Each spares the train that the one before would have hurt most
+_WORTH_ANOTHER_WAY = 10  # weighted minutes at stake
+_MOST_JUMPS = 3  # after so many displacements in one repair, a train no longer goes out of turn
+_SHARE_OF_A_PIN = 0.5  # even in a strict order, a pin can clear its track of trains that lose no time by moving
 
 
 class Choice(NamedTuple):
-    """The path chosen for a working."""
+    """A way, with what it does to the others."""
 
-    plans: StayPlans
-    out_of_turn: bool = False  # it displaces trains that come before it, which must not then displace it back
+    way: Way
+    verdict: Verdict = Verdict()
+    insists: bool = False  # the trains that it displaces must not displace it back
 
 
-class PathChooser:
-    """Searches for one working. It never displaces `protected` trains, nor with `gently` any train for no gain."""
+class WayChooser:
+    """Chooses for one working. With `gently`, it displaces no train for no gain."""
 
-    def __init__(
-        self,
-        state: PlanState,
-        working: Working,
-        previous: StayPlans,
-        earliest: EarliestTime,
-        protected: Set[Hashable],
-        gently: bool,
-        order: ShuttleOrder | None = None,
-    ) -> None:
-        self._state, self._working, self._previous, self._earliest = state, working, previous, earliest
-        self._protected, self._gently, self._order = protected, gently, order
-        self.obstacles: list[Claim] = []
-        self._at_most, self.may_displace = inf, True
-        self._rank = state.rank(working.planned_keys[-1])
-        self._place = state.current_place(working, earliest)
-        self._announced = announcements(working, previous, earliest)
+    def __init__(self, state: PlanState, draft: Draft, working: Working, earliest: EarliestTime, gently: bool) -> None:
+        self._state, self._draft, self._working, self._gently = state, draft, working, gently
+        self.finder = WayFinder(state, draft, working, earliest, state.table)
+        self._share = share_that_counts(state.site, working.planned_trains)
+        self._is_pinned = any(stay.pin for stay in working.stays if stay.arrives > working.begins_after)
 
-    def improve(self) -> Sliced[Choice | None]:
-        """A path that is cheaper than the one that the working has, if there is one."""
-        working = self._working
-        self._at_most = in_units(cost_of(working, working.plans)) - 1 if working.is_placed else inf
-        # Under `optimise`, trains that rank lower may have been put ahead on purpose. Shuttles keep their order.
-        self.may_displace &= not (working.is_placed and (working.site.policy == "optimise" or self._order))
-        return (yield from self.choose(may_insist=False)) if self._at_most >= 0 else None
+    def choose(self, may_displace: bool) -> Sliced[Choice | None]:
+        """For a working that has lost its plan. If it cannot leave its place in turn, it insists."""
+        choice = yield from self._in_turn(None, inf, may_displace)
+        if choice is None and self._working.is_under_way and self._working.begins_here:
+            way = yield from self.finder.way_out()
+            return way and Choice(way, insists=True)
+        return (yield from self._out_of_turn(choice)) if choice and may_displace else choice
 
-    def choose(self, may_insist: bool = True) -> Sliced[Choice | None]:
-        """The best path. With `may_insist` it may go out of turn, to keep an announced track or to leave its place."""
-        choice = yield from self._keeping_announcements(may_insist) if self._announced else self._in_turn(self._graph())
-        if choice is None and may_insist and self._working.is_under_way and self._working.begins_here:
-            choice = yield from self._way_out()
-        if choice and not choice.out_of_turn:
-            choice = yield from self._not_behind_an_overdue_train(choice)
-        return choice and choice._replace(plans=remembering(self._announced, choice.plans))
+    def improve(self, may_displace: bool, grounds: set[Ground]) -> Sliced[Choice | None]:
+        """A way that is better than the one that it has. If it is kept waiting, it is enough to keep better time."""
+        if not self._working.is_placed:
+            return (yield from self._in_turn(None, inf, may_displace))
+        old = self.finder.costing(self._working.plans)
+        if (at_most := old.total + (TIE if "kept waiting" in grounds else -TIE)) < 0:
+            return None
+        may_displace &= not self.finder.order  # shuttles keep their order
+        may_displace &= old.total >= self.finder.prices.doubt()
+        choice = (yield from self._in_turn(old, at_most, may_displace)) or Choice(old)
+        if may_displace and ("reconsidered" in grounds or self._draft.is_a_correction or old.total >= LARGE_LOSS):
+            choice = yield from self._out_of_turn(choice)
+        return choice if choice.way.total < old.total - TIE or self._keeps_better_time(choice.way, old) else None
 
-    def _keeping_announcements(self, may_insist: bool) -> Sliced[Choice | None]:
-        locked = self._graph(locked=True)
-        kept = yield from self._in_turn(locked)
-        if not may_insist or (kept and honours(self._working, self._announced, kept.plans)):
-            return kept
-        free = yield from self._in_turn(self._graph())
-        if self._order or (free and same_tracks(self._announced, free.plans)):
-            return free
-        insisting = yield from self._search(locked, lambda claim: not self._is_announced(claim))
-        if insisting and honours(self._working, self._announced, insisting):
-            # The track can still be kept. Only trains that want it must give way: ours can wait for the rest.
-            stays, site = self._working.stays, self._state.site
-            parts = (track_parts(site, stays[index].station, track) for index, (track, _) in self._announced.items())
-            rivals = self._users_of({part for each in parts for part in each})
-            fairer = yield from self._search(
-                locked, lambda claim: claim.owner in rivals and not self._is_announced(claim)
-            )
-            return Choice(fairer or insisting, out_of_turn=True)
-        return free
+    def _in_turn(self, old: Way | None, at_most: float, may_displace: bool) -> Sliced[Choice | None]:
+        finder = self.finder
+        first = yield from finder.find("in turn" if may_displace else "nobody", at_most)
+        if not (first and first.displaces) or finder.order:
+            return first and Choice(first)
+        others = (finder_for(self._state, self._draft, key, self._state.table) for key in first.displaces)
+        is_weighed = self._share > 0 or any(other.prices.apply for other in others)
+        if not (is_weighed or self._gently or old):
+            return Choice(first)
+        polite = (yield from finder.find("nobody", at_most if is_weighed else first.total + TIE)) or old
+        if polite is None or (not is_weighed and polite.total > first.total + TIE):
+            return Choice(first)
+        return (yield from self._best_of(Choice(polite), first, "in turn"))
 
-    def _not_behind_an_overdue_train(self, choice: Choice) -> Sliced[Choice]:
-        """Avoids the track of an overdue train. That train is always about to leave, so waiting would look cheap."""
-        working, site = self._working, self._state.site
-        if site.tracking == "clock":
-            return choice
-        for stay, plan in zip(working.stays, choice.plans, strict=True):
-            is_open = working.begins_after < stay.arrives < working.ends_with
-            if plan.track and stay.is_stop and is_open and plan.arrival > stay.free_arrival:
-                track = Resource("track", stay.station, plan.track)
-                ahead = self._state.table.between(track, plan.arrival - 2 * site.longest_margin, plan.arrival - 1)
-                if any(map(self._is_long_overdue, ahead)):
-                    elsewhere = yield from self._in_turn(self._graph(avoided=track))
-                    if elsewhere and elsewhere.plans[stay.number].arrival <= plan.arrival:
-                        return elsewhere
-        return choice
-
-    def _is_long_overdue(self, claim: Claim) -> bool:
-        if claim.barrier or self._working.owns(claim.owner) or not self._state.is_made(claim):
-            return False
-        since = self._state.train_of(claim).overdue_since
-        return since is not None and self._earliest.now > since + self._state.site.announce_grace
-
-    def _way_out(self) -> Sliced[Choice | None]:
-        """A path that displaces the trains which are coming for its place, or if that fails any train."""
-        followers = self._users_of({use.resource for use in requirements.of_current_place(self._working)})
-        for graph in [self._graph(locked=True)] * bool(self._announced) + [self._graph()]:
-            plans = yield from self._search(graph, lambda claim: claim.owner in followers)
-            plans = plans or (yield from self._search(graph, lambda _: True))
-            if plans and (not graph.locks or honours(self._working, self._announced, plans)):
-                return Choice(plans, out_of_turn=True)
-        return None
-
-    def _in_turn(self, graph: PathGraph) -> Sliced[Choice | None]:
-        plans = yield from self._as_a_shuttle(graph) if self._order else self._search(graph)
-        return Choice(plans) if plans else None
-
-    def _as_a_shuttle(self, graph: PathGraph) -> Sliced[StayPlans | None]:
-        """It leaves its side only to finish clearly sooner. Or a queue would fill the tracks of both directions."""
-        working, end, is_optional = self._working, self._working.ends_with.stay, self._at_most < inf
-        sides = {**own_side(working), **graph.locks}
-        locked = PathGraph(working, self._state.conditions, self._earliest, self._previous, sides, self._place)
-        # A search that must end soon need not look at the claims of the rest of the day.
-        if is_optional:
-            kept = yield from self._search(locked.ending_by(working.plans[end].departure))
-        else:
-            kept = yield from self._search(locked.limit_waiting(_SHORT_WAIT))
-            kept = kept or (yield from self._search(locked.limit_waiting()))
-        if (known := kept or (working.plans if is_optional else None)) is None:
-            return (yield from self._search(graph))
-        sooner, price = known[end].departure - _WORTH_ANOTHER_TRACK, tracks_cost(working, known)
-        if sooner < working.stays[end].free_departure and not price:
-            return kept
-        free = yield from self._search(graph.ending_by(known[end].departure + _SHORT_WAIT if price else sooner))
-        return free if free and (free[end].departure <= sooner or tracks_cost(working, free) < price) else kept
-
-    def _search(self, graph: PathGraph, displaces_too: Ignores | None = None) -> Sliced[StayPlans | None]:
-        """Displaces the future moves of trains that rank lower, and the claims that `displaces_too` picks."""
-        state, table, own = self._state, self._state.table, self._working.owners
-        protected = self._protected
-        # When a shuttle's past is planned, its trains must be able to displace others as they would have then.
-        now = self._earliest.now - self._earliest.hindsight * bool(self._order)
-
-        def is_own(claim: Claim) -> bool:
-            return claim.owner in own
-
-        passed_over: list[Claim] = []
-        firm_moves: dict[Hashable, tuple[TrainMove, bool]] = {}  # by owner
-        comes_later = self._order.comes_later(graph) if self._order else None
-
-        def ignores(claim: Claim) -> bool:
-            owner: Any = claim.owner
-            if (known := firm_moves.get(owner)) is None:
-                if claim.barrier or owner in own:
-                    return not claim.barrier
-                known = firm_moves[owner] = self._last_firm_move(owner)
-            firm, goes_by_place = known
-            if goes_by_place and comes_later and not comes_later(claim):
-                firm = _NO_MOVE_YIELDS
-            if displaces_too and claim.stage <= firm and owner not in protected and displaces_too(claim):
-                firm = state.trains[owner].made
-            if claim.stage > firm and claim.start >= now:
-                passed_over.append(claim)
-                return True
-            return False
-
-        if comes_later:
-            yield 2 * len(graph.operations)
-        path = yield from path_search(graph.operations, table, ignores, self._at_most, self.obstacles)
-        if path and self._gently and not comes_later and passed_over and runs_into(path, passed_over):
-            path = (yield from path_search(graph.operations, table, is_own, at_most=path.cost)) or path
-        return graph.plans(path) if path else None
-
-    def _last_firm_move(self, key: RunKey) -> tuple[TrainMove, bool]:
-        """The last move of another train that we may not displace in turn, and whether the rest go place by place."""
-        state, rank = self._state, self._rank
-        theirs, train = state.rank(key), state.trains[key]
-        goes_by_place = bool(self._order) and theirs.priority == rank.priority and is_shuttle(state.trains, key)
-        if not self.may_displace or key in self._protected or (theirs <= rank and not goes_by_place):
-            return _NO_MOVE_YIELDS, False
-        # Its stay at its start ranks with the train that brings its coaches.
-        if not train.has_started and (came := predecessor(state.trains, train)):
-            theirs = state.rank(came.key)
-            if came.key in self._protected or (theirs.priority < rank.priority if goes_by_place else theirs < rank):
-                return train.calls[0].arrives, goes_by_place
-        return train.made, goes_by_place
-
-    def _graph(self, locked: bool = False, avoided: Resource | None = None) -> PathGraph:
-        state, working, earliest = self._state, self._working, self._earliest
-        locks = {index: track for index, (track, _) in self._announced.items()} if locked else {}
-        if locks or avoided or self._order:
-            graph = PathGraph(working, state.conditions, earliest, self._previous, locks, self._place, avoided)
-            return graph.limit_waiting()
-        known = state.graphs.pop(working.keys[0], None)
-        if known and known.reuse(working, state.conditions, earliest, self._previous):
-            graph = known
-        else:
-            graph = PathGraph(working, state.conditions, earliest, self._previous, {}, self._place).limit_waiting()
-        if graph.is_far_ahead(earliest):
-            state.graphs[working.keys[0]] = graph
-        return graph
-
-    def _users_of(self, resources: set[Hashable]) -> set[Hashable]:
-        table = self._state.table
-        return {claim.owner for resource in resources for claim in table.between(resource, self._earliest.now, NEVER)}
-
-    def _is_announced(self, claim: Claim) -> bool:
-        """Whether it is another train's stop on the track, and at the time, announced for it before this step."""
-        site, train = self._state.site, self._state.train_of(claim)
-        call = self._state.call_of(claim)
-        was = (self._state.changed.get(train.key) or train).calls[call.number].plan
-        promised = was.announced_for or was.arrival
-        return (
-            claim.resource in track_parts(site, call.station, was.track or "")
-            and call.booked.is_stop
-            and promised <= self._earliest.now + site.announce_before
-            and claim.start <= promised + site.announce_grace
+    def _out_of_turn(self, choice: Choice) -> Sliced[Choice]:
+        """The same choice, unless the working loses far more by it than the trains ahead of it gain."""
+        way = choice.way
+        at_stake = (
+            way.total
+            if self._is_pinned or share_that_counts(self._state.site, ())
+            else self.finder.prices.of_telling(way.plans)
         )
+        is_harried = self._draft.times_displaced[self._working.planned_keys[-1]] >= _MOST_JUMPS
+        least = max(_WORTH_JUMPING, self.finder.prices.doubt())
+        if at_stake < least or is_harried or not self.finder.has_met_a_train_to_jump():
+            return choice
+        first = yield from self.finder.find("anybody", way.total - least)
+        best = (yield from self._best_of(choice, first, "anybody")) if first else choice
+        return best._replace(insists=bool(best.way.jumps) and self._is_pinned)
+
+    def _best_of(self, known: Choice, first: Way, reach: Reach) -> Sliced[Choice]:
+        """Tries ways that displace trains, from the `first`, which is the cheapest for the working itself."""
+        best, lead, spared, way = known, 0.0, set[RunKey](), cast(Way | None, first)  # `lead`: by how much it is best
+        while way:
+            share, gain = self._worth_of(way, known)
+            # A train that ranks first has its way if the others lose just as much as they may.
+            wins_a_tie = not way.jumps and best is known and (gain > TIE or not self._gently)
+            most = gain - lead + (TIE if wins_a_tie else -2 * TIE)
+            if most < 0 or not way.displaces:
+                return best if most < 0 else Choice(way)
+            terms = Terms(min(share, self._share), self._is_pinned, may_delay=bool(share) or not self._is_pinned)
+            verdict = yield from try_out(self._state, self._draft, self._working, way, terms, most)
+            if verdict.burden <= most:
+                best, lead = Choice(way, verdict), gain - verdict.burden
+            spared.add(verdict.worst_hit or way.displaces[0])
+            if len(spared) == _MOST_WAYS or min(gain, verdict.burden) < _WORTH_ANOTHER_WAY:
+                break
+            at_most = known.way.total + known.verdict.burden - lead - _WORTH_JUMPING * (reach == "anybody")
+            way = yield from self.finder.find(reach, at_most, spared)
+        return best
+
+    def _worth_of(self, way: Way, known: Choice) -> tuple[float, float]:
+        """How much the working's own gain counts against the trains that it jumps, and that gain."""
+        jumped = [self._state.trains[key] for key in way.jumps]
+        share = share_that_counts(self._state.site, jumped) if jumped else 1
+        telling = self.finder.prices.of_telling(known.way.plans) - self.finder.prices.of_telling(way.plans)
+        own = (known.way.total - way.total - telling) * max(share, _SHARE_OF_A_PIN * self._is_pinned)
+        return share, own + telling + share * known.verdict.burden
+
+    def _keeps_better_time(self, new: Way, old: Way) -> bool:
+        """Whether it leaves sooner, or else arrives less early."""
+
+        def off_time(way: Way) -> tuple[int, int]:
+            timed = zip(self._working.stays, way.plans, strict=True)
+            early = (max(0, (stay.arriving.call.booked.arrival or 0) - plan.arrival) for stay, plan in timed)
+            return sum(plan.departure for plan in way.plans), sum(early)
+
+        return not new.displaces and off_time(new) < off_time(old)

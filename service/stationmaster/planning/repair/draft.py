@@ -41,8 +41,11 @@ class Draft:
         self._original: dict[RunKey, Train] = {}
         self._vacated: dict[RunKey, list[Claim]] = {}  # what each held before its turn
         self.protected: set[RunKey] = set()  # they went out of turn, and cannot be displaced
+        self.is_a_correction = False  # see `Changes`
         self.was_paused = False  # during the present turn
         self.times_displaced: Counter[RunKey] = Counter()
+        # Legs rank one by one, so workings can outrank each other in a circle. None displaces back in its turn.
+        self.gave_way_to: dict[RunKey, set[RunKey]] = {}
         self._jams: Counter[RunKey] = Counter()
         self.shuttle_order = ShuttleOrder(state, now, self.hindsight, self._last_placed)
         self._work = 0
@@ -56,10 +59,18 @@ class Draft:
         """After news of these trains, the limits on tries start again, as in a new repair."""
         self._jams.clear()
         self.protected.clear()
+        self.gave_way_to.clear()
         self.times_displaced.clear()
         self.agenda.hear_of(keys)
         for key in keys:
             self._original.pop(key, None)
+
+    def pause(self) -> None:
+        """The plans that trains have now will be published, so any further change is priced from those."""
+        self.was_paused, trains = True, self._state.trains
+        told = (key for key in self._original if key in trains and not self.agenda.is_required(key))
+        for key in [key for key in told if not is_shuttle(trains, key)]:
+            del self._original[key]
 
     def take_as_given(self, keys: Collection[RunKey]) -> None:
         """From now on, the plans that these shuttles have are the old ones, whose order they keep."""

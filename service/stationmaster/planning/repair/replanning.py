@@ -5,27 +5,29 @@ queue, as do trains that could use freed room. A repair can be paused, even in t
 news while it is paused. What a search has found is then used only if it still fits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from stationmaster.engine.reservations import Claim
 from stationmaster.engine.slices import Allowance, Sliced
 from stationmaster.model.times import HOUR, NEVER, Instant
 from stationmaster.model.timetable.run import RunKey
-from stationmaster.planning.cost import SMALLEST_GAIN, cost_of
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
 from stationmaster.planning.repair.changes import Changes
-from stationmaster.planning.repair.choice import Choice, PathChooser
+from stationmaster.planning.repair.choice import LARGE_LOSS, Choice, WayChooser
 from stationmaster.planning.repair.draft import Draft
+from stationmaster.planning.repair.hurrying import Hurrier
 from stationmaster.planning.repair.projection import unopposed
 from stationmaster.planning.repair.shuttle_order import may_go_much_sooner
 from stationmaster.planning.repair.stretches import planned_together, stretches
 from stationmaster.planning.repair.together import GroupPlanner
+from stationmaster.planning.repair.trial import Rerouted
 from stationmaster.planning.repair.untangle import is_shut_in
-from stationmaster.planning.workings.working import StayPlans, Working, chain, is_shuttle
+from stationmaster.planning.workings.working import Working, chain, is_shuttle
 
 PLANNING_SHARE = 2 / 3  # of a step; the rest is kept for explaining and checking what has been planned
-_PATIENCE = 5  # displacements of a shuttle's train, which may be displaced by one that it displaces in turn
+# After so many displacements a train keeps its plan, since one that it displaces may displace it in turn.
+_PATIENCE, _A_SHUTTLES_PATIENCE = 20, 5
 
 
 class Repair:
@@ -37,6 +39,7 @@ class Repair:
         self._together, self._conditions = GroupPlanner(state, self._draft), state.conditions
         self._gently = self.is_manual = self._is_in_a_turn = self._shuttles_need_a_new_order = False
         self._on_trial: set[RunKey] = set()  # unplaced shuttles that may fail again, and so must displace nobody
+        self._hurrier = Hurrier(state, self._draft)
         self._work = self._turns()
 
     @property
@@ -67,6 +70,7 @@ class Repair:
         freed = [*changes.freed, *(c for key in known if state.trains[key].cancelled for c in draft.withdraw(key))]
         if changes.closed or freed or state.conditions is not self._conditions or is_manual != self.is_manual:
             self._work = self._turns()  # a search that was paused has not seen this
+        draft.is_a_correction |= changes.is_a_correction
         draft.now, self._gently, self.is_manual, self._conditions = now, gently, is_manual, state.conditions
         self._together.forget_tries()
         self._on_trial.difference_update(changes.trains)
@@ -86,14 +90,19 @@ class Repair:
         for closure in changes.closed:
             draft.clear(closure)
         self._agenda.offer(now, freed)
-        for key in changes.retry:
+        for key in (*changes.retry, *(self._hindered_by(touched) if changes.is_a_correction else ())):
             if key in state.current and not state.trains[key].cancelled:
-                self._agenda.add(planned_together(state, key), required=False)
+                self._agenda.reconsider(planned_together(state, key))
                 is_outside = not chain(state.trains, key)[0].has_started
                 if is_outside and state.trains[key].no_way and is_shuttle(state.trains, key):
                     self._on_trial.add(key)
         for key in changes.faulty:
             draft.withhold(key, "Its plan failed the safety check.")
+
+    def _hindered_by(self, keys: Collection[RunKey]) -> list[RunKey]:
+        """Such a train may have kept its place only because of an order."""
+        state, known = self._state, set(keys)
+        return [key for key in state.hindered if any(owner in known for _, owner in state.obstacles.get(key, ()))]
 
     def carry_on(self, now: Instant, allowance: Allowance) -> bool:
         """Works until its share of the allowance is spent. Says whether the repair is finished."""
@@ -101,7 +110,7 @@ class Repair:
         allowance.spent += self._draft.work_done()
         if allowance.spend_on(self._work, PLANNING_SHARE) or (not self._is_in_a_turn and self._agenda.first() is None):
             return True
-        self._draft.was_paused = True
+        self._draft.pause()
         self._agenda.put_nearest_first(now)
         return False
 
@@ -115,6 +124,7 @@ class Repair:
                 yield from self._together.reorder_shuttles()
             else:
                 yield from self._plan(key)
+                self._hurrier.relax()
             self._is_in_a_turn = False
             yield self._draft.work_done()
 
@@ -145,7 +155,7 @@ class Repair:
             if has_lost_its_plan or not draft.is_up_to_date(working):
                 return
             if choice:
-                self._take(working, choice, required)
+                yield from self._take(working, choice)
                 return
             if not required and working.is_placed:
                 agenda.strike(working.planned_keys)
@@ -161,29 +171,55 @@ class Repair:
     def _choose(self, working: Working, required: bool) -> Sliced[Choice | None]:
         state, draft = self._state, self._draft
         earliest = draft.earliest(working) if required else EarliestTime(draft.now)
-        order = draft.shuttle_order if is_shuttle(state.trains, working.keys[0]) else None
-        previous = draft.previous(working, when_placed=bool(order))
-        chooser = PathChooser(state, working, previous, earliest, draft.protected, self._gently, order)
-        chooser.may_displace = not self._is_on_trial(working)
-        yield 10 + sum(8 if stay.is_stop else 1 for stay in working.stays)
-        choice = yield from chooser.choose() if required else chooser.improve()
-        met = frozenset((claim.resource, claim.owner) for claim in chooser.obstacles)
-        state.obstacles.update((key, met) for key in working.planned_keys if key in state.current)
+        may_displace, grounds = not self._is_on_trial(working), self._agenda.grounds(working.planned_keys)
+        while True:
+            chooser = WayChooser(state, draft, working, earliest, self._gently)
+            yield chooser.finder.work_to_set_up
+            choice = yield from chooser.choose(may_displace) if required else chooser.improve(may_displace, grounds)
+            waits = choice.way.waiting if choice else working.planned_trains[-1].cost
+            plans, may_ask = choice.way.plans if choice else working.plans, required or "reconsidered" in grounds
+            if not (waits and may_ask and (yield from self._hurrier.hurry(working, plans, chooser.finder.obstacles))):
+                break
+        self._note(working, chooser.finder.obstacles)
         return choice
+
+    def _note(self, working: Working, obstacles: Iterable[Claim]) -> None:
+        met = frozenset((claim.resource, claim.owner) for claim in obstacles)
+        self._state.obstacles.update((key, met) for key in working.planned_keys if key in self._state.current)
 
     def _is_on_trial(self, working: Working) -> bool:
         return working.planned_keys[-1] in self._on_trial
 
-    def _take(self, working: Working, choice: Choice, required: bool) -> None:
-        if not required and working.is_placed and not _is_cheaper(working, choice.plans):
-            self._agenda.strike(working.planned_keys)
-        elif not (self._draft.was_paused and self._draft.has_lapsed(working, choice.plans)):
-            is_harried = self._draft.times_displaced[working.planned_keys[-1]] >= _PATIENCE
-            is_harried &= is_shuttle(self._state.trains, working.keys[0])
-            if choice.out_of_turn or is_harried:
-                self._draft.protected.update(working.planned_keys)
-            self._shuttles_need_a_new_order |= is_harried and self._together.may_reorder
-            self._draft.place(working, choice.plans)
+    def _take(self, working: Working, choice: Choice) -> Sliced[None]:
+        draft, shuttles = self._draft, is_shuttle(self._state.trains, working.keys[0])
+        if not (draft.was_paused and draft.has_lapsed(working, choice.way.plans)):
+            displaced = sum(draft.times_displaced[key] for key in working.planned_keys[-1 if shuttles else 0 :])
+            is_harried = displaced >= (_A_SHUTTLES_PATIENCE if shuttles else _PATIENCE)
+            if choice.insists or is_harried:
+                draft.protected.update(working.planned_keys)
+            self._shuttles_need_a_new_order |= is_harried and shuttles and self._together.may_reorder
+            ahead = {*working.keys, *draft.gave_way_to.get(working.keys[0], ())}
+            for key in () if shuttles else choice.way.displaces:
+                draft.gave_way_to.setdefault(chain(self._state.trains, key)[0].key, set()).update(ahead)
+            draft.place(working, choice.way.plans)
+            yield from self._reroute(choice.verdict.rerouted)
+
+    def _reroute(self, displaced: Iterable[Rerouted]) -> Sliced[None]:
+        """They take the ways on which the choice was judged. Then each that has lost may look for a better one."""
+        state, draft = self._state, self._draft
+        for working, way, obstacles, loss in displaced:
+            if not draft.is_up_to_date(working) or (draft.was_paused and draft.has_lapsed(working, way.plans)):
+                return
+            if any(map(self._agenda.is_required, working.planned_keys)):
+                self._note(working, obstacles)
+                draft.place(working, way.plans)
+                movable = {
+                    state.train_of(c).key for c in obstacles if c.owner in state.current and not state.is_made(c)
+                }
+                rank = state.rank(working.planned_keys[-1])
+                if loss > 0 and any(loss >= LARGE_LOSS or state.rank(key) > rank for key in movable):
+                    self._agenda.add(working.planned_keys, required=False)
+                yield draft.work_done()
 
     def _give_up_if_blocked(self, stretch: Working) -> Sliced[bool]:
         """Leaves a working unplaced if closures and stuck trains alone bar its way. Says whether its turn is over."""
@@ -201,7 +237,3 @@ class Repair:
             yield from draft.leave_unplaced(whole)
             return True
         return not draft.is_up_to_date(stretch)
-
-
-def _is_cheaper(working: Working, plans: StayPlans) -> bool:
-    return plans != working.plans and cost_of(working, plans) < cost_of(working, working.plans) - SMALLEST_GAIN

@@ -13,7 +13,6 @@ from stationmaster.planning.paths.graph import PathGraph
 from stationmaster.planning.paths.graph_parts import MoveLabel
 from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.plan_state import PlanState
-from stationmaster.planning.repair.announcements import announcements
 from stationmaster.planning.repair.untangle import Freed, HaltedWorking, retimed
 from stationmaster.planning.workings.stay import Stay
 from stationmaster.planning.workings.track_options import options
@@ -62,7 +61,7 @@ def _graph(
 ) -> PathGraph:
     """Each direction keeps to its side. `shared` is given the operations on places that both directions need."""
     working, previous = halted
-    announced, locks, narrow = announcements(working, previous, earliest), dict[int, str](), set[int]()
+    locks, narrow, soon = dict[int, str](), set[int](), earliest.now + state.site.announce_before
     for stay in working.stays[working.position.stay + 1 :]:
         usable = _usable_tracks(state, working, stay, earliest.now, held)
         if stay.is_held and stay.plan.track in usable:
@@ -72,8 +71,8 @@ def _graph(
         elif len(stay.parts) == 1 and len(usable) < 2 and state.site.stations[stay.station].tracks:
             narrow.add(stay.number)
             locks.update((stay.number, track) for track in usable)
-        elif stay.number in announced and announced[stay.number].track in usable:
-            locks[stay.number] = announced[stay.number].track
+        elif (told := previous[stay.number]).track in usable and (told.announced_for or told.arrival) <= soon:
+            locks[stay.number] = told.track
     place = state.current_place(working, earliest, overstay=True)
     graph = PathGraph(working, state.conditions, earliest, previous, locks, place).limit_waiting()
     for operation in graph.operations:

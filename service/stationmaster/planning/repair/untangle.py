@@ -22,6 +22,7 @@ from stationmaster.planning.paths.graph import PathGraph
 from stationmaster.planning.paths.graph_parts import MoveLabel
 from stationmaster.planning.paths.timing import EarliestTime, longest_wait
 from stationmaster.planning.plan_state import PlanState
+from stationmaster.planning.steadiness import ChangePrices
 from stationmaster.planning.workings.working import StayPlans, Working
 
 
@@ -117,7 +118,8 @@ def _in_a_new_order(
 def _graph(state: PlanState, halted: HaltedWorking, earliest: EarliestTime) -> PathGraph:
     working, previous = halted
     place = state.current_place(working, earliest, overstay=True)
-    return PathGraph(working, state.conditions, earliest, previous, {}, place).limit_waiting()
+    graph = PathGraph(working, state.conditions, earliest, previous, {}, place)
+    return graph.charging(ChangePrices(state, state.table, working, previous, earliest.now).of).limit_waiting()
 
 
 def retimed(

@@ -165,10 +165,11 @@ def _lines_joined(
     return frozenset((*lines, *(like_the_first if 1 in lines else ())))
 
 
-def _drawbacks(site: Site, needs: TrackNeeds, track: Track) -> tuple[bool, ...]:
+def _drawbacks(site: Site, needs: TrackNeeds, track: Track) -> tuple[float, ...]:
     opposite = needs._replace(came_from=needs.going_to, going_to=needs.came_from)
     is_shared = site.track_preference == "one_way" and not _why_out_of_reach(site, opposite, track)
-    return shuns_bypass(site, needs, track.id), is_shared, penalty(site, needs, track.id) > 0
+    walks = (site.stations[needs.station].walk(user.booked, track.id) for user in needs.stopping if user.booked)
+    return shuns_bypass(site, needs, track.id), is_shared, penalty(site, needs, track.id) > 0, sum(walks)
 
 
 def may_stand(needs: TrackNeeds, track: Track) -> bool:

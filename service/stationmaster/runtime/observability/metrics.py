@@ -11,11 +11,14 @@ from typing import NamedTuple, get_args
 import prometheus_client as prometheus
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from stationmaster.live import learning
 from stationmaster.live.state import Snapshot, StepOutcome
 from stationmaster.live.views import statistics
 from stationmaster.live.views.alerts import alerts
+from stationmaster.model.doubt import LEADS
 from stationmaster.model.infrastructure.site import Site
 from stationmaster.model.published import AlertKind, EventStatus, FeedStatus, ListedBottleneck
+from stationmaster.model.times import MINUTE
 from stationmaster.model.trains.train import Status
 from stationmaster.planning.optimise.dropped import DropCause
 from stationmaster.runtime.loop_priority import SlicedJob
@@ -24,6 +27,7 @@ from stationmaster.runtime.watchdog import Overrun, working_for
 _SAMPLES_IN_A_BATCH = 100
 _FAST = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 1, 5)
 _STEPS = (0.01, 0.05, 0.1, 0.25, 0.5, 1)
+_ERRORS = tuple(minutes * MINUTE for minutes in (1, 2, 5, 10, 30))
 _MINUTES = tuple(60 * minutes for minutes in (0, 1, 3, 5, 10, 15, 30, 60, 120))
 
 _GAUGES = {
@@ -142,6 +146,8 @@ class Metrics:
         self.commit = self._histogram("commit_seconds", "Time to store a batch of events.", _FAST)
         self.waiting = self._histogram("waiting_outside_seconds", "Waiting outside the home station.", _MINUTES)
         self.lateness = self._histogram("lateness_seconds", "Lateness at the home station.", _MINUTES)
+        text = "How far a forecast was out, early or late, by how long ahead it stood."
+        self.forecast_error = self._histogram("forecast_error_seconds", text, _ERRORS, "lead_minutes")
 
     async def as_text(self, replica: ReplicaReadings, job: SlicedJob, may_see: Callable[[str], bool]) -> bytes:
         """The series of the replica itself, and those of each site that `may_see` allows."""
@@ -164,8 +170,10 @@ class Metrics:
         self._by_site.append(made)
         return made
 
-    def _histogram(self, name: str, text: str, buckets: Sequence[float]) -> prometheus.Histogram:
-        made = prometheus.Histogram(f"stationmaster_{name}", text, ["site"], registry=self.registry, buckets=buckets)
+    def _histogram(self, name: str, text: str, buckets: Sequence[float], *labels: str) -> prometheus.Histogram:
+        made = prometheus.Histogram(
+            f"stationmaster_{name}", text, ["site", *labels], registry=self.registry, buckets=buckets
+        )
         self._by_site.append(made)
         return made
 
@@ -184,6 +192,7 @@ class SiteMetrics:
         self._decision, self._commit = metrics.decision.labels(site), metrics.commit.labels(site)
         self._waiting, self._lateness = metrics.waiting.labels(site), metrics.lateness.labels(site)
         self._step = metrics.step.labels(site)
+        self._errors = {lead: metrics.forecast_error.labels(site, lead // MINUTE) for lead in LEADS}
 
     def count_search(self, is_done: bool) -> None:
         self._searches[is_done].inc()
@@ -211,6 +220,8 @@ class SiteMetrics:
         for change in outcome.changes.values():
             for was_announced in statistics.track_changes(site, change, outcome.head.now):
                 self._changes[was_announced].inc()
+            for lead, late in learning.forecast_errors(change):
+                self._errors[lead].observe(abs(late))
             for stop in statistics.completed_stops(site, change):
                 self._stops[stop.lateness <= statistics.PUNCTUAL].inc()
                 self._lateness.observe(stop.lateness)

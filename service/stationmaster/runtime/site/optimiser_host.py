@@ -27,6 +27,7 @@ _MOST_SITES = 500
 def _answer(site: Site, request: SearchRequest) -> list[StoredFinding]:
     head = codec.load_head(request.head)
     state = PlanState(site, map(codec.load_train, request.trains), head.closures, head.restrictions)
+    state.doubt = head.doubt
     effort = Effort(site.optimiser.search_for, seed=head.version)
     found = proposals(state, request.horizon, lambda problem, start: search(problem, effort, start).schedule)
     return list(map(_stored, found))

@@ -75,6 +75,7 @@ def _call(site: Site, train: Train, call: Call, due: tuple[Instant, Instant], no
         "signals": [time for time in plan.signals if time < NEVER],
         "held": facts.is_held,
         "pinned": publishing.is_pinned(call),
+        "at_risk": train.is_at_risk(call),
         "wrong_line": plan.line == WRONG_LINE,
     }
     return {

@@ -23,6 +23,8 @@ export function classStyle(layout, name) {
   return { mark: MARKS[number % MARKS.length], tone: `tone-${number % COLOURS}` };
 }
 
+export const RISK_MARK = "◔";
+
 /** How a train is drawn: as its class is, unless it has no way or is being replanned.
  * @param {Layout} layout
  * @param {Train} train

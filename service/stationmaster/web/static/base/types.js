@@ -50,6 +50,7 @@
  * @property {boolean} [held]
  * @property {boolean} [held_before] At an earlier call.
  * @property {boolean} [pinned]
+ * @property {boolean} [at_risk] It waits for its track in a conflict that is only being watched.
  * @property {boolean} [wrong_line]
  *
  * @typedef {{train: string, date: string, run: string}} RunName

@@ -111,7 +111,7 @@ function bar(stop, left, right, lane, caption) {
   const style = trainStyle(scene.layout, train).tone;
   return choosable(
     stop,
-    classes(style, call.state, isChosen(stop, scene) && "chosen"),
+    classes(style, call.state, call.at_risk && "risk", isChosen(stop, scene) && "chosen"),
     call.could_arrive && call.arrival !== null && waiting(call.could_arrive, call.arrival),
     call.could_leave && waiting(call.could_leave, call.departure ?? Infinity),
     box("reach", left - 0.3 * rem, right + 0.3 * rem, top, height),

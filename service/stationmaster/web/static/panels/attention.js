@@ -6,7 +6,7 @@ import { classes, h } from "../base/dom.js";
 import { awaitsPlan, countReplanning, lastSettled, REPLANNING_MARK } from "../base/replanning.js";
 import { live } from "../base/stream.js";
 import { duration, instantOf, MINUTE, when } from "../base/time.js";
-import { callOfInterest, isMoved } from "../base/trains.js";
+import { callOfInterest, isMoved, RISK_MARK } from "../base/trains.js";
 import { capitalised, placeName, spanText } from "../base/words.js";
 import { mayAct } from "../state.js";
 import { goTo } from "./choosing.js";
@@ -132,12 +132,14 @@ function offerRow(offer, now) {
 
 /** @param {Stop} stop @param {number} now */
 function adviceFor(stop, now) {
-  const { state, arrival, departure, could_arrive, could_leave, track, booked, held, pinned } = stop.call;
+  const { state, arrival, departure, could_arrive, could_leave, track, booked, held, pinned, at_risk } = stop.call;
   const [outside, inside] = [(arrival ?? 0) - (could_arrive ?? Infinity), (departure ?? 0) - (could_leave ?? Infinity)];
   const isComing = state === "planned";
   const parts = [
     isComing && isMoved(stop.call) && !pinned && `track ${track}, not ${booked}`,
-    isComing && outside >= MINUTE && `keep outside ${duration(outside)}`,
+    at_risk
+      ? `${RISK_MARK} track ${track} at risk`
+      : isComing && outside >= MINUTE && `keep outside ${duration(outside)}`,
     state !== "gone" && !held && inside >= MINUTE && `hold ${duration(inside)}`,
   ];
   const at = parts[0] || parts[1] ? (could_arrive ?? arrival) : could_leave;

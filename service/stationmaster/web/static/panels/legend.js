@@ -8,7 +8,14 @@ import { mainChart } from "../state.js";
 
 /** @type {Record<string, Record<string, string>>} */
 const MEANINGS = {
-  platforms: { present: "here now", waiting: "waiting", ghost: "as booked", closure: "closed", pin: "pinned" },
+  platforms: {
+    present: "here now",
+    waiting: "waiting",
+    risk: "at risk",
+    ghost: "as booked",
+    closure: "closed",
+    pin: "pinned",
+  },
   station: { set: "route in use", reserved: "route reserved", closure: "closed" },
   line: { actual: "actual", forecast: "forecast", timetabled: "timetable", crossing: "crossing", overtake: "overtake" },
 };
@@ -29,8 +36,8 @@ export function legend({ layout }) {
 function sample(kind) {
   const whole = { width: "100%", height: "100%" };
   if (["pin", "crossing", "overtake"].includes(kind)) return h("use", { class: kind, href: `#${kind}`, ...whole });
-  if (["present", "waiting", "ghost", "closure"].includes(kind)) {
-    return h("g", { class: kind }, h("rect", { class: kind === "present" ? "bar" : kind, ...whole }));
+  if (["present", "waiting", "risk", "ghost", "closure"].includes(kind)) {
+    return h("g", { class: kind }, h("rect", { class: ["present", "risk"].includes(kind) ? "bar" : kind, ...whole }));
   }
   const family = ["set", "reserved"].includes(kind) ? "route" : "path";
   return h("line", { class: `${family} ${kind}`, x2: "100%", y1: "50%", y2: "50%" });
