@@ -13,7 +13,7 @@ def test_a_train_delayed_over_midnight_is_late_not_a_day_early():
         A      Wed   23:55    00:05      1
         B      Thu   00:07    00:20      1
         """,
-        events=["23:30 expected A time=2026-12-24T00:05"],
+        events=["23:05 expected A time=2026-12-24T00:05"],
         days=2,
     )
     assert plan.summary() == "A 1 00:05-00:15 | B 2 00:07-00:20"

@@ -36,7 +36,7 @@ class _Stake(NamedTuple):
 
 
 class ChangePrices:
-    """The prices for one working. With `is_a_correction`, going back to a track costs no more than any change."""
+    """The prices for one working. With `is_a_correction`, going back to a track costs less than another change."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class ChangePrices:
     ) -> None:
         self._state, self._site, self._stays, self._published = state, state.site, working.stays, published
         self._margins, self._now = Margins(state, table, working, now), now
-        self._going_back = 1 if is_a_correction else _GOING_BACK
+        self._going_back = _WITH_OTHER_NEWS if is_a_correction else _GOING_BACK
         ahead = (stay for stay in working.stays if working.begins_after < stay.arrives < working.ends_with)
         stops = (stay for stay in ahead if stay.is_stop and not stay.pin and self._site.stations[stay.station].tracks)
         stakes = ((stay.number, self._stake(stay, published[stay.number])) for stay in stops)
@@ -76,8 +76,8 @@ class ChangePrices:
         """A quick lower bound on `of`, which is exact for the published track."""
         if (stake := self._stakes.get(number)) is None:
             return 0
-        is_kept = track == self._published[number].track
-        return stake.staying if is_kept else self._site.steadiness * (stake.telling + stake.watching)
+        is_kept, telling = track == self._published[number].track, stake.telling * min(1, self._going_back)
+        return stake.staying if is_kept else self._site.steadiness * (telling + stake.watching)
 
     def of(self, number: int, track: str) -> float:
         """Of a track, for the stay with this number."""

@@ -124,8 +124,11 @@ class Agenda:
             c for gone in _not_covered(waited_for, kept) for c in state.table.starting_at(gone.resource, gone.free_at)
         )
         touching = [claim for claim in behind if not (claim.barrier or state.is_made(claim))]
-        if state.early and (begun := {(c.resource, c.start) for c in freed} - {(c.resource, c.start) for c in kept}):
-            touching += (c for key in state.early for c in state.table.of(key) if (c.resource, c.free_at) in begun)
+        still_begun = {(claim.resource, claim.start) for claim in kept} if state.early else ()
+        for start, _, _, resource, *_ in freed if state.early else ():
+            if (resource, start) not in still_begun:
+                ahead = state.table.between(resource, start, start)
+                touching += (claim for claim in ahead if claim.free_at == start and claim.owner in state.early)
         for train in map(state.train_of, touching):
             if train.key not in leaver:
                 self.wake(train.key)
