@@ -1,6 +1,7 @@
 """How much more waiting than planned a stop may expect on a track, because forecasts err and trains overstay."""
 
 from math import exp, hypot
+from operator import attrgetter
 from typing import NamedTuple
 
 from stationmaster.engine.reservations import Claim, Reservations
@@ -14,6 +15,7 @@ from stationmaster.planning.workings.working import Working
 
 _NEIGHBOURS_WITHIN = 30 * MINUTE
 _LONG_OVERSTAY = 3  # times the mean: most trains leave on time, so those that do not stay longer
+_start = attrgetter("start")
 
 
 class TrackOutlook(NamedTuple):
@@ -90,7 +92,3 @@ def weight_of(site: Site, stay: Stay) -> float:
 def _is_doubtful(site: Site, call: Call) -> bool:
     """With no forecast and no reports to wait for, a train is taken to run as planned."""
     return site.tracking == "events" or bool(call.facts.expected_arrival or call.facts.expected_departure)
-
-
-def _start(claim: Claim) -> Instant:
-    return claim.start

@@ -4,6 +4,7 @@ These prices steer decisions. They are no part of a plan's cost, and they never 
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from stationmaster.engine.reservations import Reservations
@@ -52,9 +53,13 @@ class ChangePrices:
         self._going_back = _WITH_OTHER_NEWS if is_a_correction else _GOING_BACK
         ahead = (stay for stay in working.stays if working.begins_after < stay.arrives < working.ends_with)
         stops = (stay for stay in ahead if stay.is_stop and not stay.pin and self._site.stations[stay.station].tracks)
-        stakes = ((stay.number, self._stake(stay, published[stay.number])) for stay in stops)
-        self._stakes = {number: stake for number, stake in stakes if any(stake)}
+        self._stops = {stay.number: stay for stay in stops}
         self._known: dict[tuple[int, str], float] = {}
+
+    @cached_property
+    def _stakes(self) -> dict[int, _Stake]:
+        stakes = ((number, self._stake(stay, self._published[number])) for number, stay in self._stops.items())
+        return {number: stake for number, stake in stakes if any(stake)}
 
     @property
     def apply(self) -> bool:
@@ -92,7 +97,8 @@ class ChangePrices:
         return self._known[number, track]
 
     def is_watched(self, number: int) -> bool:
-        return number in self._stakes and self._stakes[number].watching * self._site.steadiness > 0
+        stay = self._stops.get(number)
+        return bool(stay and self._site.steadiness and self._stake(stay, self._published[number]).watching)
 
     def doubt(self) -> float:
         """A smaller gain may well never come: the train is still far off, or its next stop is in doubt."""
