@@ -16,8 +16,9 @@ install: $(VENV)/.installed
 
 dev: $(VENV)/.dev-installed
 
+# Three workers suit even two cores, since the system tests mostly wait.
 test: dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: dev node_modules/.installed
 	$(BIN)/ruff check .

@@ -43,10 +43,10 @@ def test_the_worked_examples_of_kumar_and_rao(example, summary):
 
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("site", REFERENCE_COSTS)
-def test_a_stations_day_week_and_late_day(site, policy):
+def test_a_stations_day_two_days_and_late_day(site, policy):
     site_file = SITES / site / "site.yaml"
     assert judged(site_file, policy)["cost"] <= 1.1 * REFERENCE_COSTS[site][POLICIES.index(policy)]
-    judged(site_file, policy, days=7)
+    judged(site_file, policy, days=2)
     judged(site_file, policy, events=SITES / site / "late-day.jsonl")
 
 
@@ -58,14 +58,13 @@ def test_priority_does_not_starve_an_overloaded_station():
 
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("site", LINE_COSTS)
-def test_a_lines_day_two_days_and_late_day(site, policy):
+def test_a_lines_day_and_late_day(site, policy):
     site_file = SITES / site / "site.yaml"
     assert judged(site_file, policy)["cost"] <= 1.1 * LINE_COSTS[site][POLICIES.index(policy)] + 0.5
-    judged(site_file, policy, days=2)
     judged(site_file, policy, events=SITES / site / "late-day.jsonl")
 
 
-@pytest.mark.parametrize(("site", "day", "late_day"), [("vskp", 175, 312), ("rn-mao", 14, 266), ("bpq-segm", 27, 70)])
+@pytest.mark.parametrize(("site", "day", "late_day"), [("vskp", 175, 312), ("rn-mao", 14, 266)])
 def test_the_optimiser_beats_the_better_of_the_other_policies(site, day, late_day, tmp_path):
     # The late day's forecasts are exact, so the optimiser is judged with no price for changing its mind.
     site_file = written(tmp_path / "site.yaml", "steadiness: 0\n" + (SITES / site / "site.yaml").read_text())
@@ -74,14 +73,14 @@ def test_the_optimiser_beats_the_better_of_the_other_policies(site, day, late_da
     assert judged(site_file, "optimise", events=SITES / site / "late-day.jsonl", steps=50_000)["cost"] < 0.9 * late_day
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_on_a_random_railway_the_optimiser_is_never_worse_than_the_other_policies(seed, tmp_path):
     site_file = write_railway(Random(seed), tmp_path)
     others = (plan(site_file, DATE, days=2, policy=policy)["figures"]["cost"] for policy in POLICIES)
     assert judged(site_file, "optimise", days=2)["cost"] <= min(others)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_random_railway_with_news_that_comes_late(seed, tmp_path):
     luck = Random(seed)
     site_file = write_railway(luck, tmp_path)

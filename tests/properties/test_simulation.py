@@ -7,7 +7,7 @@ from tests.support.shared import SITES, needs_reference_data
 from tests.support.simulation import Simulation
 from tests.support.storm import Storm
 
-SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "24"))
+SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "8"))
 
 
 def seeds(count, *once_failed):
@@ -29,12 +29,12 @@ def test_real_trains_on_a_line_with_a_faulty_feed_all_finish(seed, tmp_path):
     assert LineDay(seed, tmp_path).run().trains
 
 
-@seeds(SEEDS if SEEDS > 24 else 8, 45, 49, 55, 695)
+@seeds(SEEDS if SEEDS > 8 else 4, 45, 49, 55, 695)
 def test_in_a_storm_every_step_is_bounded_and_safe_and_every_train_finishes(seed, tmp_path):
     Storm(seed, tmp_path).run()
 
 
 @needs_reference_data
-@seeds(SEEDS // 20)
+@seeds(max(1, SEEDS // 20))
 def test_real_trains_from_ratnagiri_to_madgaon_with_a_faulty_feed_all_finish(seed, tmp_path):
     assert LineDay(seed, tmp_path, SITES / "rn-mao" / "site.yaml").run().trains

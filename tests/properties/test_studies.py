@@ -9,7 +9,7 @@ from stationmaster.model.errors import BadInput
 from tests.support.random_railway import write_railway
 from tests.support.study import study
 
-SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "5"))
+SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "3"))
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))

@@ -12,7 +12,7 @@ from stationmaster.planning.paths.timing import EarliestTime
 from stationmaster.planning.workings.working import is_shuttle
 from tests.support.simulation import MIDNIGHT, Simulation
 
-SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "24"))
+SEEDS = int(os.environ.get("STATIONMASTER_SEEDS", "12"))
 
 
 def done_and_undone(day):

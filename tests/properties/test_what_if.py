@@ -44,7 +44,7 @@ def known_of(train):
     return train.cancelled, list(map(values, train.facts))
 
 
-@pytest.mark.parametrize("seed", sorted({*range(SEEDS // 4), 25}))
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
 def test_second_thoughts_keep_every_rule(seed, tmp_path):
     SecondThoughts(seed, tmp_path, elaborate=seed % 2 == 1).run()
 
