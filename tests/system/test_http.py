@@ -40,7 +40,8 @@ def test_what_if_says_what_is_wrong_with_what_it_is_given(rig):
 
 def test_a_display_that_has_stalled_holds_up_no_event_and_then_catches_up(rig):
     name = "x" * 200
-    rig.write_site("\n".join(["train name arrival departure", *(f"T{n} {name} 10:00 10:10" for n in range(40))]))
+    rows = (f"T{n} {name} 10:00 10:10" for n in range(40))
+    rig.write_site("\n".join(["train name arrival departure", *rows]), policy="fcfs")
     service = rig.service().ready()
     small = [(socket.SOL_SOCKET, socket.SO_RCVBUF, 65_536)]
     client = httpx.Client(transport=httpx.HTTPTransport(socket_options=small), trust_env=False, timeout=20)
@@ -49,6 +50,7 @@ def test_a_display_that_has_stalled_holds_up_no_event_and_then_catches_up(rig):
             time.sleep(0.05)  # or they would all go out as one
             receipt = service.post({"type": "closed", "closure": "works", "track": "12"[number % 2]}).json()
             assert receipt["status"] == "applied"
+        version = eventually(lambda: not (plan := service.plan())["replanning"] and plan["version"])
         frames = (json.loads(text[6:]) for text in stream.iter_lines() if text.startswith('data: {"whole"'))
         trains, wholes = {}, []
 
@@ -56,7 +58,7 @@ def test_a_display_that_has_stalled_holds_up_no_event_and_then_catches_up(rig):
             frame = next(frames)
             trains.update((train["train"], train["calls"][0]["track"]) for train in frame["trains"])
             wholes.append(frame["whole"])
-            return frame["head"]["version"] == receipt["version"]
+            return frame["head"]["version"] >= version
 
         eventually(has_caught_up)
     assert trains == {train["train"]: train["calls"][0]["track"] for train in service.plan()["trains"]}
