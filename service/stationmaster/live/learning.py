@@ -19,14 +19,9 @@ class ForecastError(NamedTuple):
     late: int  # negative if the train was earlier than forecast
 
 
-def judged_point(call: Call) -> int:
-    """The move whose forecasts are judged: that which passengers wait for."""
-    return DEPARTURE if call.booked.role == "start" else ARRIVAL
-
-
 def remembering(call: Call, until: Instant) -> CallFacts:
     """Its facts, with its present forecast noted for each lead that it has reached by now."""
-    facts, forecast = call.facts, call.facts.forecast(judged_point(call))
+    facts, forecast = call.facts, call.facts.forecast(call.boards.point)
     if forecast is None:
         return facts
     known = facts.forecasts_by_lead.value if facts.forecasts_by_lead else (0,) * len(LEADS)
@@ -40,7 +35,7 @@ def forecast_errors(change: TrainChange) -> Iterator[ForecastError]:
     for _, call, point, at in _new_reports(change):
         remark = call.reason.arrival if point == ARRIVAL else call.reason.departure
         was_kept_waiting = remark.cause or call.reason.arrival.cause or call.facts.held
-        if point == judged_point(call) and not was_kept_waiting and (noted := remembering(call, at).forecasts_by_lead):
+        if point == call.boards.point and not was_kept_waiting and (noted := remembering(call, at).forecasts_by_lead):
             yield from (ForecastError(lead, at - time) for lead, time in zip(LEADS, noted.value, strict=False) if time)
 
 

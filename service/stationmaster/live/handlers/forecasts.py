@@ -50,7 +50,7 @@ def _with_forecast(train: Train, move: TrainMove, fact: Fact[Instant] | None, de
     """If the first news of a train outside the site is for a later station, it is taken to enter the site late."""
     call, first = train.calls[move.call], train.first_row
     facts = call.facts
-    if move.point == learning.judged_point(call):
+    if move == call.boards:
         facts = learning.remembering(call, fact.at) if fact else replace(facts, forecasts_by_lead=None)
     new = train.with_call(call, facts=facts.with_forecast(move.point, fact))
     is_outside = first.booked.role != "start" and train.made < first.arrives < move == call.arrives

@@ -51,7 +51,7 @@ def move_meant(event: TrainEvent, call: Call) -> TrainMove:
         return call.arrives if event.what == "arrived" else call.departs
     if isinstance(event, Expected | Retracted) and event.of:
         return call.arrives if event.of == "arrival" else call.departs
-    return call.departs if isinstance(event, Held) or call.booked.role == "start" else call.arrives
+    return call.departs if isinstance(event, Held) else call.boards
 
 
 def _runs(context: StepContext, event: TrainEvent, at: Instant) -> Iterator[Run]:

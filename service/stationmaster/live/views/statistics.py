@@ -77,7 +77,7 @@ def day_so_far(
 
 def _lateness_at_stops_made(train: Train) -> Iterator[int]:
     for call in train.calls:
-        move = call.departs if call.booked.role == "start" else call.arrives
+        move = call.boards
         if call.booked.is_stop and (due := call.booked.time(move.point)) is not None and move <= train.made:
             yield train.time_of(move) - due
 

@@ -146,6 +146,11 @@ class Call(NamedTuple):
         return train_moves(self.number)[DEPARTURE]
 
     @property
+    def boards(self) -> TrainMove:
+        """The move that passengers wait for: the arrival, or the departure of a train that starts there."""
+        return self.departs if self.booked.role == "start" else self.arrives
+
+    @property
     def moves(self) -> tuple[TrainMove, ...]:
         """One for each timing point."""
         return train_moves(self.number, len(self.plan.signals))

@@ -69,4 +69,4 @@ def steadiness_of(
 
 
 def _boarding(call: Call) -> Instant:
-    return call.plan.departure if call.booked.role == "start" else call.plan.arrival
+    return call.plan.times[call.boards.point]
